@@ -1,0 +1,43 @@
+"""How kernels are compiled: lazily, without the GIL, and cached on disk where that is possible."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_log = logging.getLogger("yfq_av")
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. There is no fastmath, so sums keep their written order."""
+    try:
+        return cast(F, numba.njit(function, nogil=True, error_model="numpy", cache=True))
+    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+
+
+def inline(function: F) -> F:
+    """Mark a helper that only kernels call. It is inlined, so vectors stay in registers."""
+    return cast(F, register_jitable(error_model="numpy", forceinline=True)(function))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the pause of a first run. Numba sends this event only after a cache miss."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            _log.info("compiling kernels for this machine; later runs start at once")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

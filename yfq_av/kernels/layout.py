@@ -1,0 +1,73 @@
+"""Arrays shaped for vector loops: every kernel sees one array type, and may overrun a row harmlessly."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .jit import inline
+from .simd import LANES, full, store
+
+Array: TypeAlias = NDArray[Any]
+
+WIDE = 2 * LANES
+H, V, D, A = range(4)
+
+
+class Level(NamedTuple):
+    """One level of a Haar pyramid.
+
+    ``bands[H]``, ``bands[V]`` and ``bands[D]`` are the weighted details. ``bands[A]``, where it is
+    kept, is the approximation divided by ``unit``, so that sums of code values stay exact.
+    Rows are followed by `WIDE` zeros, which every atom is written to ignore.
+    """
+
+    bands: Array
+    width: int
+    unit: float
+
+    @property
+    def size(self) -> int:
+        return int(self.bands.shape[1] * self.width)
+
+
+def padded(*shape: int, dtype: DTypeLike = np.float32) -> Array:
+    """An uninitialised array whose rows start on a cache line and have at least `WIDE` spare elements."""
+    shape = (*shape[:-1], -(-shape[-1] // WIDE) * WIDE + WIDE)
+    size = np.dtype(dtype).itemsize
+    for extent in shape:
+        size *= extent
+    memory = np.empty(size + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
+
+
+def whole_rows(plane: Array) -> Array:
+    """A read-only C-contiguous view of a plane, its line padding included, and at least `WIDE` wide.
+
+    Decoded planes are read in place. Only columns inside the plane may be read: the last row's padding
+    need not exist. A narrow plane is extended by repeating its last column.
+    """
+    height, width = plane.shape
+    if width < WIDE:
+        plane = np.ascontiguousarray(np.pad(plane, ((0, 0), (0, WIDE - width)), mode="edge"))
+    elif plane.strides[1] != plane.itemsize or plane.strides[0] < width * plane.itemsize or not plane.flags.aligned:
+        plane = np.array(plane, order="C")
+    shape = (height, plane.strides[0] // plane.itemsize)
+    return np.lib.stride_tricks.as_strided(plane, shape, plane.strides, writeable=False)
+
+
+@inline
+def clear_tail(bands: Array, row: int, width: int) -> None:
+    """Write the zeros that follow one row of every band."""
+    for band in range(len(bands)):
+        store(bands, (band, row, width), full(0, bands.dtype, WIDE))
+
+
+@inline
+def mirror(index: int, size: int, repeat_edge: bool) -> int:
+    """Reflect an index into ``range(size)``, as ``1 0 | 0 1`` or as ``2 1 | 0 1``."""
+    if 0 <= index < size:
+        return index
+    period = 2 * size if repeat_edge else max(2 * size - 2, 1)
+    index %= period
+    return index if index < size else period - index - repeat_edge

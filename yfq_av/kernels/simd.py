@@ -1,0 +1,283 @@
+"""Fixed-width vectors for numba, as portable LLVM vector types.
+
+The auto-vectoriser gives up on strided loads and on ordered floating-point sums, and numba widens
+``int16 * 3`` to 64 bits. A `Vector` has none of these problems: it takes the usual operators, a scalar
+operand is converted to the vector's own type, and LLVM maps it onto AVX-512, AVX2, SSE or NEON.
+The lane count is the same on every CPU, so the order of every sum is too.
+
+Loads and stores are unchecked, and need a contiguous last axis. See `layout` for padded arrays.
+Numba's cache does not notice edits to this file: delete ``kernels/__pycache__`` after one.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+LANES = 16
+_BYTES = ir.IntType(8).as_pointer()
+
+Vector: TypeAlias = Any
+_Typed: TypeAlias = tuple[Any, Callable[..., Any]] | None
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"vector({dtype}, {lanes})")
+
+
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+
+
+register_model(_VectorType)(_VectorModel)
+
+
+def _primitive(typer: Callable[..., _Typed]) -> Callable[..., Any]:
+    """An intrinsic that sees constant arguments, such as lane counts, at compile time."""
+    result: Callable[..., Any] = intrinsic(prefer_literal=True)(typer)
+    return result
+
+
+def _is_float(vector: _VectorType) -> bool:
+    return isinstance(vector.dtype, types.Float)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), list(picks)))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: _VectorType) -> Any:
+    if isinstance(given, _VectorType):
+        return value
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    one = builder.insert_element(empty, context.cast(builder, value, given, vector.dtype), ir.IntType(32)(0))
+    return _shuffle(builder, one, empty, [0] * vector.lanes)
+
+
+def _common(*operands: Any) -> _VectorType | None:
+    """The one vector type among operands that are otherwise scalars."""
+    vectors = {operand for operand in operands if not isinstance(operand, types.Number)}
+    vector = vectors.pop() if len(vectors) == 1 else None
+    return vector if isinstance(vector, _VectorType) else None
+
+
+def _call(builder: Any, name: str, vector: _VectorType, *values: Any) -> Any:
+    signature = ir.FunctionType(values[0].type, [value.type for value in values])
+    full_name = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), values)
+
+
+def _define(functions: Sequence[Any], emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
+    """Teach numba a two-operand builtin. Direct lowering compiles far faster than ``@overload``."""
+
+    def generic(_: Any, arguments: Any, keywords: Any) -> Any:
+        vector = _common(*arguments) if len(arguments) == 2 else None
+        if vector is None:
+            return None
+        return (_VectorType(types.boolean, vector.lanes) if gives_mask else vector)(*map(types.unliteral, arguments))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _common(*signature.args)
+        assert vector is not None
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, vector, *(_broadcast(context, builder, value, given, vector) for value, given in pairs))
+
+    for function in functions:
+        infer_global(function)(type("VectorOperator", (AbstractTemplate,), {"generic": generic, "key": function}))
+        for operands in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+            lower_builtin(function, *operands)(lower)
+
+
+def _instruction(for_floats: str, for_integers: str) -> Callable[..., Any]:
+    return lambda builder, vector, a, b: getattr(builder, for_floats if _is_float(vector) else for_integers)(a, b)
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, vector, a, b: (builder.fcmp_ordered if _is_float(vector) else builder.icmp_signed)(
+        symbol, a, b
+    )
+
+
+_define([operator.add, operator.iadd], _instruction("fadd", "add"))
+_define([operator.sub, operator.isub], _instruction("fsub", "sub"))
+_define([operator.mul, operator.imul], _instruction("fmul", "mul"))
+_define([operator.truediv], _instruction("fdiv", ""))
+_define([operator.and_], _instruction("", "and_"))
+_define([operator.or_], _instruction("", "or_"))
+_define([operator.xor], _instruction("", "xor"))
+_define([operator.lshift], _instruction("", "shl"))
+_define([operator.rshift], _instruction("", "ashr"))
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _define([getattr(operator, _name)], _comparison(_symbol), gives_mask=True)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: _VectorType) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    if isinstance(index_type, types.BaseTuple):
+        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
+    else:
+        parts = [(values[1], index_type)]
+    indices = [context.cast(builder, value, given, types.intp) for value, given in parts]
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, indices)
+    return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
+
+
+@_primitive
+def load(_: Any, array: Any, index: Any, lanes: Any) -> _Typed:
+    """``lanes`` consecutive elements, starting at ``array[index]``."""
+    vector = _VectorType(array.dtype, lanes.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _address(context, builder, signature, values, vector)
+        return builder.load(pointer, align=1, typ=context.get_value_type(vector))
+
+    return vector(array, types.unliteral(index), lanes), emit
+
+
+@_primitive
+def store(_: Any, array: Any, index: Any, vector: Any) -> _Typed:
+    """Write the lanes to consecutive elements, starting at ``array[index]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values, vector), align=1)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.unliteral(index), vector), emit) if vector.dtype == array.dtype else None
+
+
+@_primitive
+def prefetch(_: Any, array: Any, index: Any) -> _Typed:
+    """Start fetching the cache line of ``array[index]``, which need not exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.bitcast(_address(context, builder, signature, values, _VectorType(types.int8, 1)), _BYTES)
+        kind = ir.FunctionType(ir.VoidType(), [_BYTES, *[ir.IntType(32)] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, *map(ir.IntType(32), (0, 2, 1))])  # For reading, into L2, as data.
+        return context.get_dummy_value()
+
+    return types.none(array, types.unliteral(index)), emit
+
+
+@_primitive
+def full(_: Any, value: Any, dtype: Any, lanes: Any) -> _Typed:
+    """``value`` in every lane."""
+    vector = _VectorType(dtype.dtype, lanes.literal_value)
+    return vector(value, dtype, lanes), lambda context, builder, _, v: _broadcast(context, builder, v[0], value, vector)
+
+
+@_primitive
+def convert(_: Any, vector: Any, dtype: Any) -> _Typed:
+    """The lanes as another type, by C's rules."""
+    source, target = vector.dtype, dtype.dtype
+    result = _VectorType(target, vector.lanes)
+    widens = target.bitwidth > source.bitwidth
+    if _is_float(vector):
+        name = ("fpext" if widens else "fptrunc") if _is_float(result) else "fptosi"
+    elif _is_float(result):
+        name = "sitofp" if source.signed else "uitofp"
+    else:
+        name = ("sext" if source.signed else "zext") if widens else "trunc"
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wanted = context.get_value_type(result)
+        return values[0] if values[0].type == wanted else getattr(builder, name)(values[0], wanted)
+
+    return result(vector, dtype), emit
+
+
+@_primitive
+def reinterpret(_: Any, vector: Any, dtype: Any) -> _Typed:
+    """The same bits as another type."""
+    result = _VectorType(dtype.dtype, vector.lanes * vector.dtype.bitwidth // dtype.dtype.bitwidth)
+    return result(vector, dtype), lambda context, builder, _, v: builder.bitcast(v[0], context.get_value_type(result))
+
+
+@_primitive
+def where(_: Any, mask: Any, yes: Any, no: Any) -> _Typed:
+    """``yes`` in the lanes where ``mask`` holds, otherwise ``no``. One of the two may be a scalar."""
+    vector = _common(yes, no)
+    assert vector is not None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choices = [_broadcast(context, builder, values[k], signature.args[k], vector) for k in (1, 2)]
+        return builder.select(values[0], *choices)
+
+    return vector(mask, yes, no), emit
+
+
+def _extreme(symbol: str) -> Callable[..., Any]:
+    def extreme(_: Any, first: Any, second: Any) -> _Typed:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            other = _broadcast(context, builder, values[1], second, first)
+            return builder.select(_comparison(symbol)(builder, first, values[0], other), values[0], other)
+
+        return first(first, second), emit
+
+    return _primitive(extreme)
+
+
+def _float_function(name: str) -> Callable[..., Any]:
+    def function(_: Any, vector: Any) -> _Typed:
+        return vector(vector), lambda context, builder, _, values: _call(builder, name, vector, values[0])
+
+    return _primitive(function)
+
+
+minimum, maximum = _extreme("<"), _extreme(">")
+absolute, sqrt = _float_function("fabs"), _float_function("sqrt")
+
+
+def _every_other(start: int) -> Callable[..., Any]:
+    def pick(_: Any, vector: Any) -> _Typed:
+        picks = range(start, vector.lanes, 2)
+        return _VectorType(vector.dtype, len(picks))(vector), lambda _, b, __, v: _shuffle(b, v[0], v[0], picks)
+
+    return _primitive(pick)
+
+
+evens, odds = _every_other(0), _every_other(1)
+
+
+@_primitive
+def interleave(_: Any, even: Any, odd: Any) -> _Typed:
+    """The inverse of `evens` and `odds`."""
+    picks = [lane + side * even.lanes for lane in range(even.lanes) for side in (0, 1)]
+    return _VectorType(even.dtype, len(picks))(even, odd), lambda _, builder, __, v: _shuffle(builder, *v, picks=picks)
+
+
+@_primitive
+def head(_: Any, vector: Any, count: Any) -> _Typed:
+    """The first ``count`` lanes, and zero in the others: the tail of a row."""
+    numbers = _VectorType(types.int32, vector.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = ir.Constant(context.get_value_type(numbers), list(range(vector.lanes)))
+        inside = builder.icmp_signed("<", lanes, _broadcast(context, builder, values[1], count, numbers))
+        return builder.select(inside, values[0], ir.Constant(values[0].type, None))
+
+    return vector(vector, count), emit
+
+
+@_primitive
+def total(_: Any, vector: Any) -> _Typed:
+    """The sum of the lanes, added by halves."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, lanes = values[0], vector.lanes
+        while lanes > 1:
+            lanes //= 2
+            halves = [_shuffle(builder, value, value, range(start, start + lanes)) for start in (0, lanes)]
+            value = _instruction("fadd", "add")(builder, vector, *halves)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return vector.dtype(vector), emit

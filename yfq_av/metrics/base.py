@@ -1,0 +1,52 @@
+"""What a metric declares, and what it is given."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..picture import Picture
+
+
+@dataclass(frozen=True)
+class Feature:
+    """One key of the logs. ``direction`` is ``"higher"`` or ``"lower"`` is better, or ``"none"``."""
+
+    key: str
+    direction: str
+    range: tuple[float, float] = (0.0, math.inf)
+    summary: str = ""
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two pictures of the same size.
+
+    ``earlier`` holds up to `Metric.history` preceding pairs, the nearest first; it is empty on the first frame.
+    ``first`` is the clip's first reference picture, for metrics that set `Metric.own_colour`.
+    """
+
+    reference: Picture
+    distorted: Picture
+    earlier: Sequence["Pair"] = ()
+    first: Picture | None = None
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A named list of features and the pure function that computes them.
+
+    ``extract(pair, **options)`` returns one value per feature. It keeps no state, so frames may be scored
+    on any thread and in any order with the same result. The first feature is the one that ladders and
+    reports lead with when there is no model.
+    """
+
+    name: str
+    summary: str
+    features: tuple[Feature, ...]
+    extract: Callable[..., Sequence[float]]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    history: int = 0
+    chroma: bool = False
+    min_size: int = 8
+    own_colour: bool = False

@@ -1,0 +1,60 @@
+"""The one list of metrics, and the ``name:option=value`` syntax that selects them."""
+
+import functools
+import importlib
+import math
+from dataclasses import replace
+from typing import Any
+
+from ..errors import OptionError
+from ..options import suggestion
+from .base import Metric
+
+DEFAULT = "y_funque_plus"
+
+# Each module has a tuple METRICS. They are imported in this order, and only until a name is found.
+_MODULES = ("funque",)
+
+
+@functools.cache
+def _module(name: str) -> tuple[Metric, ...]:
+    metrics: tuple[Metric, ...] = importlib.import_module(f"{__package__}.{name}").METRICS
+    return metrics
+
+
+def all_metrics() -> list[Metric]:
+    """Every metric, with its default options."""
+    return [metric for module in _MODULES for metric in _module(module)]
+
+
+def provider(key: str) -> Metric | None:
+    """The metric that computes a log key."""
+    metrics = (metric for module in _MODULES for metric in _module(module))
+    return next((metric for metric in metrics if any(feature.key == key for feature in metric.features)), None)
+
+
+def select(text: str) -> Metric:
+    """The metric for ``name`` or ``name:option=value:option=value``."""
+    name, *settings = str(text).strip().split(":")
+    metric = next((metric for module in _MODULES for metric in _module(module) if metric.name == name), None)
+    if metric is None:
+        hint = suggestion(name, (metric.name for metric in all_metrics())) or "."
+        raise OptionError(f"unknown metric {name!r}{hint} `yfq metrics` lists them")
+    return replace(metric, options={**metric.options, **dict(_setting(metric, setting) for setting in settings)})
+
+
+def _setting(metric: Metric, text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if name not in metric.options or not equals:
+        known = ", ".join(f"{key}={default}" for key, default in metric.options.items())
+        takes = f"its options, with their defaults, are {known}" if known else "it takes no options"
+        raise OptionError(f"{metric.name}: cannot use the option {text!r}; {takes}")
+    if isinstance(metric.options[name], str):
+        return name, value
+    try:
+        number = float(value)
+    except ValueError:
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise OptionError(f"{metric.name}: {name} is a number of 0 or more, not {value!r}")
+    return name, number

@@ -1,0 +1,59 @@
+"""What the media layer hands to the metrics: planes of code values, and whatever was derived from them."""
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+Planes: TypeAlias = tuple[NDArray[Any], ...]
+
+
+class Memo:
+    """Makes each value once, however many threads ask for it."""
+
+    def __init__(self) -> None:
+        self._values: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def derived(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._values:
+            with self._locks.setdefault(key, threading.Lock()):
+                if key not in self._values:
+                    self._values[key] = make()
+        value: T = self._values[key]
+        return value
+
+
+@dataclass(frozen=True)
+class Colour:
+    """How to read code values. ``None`` is an unspecified tag."""
+
+    depth: int = 8
+    range: str | None = None
+    transfer: str | None = None
+    primaries: str | None = None
+
+    @property
+    def is_hdr(self) -> bool:
+        return self.transfer in ("pq", "hlg")
+
+
+class Picture(Memo):
+    """One side of a frame pair, converted on first use.
+
+    Metrics keep their transforms here with `derived`. That is how a transform is shared between
+    metrics, with the next frame's temporal atoms, and between the rungs of a ladder.
+    """
+
+    def __init__(self, load: Callable[[], Planes], colour: Colour) -> None:
+        super().__init__()
+        self._load = load
+        self.colour = colour
+
+    @property
+    def planes(self) -> Planes:
+        """Y, then U and V if a metric asked for chroma. They may be the decoder's own memory."""
+        return self.derived("planes", self._load)
