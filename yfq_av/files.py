@@ -1,0 +1,88 @@
+"""Writing files safely: checked before the work, atomic after it, and never over an input."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TextIO, TypeAlias
+
+from .errors import OutputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def _same(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:
+        return first.resolve() == second.resolve()
+
+
+def _scratch(target: Path) -> Path:
+    return target.with_name(f".yfq-{os.urandom(6).hex()}{target.suffix}")
+
+
+@contextlib.contextmanager
+def reporting(path: PathLike) -> Iterator[None]:
+    """Turn the system's complaint about an output into ours."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def check_outputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Fail now, not after an hour of decoding, if an output cannot or must not be written."""
+    sources, seen = [Path(path) for path in inputs], list[Path]()
+    for output in map(Path, outputs):
+        with reporting(output):
+            if any(_same(output, source) for source in sources):
+                raise OutputError(f"{output}: is also an input; choose another name for the output")
+            if any(_same(output, other) for other in seen):
+                raise OutputError(f"{output}: is given twice as an output")
+            if output.is_dir():
+                raise OutputError(f"{output}: is a folder; give a file name")
+            if not output.parent.is_dir():
+                raise OutputError(f"{output}: cannot be written: the folder {output.parent} does not exist")
+            if output.exists() and not os.access(output, os.W_OK):
+                raise OutputError(f"{output}: cannot be written: it is read-only")
+            if not _is_special(output):
+                probe = _scratch(output.resolve())
+                probe.touch(exist_ok=False)
+                probe.unlink()
+        seen.append(output)
+
+
+def _is_special(path: Path) -> bool:
+    return path.exists() and not path.is_file()
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch name that becomes ``path`` if the block succeeds. Pipes and devices are written directly."""
+    with reporting(path):
+        if _is_special(Path(path)):
+            yield Path(path)
+            return
+        target = Path(path).resolve()
+        scratch = _scratch(target)
+        try:
+            yield scratch
+            if target.exists():
+                scratch.chmod(target.stat().st_mode)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def open_text(path: Path) -> TextIO:
+    return path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
+
+
+@contextlib.contextmanager
+def writing(path: PathLike) -> Iterator[TextIO]:
+    """A UTF-8 text file that appears whole or not at all."""
+    with replacing(path) as scratch, open_text(scratch) as file:
+        yield file

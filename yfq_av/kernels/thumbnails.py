@@ -1,0 +1,69 @@
+"""Thumbnails for alignment, and how unlike two of them are."""
+
+import numpy as np
+
+from .jit import inline, kernel
+from .layout import WIDE, Array, padded, whole_rows
+from .simd import LANES, convert, full, head, load, prefetch, store, total
+
+
+@inline
+def _integral(sums: Array, start: float, stop: float) -> float:
+    first, last = int(start), int(stop)
+    lanes = full(0, np.float32, LANES)
+    for j in range(first, last, LANES):
+        lanes += head(load(sums, j, LANES), last - j)
+    result: float = total(lanes) - (start - first) * sums[first] + (stop - last) * sums[last]
+    return result
+
+
+@kernel
+def _area_means(plane: Array, read_width: int, width: int, sums: Array, out: Array) -> None:
+    tall, wide = len(plane) / out.shape[0], width / out.shape[1]
+    before, after = sums[0], sums[1]
+    for i in range(out.shape[0]):
+        top, bottom = i * tall, (i + 1) * tall
+        before[:] = 0
+        for row in range(int(top), min(int(bottom) + 1, len(plane))):
+            weight = min(row + 1, bottom) - max(row, top)
+            for start in range(0, read_width, WIDE):
+                j = min(start, read_width - WIDE)  # The last vector overlaps, so the sums go to a second row.
+                prefetch(plane, (row + 4, j))
+                store(after, j, load(before, j, WIDE) + convert(load(plane, (row, j), WIDE), np.float32) * weight)
+            before, after = after, before
+        for j in range(out.shape[1]):
+            out[i, j] = _integral(before, j * wide, (j + 1) * wide) / (tall * wide)
+
+
+def area_means(plane: Array, rows: int, columns: int) -> Array:
+    """The mean of each cell of a grid. Samples on a cell's edge count in part, so any two sizes agree."""
+    out = np.empty((rows, columns), np.float32)
+    read_width = max(plane.shape[1], WIDE)
+    sums = padded(2, read_width)
+    sums[:, read_width:] = 0
+    _area_means(whole_rows(plane), read_width, plane.shape[1], sums, out)
+    return out
+
+
+@kernel
+def mismatch(distorted: Array, reference: Array) -> Array:
+    """The mean squared error of every pair of rows. A row is samples less their mean, and then that mean.
+
+    A small change of contrast is forgiven, and a change of level counts for little: encodes have both.
+    """
+    size = distorted.shape[1] - 1
+    costs = np.empty((len(distorted), len(reference)))
+    for d in range(len(distorted)):
+        for r in range(len(reference)):
+            products, energy = full(0, np.float32, WIDE), full(0, np.float32, WIDE)
+            for j in range(0, size, WIDE):
+                x = load(reference, (r, j), WIDE)
+                products += x * load(distorted, (d, j), WIDE)
+                energy += x * x
+            gain = min(max((total(products) + 1e-6) / (total(energy) + 1e-6), 0.8), 1.25)
+            errors = full(0, np.float32, WIDE)
+            for j in range(0, size, WIDE):
+                error = load(distorted, (d, j), WIDE) - load(reference, (r, j), WIDE) * gain
+                errors += error * error
+            costs[d, r] = total(errors) / size + 0.1 * min((distorted[d, size] - reference[r, size]) ** 2, 4.0)
+    return costs

@@ -1,0 +1,1 @@
+"""Finding the reference frame that each distorted frame shows."""

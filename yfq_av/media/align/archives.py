@@ -1,0 +1,101 @@
+"""Getting back frames that a search looked past: from the file again, or for a pipe from a temporary file."""
+
+import tempfile
+from collections import deque
+from collections.abc import Callable, Generator
+from typing import IO, Any
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from ...files import reporting
+from ..shot import Shot
+from .track import Entry
+
+_WORTH_A_SEEK = 100
+
+
+class Replay:
+    """A second decoder that trails the first. ``again(near)`` starts it at the beginning, or before a timestamp."""
+
+    def __init__(
+        self,
+        name: str,
+        again: Callable[[int | None], Generator[Shot, None, None]],
+        thumbnail: Callable[[Shot], NDArray[Any]],
+    ) -> None:
+        self._name, self._again, self._thumbnail = name, again, thumbnail
+        self._shots: Generator[Shot, None, None] | None = None
+        self._next = 0
+        self._may_seek = True
+
+    def put(self, position: int, shot: Shot) -> None:
+        pass
+
+    def get(self, entry: Entry) -> Shot:
+        if entry.position < self._next:
+            self.close()
+        if self._may_seek and entry.pts is not None and entry.position - self._next > _WORTH_A_SEEK:
+            self.close()
+            self._shots = self._again(entry.pts)
+            shot = next((shot for shot in self._shots if shot.pts is None or shot.pts >= entry.pts), None)
+        else:
+            self._shots = self._shots or self._again(None)
+            shot = next((shot for at, shot in enumerate(self._shots, self._next) if at == entry.position), None)
+        self._next = entry.position + 1
+        # Seeks can miss, and damaged frames depend on where decoding began.
+        if self._may_seek and (shot is None or not np.array_equal(self._thumbnail(shot), entry.thumbnail)):
+            self._may_seek = False
+            self.close()
+            return self.get(entry)
+        if shot is None:
+            raise InputError(f"{self._name}: frame {entry.number} is gone on a second reading; has the file changed?")
+        return Shot(shot.frame, entry.number, entry.time, entry.pts)
+
+    def close(self) -> None:
+        if self._shots:
+            self._shots.close()
+        self._shots, self._next = None, 0
+
+
+class Spill:
+    """Raw planes in a temporary file, which is emptied whenever the search has caught up."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+        self._index: deque[tuple[int, int, tuple[int, int, str], int, int, list[int]]] = deque()
+
+    def put(self, position: int, shot: Shot) -> None:
+        frame = shot.frame
+        with reporting(f"a temporary file in {tempfile.gettempdir()}"):
+            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            start = self._file.seek(0, 2) if self._index else self._file.truncate(self._file.seek(0))
+            sizes = [self._file.write(_rows(plane).tobytes()) for plane in frame.planes]
+        shape = frame.width, frame.height, frame.format.name
+        self._index.append((position, start, shape, frame.color_range, frame.colorspace, sizes))
+
+    def get(self, entry: Entry) -> Shot:
+        assert self._file is not None
+        while self._index[0][0] < entry.position:
+            self._index.popleft()
+        _, start, shape, color_range, colorspace, sizes = self._index.popleft()
+        frame = av.VideoFrame(*shape)
+        frame.color_range, frame.colorspace = color_range, colorspace
+        self._file.seek(start)
+        for plane, size in zip(frame.planes, sizes, strict=True):
+            target = _rows(plane)
+            stored = np.frombuffer(self._file.read(size), np.uint8).reshape(len(target), -1)
+            width = min(stored.shape[1], target.shape[1])
+            target[:, :width] = stored[:, :width]
+        return Shot(frame, entry.number, entry.time)
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+
+def _rows(plane: av.video.plane.VideoPlane) -> NDArray[Any]:
+    rows = np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)
+    return rows[::-1] if plane.line_size < 0 else rows

@@ -1,0 +1,87 @@
+"""Keeping count of a pairing, for the part of the clip that was asked for."""
+
+from dataclasses import replace
+
+from ...notices import Notice, count, timecode
+from .events import Alignment, Event, event_notices
+from .track import Entry
+
+_FROZEN = 3
+_POOR = 25.0
+"""The thumbnails of an encode differ by less than this mean squared error, even at the lowest rates."""
+_UNRELATED = 0.5
+"""A mismatch that is this share of the thumbnails' own variance leaves no resemblance."""
+
+
+class Ledger:
+    def __init__(self, method: str) -> None:
+        self.method = method
+        self.offset = self.head_missing = self.tail_missing = self.before = self.after = 0
+        self._events: list[Event] = []
+        self._open: tuple[str, int] | None = None
+        self._repeats = self._shown = self._paired = self._unrelated = self._astray = 0
+        self._lost = 0.0
+        self._poor: list[float] = []
+        self._last: int | None = None
+
+    def event(self, kind: str, frames: int, distorted: Entry, reference: Entry, weight: float = 1.0) -> None:
+        """``weight`` is the number of reference frames to one distorted frame."""
+        self._repeats += kind == "duplicated"
+        self._lost += frames * weight * (kind == "dropped")
+        if kind in ("duplicated", "inserted") and self._open == (kind, distorted.position):
+            run = self._events.pop()
+            long = kind == "duplicated" and run.count + 1 >= _FROZEN
+            self._events.append(replace(run, type="frozen" if long else kind, count=run.count + 1))
+        else:
+            name = "frozen" if kind == "stalled" else kind
+            self._events.append(Event(name, distorted.number, reference.number, distorted.time, frames))
+        self._open = kind, distorted.position + 1
+
+    def paired(self, distorted: Entry, reference: Entry, cost: float, astray: bool) -> None:
+        """``astray`` says that a neighbour of the reference frame would have matched far better."""
+        self._paired += 1
+        self._astray += astray
+        self._shown += 1 if self._last is None else reference.position - self._last
+        self._last = reference.position
+        if cost > _POOR:
+            self._poor.append(distorted.time)
+            variance = max(float(entry.thumbnail[:-1].var()) for entry in (distorted, reference))
+            self._unrelated += cost > _UNRELATED * variance
+
+    def alignment(self) -> Alignment:
+        totals = {kind: sum(e.count for e in self._events if e.type == kind) for kind in ("dropped", "frozen", "inserted")}
+        span = self._shown + self.head_missing + self.tail_missing
+        return Alignment(
+            method=self.method,
+            offset_frames=self.offset,
+            dropped=totals["dropped"],
+            duplicated=self._repeats,
+            frozen=totals["frozen"],
+            unmatched=self.before + totals["inserted"] + self.after,
+            coverage=max(self._shown - self._lost, 0) / span if span else 0.0,
+            events=tuple(self._events),
+        )
+
+    def notices(self, reference: str, distorted: str, comparable: bool) -> list[Notice]:
+        """``comparable`` is false across a tone map, where pictures that belong together may differ much."""
+        notices = event_notices(self._events)
+        if self.method == "auto" and (self.head_missing or self.before):
+            how = f"lacks the first {count(self.head_missing, 'frame')} of" if self.head_missing else ""
+            extra = f"has {count(self.before, 'unscored frame')} before the start of" if self.before else ""
+            notices.insert(0, Notice("offset", f"{distorted} {how or extra} {reference}"))
+        if self.tail_missing or self.after:
+            short = f"ends {count(self.tail_missing, 'frame')} before" if self.tail_missing else ""
+            how = short or f"goes on for {count(self.after, 'unscored frame')} after"
+            message = f"{distorted} {how} {reference}; the overlap is {self.alignment().coverage:.1%} of the reference"
+            notices.append(Notice("length_mismatch", message))
+        if self._unrelated > self._paired / 2:
+            message = f"{distorted} and {reference} look unrelated: no offset makes their pictures match"
+            notices.insert(0, Notice("unrelated", f"{message}; check the files, or raise --max-offset"))
+        elif self._astray > max(self._paired / 20, 2) and self.method != "auto":
+            message = f"{count(self._astray, 'frame')} would match a neighbouring reference frame far better"
+            notices.append(Notice("misaligned", f"{message}; --align auto without --offset follows the pictures"))
+        elif self._poor and comparable:
+            where = f"between {timecode(self._poor[0])} and {timecode(self._poor[-1])}"
+            message = f"{count(len(self._poor), 'frame')} of {distorted} differ greatly from the reference, {where}"
+            notices.append(Notice("poor_match", f"{message}: damage, an overlay, or an offset beyond --max-offset"))
+        return notices

@@ -1,0 +1,55 @@
+"""A source joined to a track: decoded on its own thread, with a way back to the frames that were passed over."""
+
+from collections.abc import Generator
+from functools import partial
+
+from ..conform.interlace import deinterlace
+from ..conform.plan import Plan
+from ..reading.background import Prefetch
+from ..reading.source import Source
+from ..shot import Shot
+from .archives import Replay, Spill
+from .thumbnail import thumbnail
+from .track import Feed, Track
+
+_ROOM = 48 << 20
+_DECODED_TAIL = 64
+
+
+class Reader:
+    """``side`` is 0 for the reference and 1 for the distorted stream. ``ahead`` frames are decoded in advance."""
+
+    def __init__(self, source: Source, plan: Plan, side: int, ahead: int) -> None:
+        self.source, self._mode = source, plan.deinterlace[side]
+        facts = source.side()
+        see = partial(thumbnail, plan.common[side], plan.tone_mapped)
+        feed: Feed = ((shot, see(shot)) for shot in deinterlace(source.shots(), self._mode))
+        self._feed = Prefetch(feed, ahead) if ahead else feed
+        self._archive = Spill() if source.location.is_pipe else Replay(facts.name, self._again, see)
+        self._fields = 2 if self._mode == "field" else 1
+        room = min(max(_ROOM // sum(plane.buffer_size for plane in facts.first.planes), 14), 40)
+        self.track = Track(facts, self._feed, self._archive, room, self._fields)
+
+    def _again(self, near: int | None) -> Generator[Shot, None, None]:
+        yield from deinterlace(self.source.again(near), self._mode)
+
+    def finish(self, to_the_end: bool) -> int:
+        """Learn the stream's length, and return how many of its frames the track never read.
+
+        A long remainder is counted without decoding it. A pipe may never end, and is left alone.
+        """
+        track = self.track
+        track.release(track.length + _DECODED_TAIL)
+        if to_the_end and track.has(track.length + _DECODED_TAIL) and not self.source.location.is_pipe:
+            self.source.skim()
+            for _ in self._feed:
+                pass
+            return max(self.source.info().frames * self._fields - track.length, 0)
+        return 0
+
+    def close(self) -> None:
+        self._archive.close()
+        if isinstance(self._feed, Prefetch):
+            self._feed.close(self.source.close)
+        else:
+            self.source.close()

@@ -1,0 +1,105 @@
+"""A stream as alignment reads it: thumbnails as far ahead as a search needs, and only a few whole frames."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..shot import Shot, Side
+
+Feed: TypeAlias = Iterator[tuple[Shot, NDArray[Any]]]
+"""Shots with their thumbnails. It may raise BlockingIOError, and be asked again later."""
+
+
+@dataclass
+class Entry:
+    """``position`` counts the shots of the feed. It is not ``number`` where frames are split into fields."""
+
+    position: int
+    number: int
+    time: float
+    pts: int | None
+    thumbnail: NDArray[Any]
+    shot: Shot | None
+
+
+class Archive(Protocol):
+    """Gives back the frames that a track had no room for, in order."""
+
+    def put(self, position: int, shot: Shot) -> None: ...
+
+    def get(self, entry: Entry) -> Shot: ...
+
+    def close(self) -> None: ...
+
+
+class Track:
+    """Reads its feed on demand. It holds up to ``room`` whole frames; with no archive, it holds them all."""
+
+    def __init__(self, side: Side, feed: Feed, archive: Archive | None = None, room: int = 0, fields: int = 1) -> None:
+        self.name, self.timed, self.lead = side.name, side.timed, side.lead
+        self.interval = float(1 / (side.rate or 25)) / fields
+        self.declared = side.frames and side.frames * fields
+        self.length = 0
+        """How many entries have been read."""
+        self.ended = False
+        self._feed, self._archive, self._room = feed, archive, room
+        self._entries: deque[Entry] = deque()
+        self._first = self._held = self._needed = 0
+
+    def has(self, position: int) -> bool:
+        while position >= self.length and not self.ended:
+            self._read()
+        return position < self.length
+
+    def _read(self) -> None:
+        try:
+            shot, thumbnail = next(self._feed)
+        except StopIteration:
+            self.ended = True
+            return
+        entry = Entry(self.length, shot.number, shot.time, shot.pts, thumbnail, None)
+        if self.length >= self._needed:
+            if self._archive is None or self._held < self._room:
+                entry.shot = shot
+                self._held += 1
+            else:
+                self._archive.put(self.length, shot)
+        self._entries.append(entry)
+        self.length += 1
+
+    def __getitem__(self, position: int) -> Entry:
+        assert position >= self._first
+        return self._entries[position - self._first]
+
+    def time(self, position: int) -> float:
+        """When a frame starts. Beyond the last, the stream is imagined to go on at its own rate."""
+        if self.has(position):
+            return self[position].time
+        return self._entries[-1].time + (position - self.length + 1) * self.interval
+
+    def thumbnails(self, start: int, stop: int) -> NDArray[Any]:
+        """Of as many of these frames as there are."""
+        self.has(stop - 1)
+        return np.array([self[position].thumbnail for position in range(start, min(stop, self.length))])
+
+    def shot(self, position: int) -> Shot:
+        entry = self[position]
+        if entry.shot is None:
+            assert self._archive is not None
+            entry.shot = self._archive.get(entry)
+            self._held += 1
+        return entry.shot
+
+    def release(self, position: int) -> None:
+        """Let go of the frames before this one. The last few thumbnails stay, for comparison."""
+        for old in range(max(self._needed, self._first), min(position, self.length)):
+            self._held -= self[old].shot is not None
+            self[old].shot = None
+        self._needed = max(self._needed, position)
+        while self._first < min(position, self.length) - 8:
+            self._entries.popleft()
+            self._first += 1

@@ -1,0 +1,104 @@
+"""Which part of a stored frame is the picture, and which way up it goes."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from ..filters import Step
+from ..shot import Side
+
+
+class Rect(NamedTuple):
+    width: int
+    height: int
+    x: int = 0
+    y: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.width}:{self.height}:{self.x}:{self.y}"
+
+    @property
+    def transposed(self) -> "Rect":
+        return Rect(self.height, self.width, self.y, self.x)
+
+
+class Orientation(NamedTuple):
+    """Transpose first, then mirror."""
+
+    transpose: bool = False
+    flip_x: bool = False
+    flip_y: bool = False
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "Orientation":
+        matrix = frame.side_data.get("DISPLAYMATRIX")
+        if matrix is None:
+            return cls()
+        a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+        return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
+
+    def __str__(self) -> str:
+        words = (
+            ("upright", "mirrored left to right", "mirrored top to bottom", "rotated 180 degrees"),
+            ("transposed", "rotated 90 degrees clockwise", "rotated 90 degrees anticlockwise", "anti-transposed"),
+        )
+        return words[self.transpose][self.flip_x + 2 * self.flip_y]
+
+    def steps(self) -> list[Step]:
+        if self.transpose:
+            return [("transpose", {"dir": self.flip_x + 2 * self.flip_y})]
+        return [(name, {}) for name, wanted in (("hflip", self.flip_x), ("vflip", self.flip_y)) if wanted]
+
+    def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
+        return (plane.T if self.transpose else plane)[:: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
+
+
+@dataclass(frozen=True)
+class Framing:
+    """``crop`` is in the coordinates of a frame of the ``stored`` size, before `Orientation`."""
+
+    stored: tuple[int, int]
+    crop: Rect
+    orientation: Orientation
+    sample_aspect: float
+
+    @classmethod
+    def of(cls, side: Side) -> Self:
+        width, height = side.first.width, side.first.height
+        left, top, right, bottom = side.margins
+        crop = Rect(width - left - right, height - top - bottom, left, top)
+        if min(crop[:2]) <= 0:
+            crop = Rect(width, height)
+        return cls((width, height), crop, Orientation.of(side.first), float(side.sample_aspect))
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Of the upright picture, in samples."""
+        crop = self.crop.transposed if self.orientation.transpose else self.crop
+        return crop.width, crop.height
+
+    @property
+    def aspect(self) -> float:
+        """Of the upright picture, as displayed."""
+        aspect = self.crop.width * self.sample_aspect / self.crop.height
+        return 1 / aspect if self.orientation.transpose else aspect
+
+    def cropped(self, upright: Rect) -> Self:
+        """Narrowed to a rectangle of the upright picture."""
+        width, height = self.size
+        x = width - upright.x - upright.width if self.orientation.flip_x else upright.x
+        y = height - upright.y - upright.height if self.orientation.flip_y else upright.y
+        rect = upright._replace(x=x, y=y)
+        rect = rect.transposed if self.orientation.transpose else rect
+        return replace(self, crop=rect._replace(x=rect.x + self.crop.x, y=rect.y + self.crop.y))
+
+    def crop_for(self, frame: av.VideoFrame) -> Rect:
+        """The crop, scaled if the stream has changed size."""
+        if (frame.width, frame.height) == self.stored:
+            return self.crop
+        size, axes = (frame.width, frame.height), (0, 1, 0, 1)
+        scaled = Rect(*(value * size[axis] // self.stored[axis] for value, axis in zip(self.crop, axes, strict=True)))
+        return scaled._replace(width=max(scaled.width, 1), height=max(scaled.height, 1))

@@ -1,0 +1,110 @@
+"""Everything that must happen to two streams before they can be compared, decided from their first frames."""
+
+from dataclasses import dataclass, replace
+
+from ...errors import InputError
+from ...notices import Notice
+from ...options import Options
+from ..pixels import colour_of, describe
+from ..shot import Side
+from .aspect import Framings
+from .geometry import Rect
+from .interlace import choose_mode
+from .levels import match_levels
+from .recipe import Change, Conformer, Recipe
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What the metrics ask of the pictures: one ``common`` format, each side's ``own`` colour, or both."""
+
+    chroma: bool = False
+    common: bool = True
+    own: bool = False
+    min_size: int = 8
+
+
+class Plan:
+    """Each pair of attributes has the reference's first."""
+
+    def __init__(self, reference: Side, distorted: Side, options: Options, needs: Needs) -> None:
+        self._sides = sides = (reference, distorted)
+        for side in sides:
+            _check_size(side.name, (side.first.width, side.first.height), 8)
+        framed = Framings(reference, distorted, options)
+        self.size = options.size or framed.framings[0].size
+        _check_size("--size" if options.size else reference.name, self.size, needs.min_size)
+        self.conversions, self.notices = framed.conversions, framed.notices
+        colours = [colour_of(side.first) for side in sides]
+        own = [Recipe(f, self.size, options.scaler, c) for f, c in zip(framed.framings, colours, strict=True)]
+        self.tone_mapped = colours[0].transfer != colours[1].transfer and any(colour.is_hdr for colour in colours)
+
+        depth, layout = max(colour.depth for colour in colours), self._layout(own) if needs.chroma else None
+        common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in own]
+        level_notices = match_levels(sides, common)
+        self.common = self._conformers(common)
+        self.own = self._conformers([_own_colour(s, r) for s, r in zip(sides, own, strict=True)]) if needs.own else None
+
+        modes = [choose_mode(sides, common, k, options.deinterlace) for k in (0, 1)]
+        self.deinterlace = [mode for mode, _ in modes]
+        self.conversions += [line for _, line in modes if line]
+        for conformers in filter(None, (self.common if needs.common else None, self.own)):
+            for side, conformer in zip(sides, conformers, strict=True):
+                self.conversions += [line for line in _describe(side, conformer.recipe) if line not in self.conversions]
+        if needs.common:
+            self.notices += level_notices + self._transfer_notices()
+
+    def _conformers(self, recipes: list[Recipe]) -> list[Conformer]:
+        return [Conformer(side.name, recipe, side.first) for side, recipe in zip(self._sides, recipes, strict=True)]
+
+    def _layout(self, recipes: list[Recipe]) -> str:
+        """The finer of the two chroma layouts. 4:2:2 cannot be turned on its side."""
+        layouts = [describe(side.first.format.name).layout for side in self._sides]
+        layout = max((layout for layout in layouts if layout.isdigit()), default="444")
+        return "444" if layout == "422" and any(r.framing.orientation.transpose for r in recipes) else layout
+
+    def _transfer_notices(self) -> list[Notice]:
+        if not self.tone_mapped:
+            return []
+        x, y = (colour_of(side.first) for side in self._sides)
+        kinds = [(colour.transfer or "untagged").upper().replace("UNTAGGED", "untagged") for colour in (x, y)]
+        advice = "; -m cut_funque is made for tone-mapped encodes" if x.is_hdr and not y.is_hdr else ""
+        names = " and ".join(f"{side.name} is {kind}" for side, kind in zip(self._sides, kinds, strict=True))
+        return [Notice("transfer_mismatch", f"{names}: the SDR metrics do not apply across transfer functions{advice}")]
+
+
+def _own_colour(side: Side, recipe: Recipe) -> Recipe:
+    """4:2:0 at 8 or 10 bits and an even size, with the side's own range and transfer."""
+    width, height = (extent // 2 * 2 for extent in recipe.size)
+    framing = recipe.framing.cropped(Rect(width, height)) if recipe.framing.size == recipe.size else recipe.framing
+    colour = replace(recipe.colour, depth=8 if recipe.colour.depth == 8 else 10)
+    recipe = replace(recipe, framing=framing, size=(width, height), colour=colour, layout="420")
+    if describe(side.first.format.name).layout == "rgb":
+        matrix = "bt709" if colour.depth == 8 else "bt2020"
+        return replace(recipe, range=Change("full", "full"), matrix=Change(matrix, matrix))
+    return recipe
+
+
+def _check_size(name: str, size: tuple[int, int], least: int) -> None:
+    if min(size) < least:
+        raise InputError(f"{name}: {size[0]}x{size[1]} is too small; at least {least}x{least} is needed")
+
+
+def _describe(side: Side, recipe: Recipe) -> list[str]:
+    pixels, lines = describe(side.first.format.name), []
+    if recipe.framing.size != recipe.size:
+        sizes = " to ".join(f"{width}x{height}" for width, height in (recipe.framing.size, recipe.size))
+        lines.append(f"scaled {sizes} ({recipe.scaler})")
+    if pixels.layout == "rgb" and recipe.matrix:
+        lines.append(f"converted {pixels.name} to YUV ({recipe.matrix.target}, {recipe.colour.range} range)")
+    else:
+        if recipe.layout and pixels.layout != recipe.layout:
+            lines.append(f"converted {pixels.name} to {':'.join(recipe.layout)}")
+        elif not (pixels.planar if recipe.layout else pixels.luma_in_place):
+            lines.append(f"unpacked {pixels.name}")
+        changes = (("range", recipe.range), ("matrix", recipe.matrix))
+        lines += [f"converted {change.source} {kind} to {change.target} {kind}" for kind, change in changes if change]
+    if pixels.depth != recipe.colour.depth:
+        verb = "promoted" if pixels.depth < recipe.colour.depth else "reduced"
+        lines.append(f"{verb} {pixels.depth}-bit to {recipe.colour.depth}-bit")
+    return [f"{side.role}: {line}" for line in lines]

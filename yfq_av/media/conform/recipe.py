@@ -1,0 +1,97 @@
+"""One side's conversion, as a value and as the filters that carry it out."""
+
+import threading
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import av
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from ...picture import Colour, Picture, Planes
+from ..filters import Chain, Step, signature
+from ..pixels import colour_of, describe, planar_name, planes_of
+from ..shot import Shot
+from .geometry import Framing
+
+
+class Change(NamedTuple):
+    source: str
+    target: str
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``colour`` is what comes out. ``layout`` is the chroma layout, or None when only luma is wanted.
+
+    ``range`` and ``matrix`` are None where code values must stay as they are.
+    """
+
+    framing: Framing
+    size: tuple[int, int]
+    scaler: str
+    colour: Colour
+    layout: str | None = None
+    range: Change | None = None
+    matrix: Change | None = None
+
+    def steps(self, frame: av.VideoFrame) -> list[Step]:
+        """Crop, scale and convert, then turn. Empty when the frame can be read as it is."""
+        crop, turn = self.framing.crop_for(frame), self.framing.orientation
+        size = self.size[::-1] if turn.transpose else self.size
+        steps: list[Step] = []
+        if crop[:2] != (frame.width, frame.height):
+            steps.append(("crop", {"w": crop.width, "h": crop.height, "x": crop.x, "y": crop.y, "exact": 1}))
+        pixels = describe(frame.format.name)
+        same_values = pixels.luma_in_place and pixels.depth == self.colour.depth and not (self.range or self.matrix)
+        same_layout = self.layout is None or (pixels.planar and pixels.layout == self.layout)
+        if same_values and same_layout and crop[:2] == size and not any(turn):
+            return steps
+        # Both ends of every conversion are spelled out: left to itself, swscale acts on the tags.
+        kept = "full" if pixels.always_full or pixels.layout == "gray" else self.colour.range or "limited"
+        layout, levels = self.layout or "420", self.range or Change(kept, kept)
+        if self.layout is None and same_values:  # Scaling luma alone gives the same luma for two thirds of the work.
+            layout, levels = "gray", Change("full", "full")
+        matrix = self.matrix or Change("bt709", "bt709")
+        scale = {"w": size[0], "h": size[1], "flags": self.scaler, "in_range": levels.source, "out_range": levels.target}
+        scale |= {"in_color_matrix": matrix.source, "out_color_matrix": matrix.target}
+        return [*steps, ("scale", scale), ("format", {"pix_fmts": planar_name(layout, self.colour.depth)}), *turn.steps()]
+
+
+class Conformer:
+    """Applies a recipe on any thread, and follows a stream that changes size or format."""
+
+    def __init__(self, name: str, recipe: Recipe, first: av.VideoFrame) -> None:
+        self.name, self.recipe = name, recipe
+        self._first_range = colour_of(first).range
+        self._local = threading.local()
+
+    def planes(self, frame: av.VideoFrame) -> Planes:
+        local, key = self._local, signature(frame)
+        try:
+            if getattr(local, "key", None) != key:
+                steps = self._recipe_for(frame).steps(frame)
+                local.key, local.chain = key, Chain(frame, steps) if steps else None
+            converted = local.chain(frame) if local.chain else frame
+        except av.FFmpegError as error:
+            shape = f"{frame.width}x{frame.height} {frame.format.name}"
+            raise InputError(f"{self.name}: FFmpeg cannot convert its {shape} frames ({error.strerror})") from error
+        return planes_of(converted, 3 if self.recipe.layout else 1)
+
+    def _recipe_for(self, frame: av.VideoFrame) -> Recipe:
+        tag, target = colour_of(frame).range, self.recipe.colour.range
+        if tag and target and tag != self._first_range:
+            return replace(self.recipe, range=None if tag == target else Change(tag, target))
+        return self.recipe
+
+    def picture(self, shot: Shot) -> Picture:
+        """Converted when first read, and shared by all who have the same recipe."""
+        frame = shot.frame  # Not the shot: that would be a cycle, and keep every frame until the next collection.
+        return shot.derived(self.recipe, lambda: Picture(lambda: self.planes(frame), self.recipe.colour))
+
+    def stored_luma(self, frame: av.VideoFrame) -> NDArray[Any] | None:
+        """The cropped luma, neither scaled nor turned, if it can be read in place."""
+        if not describe(frame.format.name).luma_in_place:
+            return None
+        crop = self.recipe.framing.crop_for(frame)
+        return planes_of(frame, 1)[0][crop.y : crop.y + crop.height, crop.x : crop.x + crop.width]

@@ -1,0 +1,78 @@
+"""Small libavfilter graphs, built from lists so that no text ever needs escaping."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import av
+from av.filter.context import FilterContext
+
+Step: TypeAlias = tuple[str, Mapping[str, object]]
+
+
+def fraction(value: Any) -> Fraction | None:
+    """A rational of any PyAV version, or None where it is unset."""
+    if value is None or not value.numerator or not value.denominator:
+        return None
+    return Fraction(value.numerator, value.denominator)
+
+
+def new_graph() -> av.filter.Graph:
+    """A graph that starts no threads of its own: yfq runs whole frames in parallel instead."""
+    graph = av.filter.Graph()
+    graph.threads = 1
+    return graph
+
+
+def add_source(graph: av.filter.Graph, like: av.VideoFrame, **overrides: object) -> FilterContext:
+    """An input for frames like this one. ``Graph.add_buffer`` would drop the colour tags."""
+    options = {
+        "video_size": f"{like.width}x{like.height}",
+        "pix_fmt": like.format.name,
+        "time_base": fraction(like.time_base) or "1/25",
+        "pixel_aspect": 1,
+        "range": like.color_range,
+        "colorspace": like.colorspace,
+    }
+    return add_filter(graph, ("buffer", options | overrides))
+
+
+def add_filter(graph: av.filter.Graph, step: Step) -> FilterContext:
+    name, options = step
+    return graph.add(name, None, **{key: str(value) for key, value in options.items()})
+
+
+def signature(frame: av.VideoFrame) -> tuple[object, ...]:
+    """What must stay the same for a frame to enter a graph that is already configured."""
+    return frame.width, frame.height, frame.format.name, frame.color_range, frame.colorspace
+
+
+def drain(sink: FilterContext) -> Iterator[av.VideoFrame]:
+    """The frames that a sink can give now."""
+    while True:
+        try:
+            frame = sink.pull()
+        except (BlockingIOError, EOFError):
+            return
+        assert isinstance(frame, av.VideoFrame)
+        yield frame
+
+
+class Chain:
+    """Filters in a row."""
+
+    def __init__(self, like: av.VideoFrame, steps: Sequence[Step]) -> None:
+        self._graph = new_graph()
+        filters = [add_filter(self._graph, step) for step in (*steps, ("buffersink", {}))]
+        self._source, self._sink = add_source(self._graph, like), filters[-1]
+        self._graph.link_nodes(self._source, *filters).configure()
+
+    def feed(self, frame: av.VideoFrame | None) -> list[av.VideoFrame]:
+        """Push one frame, or None to end the stream, and take what comes out."""
+        self._source.push(frame)
+        return list(drain(self._sink))
+
+    def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
+        """For chains that give one frame for each."""
+        self._source.push(frame)
+        return next(drain(self._sink))

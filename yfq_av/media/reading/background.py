@@ -1,0 +1,64 @@
+"""Running a decoder beside its consumer."""
+
+import contextlib
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+def in_background(function: Callable[[], T]) -> "Future[T]":
+    """Call it on a daemon thread, so that Ctrl-C works even while it is blocked on a pipe."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+class Prefetch(Generic[T]):
+    """An iterator that a thread keeps up to ``depth`` items ahead. Its errors reach the consumer."""
+
+    def __init__(self, items: Iterator[T], depth: int) -> None:
+        self._queue: queue.Queue[tuple[T] | None] = queue.Queue(depth)
+        self._stop = self._ended = False
+        self._worker = in_background(lambda: self._fill(items))
+
+    def _fill(self, items: Iterator[T]) -> None:
+        try:
+            for item in items:
+                self._queue.put((item,))
+                if self._stop:
+                    return
+        finally:
+            if not self._stop:
+                self._queue.put(None)
+
+    def __iter__(self) -> Iterator[T]:
+        return self
+
+    def __next__(self) -> T:
+        entry = None if self._ended else self._queue.get()
+        if entry is None:
+            self._ended = True
+            self._worker.result()
+            raise StopIteration
+        return entry[0]
+
+    def close(self, then: Callable[[], None]) -> None:
+        """Stop, and call ``then`` once the thread has let go of its iterator. A stalled pipe is not waited for."""
+        self._stop = self._ended = True
+        with contextlib.suppress(queue.Empty):
+            while True:
+                self._queue.get_nowait()
+        with contextlib.suppress(TimeoutError):
+            self._worker.exception(timeout=0.5)
+        self._worker.add_done_callback(lambda _: then())

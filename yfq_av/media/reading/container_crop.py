@@ -1,0 +1,39 @@
+"""The crop that a container asks for (Matroska's PixelCrop, the clean aperture of mp4).
+
+Decoders do not apply it, and PyAV 18 does not show it. It does survive a stream copy, so the stream's
+header is copied into an in-memory Matroska file, whose few elements are easy to read.
+"""
+
+import io
+from collections.abc import Iterator
+
+import av
+
+_PARENTS = {0x18538067, 0x1654AE6B, 0xAE, 0xE0}  # Segment, Tracks, TrackEntry, Video
+_MARGINS = (0x54CC, 0x54BB, 0x54DD, 0x54AA)
+
+
+def container_crop(stream: av.VideoStream) -> tuple[int, ...]:
+    """Pixels to remove at the left, top, right and bottom."""
+    header = io.BytesIO()
+    try:
+        with av.open(header, "w", format="matroska") as copy:
+            copy.add_stream_from_template(stream, opaque=True)
+            copy.start_encoding()
+    except (av.FFmpegError, ValueError):  # A codec that Matroska cannot hold.
+        return (0, 0, 0, 0)
+    values = dict(_elements(header.getvalue()))
+    return tuple(int.from_bytes(values.get(margin, b"")) for margin in _MARGINS)
+
+
+def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """EBML elements in file order, entering only `_PARENTS`."""
+    at = 0
+    while at < len(data):
+        length = 9 - data[at].bit_length()
+        name, at = int.from_bytes(data[at : at + length]), at + length
+        length = 9 - data[at].bit_length()
+        size, at = int.from_bytes(data[at : at + length]) & ((1 << 7 * length) - 1), at + length
+        if name not in _PARENTS:
+            yield name, data[at : at + size]
+            at += size

@@ -1,0 +1,41 @@
+"""Holding what was decoded against what the file declares."""
+
+from ...notices import Notice, count
+from ..filters import fraction
+from .decoder import Decoder
+
+
+class Declared:
+    """A stream's length by its header. Lengths that FFmpeg merely estimates are no evidence, and are left out."""
+
+    def __init__(self, decoder: Decoder, pictures: int | None, interval: float) -> None:
+        stream, container = decoder.stream, decoder.container
+        unit = float(fraction(stream.time_base) or 0)
+        self._slack = max(0.1, 2 * interval)
+        self._packets: int | None = None
+        self._end: float | None = None
+        self.seconds = stream.duration * unit if stream.duration else (container.duration or 0) / 1e6
+        if pictures:
+            self._packets, self.seconds = pictures, pictures * interval
+        elif decoder.family == "mov":
+            self._packets = len(stream.index_entries)  # Unlike the frame count, the index follows edit lists.
+        elif decoder.family == "avi" and 0 < stream.frames < 1 << 30:
+            self._end = self.seconds = stream.frames * unit
+        elif decoder.family == "mxf" or (decoder.family == "matroska" and not stream.duration):
+            self._end = self.seconds
+
+    def is_short(self, decoder: Decoder) -> bool:
+        tally = decoder.tally
+        if not tally.complete:
+            return False
+        if self._packets:
+            return tally.packets < self._packets
+        return self._end is not None and tally.end < self._end - self._slack
+
+
+def damage_notices(name: str, frames: int, seconds: float, declared: float, short: bool, errors: int) -> list[Notice]:
+    promise = f"the {declared:.2f} s that it declares" if declared else "a length that it does not declare"
+    lengths = f"decoded {count(frames, 'frame')} ({seconds:.2f} s) of {promise}, with {count(errors, 'decode error')}"
+    if short:
+        return [Notice("truncated", f"{name} is truncated: {lengths}")]
+    return [Notice("decode_errors", f"{name} is damaged: {lengths}")] if errors else []

@@ -1,0 +1,118 @@
+"""One pass over one video stream, which survives damage and keeps count of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+
+from ...errors import InputError
+from ...options import MAX_PIXELS, MAX_SIDE, SIZE_LIMIT
+from ..filters import fraction
+from .location import Location
+
+_TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg will render a .txt file as video.
+_MAX_READ_ERRORS = 100
+
+
+@dataclass
+class Tally:
+    """What went by. ``end`` is the latest time reached by a packet of any stream."""
+
+    packets: int = 0
+    bytes: int = 0
+    errors: int = 0
+    end: float = 0.0
+    skimmed: int = 0
+    complete: bool = False
+
+
+def check_size(name: str, width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise InputError(f"{name}: the picture is {width}x{height}; the limit is {SIZE_LIMIT}")
+
+
+def video_stream(name: str, container: InputContainer, number: int | None) -> av.VideoStream:
+    """The ``number``-th video stream, or the main one. Cover art does not count."""
+    stills = Disposition.attached_pic | Disposition.timed_thumbnails
+    streams = [stream for stream in container.streams.video if not stream.disposition & stills]
+    if not streams:
+        raise InputError(f"{name}: has no video stream{', only audio' if container.streams.audio else ''}")
+    if number is not None and number >= len(streams):
+        raise InputError(f"{name}: has no video stream {number}; its video streams are 0 to {len(streams) - 1}")
+    stream = streams[number or 0]
+    if stream.codec_context is None:
+        raise InputError(f"{name}: this FFmpeg build has no decoder for its video codec")
+    if stream.codec_context.name in _TEXT_CODECS:
+        raise InputError(f"{name}: is text, not a video")
+    check_size(name, stream.codec_context.width, stream.codec_context.height)
+    return stream
+
+
+class Decoder:
+    """Owns an open container. Only one thread may use it at a time."""
+
+    def __init__(self, location: Location, number: int | None, threads: int, film_grain: bool) -> None:
+        self.container = location.open()
+        try:
+            self.stream = video_stream(location.name, self.container, number)
+        except InputError:
+            self.container.close()
+            raise
+        self.name = location.name
+        self.family = self.container.format.name.split(",")[0]
+        self.tally = Tally()
+        self.skim = False
+        """Set it to stop decoding: the remaining packets are only counted."""
+        codec = self.stream.codec_context
+        codec.thread_type, codec.thread_count = "AUTO", threads
+        codec.options = {"max_pixels": str(MAX_PIXELS)}
+        if not film_grain:  # A decoder that exports the grain parameters leaves the grain out.
+            codec.options["export_side_data"] = "film_grain"
+
+    def packets(self) -> Iterator["av.Packet[av.VideoStream]"]:
+        """The video packets that can be read."""
+        tally, failures = self.tally, 0
+        units = [float(fraction(stream.time_base) or 0) for stream in self.container.streams]
+        while failures < _MAX_READ_ERRORS:
+            try:
+                for packet in self.container.demux():
+                    if packet.pts is not None:
+                        tally.end = max(tally.end, (packet.pts + (packet.duration or 0)) * units[packet.stream_index])
+                    if packet.size and packet.stream_index == self.stream.index:
+                        tally.packets += 1
+                        tally.bytes += 0 if packet.is_discard else packet.size
+                        yield packet
+                break
+            except (av.FFmpegError, OSError):
+                tally.errors += failures == 0
+                failures += 1
+        tally.complete = True
+
+    def frames(self) -> Iterator[av.VideoFrame]:
+        started = False  # A capture that begins between keyframes is not damaged.
+        for packet in self.packets():
+            started = started or packet.is_keyframe
+            if self.skim:
+                self.tally.skimmed += not packet.is_discard
+            elif packet.is_corrupt and self.family == "mov":
+                # The cut-off packet of a truncated file. Decoding it would cost the frames still in other threads.
+                self.tally.errors += 1
+            else:
+                yield from self._decode(packet, started)
+        yield from self._decode(None, started)
+
+    def _decode(self, packet: "av.Packet[av.VideoStream] | None", started: bool) -> list[av.VideoFrame]:
+        try:
+            frames = self.stream.codec_context.decode(packet)
+        except av.FFmpegError:
+            self.tally.errors += started
+            return []
+        for frame in frames:
+            check_size(self.name, frame.width, frame.height)
+            self.tally.errors += frame.is_corrupt
+        return frames
+
+    def close(self) -> None:
+        self.container.close()

@@ -1,0 +1,166 @@
+"""What a name refers to (a file, raw YUV, an image sequence, a pipe), and opening it without the network."""
+
+import os
+import re
+import stat
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from ...errors import InputError, OptionError
+from ...options import MAX_PIXELS
+
+_RAW_SUFFIXES = (".yuv", ".raw", ".nv12", ".i420", ".p010", ".rgb", ".gray")
+_NUMBERED = re.compile(r"(.*)%(0\d+)?d(.*)", re.DOTALL)
+_CONTAINER_MAGIC = re.compile(rb"YUV4MPEG2|\x1a\x45\xdf\xa3|nut/multi|....ftyp|DKIF|G@[\x00\x11]", re.DOTALL)
+
+# Legacy titles must not stop a run. PyAV 19 tolerates them by itself and has dropped the option.
+LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+
+
+@dataclass(frozen=True)
+class Raw:
+    """What headerless input cannot say about itself."""
+
+    size: tuple[int, int] | None = None
+    format: str = "yuv420p"
+    rate: Fraction | None = None
+
+
+class _Pipe:
+    """Unbuffered, so that a reader left blocked at exit holds no lock. The first bytes can be looked at."""
+
+    def __init__(self, path: str) -> None:
+        self._file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: PTH123, SIM115
+        self.start = b""
+        while len(self.start) < 16 and (more := self._file.read(16 - len(self.start))):
+            self.start += more
+
+    def read(self, size: int) -> bytes:
+        if self.start:
+            data, self.start = self.start[:size], self.start[size:]
+            return data
+        return self._file.read(size) or b""
+
+
+@dataclass(frozen=True)
+class Location:
+    """How to open one input. ``pictures`` is the length of an image sequence."""
+
+    name: str
+    url: str | _Pipe
+    format: str | None = None
+    options: dict[str, str] = field(default_factory=dict)
+    pictures: int | None = None
+
+    @property
+    def is_pipe(self) -> bool:
+        return isinstance(self.url, _Pipe)
+
+    def open(self) -> InputContainer:
+        # Nested opens (playlists, concat lists, SDP) inherit the whitelist.
+        guards = {"protocol_whitelist": "file,crypto", **self.options}
+        target: Any = self.url
+        try:
+            container: InputContainer = av.open(
+                target,
+                "r",
+                format=self.format,
+                container_options=guards,
+                options={"max_pixels": str(MAX_PIXELS)},
+                buffer_size=1 << 16,
+                **LENIENT_TAGS,
+            )
+        except (av.FFmpegError, OSError) as error:
+            raise InputError(f"{self.name}: {self._diagnosis(error)}") from error
+        return container
+
+    def _diagnosis(self, error: av.FFmpegError | OSError) -> str:
+        if isinstance(error, PermissionError):
+            return "cannot be read: permission denied"
+        start = b""
+        if isinstance(self.url, str) and self.pictures is None:
+            with Path(self.url.removeprefix("file:")).open("rb") as file:
+                start = file.read(4096)
+        if start.startswith((b"#EXTM3U", b"ffconcat", b"v=0")) or b"<MPD" in start:
+            return "is a playlist whose parts cannot be opened; yfq reads local files only, never network addresses"
+        if start[4:8] == b"ftyp":
+            return "is an mp4 or mov file without a readable index; it may be truncated or still being written"
+        return f"is not a video that FFmpeg can read ({error.strerror}); raw YUV needs a .yuv name and --raw-size"
+
+
+def locate(path: str | os.PathLike[str], raw: Raw) -> Location:
+    name = os.fspath(path)
+    if name == "-":
+        if os.isatty(0):
+            raise InputError("stdin: is a terminal; pipe a video in, or name a file")
+        return _pipe("stdin", name, raw)
+    try:
+        facts = Path(name).stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return _sequence(name, raw)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{name}: cannot be read: {getattr(error, 'strerror', error)}") from error
+    if stat.S_ISDIR(facts.st_mode):
+        raise InputError(f"{name}: is a folder; name a file, or an image sequence such as {Path(name, '%04d.png')}")
+    if not stat.S_ISREG(facts.st_mode):
+        return _pipe(name, name, raw)
+    if facts.st_size == 0:
+        raise InputError(f"{name}: the file is empty")
+    # The prefix stops FFmpeg from taking "clip:1.mp4" for a protocol.
+    url = f"file:{Path(name).absolute()}"
+    if Path(name).suffix.lower() in _RAW_SUFFIXES:
+        return Location(name, url, "rawvideo", _raw_options(name, raw, facts.st_size))
+    return Location(name, url, options={"pattern_type": "none"})
+
+
+def _pipe(name: str, path: str, raw: Raw) -> Location:
+    try:
+        pipe = _Pipe(path)
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror}") from error
+    if not pipe.start:
+        raise InputError(f"{name}: is empty")
+    if raw.size and not _CONTAINER_MAGIC.match(pipe.start):
+        return Location(name, pipe, "rawvideo", _raw_options(name, raw, None))
+    return Location(name, pipe)
+
+
+def _raw_options(name: str, raw: Raw, length: int | None) -> dict[str, str]:
+    if raw.size is None:
+        raise InputError(f"{name}: raw video has no header; give --raw-size WxH, and --raw-format unless it is yuv420p")
+    width, height = raw.size
+    try:
+        pixels = av.VideoFormat(raw.format, width, height)
+    except ValueError:
+        raise OptionError(f"--raw-format {raw.format!r} is not an FFmpeg pixel format, such as yuv420p10le") from None
+    if pixels.is_planar:
+        frame_bytes = sum(part.width * part.height * -(-part.bits // 8) for part in pixels.components)
+    else:
+        frame_bytes = -(-width * pixels.padded_bits_per_pixel // 8) * height
+    if length is not None and length % frame_bytes:
+        raise InputError(
+            f"{name}: {length} bytes is {length / frame_bytes:.2f} frames of {width}x{height} {raw.format} "
+            f"({frame_bytes} bytes each); check --raw-size and --raw-format"
+        )
+    return {"video_size": f"{width}x{height}", "pixel_format": raw.format, "framerate": str(raw.rate or 25)}
+
+
+def _sequence(name: str, raw: Raw) -> Location:
+    path = Path(name).absolute()
+    if (parts := _NUMBERED.fullmatch(path.name)) and path.parent.is_dir():
+        before, digits, after = parts[1], parts[2] or "", parts[3]
+        member = re.compile(rf"{re.escape(before)}(\d+){re.escape(after)}")
+        found = (match[1] for file in path.parent.iterdir() if (match := member.fullmatch(file.name)))
+        numbers = [int(text) for text in found if format(int(text), f"{digits}d") == text]
+        if not numbers:
+            raise InputError(f"{name}: no file matches this image sequence")
+        pattern = f"{path.parent}{os.sep}{before}".replace("%", "%%") + f"%{digits}d" + after.replace("%", "%%")
+        options = {"pattern_type": "sequence", "start_number": str(min(numbers)), "framerate": str(raw.rate or 25)}
+        return Location(name, f"file:{pattern}", "image2", options, len(numbers))
+    hint = "; yfq opens no network addresses, so download it or pipe it to '-'" if "://" in name else ""
+    raise InputError(f"{name}: no such file{hint}")

@@ -1,0 +1,173 @@
+"""An input video: opened and checked at once, decoded on demand, and decoded again where a search needs that."""
+
+import contextlib
+import itertools
+import os
+from collections import deque
+from collections.abc import Generator, Iterator
+from fractions import Fraction
+
+import av
+
+from ...errors import InputError
+from ...notices import Notice
+from ...options import SIZE_LIMIT, Options
+from ..filters import fraction
+from ..shot import Shot, Side, StreamInfo
+from .container_crop import container_crop
+from .damage import Declared, damage_notices
+from .decoder import Decoder
+from .location import Raw, locate
+from .timestamps import Timestamps
+
+_PIPE_SAMPLE = 12
+_SPLICES = 0x200  # AVFMT_TS_DISCONT
+
+
+class Source:
+    """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply."""
+
+    def __init__(self, path: str | os.PathLike[str], role: str, options: Options, threads: int) -> None:
+        raw, number = Raw(options.raw_size, options.raw_format, options.raw_rate), options.ref_stream
+        if role == "distorted":
+            raw = Raw(options.dist_raw_size or raw.size, options.dist_raw_format or raw.format, raw.rate)
+            number = options.dist_stream
+        self.path, self.role = os.fspath(path), role
+        self.location = locate(path, raw)
+        self._reopen = lambda: Decoder(self.location, number, threads, options.film_grain)
+        self._decoder = self._reopen()
+        self._frames = 0
+        self._changes: list[tuple[int, str]] = []
+        try:
+            self._inspect(raw)
+        except BaseException:
+            self.close()
+            raise
+
+    def _inspect(self, raw: Raw) -> None:
+        decoder, stream = self._decoder, self._decoder.stream
+        self.codec = stream.codec_context.codec.canonical_name
+        self._rate = _declared_rate(stream)
+        self._interval = float(1 / (self._rate or 25))
+        self._declared = Declared(decoder, self.location.pictures, self._interval)
+        self._margins = container_crop(stream) if decoder.family in ("mov", "matroska") else (0, 0, 0, 0)
+        self._sample_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
+        self._clock = self._timestamps(decoder)
+        self._rest = self._counted(self._shots(decoder, self._clock))
+        self._head = deque(itertools.islice(self._rest, 2))
+        if not self._head:
+            too_large = "" if stream.codec_context.width else f", or its picture is beyond {SIZE_LIMIT}"
+            raise InputError(f"{self.location.name}: no frame can be decoded; it is damaged or not a video{too_large}")
+        first = self._head[0].frame
+        self._shape = first.width, first.height, first.format.name
+        headerless = decoder.family in ("rawvideo", "image2") or decoder.family.endswith("_pipe")
+        self._timed = raw.rate is not None if headerless else not self._clock.repaired
+
+    def side(self) -> Side:
+        """Valid until `shots` is first advanced."""
+        first, start = self._head[0].frame, self._decoder.container.start_time
+        return Side(
+            role=self.role,
+            name=self.location.name,
+            first=first,
+            sample=self._sample,
+            rate=self._rate,
+            timed=self._timed,
+            sample_aspect=self._sample_aspect,
+            margins=self._margins,
+            frames=self.expected_frames,
+            lead=0.0 if first.time is None or start is None else min(max(first.time - start / 1e6, 0), 60),
+        )
+
+    @property
+    def expected_frames(self) -> int | None:
+        return round(self._declared.seconds / self._interval) or None
+
+    def _timestamps(self, decoder: Decoder) -> Timestamps:
+        # AVI stores no presentation times; with B-frames the ones that FFmpeg makes up are out of order.
+        splices = bool(decoder.container.format.flags & _SPLICES)
+        return Timestamps(self._interval, use_dts=decoder.family == "avi", splices=splices)
+
+    def _shots(self, decoder: Decoder, clock: Timestamps) -> Iterator[Shot]:
+        seekable = decoder.family in ("mov", "matroska", "mpegts", "yuv4mpegpipe", "rawvideo")
+        for number, frame in enumerate(decoder.frames()):
+            if frame.time_base is None:
+                frame.time_base = decoder.stream.time_base
+            time = clock(frame)
+            yield Shot(frame, number, time, frame.pts if seekable and not clock.repaired else None)
+
+    def _counted(self, shots: Iterator[Shot]) -> Iterator[Shot]:
+        for shot in shots:
+            self._frames += 1
+            shape = f"{shot.frame.width}x{shot.frame.height} {shot.frame.format.name}"
+            if not self._changes or self._changes[-1][1] != shape:
+                self._changes.append((shot.number, shape))
+            yield shot
+
+    def shots(self) -> Iterator[Shot]:
+        """The one full pass, which `info` and `notices` describe."""
+        while self._head:
+            yield self._head.popleft()
+        yield from self._rest
+
+    def _sample(self) -> Iterator[Shot]:
+        if self.location.is_pipe:
+            self._head.extend(itertools.islice(self._rest, max(_PIPE_SAMPLE - len(self._head), 0)))
+        head = list(self._head)
+        yield from head
+        if not self.location.is_pipe:
+            yield from itertools.islice(self.again(), len(head), None)
+
+    def again(self, near: int | None = None) -> Generator[Shot, None, None]:
+        """Another pass, from the start or from a keyframe before the timestamp ``near``.
+
+        After a seek only ``pts`` identifies a shot.
+        """
+        with contextlib.closing(self._reopen()) as decoder:
+            if near is not None:
+                try:
+                    decoder.container.seek(near, stream=decoder.stream)
+                except av.FFmpegError:
+                    return
+            yield from self._shots(decoder, self._timestamps(decoder))
+
+    def skim(self) -> None:
+        """Count the rest of the packets without decoding them."""
+        self._decoder.skim = True
+
+    def info(self) -> StreamInfo:
+        tally = self._decoder.tally
+        frames, seconds = self._frames + tally.skimmed, self._clock.end + tally.skimmed * self._interval
+        return StreamInfo(
+            self.path,
+            self.codec,
+            *self._shape,
+            frames=frames,
+            frame_rate=float(self._rate) if self._rate else None,
+            duration=seconds,
+            bitrate_kbps=tally.bytes * 8 / 1000 / seconds,
+            decode_errors=tally.errors,
+            truncated=self._declared.is_short(self._decoder),
+        )
+
+    def notices(self) -> list[Notice]:
+        info, name = self.info(), self.location.name
+        declared = self._declared.seconds
+        notices = damage_notices(name, info.frames, info.duration, declared, info.truncated, info.decode_errors)
+        if changes := self._changes[1:]:
+            listed = ", ".join(f"{shape} at frame {number}" for number, shape in changes[:5])
+            more = f" and {len(changes) - 5} more times" if len(changes) > 5 else ""
+            message = f"{name} changes from {self._changes[0][1]} to {listed}{more}; all is scaled to one picture size"
+            notices.append(Notice("format_change", message))
+        return notices
+
+    def close(self) -> None:
+        self._decoder.close()
+
+
+def _declared_rate(stream: av.VideoStream) -> Fraction | None:
+    """FFmpeg's guess is exact for a constant rate, and a multiple or the time base for a variable one."""
+    guessed, average = fraction(stream.guessed_rate), fraction(stream.average_rate)
+    if guessed and guessed < 1000 and not (stream.frames and average and guessed > average * Fraction(19, 10)):
+        return guessed
+    return average if average and average < 1000 else None

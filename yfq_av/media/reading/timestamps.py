@@ -1,0 +1,42 @@
+"""Turning whatever timestamps a stream has into rising seconds from its first frame."""
+
+import av
+
+from ..filters import fraction
+
+_DISCONTINUITY = 10.0
+"""A forward jump of this many seconds in a transport stream is a splice, not missing video. FFmpeg agrees."""
+
+
+class Timestamps:
+    """Call it with each frame in turn. A missing, repeated or backward stamp becomes one frame's duration."""
+
+    def __init__(self, interval: float, *, use_dts: bool = False, splices: bool = False) -> None:
+        self._interval, self._use_dts, self._splices = interval, use_dts, splices
+        self._origin: float | None = None
+        self._last: float | None = None
+        self.repaired = False
+        self.end = 0.0
+
+    def __call__(self, frame: av.VideoFrame) -> float:
+        unit = float(fraction(frame.time_base) or 0)
+        stamp = frame.dts if self._use_dts else frame.best_effort_timestamp
+        if stamp is None and not self._use_dts:
+            stamp = frame.pts
+        time = self.end
+        if stamp is None or not unit:
+            self.repaired = True
+        else:
+            if self._origin is None:
+                self._origin = stamp * unit - time
+            stated = stamp * unit - self._origin
+            jump = 0.0 if self._last is None else stated - self._last
+            if self._last is None or (jump > 0 and not (self._splices and jump > _DISCONTINUITY)):
+                time = stated
+            else:
+                self.repaired = True
+                if abs(jump) > 0.5:
+                    self._origin += stated - time
+        self._last = time
+        self.end = time + ((frame.duration or 0) * unit or self._interval)
+        return time

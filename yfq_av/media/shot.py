@@ -1,0 +1,55 @@
+"""A frame on its way through a run, and what is known about the stream that it came from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+
+from ..picture import Memo
+
+
+class Shot(Memo):
+    """A decoded frame. ``number`` counts decoded frames, and ``time`` is seconds from the first.
+
+    ``pts`` is set where seeking can find the frame again.
+    """
+
+    def __init__(self, frame: av.VideoFrame, number: int, time: float, pts: int | None = None) -> None:
+        super().__init__()
+        self.frame, self.number, self.time, self.pts = frame, number, time, pts
+
+
+@dataclass(frozen=True)
+class Side:
+    """A stream as the planning of conversions sees it. ``sample()`` gives its first frames, as many as it can."""
+
+    role: str
+    name: str
+    first: av.VideoFrame
+    sample: Callable[[], Iterator[Shot]]
+    rate: Fraction | None = None
+    timed: bool = True
+    sample_aspect: Fraction = Fraction(1)
+    margins: tuple[int, ...] = (0, 0, 0, 0)
+    frames: int | None = None
+    """The count that the header declares."""
+    lead: float = 0.0
+    """Seconds from the start of the file to the first frame."""
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """One input, as the logs describe it. The size is the first frame's, as stored."""
+
+    path: str
+    codec: str
+    width: int
+    height: int
+    pix_fmt: str
+    frames: int
+    frame_rate: float | None
+    duration: float
+    bitrate_kbps: float | None = None
+    decode_errors: int = 0
+    truncated: bool = False
