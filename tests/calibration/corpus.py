@@ -16,13 +16,13 @@ from pathlib import Path
 
 import av
 
-FRAMES = 24
+FRAMES = 16
 # For each codec: its encoder, fixed options, and CRFs from transparent to poor. Most land between VMAF 85 and 100.
 CODECS = {
-    "x264": ("libx264", {"preset": "medium"}, (16, 21, 25, 30, 37)),
-    "x265": ("libx265", {"preset": "fast", "x265-params": "log-level=none:pools=none"}, (16, 21, 26, 31, 38)),
-    "vp9": ("libvpx-vp9", {"cpu-used": "5", "deadline": "good", "b": "0"}, (16, 28, 38, 48, 59)),
-    "av1": ("libsvtav1", {"preset": "9", "svtav1-params": "lp=1"}, (16, 28, 39, 50, 60)),
+    "x264": ("libx264", {"preset": "faster"}, (16, 21, 25, 30, 37)),
+    "x265": ("libx265", {"preset": "superfast", "x265-params": "log-level=none:pools=none"}, (16, 21, 26, 31, 38)),
+    "vp9": ("libvpx-vp9", {"cpu-used": "6", "deadline": "realtime", "b": "0"}, (16, 28, 38, 48, 59)),
+    "av1": ("libsvtav1", {"preset": "10", "svtav1-params": "lp=1"}, (16, 28, 39, 50, 60)),
 }
 SCALES = (Fraction(3, 4), Fraction(2, 3), Fraction(1, 2), Fraction(1, 3))
 

@@ -19,6 +19,10 @@ class Shot(Memo):
         super().__init__()
         self.frame, self.number, self.time, self.pts = frame, number, time, pts
 
+    def bare(self) -> "Shot":
+        """The same frame, without what was derived from it."""
+        return Shot(self.frame, self.number, self.time, self.pts)
+
 
 @dataclass(frozen=True)
 class Side:

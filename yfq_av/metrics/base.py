@@ -33,6 +33,21 @@ class Pair:
 
 
 @dataclass(frozen=True)
+class NativeFilter:
+    """A metric that an FFmpeg filter computes. ``values`` names one of its results per feature.
+
+    The results are read from frame metadata, or with ``logged`` from libvmaf's log. ``future`` is how many
+    frames the filter must see after one before its result is final.
+    """
+
+    name: str
+    values: tuple[str, ...]
+    reference_first: bool = False
+    logged: bool = False
+    future: int = 0
+
+
+@dataclass(frozen=True)
 class Metric:
     """A named list of features and the pure function that computes them.
 
@@ -44,9 +59,16 @@ class Metric:
     name: str
     summary: str
     features: tuple[Feature, ...]
-    extract: Callable[..., Sequence[float]]
+    extract: Callable[..., Sequence[float]] | NativeFilter
     options: Mapping[str, Any] = field(default_factory=dict)
     history: int = 0
     chroma: bool = False
     min_size: int = 8
     own_colour: bool = False
+    note: str = ""
+    """Said with the results when no model is in use."""
+
+    @property
+    def spec(self) -> str:
+        """The name and options, in the syntax of ``-m``."""
+        return ":".join([self.name, *(f"{name}={value}" for name, value in self.options.items())])

@@ -13,7 +13,7 @@ from .base import Metric
 DEFAULT = "y_funque_plus"
 
 # Each module has a tuple METRICS. They are imported in this order, and only until a name is found.
-_MODULES = ("funque",)
+_MODULES = ("funque", "ffmpeg")
 
 
 @functools.cache

@@ -95,7 +95,9 @@ class Aligner:
         run = verdict.positions.count(0)
         if run and any(verdict.held[:run]):
             # The last of the run shows frame 0 for certain. A rate change may have repeated it.
-            limit = 1.5 * verdict.costs[run - 1] + FLOOR
+            own, opening = verdict.costs[run - 1], self._ref.thumbnails(0, 2)
+            motion = mismatch(opening, opening)[-1, 0]  # A real frame before it would differ about this much more.
+            limit = own + max(own / 2 + FLOOR, min(motion / 2, tolerable(own)))
             before = max((row + 1 for row in range(run) if verdict.costs[row] > limit), default=0)
             decided[:before] = [(None, 0.0, False)] * before
             # The ffmpeg command fills the time until a late video starts with copies of its first frame.

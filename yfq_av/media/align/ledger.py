@@ -7,10 +7,9 @@ from .events import Alignment, Event, event_notices
 from .track import Entry
 
 _FROZEN = 3
-_POOR = 25.0
-"""The thumbnails of an encode differ by less than this mean squared error, even at the lowest rates."""
-_UNRELATED = 0.5
-"""A mismatch that is this share of the thumbnails' own variance leaves no resemblance."""
+_NOTICEABLE = 50.0
+# Mismatch as a share of the thumbnails' own variance: more than any encoder leaves, and no resemblance at all.
+_POOR, _UNRELATED = 0.2, 0.5
 
 
 class Ledger:
@@ -43,10 +42,11 @@ class Ledger:
         self._astray += astray
         self._shown += 1 if self._last is None else reference.position - self._last
         self._last = reference.position
-        if cost > _POOR:
-            self._poor.append(distorted.time)
+        if cost > _NOTICEABLE:
             variance = max(float(entry.thumbnail[:-1].var()) for entry in (distorted, reference))
             self._unrelated += cost > _UNRELATED * variance
+            if cost > _POOR * variance:
+                self._poor.append(distorted.time)
 
     def alignment(self) -> Alignment:
         totals = {kind: sum(e.count for e in self._events if e.type == kind) for kind in ("dropped", "frozen", "inserted")}

@@ -17,6 +17,7 @@ _DOUBT = 0.4
 """A log ratio of mismatch up to this is no evidence: a starved encoder lags, and resembles the frame before."""
 _CERTAIN = 5.0
 _FAR = 4
+_WORST_NOISE = 50.0
 
 
 def tolerable(noise: float) -> float:
@@ -80,7 +81,7 @@ class _Window:
     def solve(self, holding: bool, noise: float) -> None:
         costs, columns = self._costs, np.arange(self._costs.shape[1])
         best = costs.min(axis=1, keepdims=True)
-        self._noise = noise = min(float(np.sort(best[:, 0])[len(best) // 10]), 10.0) if self._head else noise
+        self._noise = noise = min(float(np.sort(best[:, 0])[len(best) // 10]), _WORST_NOISE) if self._head else noise
         ratios = np.log(costs / best)
         # A frame that resembles nothing in the window is no witness.
         trust = np.minimum(tolerable(noise) / best, 1) ** 2

@@ -106,7 +106,9 @@ class Timeline:
         return ("stalled", frames) if frames >= 3 else None
 
     def _is_cadence(self, time: float, r: int, duration: float) -> bool:
-        early = time - self._origin < self._ref.time(r + 1) - min(self.interval, duration) / 4
+        # A much faster clock may be a tick or two late in moving on.
+        grace = 1.6 * self.interval if self.interval < 0.45 * duration else -min(self.interval, duration) / 4
+        early = time - self._origin < self._ref.time(r + 1) + grace
         return self.on_time and (early or time - self._shown_since < duration - TICK)
 
     def _gap(self, time: float, step: float, last: int, r: int) -> tuple[str, int] | None:
@@ -115,14 +117,23 @@ class Timeline:
         if self.by_index and not self.on_time:
             return "dropped", skipped
         if step > 1.5 * interval:
-            if unseen < interval / 2:
-                return None
+            if unseen < interval / 2 or self._ref.time(r - 1) - self._ref.time(last) < 0.9 * self._dist.interval:
+                return None  # Frames that came too close together for the encode's clock.
         elif unseen < interval - TICK:  # Between two ticks of a slower clock.
             return None
         elif self.on_time and abs(self._slip_at(time, r)) < abs(self._slip_at(time, r - 1)) + interval / 5:
             return None  # Catching up with the clock, as from 30 to 29.97.
         slower = interval > self._ref.interval * 1.05
         return "dropped", min(skipped, max(int(unseen / interval + 0.05), 1)) if slower else skipped
+
+    def conversions(self) -> list[str]:
+        """The line that reports a change of frame rate or of speed."""
+        rates = f"{1 / self._dist.interval:.5g} against the reference's {1 / self._ref.interval:.5g} frames a second"
+        if self.converted and not self.by_index:
+            return [f"distorted: paired by time, at {rates}"]
+        if self._same_rate or self._method == "index" or not (self._ref.timed and self._dist.timed):
+            return []
+        return [f"distorted: paired frame for frame, at {rates}"] if self.by_index else []
 
     def _undoes_a_guess(self, change: int) -> bool:
         """A still scene hid that 24 frames a second are played as 25, and now the pictures show it."""

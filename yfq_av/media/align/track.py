@@ -49,6 +49,7 @@ class Track:
         self._feed, self._archive, self._room = feed, archive, room
         self._entries: deque[Entry] = deque()
         self._first = self._held = self._needed = 0
+        self._end = 0.0
 
     def has(self, position: int) -> bool:
         while position >= self.length and not self.ended:
@@ -61,6 +62,7 @@ class Track:
         except StopIteration:
             self.ended = True
             return
+        self._end = shot.time + max(self.interval, (shot.frame.duration or 0) * float(shot.frame.time_base or 0))
         entry = Entry(self.length, shot.number, shot.time, shot.pts, thumbnail, None)
         if self.length >= self._needed:
             if self._archive is None or self._held < self._room:
@@ -79,7 +81,7 @@ class Track:
         """When a frame starts. Beyond the last, the stream is imagined to go on at its own rate."""
         if self.has(position):
             return self[position].time
-        return self._entries[-1].time + (position - self.length + 1) * self.interval
+        return self._end + (position - self.length) * self.interval
 
     def thumbnails(self, start: int, stop: int) -> NDArray[Any]:
         """Of as many of these frames as there are."""

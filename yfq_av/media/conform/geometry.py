@@ -20,6 +20,9 @@ class Rect(NamedTuple):
     def __str__(self) -> str:
         return f"{self.width}:{self.height}:{self.x}:{self.y}"
 
+    def step(self) -> Step:
+        return "crop", {"w": self.width, "h": self.height, "x": self.x, "y": self.y, "exact": 1}
+
     @property
     def transposed(self) -> "Rect":
         return Rect(self.height, self.width, self.y, self.x)

@@ -30,10 +30,10 @@ class Plan:
     def __init__(self, reference: Side, distorted: Side, options: Options, needs: Needs) -> None:
         self._sides = sides = (reference, distorted)
         for side in sides:
-            _check_size(side.name, (side.first.width, side.first.height), 8)
+            check_size(side.name, (side.first.width, side.first.height), 8)
         framed = Framings(reference, distorted, options)
         self.size = options.size or framed.framings[0].size
-        _check_size("--size" if options.size else reference.name, self.size, needs.min_size)
+        check_size("--size" if options.size else reference.name, self.size, needs.min_size)
         self.conversions, self.notices = framed.conversions, framed.notices
         colours = [colour_of(side.first) for side in sides]
         own = [Recipe(f, self.size, options.scaler, c) for f, c in zip(framed.framings, colours, strict=True)]
@@ -85,7 +85,7 @@ def _own_colour(side: Side, recipe: Recipe) -> Recipe:
     return recipe
 
 
-def _check_size(name: str, size: tuple[int, int], least: int) -> None:
+def check_size(name: str, size: tuple[int, int], least: int) -> None:
     if min(size) < least:
         raise InputError(f"{name}: {size[0]}x{size[1]} is too small; at least {least}x{least} is needed")
 

@@ -41,7 +41,7 @@ class Recipe:
         size = self.size[::-1] if turn.transpose else self.size
         steps: list[Step] = []
         if crop[:2] != (frame.width, frame.height):
-            steps.append(("crop", {"w": crop.width, "h": crop.height, "x": crop.x, "y": crop.y, "exact": 1}))
+            steps.append(crop.step())
         pixels = describe(frame.format.name)
         same_values = pixels.luma_in_place and pixels.depth == self.colour.depth and not (self.range or self.matrix)
         same_layout = self.layout is None or (pixels.planar and pixels.layout == self.layout)

@@ -33,10 +33,15 @@ def check_size(name: str, width: int, height: int) -> None:
         raise InputError(f"{name}: the picture is {width}x{height}; the limit is {SIZE_LIMIT}")
 
 
-def video_stream(name: str, container: InputContainer, number: int | None) -> av.VideoStream:
-    """The ``number``-th video stream, or the main one. Cover art does not count."""
+def moving_pictures(container: InputContainer) -> list[av.VideoStream]:
+    """The video streams that are not cover art."""
     stills = Disposition.attached_pic | Disposition.timed_thumbnails
-    streams = [stream for stream in container.streams.video if not stream.disposition & stills]
+    return [stream for stream in container.streams.video if not stream.disposition & stills]
+
+
+def video_stream(name: str, container: InputContainer, number: int | None) -> av.VideoStream:
+    """The ``number``-th of `moving_pictures`, or the first."""
+    streams = moving_pictures(container)
     if not streams:
         raise InputError(f"{name}: has no video stream{', only audio' if container.streams.audio else ''}")
     if number is not None and number >= len(streams):

@@ -16,7 +16,7 @@ from ..filters import fraction
 from ..shot import Shot, Side, StreamInfo
 from .container_crop import container_crop
 from .damage import Declared, damage_notices
-from .decoder import Decoder
+from .decoder import Decoder, moving_pictures
 from .location import Raw, locate
 from .timestamps import Timestamps
 
@@ -32,7 +32,7 @@ class Source:
         if role == "distorted":
             raw = Raw(options.dist_raw_size or raw.size, options.dist_raw_format or raw.format, raw.rate)
             number = options.dist_stream
-        self.path, self.role = os.fspath(path), role
+        self.path, self.role, self._number = os.fspath(path), role, number
         self.location = locate(path, raw)
         self._reopen = lambda: Decoder(self.location, number, threads, options.film_grain)
         self._decoder = self._reopen()
@@ -78,6 +78,13 @@ class Source:
             frames=self.expected_frames,
             lead=0.0 if first.time is None or start is None else min(max(first.time - start / 1e6, 0), 60),
         )
+
+    @property
+    def choice(self) -> list[str]:
+        """The line that says which stream is read, where there are several."""
+        streams = len(moving_pictures(self._decoder.container))
+        flag = "--ref-stream" if self.role == "reference" else "--dist-stream"
+        return [f"{self.role}: video stream {self._number or 0} of 0 to {streams - 1} ({flag})"] if streams > 1 else []
 
     @property
     def expected_frames(self) -> int | None:

@@ -1,0 +1,67 @@
+"""The functions that a model file can describe. Each maps rows of scaled features to one number a row."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Regressor: TypeAlias = Callable[[Array], Array]
+
+
+def numbers(spec: Mapping[str, Any], name: str, *shape: int) -> Array:
+    """A finite array of a model file. -1 in ``shape`` stands for any length."""
+    try:
+        values = np.array(spec[name], np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name!r} does not hold numbers") from None
+    if values.size == 0 and len(shape) == 2:
+        values = values.reshape(0, max(shape[1], 0))
+    if values.ndim != len(shape) or any(want not in (-1, have) for want, have in zip(shape, values.shape, strict=True)):
+        wanted = " x ".join("n" if extent < 0 else str(extent) for extent in shape)
+        raise ValueError(f"{name!r} should be {wanted + ' numbers' if shape else 'a number'}")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name!r} holds a value that is not a finite number")
+    return values
+
+
+def _rbf(spec: Mapping[str, Any], width: int) -> Regressor:
+    vectors = numbers(spec, "support_vectors", -1, width)
+    weights, gamma, bias = numbers(spec, "weights", len(vectors)), numbers(spec, "gamma"), numbers(spec, "bias")
+    if gamma < 0:
+        raise ValueError("'gamma' is negative")
+    return lambda rows: bias + np.array([(np.exp(-gamma * np.square(row - vectors).sum(1)) * weights).sum() for row in rows])
+
+
+def _linear(spec: Mapping[str, Any], width: int) -> Regressor:
+    weights, bias = numbers(spec, "weights", width), numbers(spec, "bias")
+    return lambda rows: (rows * weights).sum(axis=1) + bias
+
+
+def _forest(spec: Mapping[str, Any], width: int) -> Regressor:
+    """All trees' nodes in one list. A leaf is its own left and right child; other children come after their parent."""
+    value = numbers(spec, "value", -1)
+    threshold, own = numbers(spec, "threshold", len(value)), np.arange(len(value))
+    left, right, feature = (numbers(spec, name, len(value)).astype(np.intp) for name in ("left", "right", "feature"))
+    roots = numbers(spec, "roots", -1).astype(np.intp)
+    links = np.concatenate([left, right, roots])
+    if not len(roots) or links.min() < 0 or links.max() >= len(value) or (np.minimum(left, right) < own).any():
+        raise ValueError("the forest's links do not form trees")
+    if feature.min() < 0 or feature.max() >= width:
+        raise ValueError("the forest reads a feature that the model does not name")
+
+    def predict(rows: Array) -> Array:
+        single = rows.astype(np.float32)  # As scikit-learn compares them.
+        nodes = np.tile(roots, (len(rows), 1))
+        while True:
+            goes_left = np.take_along_axis(single, feature[nodes], axis=1) <= threshold[nodes]
+            nodes, parents = np.where(goes_left, left[nodes], right[nodes]), nodes
+            if np.array_equal(nodes, parents):
+                result: Array = value[nodes].mean(axis=1)
+                return result
+
+    return predict
+
+
+REGRESSORS = {"rbf": _rbf, "linear": _linear, "forest": _forest}

@@ -1,0 +1,114 @@
+"""Driving one of FFmpeg's own two-input quality filters over pairs that are already aligned."""
+
+import gc
+import json
+import tempfile
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.filter.context import FilterContext
+
+from ..errors import InputError
+from ..picture import Picture
+from .filters import Step, add_filter, add_source, drain, new_graph
+from .pixels import planar_name, planes_of
+
+_CHUNK = 48
+
+
+def has_filter(name: str) -> bool:
+    return name in av.filter.filters_available
+
+
+def _frame(picture: Picture, number: int) -> av.VideoFrame:
+    luma, chroma, _ = picture.planes
+    layout = "444" if chroma.shape == luma.shape else "422" if len(chroma) == len(luma) else "420"
+    frame = av.VideoFrame(luma.shape[1], luma.shape[0], planar_name(layout, picture.colour.depth))
+    for target, plane in zip(planes_of(frame, 3), picture.planes, strict=True):
+        target[:] = plane
+    frame.pts = number
+    return frame
+
+
+class MetadataMeter:
+    """For filters that put their results on the frames. `push` and `flush` return the results that are new."""
+
+    def __init__(self, step: Step, keys: Sequence[str], rate: float) -> None:
+        self._step, self._keys, self._rate = step, keys, Fraction(rate).limit_denominator(1001)
+        self._graph: av.filter.Graph | None = None
+        self._ends: list[FilterContext] = []
+        self._pushed = 0
+
+    def _feed(self, frames: Sequence[av.VideoFrame | None]) -> list[av.VideoFrame]:
+        try:
+            if self._graph is None and frames[0] is not None:
+                self._graph = graph = new_graph()
+                inputs = [add_source(graph, frames[0], frame_rate=self._rate, time_base=1 / self._rate) for _ in frames]
+                meter, sink = add_filter(graph, self._step), add_filter(graph, ("buffersink", {}))
+                for pad, source in enumerate(inputs):
+                    source.link_to(meter, 0, pad)
+                meter.link_to(sink)
+                graph.configure()
+                self._ends = [*inputs, sink]
+            for source, frame in zip(self._ends, frames, strict=False):
+                source.push(frame)
+            return list(drain(self._ends[-1])) if self._ends else []
+        except av.FFmpegError as error:
+            raise InputError(f"FFmpeg's {self._step[0]} filter cannot score these pictures ({error.strerror})") from error
+
+    def _values(self, results: Mapping[str, str | float | None]) -> list[float]:
+        return [float("nan" if (value := results.get(key)) is None else value) for key in self._keys]
+
+    def push(self, first: Picture, second: Picture) -> list[list[float]]:
+        self._pushed += 1
+        frames = self._feed([_frame(picture, self._pushed) for picture in (first, second)])
+        return [self._values(frame.metadata) for frame in frames]
+
+    def flush(self) -> list[list[float]]:
+        return [self._values(frame.metadata) for frame in self._feed([None, None])]
+
+    def close(self) -> None:
+        self._graph, self._ends = None, []
+
+
+class LogMeter(MetadataMeter):
+    """For libvmaf, which tells nothing until its graph is freed: it runs in chunks that overlap by two frames.
+
+    Its motion feature reads the frames before and after, so a chunk's outermost frames are only context.
+    """
+
+    def __init__(self, step: Step, keys: Sequence[str], rate: float) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="yfq-")
+        self._log = Path(self._folder.name, "log.json")
+        super().__init__((step[0], {**step[1], "log_path": self._log, "log_fmt": "json"}), keys, rate)
+        self._recent: list[list[av.VideoFrame]] = []
+        self._known = 0
+
+    def push(self, first: Picture, second: Picture) -> list[list[float]]:
+        self._pushed += 1
+        self._recent = [*self._recent[-1:], [_frame(picture, self._pushed) for picture in (first, second)]]
+        self._feed(self._recent[-1])
+        if self._pushed % _CHUNK:
+            return []
+        results = self._results()[:-1]
+        self._known = 1
+        for frames in self._recent:
+            self._feed(frames)
+        return results
+
+    def flush(self) -> list[list[float]]:
+        return self._results() if self._pushed else []
+
+    def _results(self) -> list[list[float]]:
+        self._feed([None, None])
+        super().close()
+        gc.collect()  # A graph and its filters refer to each other.
+        frames = json.loads(self._log.read_bytes())["frames"]
+        return [self._values(frame["metrics"]) for frame in frames[self._known :]]
+
+    def close(self) -> None:
+        super().close()
+        gc.collect()
+        self._folder.cleanup()

@@ -1,0 +1,47 @@
+"""The numbers that users already know, from FFmpeg's own filters."""
+
+from .base import Feature, Metric, NativeFilter
+
+
+def _planes(name: str, limits: tuple[float, float], unit: str) -> tuple[Feature, ...]:
+    return tuple(Feature(f"{name}_{plane}", "higher", limits, f"{plane.upper()} plane{unit}") for plane in "yuv")
+
+
+_DECIBELS = (0.0, float("inf"))
+
+METRICS = (
+    Metric(
+        "psnr",
+        "PSNR, by FFmpeg's psnr filter",
+        (Feature("psnr", "higher", summary="all planes, in dB; infinite when identical"), *_planes("psnr", _DECIBELS, ", in dB")),
+        NativeFilter("psnr", ("lavfi.psnr.psnr_avg", *(f"lavfi.psnr.psnr.{plane}" for plane in "yuv"))),
+        chroma=True,
+    ),
+    Metric(
+        "ssim",
+        "SSIM, by FFmpeg's ssim filter",
+        (Feature("ssim", "higher", (-1, 1), "all planes; 1 when identical"), *_planes("ssim", (-1, 1), "")),
+        NativeFilter("ssim", tuple(f"lavfi.ssim.{plane}" for plane in ("All", "Y", "U", "V"))),
+        chroma=True,
+        min_size=16,
+    ),
+    Metric(
+        "xpsnr",
+        "XPSNR, by FFmpeg's xpsnr filter",
+        _planes("xpsnr", _DECIBELS, ", in dB"),
+        NativeFilter("xpsnr", tuple(f"lavfi.xpsnr.xpsnr.{plane}" for plane in "yuv"), reference_first=True),
+        history=2,
+        chroma=True,
+        min_size=16,
+    ),
+    Metric(
+        "vmaf",
+        "VMAF itself, by FFmpeg's libvmaf filter",
+        (Feature("vmaf", "higher", (0, 100), "VMAF's score"),),
+        NativeFilter("libvmaf", ("vmaf",), logged=True, future=1),
+        options={"version": "vmaf_v0.6.1"},
+        history=1,
+        chroma=True,
+        min_size=48,
+    ),
+)

@@ -1,0 +1,102 @@
+"""Scoring one encode against its reference."""
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, Self, TypeAlias
+
+from ..files import PathLike
+from ..options import Options
+from .result import FrameScore, Result
+from .run import Run
+from .suite import Suite
+
+Progress: TypeAlias = Callable[[int, int | None], None]
+"""Called with the work that is done, and the total where it is known."""
+
+
+class Comparison:
+    """A comparison under way: an iterator of `FrameScore`, made by `iter_scores`.
+
+    Use it in a ``with`` block, or `close` it, if it may be left unfinished.
+
+    Attributes
+    ----------
+    keys : tuple of str
+        The keys that each frame will have.
+    """
+
+    def __init__(self, run: Run, keys: tuple[str, ...], progress: Progress | None = None) -> None:
+        self._run, self.keys = run, keys
+        self._scores = _scores(run, progress)
+
+    def __iter__(self) -> Iterator[FrameScore]:
+        return self
+
+    def __next__(self) -> FrameScore:
+        return next(self._scores)
+
+    def result(self) -> Result:
+        """Score whatever is left, and sum up."""
+        for _ in self:
+            pass
+        if not self._run.results:
+            raise ValueError("the comparison was closed before its end")
+        return self._run.results[0]
+
+    def close(self) -> None:
+        self._scores.close()
+        self._run.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _scores(run: Run, progress: Progress | None) -> Generator[FrameScore, None, None]:
+    with contextlib.closing(run):
+        for score in run:
+            if progress:
+                progress(score.frame + 1, run.expected)
+            yield score
+
+
+def iter_scores(
+    reference: PathLike, distorted: PathLike, *, worst_frames: int = 0, progress: Progress | None = None, **options: Any
+) -> Comparison:
+    """Like `compare`, but gives each frame's scores as soon as they are known."""
+    settings = Options.from_keywords(**options)
+    suite = Suite(settings.metrics, settings.model)
+    return Comparison(Run(reference, [distorted], settings, suite, (worst_frames, None)), suite.keys, progress)
+
+
+def compare(
+    reference: PathLike, distorted: PathLike, *, worst_frames: int = 0, progress: Progress | None = None, **options: Any
+) -> Result:
+    """Decode, align and score an encode against its reference.
+
+    Parameters
+    ----------
+    reference, distorted : str or path
+        Video files, images or image sequences. One of them may be ``"-"``, for standard input.
+    worst_frames : int
+        Keep pictures of up to this many of the worst frames in ``Result.worst``, as the HTML report needs.
+    progress : callable, optional
+        Called with the number of frames done, and the number that the encode declares or None.
+    **options
+        The flags of ``yfq compare``, with underscores: ``metrics=["psnr_hvs"]``, ``model="none"``, ``threads=2``.
+
+    Raises
+    ------
+    YfqError
+        If an option or an input is unusable. Damage that leaves frames to score is a warning in the result.
+
+    Examples
+    --------
+    >>> result = compare("samples/reference.mp4", "samples/reference.mp4")
+    >>> result.pooled["score"]["mean"]
+    100.0
+    """
+    with iter_scores(reference, distorted, worst_frames=worst_frames, progress=progress, **options) as comparison:
+        return comparison.result()

@@ -1,0 +1,135 @@
+"""Scoring pairs on a pool of threads, and handing the results back in order."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
+
+from ..errors import OptionError
+from ..media.conform.plan import Plan
+from ..media.conform.recipe import Conformer
+from ..media.native import LogMeter, MetadataMeter
+from ..media.shot import Shot
+from ..metrics.base import Metric, NativeFilter, Pair
+from ..picture import Picture
+from .result import FrameScore
+from .suite import Suite
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A frame's scores, with the frames themselves for whoever wants to look at them."""
+
+    score: FrameScore
+    reference: Shot
+    distorted: Shot
+
+
+@dataclass
+class _Job:
+    reference: Shot
+    distorted: Shot
+    work: "Future[dict[str, float]]"
+    native: dict[str, float] = field(default_factory=dict)
+
+
+class _History:
+    """Makes each `Pair`, with the earlier ones that temporal atoms need."""
+
+    def __init__(self, conformers: list[Conformer], depth: int, keeps_first: bool) -> None:
+        self._conformers, self._keeps_first = conformers, keeps_first
+        self._earlier: deque[Pair] = deque(maxlen=depth)
+        self._first: Picture | None = None
+
+    def __call__(self, reference: Shot, distorted: Shot) -> Pair:
+        x, y = self._conformers[0].picture(reference), self._conformers[1].picture(distorted)
+        if self._keeps_first:
+            self._first = self._first or x
+        pair = Pair(x, y, tuple(self._earlier), self._first)
+        self._earlier.appendleft(Pair(x, y))
+        return pair
+
+
+class _NativeStage:
+    """Feeds one of FFmpeg's filters the scored pairs, and the neighbours that their values depend on."""
+
+    def __init__(self, metric: Metric, spec: NativeFilter, rate: float, cores: int) -> None:
+        self._metric, self._spec = metric, spec
+        if spec.logged:
+            if not re.fullmatch(r"[\w.]+", version := metric.options["version"]):
+                raise OptionError(f"vmaf: version is the name of a model built into libvmaf, not {version!r}")
+            options = {"model": f"version={version}", "n_threads": cores if cores > 1 else 0}
+            self.meter: MetadataMeter = LogMeter((spec.name, options), spec.values, rate)
+        else:
+            self.meter = MetadataMeter((spec.name, {}), spec.values, rate)
+        self._waiting: deque[_Job | None] = deque()
+        self._passed = self._owed = 0
+
+    def add(self, pair: Pair, job: _Job | None) -> None:
+        if job is None and not self._owed:
+            self._passed += 1
+            return
+        for earlier in reversed(pair.earlier[: min(self._passed, self._metric.history)]):
+            self._push(earlier, None)
+        self._push(pair, job)
+        self._passed, self._owed = 0, self._spec.future if job else self._owed - 1
+
+    def _push(self, pair: Pair, job: _Job | None) -> None:
+        self._waiting.append(job)
+        sides = (pair.reference, pair.distorted)
+        self.deliver(self.meter.push(*(sides if self._spec.reference_first else sides[::-1])))
+
+    def deliver(self, results: list[list[float]]) -> None:
+        for values in results:
+            if job := self._waiting.popleft():
+                job.native.update(zip((feature.key for feature in self._metric.features), values, strict=True))
+
+
+class Lane:
+    """With no ``pool``, pairs are scored as they are added. At most ``depth`` are unfinished at a time."""
+
+    def __init__(self, suite: Suite, plan: Plan, rate: float, pool: Executor | None, cores: int, depth: int) -> None:
+        self._suite, self._pool, self._depth = suite, pool, depth
+        self._common = _History(plan.common, suite.history, False)
+        self._own = _History(plan.own, suite.history, True) if plan.own else None
+        natives = [(m, m.extract) for m in suite.metrics if isinstance(m.extract, NativeFilter)]
+        self._stages = [_NativeStage(metric, spec, rate, cores) for metric, spec in natives]
+        self._native_values = sum(len(spec.values) for _, spec in natives)
+        self._jobs: deque[_Job] = deque()
+
+    def add(self, reference: Shot, distorted: Shot, wanted: bool) -> None:
+        """A pair that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour."""
+        common, own = self._common(reference, distorted), self._own(reference, distorted) if self._own else None
+        job = None
+        if wanted:
+            if self._pool:
+                if len(self._jobs) >= self._depth:
+                    self._jobs[-self._depth].work.result()
+                work = self._pool.submit(self._suite.measure, common, own)
+            else:
+                work = Future()
+                work.set_result(self._suite.measure(common, own))
+            # A job may wait long for libvmaf, and must not keep the transforms meanwhile.
+            self._jobs.append(job := _Job(reference.bare(), distorted.bare(), work))
+        for stage in self._stages:
+            stage.add(common, job)
+
+    def results(self, wait: bool = False) -> Iterator[Scored]:
+        """Those that are finished, or with ``wait`` all that need no further frame."""
+        while self._jobs and (wait or self._jobs[0].work.done()) and len(self._jobs[0].native) == self._native_values:
+            job = self._jobs.popleft()
+            values = self._suite.fuse(job.work.result() | job.native)
+            score = FrameScore(job.distorted.number, job.reference.number, job.distorted.time, values)
+            yield Scored(score, job.reference, job.distorted)
+
+    def flush(self) -> None:
+        for stage in self._stages:
+            stage.deliver(stage.meter.flush())
+
+    def close(self) -> None:
+        for job in self._jobs:
+            job.work.cancel()
+        self._jobs.clear()
+        for stage in self._stages:
+            stage.meter.close()

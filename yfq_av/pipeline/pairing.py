@@ -1,0 +1,106 @@
+"""The engine for one distorted stream: align, score, and gather. Files, ladders and the filter node all drive it."""
+
+import math
+import time
+from array import array
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from ..errors import InputError
+from ..media.align.aligner import Aligner, Match
+from ..media.align.track import Track
+from ..media.conform.plan import Plan
+from ..media.shot import StreamInfo
+from ..notices import Notice
+from ..options import Options
+from .lane import Lane, Scored
+from .pooling import pool
+from .result import Result
+from .suite import Suite
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def _is_sampled(number: int, stride: int) -> bool:
+    """One frame of every ``stride``, at a place that never falls into step with a GOP."""
+    block, place = divmod(number, stride)
+    return place == int(block * _GOLDEN % 1 * stride)
+
+
+class Pairing:
+    def __init__(
+        self, tracks: tuple[Track, Track], plan: Plan, suite: Suite, options: Options, workers: Executor | None, depth: int
+    ) -> None:
+        self._ref, self._dist = tracks
+        self.plan, self._suite, self._options = plan, suite, options
+        self.aligner = Aligner(*tracks, options)
+        self.lane = Lane(suite, plan, 1 / self._dist.interval, workers, options.cores, depth)
+        self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", *suite.keys)}
+        self._candidates = 0
+        self._began = time.perf_counter()
+
+    @property
+    def position(self) -> int:
+        """The first reference position that may still be needed."""
+        last = self.aligner.last
+        return max(self._options.offset or 0, 0) if last is None else last
+
+    def step(self) -> tuple[Match, bool] | None:
+        """Deal with one distorted frame, and say whether it will have a score. None at the end."""
+        match = self.aligner.next()
+        if match is None:
+            return None
+        wanted = False
+        if match.reference is not None:
+            wanted = match.in_range and _is_sampled(self._candidates, self._options.subsample)
+            self._candidates += match.in_range
+            self.lane.add(self._ref.shot(match.reference), self._dist.shot(match.distorted), wanted)
+        self._dist.release(match.distorted + 1)
+        return match, wanted
+
+    def results(self, wait: bool = False) -> Iterator[Scored]:
+        for scored in self.lane.results(wait):
+            score = scored.score
+            values = (score.frame, score.ref_frame, score.time, *score.metrics.values())
+            for column, value in zip(self._columns.values(), values, strict=True):
+                column.append(value)
+            yield scored
+
+    def result(self, infos: Sequence[StreamInfo], conversions: Sequence[str], notices: Sequence[Notice]) -> Result:
+        """Once the aligner is closed. ``conversions`` and ``notices`` are those of the inputs."""
+        suite, ledger, model = self._suite, self.aligner.ledger, self._suite.model
+        columns = {key: np.array(values) for key, values in self._columns.items()}
+        columns |= {key: columns[key].astype(np.int64) for key in ("frameNum", "ref_frame")}
+        if not len(columns["time"]):
+            raise InputError(f"{self._dist.name}: no frame to score; {self._why_nothing(infos[1])}")
+        warnings = [*notices, *self.plan.notices, *ledger.notices(self._ref.name, self._dist.name, not self.plan.tone_mapped)]
+        aggregate = {}
+        if model:
+            means = {key: pool(columns[key])["mean"] for key in model.features}
+            if model.per_clip:
+                aggregate["clip_score"] = model.predict(means).item()
+            if far := model.outside(means):
+                message = f"the model {model.name} was not fitted to input like this ({', '.join(far[:3])} far out of range)"
+                warnings.append(Notice("model_range", f"{message}; read the score as rough"))
+        return Result(
+            infos[0],
+            infos[1],
+            features=suite.features,
+            columns=columns,
+            alignment=ledger.alignment(),
+            conversions=(*conversions, *self.plan.conversions, *self.aligner.timeline.conversions()),
+            warnings=tuple(warnings),
+            notes=() if model else tuple(metric.note for metric in suite.metrics if metric.note),
+            model=model.describe() if model else None,
+            aggregate=aggregate,
+            options=self._options.settings() | {"metrics": [metric.spec for metric in suite.metrics]},
+            fps=len(columns["time"]) / (time.perf_counter() - self._began),
+        )
+
+    def _why_nothing(self, distorted: StreamInfo) -> str:
+        options = self._options
+        if options.start or options.duration:
+            return f"--start and --duration select none of its {distorted.duration:.2f} s that the reference also has"
+        return f"at --offset {options.offset} it does not overlap {self._ref.name}"

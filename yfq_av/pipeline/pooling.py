@@ -1,0 +1,35 @@
+"""From one value a frame to a few a clip."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+STATISTICS = ("min", "max", "mean", "harmonic_mean", "std", "p1", "p5", "median", "p95", "p99")
+
+
+def _finite(values: NDArray[Any]) -> NDArray[Any]:
+    """One identical frame has an infinite PSNR, and must not hide all the others."""
+    usable: NDArray[Any] = values[np.isfinite(values)]
+    return usable
+
+
+def pool(values: NDArray[Any]) -> dict[str, float]:
+    """`STATISTICS` of the finite values. The harmonic mean is libvmaf's, ``n / sum(1 / (v + 1)) - 1``."""
+    usable = _finite(values)
+    if not len(usable):
+        return dict.fromkeys(STATISTICS, float(values[0]) if len(values) else math.nan) | {"std": math.nan}
+    with np.errstate(all="ignore"):
+        harmonic = len(usable) / np.sum(1 / (usable + 1)) - 1
+        moments = (usable.min(), np.fmax.reduce(values), usable.mean(), harmonic, usable.std())
+    return dict(zip(STATISTICS, (*map(float, moments), *percentiles(values, 1, 5, 50, 95, 99)), strict=True))
+
+
+def percentiles(values: NDArray[Any], *percents: float) -> list[float]:
+    """Of the finite values, interpolated linearly."""
+    order = np.sort(_finite(values))
+    if not len(order):
+        return [float(values[0])] * len(percents)
+    result: list[float] = np.interp(np.array(percents) / 100 * (len(order) - 1), np.arange(len(order)), order).tolist()
+    return result

@@ -1,0 +1,163 @@
+"""What a run gives: one `FrameScore` at a time, and a `Result` at the end."""
+
+import functools
+import math
+from collections.abc import Iterator, KeysView, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._version import __version__
+from ..media.align.events import Alignment, Event
+from ..media.shot import StreamInfo
+from ..metrics.base import Feature
+from ..notices import Notice
+from .pooling import pool
+
+SCHEMA = 1
+HEADER = {"version": __version__, "schema": SCHEMA}
+"""How every JSON document begins."""
+
+
+def jsonable(value: Any) -> Any:
+    """Plain lists and dictionaries, with None for a number that is not finite."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: jsonable(item) for key, item in value.items()}
+    return [jsonable(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+@dataclass(frozen=True)
+class FrameScore:
+    """``frame`` and ``ref_frame`` count each side's decoded frames from 0. ``time`` is the distorted frame's."""
+
+    frame: int
+    ref_frame: int
+    time: float
+    metrics: Mapping[str, float]
+
+    def __getitem__(self, key: str) -> float:
+        return self.metrics[key]
+
+    def to_dict(self) -> dict[str, Any]:
+        """An entry of the JSON log's ``frames``."""
+        return {"frameNum": self.frame, "ref_frame": self.ref_frame, "time": self.time, "metrics": jsonable(self.metrics)}
+
+
+@dataclass(frozen=True, eq=False)
+class Still:
+    """One of the worst frames: both pictures as RGB arrays, and a coarse map of the damage from 0 to 1."""
+
+    score: FrameScore
+    reference: NDArray[Any]
+    distorted: NDArray[Any]
+    damage: NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """One comparison. ``result[key]`` is an array with one value per scored frame.
+
+    Besides the features' keys there are ``"frameNum"``, ``"ref_frame"`` and ``"time"``. The other attributes
+    are the parts of the JSON log with the same names.
+    """
+
+    reference: StreamInfo
+    distorted: StreamInfo
+    features: tuple[Feature, ...]
+    columns: Mapping[str, NDArray[Any]]
+    alignment: Alignment
+    conversions: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+    model: Mapping[str, Any] | None = None
+    aggregate: Mapping[str, float] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    fps: float = 0.0
+    worst: tuple[Still, ...] = ()
+
+    def __getitem__(self, key: str) -> NDArray[Any]:
+        return self.columns[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.columns
+
+    def __len__(self) -> int:
+        return len(self.columns["frameNum"])
+
+    def __iter__(self) -> Iterator[FrameScore]:
+        keys = list(self.keys())
+        for start in range(0, len(self), 256):
+            part = (self.columns[key][start : start + 256].tolist() for key in ("frameNum", "ref_frame", "time", *keys))
+            for frame, ref_frame, time, *values in zip(*part, strict=True):
+                yield FrameScore(frame, ref_frame, time, dict(zip(keys, values, strict=True)))
+
+    def __repr__(self) -> str:
+        mean = self.pooled[self.lead.key]["mean"]
+        return f"<Result of {self.distorted.path!r}: {len(self)} frames, {self.lead.key} {mean:.6g}>"
+
+    def keys(self) -> KeysView[str]:
+        """The keys of the features."""
+        return self.pooled.keys()
+
+    @property
+    def lead(self) -> Feature:
+        """The feature that answers the question: the score, or else the first metric's first."""
+        return self.features[0]
+
+    @functools.cached_property
+    def pooled(self) -> dict[str, dict[str, float]]:
+        """``pooled[key]["mean"]``, and likewise min, max, harmonic_mean, std, p1, p5, median, p95 and p99."""
+        return {feature.key: pool(self.columns[feature.key]) for feature in self.features}
+
+    def to_dict(self, frames: bool = True) -> dict[str, Any]:
+        """The JSON log."""
+        before = {
+            **HEADER,
+            "fps": self.fps,
+            "reference": asdict(self.reference),
+            "distorted": asdict(self.distorted),
+            "model": self.model,
+            "features": {f.key: {"direction": f.direction, "range": f.range, "summary": f.summary} for f in self.features},
+            "options": self.options,
+            "conversions": self.conversions,
+            "alignment": asdict(self.alignment),
+            "warnings": [asdict(notice) for notice in self.warnings],
+            "notes": self.notes,
+        }
+        rows = {"frames": [score.to_dict() for score in self]} if frames else {}
+        return {**jsonable(before), **rows, **jsonable({"pooled_metrics": self.pooled, "aggregate_metrics": self.aggregate})}
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`. A null value comes back as NaN."""
+        frames, alignment = document["frames"], document["alignment"]
+        columns = {key: np.array([frame[key] for frame in frames]) for key in ("frameNum", "ref_frame", "time")}
+        columns |= {key: np.array([frame["metrics"][key] for frame in frames], float) for key in document["features"]}
+        return cls(
+            reference=_build(StreamInfo, document["reference"]),
+            distorted=_build(StreamInfo, document["distorted"]),
+            features=tuple(_feature(key, facts) for key, facts in document["features"].items()),
+            columns=columns,
+            alignment=_build(Alignment, {**alignment, "events": tuple(_build(Event, e) for e in alignment["events"])}),
+            conversions=tuple(document["conversions"]),
+            warnings=tuple(_build(Notice, notice) for notice in document["warnings"]),
+            notes=tuple(document["notes"]),
+            model=document["model"],
+            aggregate=document["aggregate_metrics"],
+            options=document["options"],
+            fps=document["fps"],
+        )
+
+
+def _build(kind: Any, values: Mapping[str, Any]) -> Any:
+    return kind(**{part.name: values[part.name] for part in fields(kind) if part.name in values})
+
+
+def _feature(key: str, facts: Mapping[str, Any]) -> Feature:
+    low, high = facts["range"]
+    limits = (-math.inf if low is None else low, math.inf if high is None else high)
+    return Feature(key, facts["direction"], limits, facts["summary"])

@@ -1,0 +1,112 @@
+"""Scoring frames that the caller has already paired."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, OptionError
+from ..media.conform.plan import Plan, check_size
+from ..media.shot import Shot, Side
+from ..metrics.base import NativeFilter, Pair
+from ..options import Options
+from ..picture import Colour, Picture
+from .lane import Lane
+from .suite import Suite
+
+
+class Scorer:
+    """Scores one pair at a time, on the calling thread. Call it in frame order: temporal atoms need the frame before.
+
+    Parameters
+    ----------
+    metrics : str or sequence of str
+        As for ``-m``. ``vmaf`` is refused, since it needs the frame after.
+    model : str, path or Model
+        As for ``--model``.
+    bit_depth : int, optional
+        Of arrays. It is needed for ``uint16``.
+    **options
+        The picture options of `compare`, such as ``scaler`` or ``size``. They apply to frames, not arrays.
+
+    Examples
+    --------
+    >>> luma = np.arange(64 * 64, dtype=np.uint8).reshape(64, 64)
+    >>> Scorer("y_funque_plus").score(luma, luma)["y_funque_plus_dlm"]
+    1.0
+    """
+
+    def __init__(
+        self, metrics: str | Sequence[str] = (), *, model: Any = "auto", bit_depth: int | None = None, **options: Any
+    ) -> None:
+        self._options = Options.from_keywords(metrics=metrics, model=model, **options | {"deinterlace": "off"})
+        self._suite = Suite(self._options.metrics, model)
+        if bit_depth is not None and bit_depth not in range(8, 17):
+            raise OptionError(f"bit_depth is 8 to 16, not {bit_depth!r}")
+        for metric in self._suite.metrics:
+            if isinstance(metric.extract, NativeFilter) and metric.extract.future:
+                raise OptionError(f"{metric.name} needs the frame after each one; use compare or QualityFilter")
+        self._depth = bit_depth
+        self.keys = self._suite.keys
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the earlier frames, to start another clip."""
+        self._lane: Lane | None = None
+        self._earlier: deque[Pair] = deque(maxlen=self._suite.history)
+        self._shape: object = None
+
+    def score(self, reference: av.VideoFrame | NDArray[Any], distorted: av.VideoFrame | NDArray[Any]) -> dict[str, float]:
+        """The scores of two frames, converted as `compare` would, or of two equal-sized 2-D arrays of luma codes."""
+        if isinstance(reference, av.VideoFrame) and isinstance(distorted, av.VideoFrame):
+            return self._frames(reference, distorted)
+        if isinstance(reference, np.ndarray) and isinstance(distorted, np.ndarray):
+            return self._arrays(reference, distorted)
+        kinds = " and ".join(type(side).__name__ for side in (reference, distorted))
+        raise InputError(f"score takes two av.VideoFrames or two numpy arrays, not {kinds}")
+
+    def _frames(self, reference: av.VideoFrame, distorted: av.VideoFrame) -> dict[str, float]:
+        if self._lane is None:
+            plan = Plan(_side("reference", reference), _side("distorted", distorted), self._options, self._suite.needs)
+            self._lane = Lane(self._suite, plan, 25, None, 1, 1)
+        self._lane.add(Shot(reference, 0, 0), Shot(distorted, 0, 0), True)
+        return dict(next(self._lane.results()).score.metrics)
+
+    def _arrays(self, reference: NDArray[Any], distorted: NDArray[Any]) -> dict[str, float]:
+        suite, depth = self._suite, self._array_depth(reference, distorted)
+        if suite.needs.chroma or suite.needs.own:
+            name = next(metric.name for metric in suite.metrics if metric.chroma or metric.own_colour)
+            raise InputError(f"{name} reads colour, so it needs av.VideoFrames, not luma arrays")
+        check_size("the reference array", (reference.shape[1], reference.shape[0]), suite.needs.min_size)
+        if self._earlier and self._shape != (reference.shape, depth):
+            raise InputError("the arrays have changed size or depth; call reset() before another clip")
+        x, y = Picture(lambda: (reference,), Colour(depth)), Picture(lambda: (distorted,), Colour(depth))
+        values = suite.measure(Pair(x, y, tuple(self._earlier)), None)
+        # The caller may now overwrite the arrays. Whatever the next frame needs of them has been derived.
+        self._earlier.appendleft(Pair(x, y))
+        self._shape = reference.shape, depth
+        return suite.fuse(values)
+
+    def _array_depth(self, reference: NDArray[Any], distorted: NDArray[Any]) -> int:
+        if reference.ndim != 2 or reference.shape != distorted.shape or reference.dtype != distorted.dtype:
+            shapes = " and ".join(f"{side.dtype} {side.shape}" for side in (reference, distorted))
+            raise InputError(f"the arrays must be 2-D luma planes of one shape and type, not {shapes}")
+        if reference.dtype not in (np.uint8, np.uint16):
+            raise InputError(f"the arrays must hold code values as uint8 or uint16, not {reference.dtype}")
+        if reference.dtype == np.uint8:
+            if self._depth not in (None, 8):
+                raise InputError(f"uint8 arrays cannot hold {self._depth}-bit video")
+            return 8
+        if self._depth is None:
+            raise InputError("uint16 arrays do not show their depth; give Scorer(bit_depth=10), or 12 or 16")
+        # A wrong depth shows everywhere, so some of the rows are enough to look at.
+        if (peak := int(max(side[::16].max(initial=0) for side in (reference, distorted)))) >> self._depth:
+            raise InputError(f"the arrays hold {peak}, which is more than bit_depth={self._depth} allows")
+        return self._depth
+
+
+def _side(role: str, frame: av.VideoFrame) -> Side:
+    return Side(role, f"the {role} frame", frame, lambda: iter([Shot(frame, 0, 0)]))

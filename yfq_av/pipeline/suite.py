@@ -1,0 +1,107 @@
+"""What is measured: the metrics that were asked for, the model, and the metrics that the model needs."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import ModelError, OptionError
+from ..fusion.loading import load_model
+from ..fusion.model import Model
+from ..media.conform.plan import Needs
+from ..media.native import has_filter
+from ..metrics import registry
+from ..metrics.base import Feature, Metric, NativeFilter, Pair
+from ..options import suggestion
+
+SCORE = "score"
+
+
+class Suite:
+    """``model`` is a `Model`, a path, ``"default"``, ``"none"``, or ``"auto"``: the built-in one where it applies.
+
+    ``keys`` are log keys that a rule or a ladder reads. They bring in their metrics too.
+    """
+
+    def __init__(self, names: Sequence[str], model: Any, keys: Sequence[str] = ()) -> None:
+        self.metrics: list[Metric] = []
+        for name in names:
+            self._add(registry.select(name))
+        self.model = self._choose("default" if SCORE in keys and model == "auto" else model)
+        if self.model:
+            self._supply(self.model)
+        if not self.metrics:
+            self._add(registry.select(registry.DEFAULT))
+        for key in keys:
+            self._bring(key)
+        self.features = tuple(feature for metric in self.metrics for feature in metric.features)
+        if self.model:
+            score = Feature(SCORE, self.model.direction, self.model.range, self.model.describe()["summary"])
+            self.features = (score, *self.features)
+        self.keys = tuple(feature.key for feature in self.features)
+        self.history = max(metric.history for metric in self.metrics)
+        common = [metric for metric in self.metrics if not metric.own_colour]
+        self.needs = Needs(
+            chroma=any(metric.chroma for metric in common),
+            common=bool(common),
+            own=len(common) < len(self.metrics),
+            min_size=max(metric.min_size for metric in self.metrics),
+        )
+
+    def _add(self, metric: Metric) -> None:
+        if isinstance(metric.extract, NativeFilter) and not has_filter(metric.extract.name):
+            raise OptionError(f"{metric.name}: this FFmpeg build has no {metric.extract.name} filter; PyAV's wheels do")
+        twin = next((other for other in self.metrics if other.name == metric.name), None)
+        if twin is None:
+            self.metrics.append(metric)
+        elif twin.options != metric.options:
+            raise OptionError(f"{metric.name} is needed with two sets of options, and their log keys would collide")
+
+    def _choose(self, model: Any) -> Model | None:
+        if isinstance(model, Model):
+            return model
+        if model is None or model == "none":
+            return None
+        if not isinstance(model, str | os.PathLike):
+            raise OptionError(f"model is a file name, a Model, 'default' or 'none', not {model!r}")
+        if model != "auto":
+            return load_model(model)
+        applies = not self.metrics or any(metric.name == registry.DEFAULT for metric in self.metrics)
+        return load_model() if applies else None
+
+    def _supply(self, model: Model) -> None:
+        if unknown := [key for key in model.features if registry.provider(key) is None]:
+            hint = "-m vmaf runs VMAF's own models" if "VMAF" in unknown[0] else "`yfq metrics` lists the known ones"
+            raise ModelError(f"{model.name}: the model needs unknown features: {', '.join(unknown[:6])}; {hint}")
+        for name in model.metrics:
+            self._add(registry.select(name))
+        for key in model.features:
+            self._bring(key)
+
+    def _bring(self, key: str) -> None:
+        if key == SCORE:
+            if not self.model:
+                raise OptionError("there is no 'score' with --model none; name a model, or use another key")
+        elif (metric := registry.provider(key)) is None:
+            known = [SCORE, *(feature.key for metric in registry.all_metrics() for feature in metric.features)]
+            raise OptionError(f"unknown key {key!r}{suggestion(key, known) or '.'} `yfq metrics` lists them")
+        elif all(other.name != metric.name for other in self.metrics):
+            self._add(metric)
+
+    def feature(self, key: str | None) -> Feature:
+        """By key, or else the one that answers the question."""
+        return self.features[self.keys.index(key) if key else 0]
+
+    def measure(self, common: Pair | None, own: Pair | None) -> dict[str, float]:
+        """The features of every metric that is not one of FFmpeg's."""
+        values: dict[str, float] = {}
+        for metric in self.metrics:
+            if not isinstance(metric.extract, NativeFilter):
+                results = metric.extract(own if metric.own_colour else common, **metric.options)
+                values.update(zip((feature.key for feature in metric.features), results, strict=True))
+        return values
+
+    def fuse(self, values: dict[str, float]) -> dict[str, float]:
+        """All the values in the order of `keys`, the score among them."""
+        if self.model:
+            values[SCORE] = self.model.predict([[values[key] for key in self.model.features]]).item()
+        return {key: values[key] for key in self.keys}
