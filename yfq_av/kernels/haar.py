@@ -14,7 +14,7 @@ Weights = Sequence[tuple[float, float]]
 
 
 @inline
-def _split(top: Vector, bottom: Vector, bands: Array, row: int, column: int, straight: float, diagonal: float) -> Vector:
+def split(top: Vector, bottom: Vector, bands: Array, row: int, column: int, straight: float, diagonal: float) -> Vector:
     """Store the details of `LANES` cells and return their sums. Flat cells give exact zeros."""
     sums, differences = top + bottom, top - bottom
     store(bands, (H, row, column), convert(evens(differences) + odds(differences), np.float32) * straight)
@@ -44,11 +44,11 @@ def _halved_pyramid(
                 filter_columns(plane, plane_width, 2 * row + slot, columns, slot)
             for j in range(0, 2 * width, LANES):
                 top, bottom = filter_row(columns, 0, 2 * j, ceiling), filter_row(columns, 1, 2 * j, ceiling)
-                store(sums, (half, j), _split(top, bottom, first, row, j, weights[0], weights[1]))
+                store(sums, (half, j), split(top, bottom, first, row, j, weights[0], weights[1]))
             clear_tail(first, row, 2 * width)
         for j in range(0, width, LANES):
             top, bottom = load(sums, (0, 2 * j), WIDE), load(sums, (1, 2 * j), WIDE)
-            store(second, (A, i, j), convert(_split(top, bottom, second, i, j, weights[2], weights[3]), np.float32))
+            store(second, (A, i, j), convert(split(top, bottom, second, i, j, weights[2], weights[3]), np.float32))
         clear_tail(second, i, width)
 
 
@@ -62,3 +62,20 @@ def halved_pyramid(plane: Array, depth: int, ceiling: int, weights: Weights) -> 
     columns, sums = column_scratch(read_width, depth), padded(2, 2 * width, dtype=np.int32)
     _halved_pyramid(whole_rows(plane), read_width, ceiling, folded, columns, sums, first, second, width)
     return Level(first, 2 * width, unit / 2), Level(second, width, unit / 4)
+
+
+@kernel
+def _next_level(finer: Array, straight: float, diagonal: float, bands: Array, width: int) -> None:
+    for i in range(bands.shape[1]):
+        for j in range(0, width, LANES):
+            top, bottom = load(finer, (A, 2 * i, 2 * j), WIDE), load(finer, (A, 2 * i + 1, 2 * j), WIDE)
+            store(bands, (A, i, j), split(top, bottom, bands, i, j, straight, diagonal))
+        clear_tail(bands, i, width)
+
+
+def next_level(finer: Level, weights: tuple[float, float]) -> Level:
+    """One more level. An odd last row or column is left out."""
+    width, unit = finer.width // 2, finer.unit / 2
+    bands = padded(4, finer.bands.shape[1] // 2, width)
+    _next_level(finer.bands, weights[0] * unit, weights[1] * unit, bands, width)
+    return Level(bands, width, unit)

@@ -25,6 +25,8 @@ class Level(NamedTuple):
     bands: Array
     width: int
     unit: float
+    flat: bool = False
+    """The details are known to be zero."""
 
     @property
     def size(self) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..picture import Picture
@@ -16,6 +16,10 @@ class Feature:
     direction: str
     range: tuple[float, float] = (0.0, math.inf)
     summary: str = ""
+
+    def of(self, metric: str) -> "Feature":
+        """The same atom under a metric's prefix."""
+        return replace(self, key=f"{metric}_{self.key}")
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import Any
 
 from ..errors import OptionError
 from ..options import suggestion
-from .base import Metric
+from .base import Feature, Metric
 
 DEFAULT = "y_funque_plus"
 
 # Each module has a tuple METRICS. They are imported in this order, and only until a name is found.
-_MODULES = ("funque", "ffmpeg")
+_MODULES = ("y_funque_plus", "funque", "blocks", "ffmpeg")
 
 
 @functools.cache
@@ -25,6 +25,11 @@ def _module(name: str) -> tuple[Metric, ...]:
 def all_metrics() -> list[Metric]:
     """Every metric, with its default options."""
     return [metric for module in _MODULES for metric in _module(module)]
+
+
+def list_metrics() -> dict[str, tuple[Feature, ...]]:
+    """The features of every metric, by the name that ``-m`` takes."""
+    return {metric.name: metric.features for metric in all_metrics()}
 
 
 def provider(key: str) -> Metric | None:

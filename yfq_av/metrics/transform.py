@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..kernels import haar
-from ..kernels.layout import Level
+from ..kernels.layout import Array, Level
 from ..picture import Picture
 
 PIXELS_PER_DEGREE = math.pi * 1080 * 3 / 180
@@ -16,23 +16,63 @@ def _nadenau(frequency: float) -> float:
     return (1 - 1 / 256) * math.exp(-5.4715e-3 * frequency**1.91) + 1 / 256
 
 
+def _ngan(t: float, a: float = 0.31, b: float = 0.69, c: float = 0.29) -> float:
+    u = (2 * math.pi * t) ** 2
+    return 2 * ((a * c + b) * c**2 + (a * c - b) * u) / (c**2 + u) ** 2 / PIXELS_PER_DEGREE
+
+
+# Subband weights have one (H and V, D) entry per level.
 NADENAU = tuple((_nadenau(PIXELS_PER_DEGREE / 2**k), _nadenau(PIXELS_PER_DEGREE / 2**k / 0.70)) for k in (1, 2))
+LI = ((0.00544585178, 0.00023055401), (0.16683506215, 0.04074566701))
+WATSON = (
+    ((0.01738153, 0.00589069), (0.03198481, 0.01429907), (0.04337266, 0.02439691)),
+    ((0.00513065, 0.00182899), (0.00831135, 0.00379459), (0.01040081, 0.00580073)),
+    ((0.00599886, 0.00164671), (0.01253507, 0.00468441), (0.01886397, 0.00915396)),
+)
+"""For Y, U and V."""
+UNWEIGHTED = ((1.0, 1.0),) * 2
+
+# Spatial filters run from the centre tap outwards.
+NGAN_TAPS = tuple(_ngan(n / PIXELS_PER_DEGREE) for n in range(11))
+NADENAU_TAPS = (0.47597679, 0.23100677, 0.02531332)
 
 
 @dataclass(frozen=True)
 class Transform:
-    """``halve`` is ``"exact"`` or ``"rounded"``. ``weights`` has one (H and V, D) entry per level."""
+    """``halve`` is ``"exact"``, ``"rounded"`` or None. Equal transforms of a picture are computed once."""
 
-    halve: str
+    halve: str | None
     weights: tuple[tuple[float, float], ...]
+    taps: tuple[float, ...] = (1.0,)
+    plane: int = 0
 
     def __call__(self, picture: Picture) -> Sequence[Level]:
         return picture.derived(self, lambda: self._pyramid(picture))
 
     def _pyramid(self, picture: Picture) -> Sequence[Level]:
-        depth = picture.colour.depth
+        depth, plane = picture.colour.depth, _at_luma_size(picture, self.plane)
         ceiling = 0 if self.halve == "exact" else 255 if depth == 8 else 65535
-        return haar.halved_pyramid(picture.planes[0], depth, ceiling, self.weights)
+        if self.halve and len(self.taps) == 1:
+            return haar.halved_pyramid(plane, depth, ceiling, self.weights)
+        from ..kernels import filtered, planes
+
+        if self.halve:
+            plane = planes.halved(plane, depth, ceiling)
+        height, width = (extent >> len(self.weights) << len(self.weights) for extent in plane.shape)
+        first = filtered.first_level(plane[:height, :width], depth, self.taps, self.weights[0])
+        repeats = not self.halve and len(self.taps) == 1 and len(picture.planes[self.plane]) < len(plane)
+        levels = [first._replace(flat=repeats)]
+        for weights in self.weights[1:]:
+            levels.append(haar.next_level(levels[-1], weights))
+        return levels
+
+
+def _at_luma_size(picture: Picture, plane: int) -> Array:
+    if plane == 0:
+        return picture.planes[0]
+    from ..kernels.planes import repeated
+
+    return repeated(picture.planes[plane], picture.planes[0].shape)
 
 
 Y_FUNQUE_PLUS = Transform("exact", NADENAU)

@@ -1,0 +1,63 @@
+"""The first Haar level of a plane, after a symmetric separable filter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .haar import split
+from .jit import inline, kernel
+from .layout import WIDE, A, Array, Level, clear_tail, mirror, padded, whole_rows
+from .planes import read_row
+from .simd import LANES, Vector, load, store
+
+
+@inline
+def _across(lines: Array, slot: int, j: int, taps: Array) -> Vector:
+    value = load(lines, (slot, WIDE + j), WIDE) * taps[0]
+    for k in range(1, len(taps)):
+        value += (load(lines, (slot, WIDE + j - k), WIDE) + load(lines, (slot, WIDE + j + k), WIDE)) * taps[k]
+    return value
+
+
+@kernel
+def _first_level(
+    plane: Array,
+    read_width: int,
+    taps: Array,
+    weights: tuple[float, float],
+    ring: Array,
+    lines: Array,
+    bands: Array,
+    width: int,
+) -> None:
+    reach, height, last = len(taps) - 1, 2 * bands.shape[1], len(ring) - 1
+    for below in range(-reach, height + reach):
+        read_row(plane, mirror(below, height, True), read_width, ring, below & last, 0)
+        row = below - reach
+        if row < 0:
+            continue
+        slot = row & 1
+        for j in range(0, 2 * width, WIDE):
+            value = load(ring, (row & last, j), WIDE) * taps[0]
+            for k in range(1, reach + 1):
+                value += (load(ring, ((row - k) & last, j), WIDE) + load(ring, ((row + k) & last, j), WIDE)) * taps[k]
+            store(lines, (slot, WIDE + j), value)
+        for k in range(1, reach + 1):
+            lines[slot, WIDE - k] = lines[slot, WIDE + mirror(-k, 2 * width, True)]
+            lines[slot, WIDE + 2 * width - 1 + k] = lines[slot, WIDE + mirror(2 * width - 1 + k, 2 * width, True)]
+        if slot:
+            for j in range(0, width, LANES):
+                top, bottom = _across(lines, 0, 2 * j, taps), _across(lines, 1, 2 * j, taps)
+                store(bands, (A, row // 2, j), split(top, bottom, bands, row // 2, j, weights[0], weights[1]))
+            clear_tail(bands, row // 2, width)
+
+
+def first_level(plane: Array, depth: int, taps: Sequence[float], weights: tuple[float, float]) -> Level:
+    """``taps`` run from the centre outwards. The plane's sides are even, and mirrored with the edge repeated."""
+    height, width = plane.shape[0] // 2, plane.shape[1] // 2
+    unit, read_width = 1 / (2 * (2**depth - 1)), max(plane.shape[1], WIDE)
+    ring, lines = padded(1 << (2 * len(taps) - 2).bit_length(), read_width), padded(2, read_width + 2 * WIDE)
+    ring[:, read_width:] = lines[:] = 0
+    bands, folded = padded(4, height, width), (weights[0] * unit, weights[1] * unit)
+    _first_level(whole_rows(plane), read_width, np.array(taps, np.float32), folded, ring, lines, bands, width)
+    return Level(bands, width, unit)

@@ -1,0 +1,52 @@
+"""Whole planes of code values, for the transforms that cannot be fused into one pass."""
+
+import numpy as np
+
+from .halve import column_scratch, filter_columns, filter_row
+from .jit import inline, kernel
+from .layout import WIDE, Array, padded, whole_rows
+from .simd import convert, interleave, load, prefetch, store
+
+
+@kernel
+def _halve(plane: Array, plane_width: int, ceiling: int, columns: Array, out: Array, width: int) -> None:
+    for i in range(len(out)):
+        filter_columns(plane, plane_width, i, columns, 0)
+        for j in range(0, width, WIDE):
+            store(out, (i, j), convert(filter_row(columns, 0, j, ceiling) >> 10, out.dtype))
+
+
+def halved(plane: Array, depth: int, ceiling: int) -> Array:
+    """Halved, rounded and clipped."""
+    height, width = plane.shape[0] // 2, plane.shape[1] // 2
+    out, read_width = padded(height, width, dtype=plane.dtype), max(plane.shape[1], WIDE)
+    _halve(whole_rows(plane), read_width, ceiling, column_scratch(read_width, depth), out, width)
+    return out[:, :width]
+
+
+@kernel
+def _repeat(plane: Array, width: int, rows: int, out: Array) -> None:
+    for i in range(len(out)):
+        for start in range(0, width, WIDE):
+            j = min(start, width - WIDE)
+            samples = load(plane, (i // rows, j), WIDE)
+            store(out, (i, 2 * j), interleave(samples, samples))
+
+
+def repeated(plane: Array, shape: tuple[int, ...]) -> Array:
+    """Subsampled chroma at luma size."""
+    if plane.shape == shape:
+        return plane
+    read_width = max(plane.shape[1], WIDE)
+    out = padded(shape[0], 2 * read_width, dtype=plane.dtype)
+    _repeat(whole_rows(plane), read_width, 1 if len(plane) == shape[0] else 2, out)
+    return out[:, : shape[1]]
+
+
+@inline
+def read_row(plane: Array, row: int, width: int, lines: Array, slot: int, offset: int) -> None:
+    """Convert the ``width`` samples of a row, at least `WIDE`, into ``lines[slot, offset:]``."""
+    for start in range(0, width, WIDE):
+        j = min(start, width - WIDE)
+        prefetch(plane, (row + 4, j))
+        store(lines, (slot, offset + j), convert(load(plane, (row, j), WIDE), np.float32))
