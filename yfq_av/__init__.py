@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from .report.filter_logs import run_filter
     from .report.outputs import read_log, write_report
     from .workflows.annotate import annotate, read_annotations
-    from .workflows.batch import BatchResult, batch
-    from .workflows.gate import Verdict, check
-    from .workflows.ladder import Ladder, ladder
-    from .workflows.train import Training, train
+    from .workflows.batch.run import BatchResult, batch
+    from .workflows.gate.verdict import Verdict, check
+    from .workflows.ladder.run import Ladder, ladder
+    from .workflows.train.run import Training, train
 
 _HOMES = {
     "fusion.loading": "load_model",
@@ -44,10 +44,10 @@ _HOMES = {
     "report.filter_logs": "run_filter",
     "report.outputs": "read_log write_report",
     "workflows.annotate": "annotate read_annotations",
-    "workflows.batch": "BatchResult batch",
-    "workflows.gate": "Verdict check",
-    "workflows.ladder": "Ladder ladder",
-    "workflows.train": "Training train",
+    "workflows.batch.run": "BatchResult batch",
+    "workflows.gate.verdict": "Verdict check",
+    "workflows.ladder.run": "Ladder ladder",
+    "workflows.train.run": "Training train",
 }
 
 __all__ = [

@@ -1,6 +1,9 @@
-"""Findings that do not stop a run."""
+"""Findings that do not stop a run, and the words that messages share."""
 
+import re
 from dataclasses import dataclass
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -19,3 +22,8 @@ def timecode(seconds: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: object) -> str:
+    """Control characters spelled out: a terminal would obey them, and XML cannot hold them."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))

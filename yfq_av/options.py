@@ -1,5 +1,6 @@
 """The options that every way of scoring shares."""
 
+import contextlib
 import difflib
 import math
 import numbers
@@ -67,11 +68,16 @@ class Options:
 
     def __post_init__(self) -> None:
         metrics: Any = self.metrics
-        clean: dict[str, Any] = {"metrics": (metrics,) if isinstance(metrics, str) else tuple(metrics or ())}
+        clean: dict[str, Any] = {
+            "metrics": tuple(metrics) if isinstance(metrics, list | tuple) else (metrics,) if metrics else ()
+        }
         clean |= {name: _size(name, getattr(self, name)) for name in ("size", "raw_size", "dist_raw_size")}
         clean |= {name: _crop(name, getattr(self, name)) for name in ("crop_ref", "crop_dist")}
         clean |= {name: _number(name, getattr(self, name), *rule) for name, rule in _NUMBERS.items()}
         clean["raw_rate"] = _rate(self.raw_rate)
+        for name in ("stretch", "film_grain"):
+            if getattr(self, name) not in (True, False):
+                raise OptionError(f"{name} is true or false, not {getattr(self, name)!r}")
         for name, allowed in CHOICES.items():
             if getattr(self, name) not in allowed:
                 raise OptionError(f"{flag(name)} is one of {', '.join(allowed)}, not {getattr(self, name)!r}")
@@ -99,6 +105,18 @@ class Options:
         del values["threads"], values["model"]
         values["raw_rate"] = self.raw_rate and str(self.raw_rate)
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+def from_text(name: str, text: str) -> Any:
+    """An option's value as a table cell or a filter argument gives it. `Options` judges whatever is left as text."""
+    if name in ("stretch", "film_grain"):
+        words = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
+        return words.get(text.lower(), text)
+    if name in _NUMBERS or name == "max_buffer":
+        with contextlib.suppress(ValueError, OverflowError):
+            number = float(text.replace(",", "."))
+            return int(number) if number == int(number) else number
+    return text
 
 
 def flag(name: str) -> str:

@@ -31,7 +31,9 @@ def _rbf(spec: Mapping[str, Any], width: int) -> Regressor:
     weights, gamma, bias = numbers(spec, "weights", len(vectors)), numbers(spec, "gamma"), numbers(spec, "bias")
     if gamma < 0:
         raise ValueError("'gamma' is negative")
-    return lambda rows: bias + np.array([(np.exp(-gamma * np.square(row - vectors).sum(1)) * weights).sum() for row in rows])
+    return lambda rows: (
+        bias + np.array([(np.exp(-gamma * np.square(row - vectors).sum(1)) * weights).sum() for row in rows])
+    )
 
 
 def _linear(spec: Mapping[str, Any], width: int) -> Regressor:

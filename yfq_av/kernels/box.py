@@ -35,7 +35,9 @@ def slide(window: Array, row: int, width: int) -> None:
         for j in range(0, width, LANES):
             across = _three(window, q, j, 3)
             store(window, (q, _ACROSS + (row & 3), j), across)
-            above = load(window, (q, _ACROSS + (row - 1 & 3), j), LANES) + load(window, (q, _ACROSS + (row - 2 & 3), j), LANES)
+            above = load(window, (q, _ACROSS + (row - 1 & 3), j), LANES) + load(
+                window, (q, _ACROSS + (row - 2 & 3), j), LANES
+            )
             store(window, (q, _DOWN + (row & 7), j), above + across)
 
 

@@ -76,7 +76,9 @@ def _transform(strip: Array, left: int, tables: Array, blocks: Array, scratch: A
 
 
 @kernel
-def _errors(x: Array, y: Array, width: int, tables: Array, strips: tuple[Array, Array], work: Array, sums: Array) -> None:
+def _errors(
+    x: Array, y: Array, width: int, tables: Array, strips: tuple[Array, Array], work: Array, sums: Array
+) -> None:
     first, second, scratch = work[0], work[1], work[2]
     for top in range(0, len(x), 8):
         read_strip(x, top, width, strips[0])
@@ -101,7 +103,9 @@ def weighted_errors(reference: Array, distorted: Array, depth: int, threshold: f
     """Mean squared errors for a peak of 1: of DC, then of AC as it is, masked, and beyond ``threshold`` of a step."""
     height, width = (extent // 8 * 8 for extent in reference.shape)
     peak, weight, masking = 2**depth - 1, 25.73509 / _Q, (10 / _Q) ** 2
-    tables = np.array([weight, masking, weight / masking, weight * threshold * _Q * peak / 255], np.float32).reshape(4, 64)
+    tables = np.array([weight, masking, weight / masking, weight * threshold * _Q * peak / 255], np.float32).reshape(
+        4, 64
+    )
     x, y = (whole_rows(plane[:height, :width]) for plane in (reference, distorted))
     sums = np.zeros(4)
     _errors(x, y, width, tables, (new_strip(width), new_strip(width)), new_blocks(3), sums)

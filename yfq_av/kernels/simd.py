@@ -252,7 +252,9 @@ evens, odds = _every_other(0), _every_other(1)
 def interleave(_: Any, even: Any, odd: Any) -> _Typed:
     """The inverse of `evens` and `odds`."""
     picks = [lane + side * even.lanes for lane in range(even.lanes) for side in (0, 1)]
-    return _VectorType(even.dtype, len(picks))(even, odd), lambda _, builder, __, v: _shuffle(builder, *v, picks=picks)
+    return _VectorType(even.dtype, len(picks))(even, odd), lambda _, builder, __, v: _shuffle(
+        builder, v[0], v[1], picks
+    )
 
 
 @_primitive

@@ -12,16 +12,18 @@ from ..picture import Memo
 class Shot(Memo):
     """A decoded frame. ``number`` counts decoded frames, and ``time`` is seconds from the first.
 
-    ``pts`` is set where seeking can find the frame again.
+    ``pts`` is the container's own timestamp, and ``seekable`` says that seeking can find the frame by it.
     """
 
-    def __init__(self, frame: av.VideoFrame, number: int, time: float, pts: int | None = None) -> None:
+    def __init__(
+        self, frame: av.VideoFrame, number: int, time: float, pts: int | None = None, seekable: bool = False
+    ) -> None:
         super().__init__()
-        self.frame, self.number, self.time, self.pts = frame, number, time, pts
+        self.frame, self.number, self.time, self.pts, self.seekable = frame, number, time, pts, seekable
 
     def bare(self) -> "Shot":
         """The same frame, without what was derived from it."""
-        return Shot(self.frame, self.number, self.time, self.pts)
+        return Shot(self.frame, self.number, self.time, self.pts, self.seekable)
 
 
 @dataclass(frozen=True)

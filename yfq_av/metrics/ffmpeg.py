@@ -13,7 +13,10 @@ METRICS = (
     Metric(
         "psnr",
         "PSNR, by FFmpeg's psnr filter",
-        (Feature("psnr", "higher", summary="all planes, in dB; infinite when identical"), *_planes("psnr", _DECIBELS, ", in dB")),
+        (
+            Feature("psnr", "higher", summary="all planes, in dB; infinite when identical"),
+            *_planes("psnr", _DECIBELS, ", in dB"),
+        ),
         NativeFilter("psnr", ("lavfi.psnr.psnr_avg", *(f"lavfi.psnr.psnr.{plane}" for plane in "yuv"))),
         chroma=True,
     ),

@@ -46,7 +46,10 @@ _ATOMS: dict[str, _Atom] = {
     "trred": (_damage("trred", "change in temporal entropy"), lambda p: p.rred[1]),
     "strred": (_damage("strred", "change in spatial and temporal entropy"), lambda p: p.rred[2]),
     "mad": (_damage("mad", "mean error"), lambda p: differences.mad(p.x[-1], p.y[-1])),
-    "mad_dis": (Feature("mad_dis", "none", summary="motion in the encode"), lambda p: differences.mad(p.y[-1], p.old_y[-1])),
+    "mad_dis": (
+        Feature("mad_dis", "none", summary="motion in the encode"),
+        lambda p: differences.mad(p.y[-1], p.old_y[-1]),
+    ),
     "blur": (_damage("blur", "lost detail"), lambda p: differences.blur_and_edge(p.x[-1], p.y[-1])[0]),
     "edge": (_damage("edge", "added detail"), lambda p: differences.blur_and_edge(p.x[-1], p.y[-1])[1]),
     "sai_diff": (

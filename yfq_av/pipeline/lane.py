@@ -120,7 +120,9 @@ class Lane:
         while self._jobs and (wait or self._jobs[0].work.done()) and len(self._jobs[0].native) == self._native_values:
             job = self._jobs.popleft()
             values = self._suite.fuse(job.work.result() | job.native)
-            score = FrameScore(job.distorted.number, job.reference.number, job.distorted.time, values)
+            score = FrameScore(
+                job.distorted.number, job.reference.number, job.distorted.time, values, job.distorted.pts
+            )
             yield Scored(score, job.reference, job.distorted)
 
     def flush(self) -> None:

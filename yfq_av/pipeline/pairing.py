@@ -31,13 +31,19 @@ def _is_sampled(number: int, stride: int) -> bool:
 
 class Pairing:
     def __init__(
-        self, tracks: tuple[Track, Track], plan: Plan, suite: Suite, options: Options, workers: Executor | None, depth: int
+        self,
+        tracks: tuple[Track, Track],
+        plan: Plan,
+        suite: Suite,
+        options: Options,
+        workers: Executor | None,
+        depth: int,
     ) -> None:
         self._ref, self._dist = tracks
         self.plan, self._suite, self._options = plan, suite, options
         self.aligner = Aligner(*tracks, options)
         self.lane = Lane(suite, plan, 1 / self._dist.interval, workers, options.cores, depth)
-        self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", *suite.keys)}
+        self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", "pts", *suite.keys)}
         self._candidates = 0
         self._began = time.perf_counter()
 
@@ -63,7 +69,13 @@ class Pairing:
     def results(self, wait: bool = False) -> Iterator[Scored]:
         for scored in self.lane.results(wait):
             score = scored.score
-            values = (score.frame, score.ref_frame, score.time, *score.metrics.values())
+            values = (
+                score.frame,
+                score.ref_frame,
+                score.time,
+                math.nan if score.pts is None else score.pts,
+                *score.metrics.values(),
+            )
             for column, value in zip(self._columns.values(), values, strict=True):
                 column.append(value)
             yield scored
@@ -75,14 +87,20 @@ class Pairing:
         columns |= {key: columns[key].astype(np.int64) for key in ("frameNum", "ref_frame")}
         if not len(columns["time"]):
             raise InputError(f"{self._dist.name}: no frame to score; {self._why_nothing(infos[1])}")
-        warnings = [*notices, *self.plan.notices, *ledger.notices(self._ref.name, self._dist.name, not self.plan.tone_mapped)]
+        warnings = [
+            *notices,
+            *self.plan.notices,
+            *ledger.notices(self._ref.name, self._dist.name, not self.plan.tone_mapped),
+        ]
         aggregate = {}
         if model:
             means = {key: pool(columns[key])["mean"] for key in model.features}
             if model.per_clip:
                 aggregate["clip_score"] = model.predict(means).item()
             if far := model.outside(means):
-                message = f"the model {model.name} was not fitted to input like this ({', '.join(far[:3])} far out of range)"
+                message = (
+                    f"the model {model.name} was not fitted to input like this ({', '.join(far[:3])} far out of range)"
+                )
                 warnings.append(Notice("model_range", f"{message}; read the score as rough"))
         return Result(
             infos[0],

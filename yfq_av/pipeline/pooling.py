@@ -1,6 +1,7 @@
 """From one value a frame to a few a clip."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -33,3 +34,12 @@ def percentiles(values: NDArray[Any], *percents: float) -> list[float]:
         return [float(values[0])] * len(percents)
     result: list[float] = np.interp(np.array(percents) / 100 * (len(order) - 1), np.arange(len(order)), order).tolist()
     return result
+
+
+def is_statistic(name: str) -> bool:
+    """One of `STATISTICS`, or any percentile, such as ``p0.1``."""
+    return name in STATISTICS or bool(re.fullmatch(r"p(100|\d\d?(\.\d+)?)", name))
+
+
+def statistic(values: NDArray[Any], name: str) -> float:
+    return pool(values)[name] if name in STATISTICS else percentiles(values, float(name[1:]))[0]

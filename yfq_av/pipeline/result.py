@@ -32,19 +32,28 @@ def jsonable(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class FrameScore:
-    """``frame`` and ``ref_frame`` count each side's decoded frames from 0. ``time`` is the distorted frame's."""
+    """``frame`` and ``ref_frame`` count each side's decoded frames from 0.
+
+    ``time`` is in seconds from the first distorted frame, and ``pts`` is the container's own timestamp, if any.
+    """
 
     frame: int
     ref_frame: int
     time: float
     metrics: Mapping[str, float]
+    pts: int | None = field(default=None, compare=False)
 
     def __getitem__(self, key: str) -> float:
         return self.metrics[key]
 
     def to_dict(self) -> dict[str, Any]:
         """An entry of the JSON log's ``frames``."""
-        return {"frameNum": self.frame, "ref_frame": self.ref_frame, "time": self.time, "metrics": jsonable(self.metrics)}
+        return {
+            "frameNum": self.frame,
+            "ref_frame": self.ref_frame,
+            "time": self.time,
+            "metrics": jsonable(self.metrics),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +99,12 @@ class Result:
 
     def __iter__(self) -> Iterator[FrameScore]:
         keys = list(self.keys())
+        columns = [self.columns[key] for key in ("frameNum", "ref_frame", "time", "pts", *keys)]
         for start in range(0, len(self), 256):
-            part = (self.columns[key][start : start + 256].tolist() for key in ("frameNum", "ref_frame", "time", *keys))
-            for frame, ref_frame, time, *values in zip(*part, strict=True):
-                yield FrameScore(frame, ref_frame, time, dict(zip(keys, values, strict=True)))
+            rows = zip(*(column[start : start + 256].tolist() for column in columns), strict=True)
+            for frame, ref_frame, time, pts, *values in rows:
+                metrics = dict(zip(keys, values, strict=True))
+                yield FrameScore(frame, ref_frame, time, metrics, None if math.isnan(pts) else int(pts))
 
     def __repr__(self) -> str:
         mean = self.pooled[self.lead.key]["mean"]
@@ -121,7 +132,9 @@ class Result:
             "reference": asdict(self.reference),
             "distorted": asdict(self.distorted),
             "model": self.model,
-            "features": {f.key: {"direction": f.direction, "range": f.range, "summary": f.summary} for f in self.features},
+            "features": {
+                f.key: {"direction": f.direction, "range": f.range, "summary": f.summary} for f in self.features
+            },
             "options": self.options,
             "conversions": self.conversions,
             "alignment": asdict(self.alignment),
@@ -129,7 +142,11 @@ class Result:
             "notes": self.notes,
         }
         rows = {"frames": [score.to_dict() for score in self]} if frames else {}
-        return {**jsonable(before), **rows, **jsonable({"pooled_metrics": self.pooled, "aggregate_metrics": self.aggregate})}
+        return {
+            **jsonable(before),
+            **rows,
+            **jsonable({"pooled_metrics": self.pooled, "aggregate_metrics": self.aggregate}),
+        }
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
@@ -137,6 +154,7 @@ class Result:
         frames, alignment = document["frames"], document["alignment"]
         columns = {key: np.array([frame[key] for frame in frames]) for key in ("frameNum", "ref_frame", "time")}
         columns |= {key: np.array([frame["metrics"][key] for frame in frames], float) for key in document["features"]}
+        columns["pts"] = np.full(len(frames), math.nan)
         return cls(
             reference=_build(StreamInfo, document["reference"]),
             distorted=_build(StreamInfo, document["distorted"]),

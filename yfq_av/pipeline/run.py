@@ -60,6 +60,7 @@ class Run:
                     source.close()
                     self.deferred.append(k)
             unread.pop_all()
+        self.repeatable = not reference.location.is_pipe
         self.expected = sum(source.expected_frames or 0 for source, _ in plans.values()) or None
         self._choices = {k: reference.choice + source.choice for k, (source, _) in plans.items()}
         self._reference = self._stack.enter_context(contextlib.closing(Reader(reference, plans[0][1], 0, ahead)))

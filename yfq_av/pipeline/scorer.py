@@ -59,7 +59,9 @@ class Scorer:
         self._earlier: deque[Pair] = deque(maxlen=self._suite.history)
         self._shape: object = None
 
-    def score(self, reference: av.VideoFrame | NDArray[Any], distorted: av.VideoFrame | NDArray[Any]) -> dict[str, float]:
+    def score(
+        self, reference: av.VideoFrame | NDArray[Any], distorted: av.VideoFrame | NDArray[Any]
+    ) -> dict[str, float]:
         """The scores of two frames, converted as `compare` would, or of two equal-sized 2-D arrays of luma codes."""
         if isinstance(reference, av.VideoFrame) and isinstance(distorted, av.VideoFrame):
             return self._frames(reference, distorted)

@@ -16,6 +16,10 @@ from ..options import suggestion
 SCORE = "score"
 
 
+def is_available(metric: Metric) -> bool:
+    return not isinstance(metric.extract, NativeFilter) or has_filter(metric.extract.name)
+
+
 class Suite:
     """``model`` is a `Model`, a path, ``"default"``, ``"none"``, or ``"auto"``: the built-in one where it applies.
 
@@ -48,8 +52,8 @@ class Suite:
         )
 
     def _add(self, metric: Metric) -> None:
-        if isinstance(metric.extract, NativeFilter) and not has_filter(metric.extract.name):
-            raise OptionError(f"{metric.name}: this FFmpeg build has no {metric.extract.name} filter; PyAV's wheels do")
+        if not is_available(metric):
+            raise OptionError(f"{metric.name}: this FFmpeg build lacks its filter; PyAV's wheels have it")
         twin = next((other for other in self.metrics if other.name == metric.name), None)
         if twin is None:
             self.metrics.append(metric)

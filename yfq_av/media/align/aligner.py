@@ -90,7 +90,9 @@ class Aligner:
 
     def _opening(self, verdict: Verdict) -> list[tuple[int | None, float, bool]]:
         """Frames held at the reference's first are copies of it, or come before it."""
-        decided: list[tuple[int | None, float, bool]] = [*zip(verdict.positions, verdict.costs, verdict.held, strict=True)]
+        decided: list[tuple[int | None, float, bool]] = [
+            *zip(verdict.positions, verdict.costs, verdict.held, strict=True)
+        ]
         self._costs.append(verdict.noise)
         run = verdict.positions.count(0)
         if run and any(verdict.held[:run]):
@@ -144,10 +146,12 @@ class Aligner:
         end = dist.time(self._next) if self._next < dist.length or dist.ended else dist[dist.length - 1].time
         room = (self._stop - end) / ref.interval  # What is left of the part that was asked for.
         if self._past_end:
-            ledger.after += int(min(dist.length - self._next + distorted_left, max(room * ref.interval / dist.interval, 0)))
+            ledger.after += int(
+                min(dist.length - self._next + distorted_left, max(room * ref.interval / dist.interval, 0))
+            )
         else:
             ledger.tail_missing = int(min(ref.length + reference_left - self.last - 1, max(room, 0)))
-        if timeline.converted or not timeline.by_index and abs(timeline.interval / ref.interval - 1) > 0.05:
+        if timeline.converted or (not timeline.by_index and abs(timeline.interval / ref.interval - 1) > 0.05):
             # A rate converter decides for itself where the clip ends.
             frame = max(timeline.interval, ref.interval)
             ledger.tail_missing *= ledger.tail_missing * ref.interval > 2.1 * frame

@@ -37,7 +37,7 @@ class Replay:
     def get(self, entry: Entry) -> Shot:
         if entry.position < self._next:
             self.close()
-        if self._may_seek and entry.pts is not None and entry.position - self._next > _WORTH_A_SEEK:
+        if self._may_seek and entry.seekable and entry.pts and entry.position - self._next > _WORTH_A_SEEK:
             self.close()
             self._shots = self._again(entry.pts)
             shot = next((shot for shot in self._shots if shot.pts is None or shot.pts >= entry.pts), None)
@@ -89,7 +89,7 @@ class Spill:
             stored = np.frombuffer(self._file.read(size), np.uint8).reshape(len(target), -1)
             width = min(stored.shape[1], target.shape[1])
             target[:, :width] = stored[:, :width]
-        return Shot(frame, entry.number, entry.time)
+        return Shot(frame, entry.number, entry.time, entry.pts)
 
     def close(self) -> None:
         if self._file:

@@ -27,7 +27,8 @@ class Alignment:
 
     ``offset_frames`` is ``ref_frame - frameNum`` where the overlap begins. ``coverage`` is the share of the
     reference that the encode shows. ``duplicated`` counts all repeats, and ``frozen`` the frames of long ones.
-    ``unmatched`` distorted frames show nothing of the reference, and have no score.
+    ``unmatched`` distorted frames show nothing of the reference, and have no score. ``missing`` reference frames
+    lie before the encode's start or after its end.
     """
 
     method: str
@@ -36,6 +37,7 @@ class Alignment:
     duplicated: int
     frozen: int
     unmatched: int
+    missing: int
     coverage: float
     events: tuple[Event, ...]
 

@@ -49,7 +49,9 @@ class Ledger:
                 self._poor.append(distorted.time)
 
     def alignment(self) -> Alignment:
-        totals = {kind: sum(e.count for e in self._events if e.type == kind) for kind in ("dropped", "frozen", "inserted")}
+        totals = {
+            kind: sum(e.count for e in self._events if e.type == kind) for kind in ("dropped", "frozen", "inserted")
+        }
         span = self._shown + self.head_missing + self.tail_missing
         return Alignment(
             method=self.method,
@@ -58,6 +60,7 @@ class Ledger:
             duplicated=self._repeats,
             frozen=totals["frozen"],
             unmatched=self.before + totals["inserted"] + self.after,
+            missing=self.head_missing + self.tail_missing,
             coverage=max(self._shown - self._lost, 0) / span if span else 0.0,
             events=tuple(self._events),
         )

@@ -104,7 +104,8 @@ class _Window:
         self._path, self._held = states // 2, states % 2 == 1
 
     def _along(self, table: NDArray[Any], shift: int = 0) -> NDArray[Any]:
-        return table[np.arange(len(self._path)), np.clip(self._path + shift, 0, table.shape[1] - 1)]
+        columns = np.clip(self._path + shift, 0, table.shape[1] - 1)
+        return np.take_along_axis(table, columns[:, None], axis=1).ravel()
 
     def _is_confirmed(self) -> bool:
         """The later frames match where the path puts them, and clearly worse a little to either side."""
@@ -138,4 +139,6 @@ class _Window:
             length = max(length, int(np.count_nonzero(self._path == 0)) + 1)
         rows = slice(0 if self._head else 1, max(length, 2))
         costs = self._along(self._costs) - FLOOR
-        return Verdict((self._path + self._first)[rows].tolist(), costs[rows].tolist(), self._held[rows].tolist(), self._noise)
+        return Verdict(
+            (self._path + self._first)[rows].tolist(), costs[rows].tolist(), self._held[rows].tolist(), self._noise
+        )

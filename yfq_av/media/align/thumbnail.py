@@ -15,7 +15,7 @@ _LEVELS = {Change("full", "limited"): (219 / 255, 16.0), Change("limited", "full
 
 
 def thumbnail(conformer: Conformer, ranked: bool, shot: Shot) -> NDArray[Any]:
-    """A row for `kernels.thumbnails.mismatch`. ``ranked`` keeps only the order of levels, which a tone map keeps too."""
+    """A row for `mismatch`. ``ranked`` keeps only the order of levels, which a tone map keeps too."""
     recipe = conformer.recipe
     turn, luma = recipe.framing.orientation, conformer.stored_luma(shot.frame)
     if luma is None:

@@ -49,7 +49,9 @@ class Timeline:
         time -= self._origin
         # The nearest frame; but one that stays up for long, as in a screen recording, is what the encode shows.
         reach = max(step, ref.interval) / 2 + TICK if self._method == "auto" else float("inf")
-        while ref.has(r) and ref.time(r + 1) - time < (min(time - ref.time(r) - 1e-6, reach) if ref.has(r + 1) else TICK):
+        while ref.has(r) and ref.time(r + 1) - time < (
+            min(time - ref.time(r) - 1e-6, reach) if ref.has(r + 1) else TICK
+        ):
             r += 1
         return r
 

@@ -22,6 +22,7 @@ class Entry:
     number: int
     time: float
     pts: int | None
+    seekable: bool
     thumbnail: NDArray[Any]
     shot: Shot | None
 
@@ -63,7 +64,7 @@ class Track:
             self.ended = True
             return
         self._end = shot.time + max(self.interval, (shot.frame.duration or 0) * float(shot.frame.time_base or 0))
-        entry = Entry(self.length, shot.number, shot.time, shot.pts, thumbnail, None)
+        entry = Entry(self.length, shot.number, shot.time, shot.pts, shot.seekable, thumbnail, None)
         if self.length >= self._needed:
             if self._archive is None or self._held < self._room:
                 entry.shot = shot

@@ -27,10 +27,10 @@ def deinterlace(shots: Iterator[Shot], mode: str | None) -> Iterator[Shot]:
             if shot and waiting:
                 interval = shot.time - waiting.time
             # The filter is one frame behind, and its own times are useless where a stream has none.
-            frames = chain.feed(shot and _stamped(shot))
+            frames = chain.feed(_stamped(shot) if shot else None)
             if waiting:
                 for k, frame in enumerate(frames):
-                    yield Shot(frame, waiting.number, waiting.time + k * interval / 2)
+                    yield Shot(frame, waiting.number, waiting.time + k * interval / 2, waiting.pts)
             waiting = shot
 
 

@@ -53,9 +53,20 @@ class Recipe:
         if self.layout is None and same_values:  # Scaling luma alone gives the same luma for two thirds of the work.
             layout, levels = "gray", Change("full", "full")
         matrix = self.matrix or Change("bt709", "bt709")
-        scale = {"w": size[0], "h": size[1], "flags": self.scaler, "in_range": levels.source, "out_range": levels.target}
+        scale = {
+            "w": size[0],
+            "h": size[1],
+            "flags": self.scaler,
+            "in_range": levels.source,
+            "out_range": levels.target,
+        }
         scale |= {"in_color_matrix": matrix.source, "out_color_matrix": matrix.target}
-        return [*steps, ("scale", scale), ("format", {"pix_fmts": planar_name(layout, self.colour.depth)}), *turn.steps()]
+        return [
+            *steps,
+            ("scale", scale),
+            ("format", {"pix_fmts": planar_name(layout, self.colour.depth)}),
+            *turn.steps(),
+        ]
 
 
 class Conformer:

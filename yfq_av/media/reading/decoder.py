@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -76,7 +77,7 @@ class Decoder:
         if not film_grain:  # A decoder that exports the grain parameters leaves the grain out.
             codec.options["export_side_data"] = "film_grain"
 
-    def packets(self) -> Iterator["av.Packet[av.VideoStream]"]:
+    def packets(self) -> Iterator["av.Packet[Any]"]:
         """The video packets that can be read."""
         tally, failures = self.tally, 0
         units = [float(fraction(stream.time_base) or 0) for stream in self.container.streams]

@@ -35,7 +35,7 @@ class _Pipe:
     """Unbuffered, so that a reader left blocked at exit holds no lock. The first bytes can be looked at."""
 
     def __init__(self, path: str) -> None:
-        self._file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: PTH123, SIM115
+        self._file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: SIM115
         self.start = b""
         while len(self.start) < 16 and (more := self._file.read(16 - len(self.start))):
             self.start += more

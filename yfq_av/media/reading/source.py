@@ -1,6 +1,7 @@
 """An input video: opened and checked at once, decoded on demand, and decoded again where a search needs that."""
 
 import contextlib
+import functools
 import itertools
 import os
 from collections import deque
@@ -34,7 +35,7 @@ class Source:
             number = options.dist_stream
         self.path, self.role, self._number = os.fspath(path), role, number
         self.location = locate(path, raw)
-        self._reopen = lambda: Decoder(self.location, number, threads, options.film_grain)
+        self._reopen = functools.partial(Decoder, self.location, number, threads, options.film_grain)
         self._decoder = self._reopen()
         self._frames = 0
         self._changes: list[tuple[int, str]] = []
@@ -47,6 +48,7 @@ class Source:
     def _inspect(self, raw: Raw) -> None:
         decoder, stream = self._decoder, self._decoder.stream
         self.codec = stream.codec_context.codec.canonical_name
+        self.video_indices = [video.index for video in moving_pictures(decoder.container)]
         self._rate = _declared_rate(stream)
         self._interval = float(1 / (self._rate or 25))
         self._declared = Declared(decoder, self.location.pictures, self._interval)
@@ -82,7 +84,7 @@ class Source:
     @property
     def choice(self) -> list[str]:
         """The line that says which stream is read, where there are several."""
-        streams = len(moving_pictures(self._decoder.container))
+        streams = len(self.video_indices)
         flag = "--ref-stream" if self.role == "reference" else "--dist-stream"
         return [f"{self.role}: video stream {self._number or 0} of 0 to {streams - 1} ({flag})"] if streams > 1 else []
 
@@ -101,7 +103,7 @@ class Source:
             if frame.time_base is None:
                 frame.time_base = decoder.stream.time_base
             time = clock(frame)
-            yield Shot(frame, number, time, frame.pts if seekable and not clock.repaired else None)
+            yield Shot(frame, number, time, frame.pts, seekable and not clock.repaired)
 
     def _counted(self, shots: Iterator[Shot]) -> Iterator[Shot]:
         for shot in shots:

@@ -1,0 +1,49 @@
+"""The ``yfq`` command: options in, exit status out. Each command imports what it runs, so that help is instant."""
+
+import gc
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from .._version import __version__
+from . import annotate, batch, check, compare, filter, ladder, metrics, train
+from .console import guarded
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _module in (compare, check, ladder, batch, filter, annotate, train, metrics):
+    app.command(_module.__name__.rpartition(".")[2])(guarded(_module.command))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"yfq {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show it.")] = False,
+) -> None:
+    """Full-reference video quality at the speed of decoding.
+
+    Exit status: 0 done or passed, 1 a gate failed, 2 the call or an input is unusable, 130 interrupted.
+    """
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here uses it, and its threads spin as they start.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="yfq")
+    finally:
+        gc.freeze()  # Or else the interpreter spends a tenth of a second on numba's objects as it exits.

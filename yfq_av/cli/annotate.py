@@ -1,0 +1,32 @@
+from typing import Annotated, Any
+
+import typer
+
+from . import shared
+from .console import conclude, warn, working
+
+
+@shared.with_options()
+def command(
+    options: dict[str, Any],
+    reference: shared.Reference,
+    distorted: Annotated[str, typer.Argument(metavar="DIST", help="The encode.")],
+    copy: Annotated[str, typer.Argument(metavar="OUT", help="The copy: .mp4, .mov, .mkv, .webm or .ts.")],
+    text_track: Annotated[
+        bool, typer.Option("--text-track", help="Add a subtitle track to H.264 and HEVC too.")
+    ] = False,
+    output: Annotated[list[str] | None, shared.outputs("a log too")] = None,
+    as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Copy an encode, with each frame's scores inside it."""
+    from ..report import terminal
+    from ..workflows.annotate import annotate
+    from .reports import Reports
+
+    reports = Reports("Result", output, [reference, distorted], options)
+    with working(quiet) as progress:
+        result = annotate(reference, distorted, copy, text_track=text_track, progress=progress, **options)
+    reports.write(result)
+    warn(result.warnings)
+    conclude(result, [*terminal.of_result(result), f"annotated  {copy}"], as_json, quiet)

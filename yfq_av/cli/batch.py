@@ -1,0 +1,44 @@
+from typing import Annotated, Any
+
+import typer
+
+from ..notices import Notice
+from . import shared
+from .console import conclude, warn, working
+
+
+@shared.with_options()
+def command(
+    options: dict[str, Any],
+    manifest: Annotated[
+        str, typer.Argument(metavar="MANIFEST", help="CSV or JSON Lines, with reference and distorted.")
+    ],
+    require: shared.Require = None,
+    policy: shared.Policy = None,
+    integrity: shared.Integrity = None,
+    workers: shared.Workers = 0,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    state: Annotated[str | None, typer.Option(metavar="FILE", help="The default is MANIFEST.yfq-state.")] = None,
+    logs: Annotated[str | None, typer.Option(metavar="DIR", help="Keep each pair's JSON log there.")] = None,
+    output: Annotated[list[str] | None, shared.outputs(".csv, .json or .xml (JUnit)")] = None,
+    as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Score or check many pairs. A rerun resumes.
+
+    The status is 2 if any pair could not be scored, or else 1 if any failed a rule.
+    """
+    from ..report import terminal
+    from ..workflows.batch.run import batch, named_files, read_manifest
+    from .reports import Reports
+
+    reports = Reports("BatchResult", output, [manifest, policy, state, *named_files(read_manifest(manifest))], options)
+    options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs}
+    with working(quiet, "pairs") as progress:
+        found = batch(manifest, require or (), policy=policy, integrity=integrity, progress=progress, **options)
+    reports.write(found)
+    for row in found.rows:
+        warn(Notice(notice["code"], f"{row.name}: {notice['message']}") for notice in row.warnings)
+        warn([Notice("not_scored", row.error)] if row.error else [])
+    conclude(found, terminal.of_batch(found), as_json, quiet)
+    raise typer.Exit(2 if found.count("error") else 1 if found.count("failed") else 0)

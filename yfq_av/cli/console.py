@@ -1,0 +1,107 @@
+"""What every command does with the terminal: progress, warnings, errors, signals and the exit status."""
+
+import contextlib
+import functools
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NoReturn
+
+import typer
+
+from ..errors import YfqError
+from ..notices import Notice, printable
+
+
+def _leave(status: int) -> NoReturn:
+    """At once: a thread may be blocked on a pipe or deep in a decoder. Scratch files are gone by now."""
+    with contextlib.suppress(OSError):
+        sys.stderr.flush()
+    os._exit(status)
+
+
+class _Terminated(BaseException):
+    pass
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise _Terminated
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, _terminate)
+        try:
+            try:
+                command(**arguments)
+            finally:
+                sys.stdout.flush()
+        except YfqError as error:
+            # Only a filter graph's error has more lines, to point at the place.
+            lines = str(error).split("\n") if str(error).startswith("filter graph") else [str(error)]
+            print("yfq: error: " + "\n".join(map(printable, lines)), file=sys.stderr)
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            print("yfq: interrupted", file=sys.stderr)
+            _leave(130)
+        except _Terminated:
+            _leave(143)
+        except BrokenPipeError:
+            _leave(141)
+        except (OSError, MemoryError) as error:  # Status 1 would read as a failed gate.
+            print(f"yfq: error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
+            _leave(2)
+
+    return run
+
+
+class _Remarks(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"yfq: {record.getMessage()}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def working(quiet: bool, unit: str = "frames") -> Iterator[Callable[[int, int | None], None] | None]:
+    """Lets the package's remarks through, and on a terminal gives a callback that draws a progress bar."""
+    log, handler = logging.getLogger("yfq_av"), _Remarks()
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    with contextlib.ExitStack() as stack:
+        log.addHandler(handler)
+        stack.callback(log.removeHandler, handler)
+        if quiet or not sys.stderr.isatty():
+            yield None
+            return
+        from rich import console, progress
+
+        columns = (progress.BarColumn(), progress.MofNCompleteColumn(), f"{unit}, ETA", progress.TimeRemainingColumn())
+        bar = progress.Progress(
+            *columns, console=console.Console(stderr=True), transient=True, refresh_per_second=4, redirect_stdout=False
+        )
+        task = stack.enter_context(bar).add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total and max(total, done))
+
+
+def warn(notices: Iterable[Notice]) -> None:
+    """Also with ``-q``: wrong frames are never scored in silence."""
+    for notice in notices:
+        print(f"yfq: warning: {printable(notice.message)} [{notice.code}]", file=sys.stderr)
+
+
+def show(lines: Sequence[str]) -> None:
+    first, *rest = map(printable, lines)
+    typer.echo("\n".join([typer.style(first, bold=True), *rest]))
+
+
+def conclude(report: Any, lines: Sequence[str], as_json: bool, quiet: bool) -> None:
+    """The JSON document, or the summary, or with ``-q`` its first line."""
+    if as_json:
+        from ..report.outputs import write_document
+
+        write_document(report, sys.stdout)
+    else:
+        show(lines[:1] if quiet else lines)

@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import OptionError
+from . import shared
+from .console import conclude, warn, working
+
+
+@shared.with_options()
+def command(
+    options: dict[str, Any],
+    reference: shared.Reference,
+    encodes: Annotated[list[str], typer.Argument(metavar="ENCODE...")],
+    group: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=GLOB", help="Group by name, not by codec. Repeatable.")
+    ] = None,
+    anchor: Annotated[str | None, typer.Option(metavar="GROUP", help="BD-rate's baseline: h264, or the first.")] = None,
+    target: Annotated[
+        float | None, typer.Option(metavar="QUALITY", help="Find the cheapest rung that reaches it.")
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="KEY[.STAT]", help="The quality axis. The default is score.mean.")
+    ] = None,
+    output: Annotated[list[str] | None, shared.outputs(".json, .csv or .html")] = None,
+    worst_frames: shared.WorstFrames = None,
+    as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Compare encodes: rate-quality curves, convex hulls and BD-rate."""
+    from ..report import terminal
+    from ..workflows.ladder.run import ladder
+    from .reports import Reports
+
+    groups: dict[str, list[str]] = {}
+    for text in group or ():
+        name, _, pattern = text.partition("=")
+        if not name or not pattern:
+            raise OptionError(f"--group is NAME=GLOB, such as 'slow=*_slow.mp4', not {text!r}")
+        groups.setdefault(name, []).append(pattern)
+    reports = Reports("Ladder", output, [reference, *encodes], options, worst_frames)
+    with working(quiet) as progress:
+        options |= {
+            "groups": groups,
+            "anchor": anchor,
+            "target": target,
+            "by": by,
+            "worst_frames": int(reports.shows_pictures),
+        }
+        found = ladder(reference, encodes, progress=progress, **options)
+        reports.write(found)
+        for number, rung in enumerate(found.rungs, start=1):
+            reports.save(rung.result.worst, f"{number:02}_{Path(rung.path).stem[:80]}_")
+    warn(found.warnings)
+    conclude(found, terminal.of_ladder(found), as_json, quiet)

@@ -1,0 +1,52 @@
+"""A command's output files: checked before the work, and written during and after it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ..files import PathLike, open_text, reporting
+from ..pipeline.result import FrameScore, Still
+from ..report.logs import json_line
+from ..report.outputs import check_reports, format_of, write_report
+
+
+class Reports:
+    """``kind`` is the class of what will be written, and ``folder`` is that of ``--worst-frames``."""
+
+    def __init__(
+        self,
+        kind: str,
+        paths: Sequence[str] | None,
+        inputs: Iterable[PathLike | None],
+        options: Mapping[str, Any],
+        folder: str | None = None,
+    ) -> None:
+        self._paths, self._folder = list(paths or ()), folder
+        self._inputs = [path for path in (*inputs, options.get("model")) if path]
+        check_reports(kind, self._paths, self._inputs)
+        if folder is not None:
+            from ..report.pictures import prepare_folder
+
+            prepare_folder(folder)
+        self.shows_pictures = folder is not None or "html" in map(format_of, self._paths)
+
+    def stream(self, scores: Iterable[FrameScore]) -> None:
+        """JSON Lines logs grow as frames finish, so they alone are not written atomically."""
+        streamed = [path for path in self._paths if format_of(path) == "jsonl"]
+        self._paths = [path for path in self._paths if path not in streamed]
+        with reporting(", ".join(streamed) or "the scores"), ExitStack() as stack:
+            files = [stack.enter_context(open_text(Path(path))) for path in streamed]
+            for score in scores:
+                for file in files:
+                    print(json_line(score), end="", file=file, flush=True)
+
+    def write(self, report: object) -> None:
+        for path in self._paths:
+            write_report(report, path)
+
+    def save(self, stills: Sequence[Still], prefix: str = "") -> None:
+        if self._folder is not None:
+            from ..report.pictures import save_stills
+
+            save_stills(stills, self._folder, self._inputs, prefix)

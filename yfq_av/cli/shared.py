@@ -1,0 +1,88 @@
+"""The arguments and options that mean the same in every command."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from ..options import CHOICES, flag
+
+Reference = Annotated[str, typer.Argument(metavar="REF", help="The original, or - for standard input.")]
+Distorted = Annotated[str, typer.Argument(metavar="DIST", help="The encode, or - for standard input.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the JSON document, and nothing else.")]
+Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="No progress, and only the line with the answer.")]
+WorstFrames = Annotated[str | None, typer.Option(metavar="DIR", help="Save the worst frames there as PNG.")]
+Require = Annotated[list[str] | None, typer.Option(metavar="RULE", help='Such as "score.p1>=70". Repeatable.')]
+Policy = Annotated[str | None, typer.Option(metavar="FILE", help="Rules and options, in TOML.")]
+Integrity = Annotated[
+    bool | None, typer.Option("--integrity/--no-integrity", help="Fail on lost, repeated or damaged frames.")
+]
+Workers = Annotated[int, typer.Option(metavar="N", help="Processes; 0 is one per core.")]
+
+
+def outputs(formats: str) -> Any:
+    return typer.Option("-o", "--output", metavar="FILE", help=f"Write {formats}, by the extension. Repeatable.")
+
+
+_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "metrics": (list[str], "NAME", "A metric, or NAME:option=value. Repeatable. The default is y_funque_plus."),
+    "model": (
+        str,
+        "FILE|none",
+        "The model that gives the score. The built-in one is calibrated to VMAF, not to opinion.",
+    ),
+    "threads": (int, "N", "The default is every core. Results do not depend on it."),
+    "align": (str, "|".join(CHOICES["align"]), "auto checks the timestamps against the pictures."),
+    "offset": (int, "FRAMES", "Pair distorted frame 0 with this reference frame, and do not search."),
+    "max_offset": (float, "SECONDS", "How far to search. The default is 5."),
+    "start": (float, "SECONDS", "Score from here, on the encode's clock."),
+    "duration": (float, "SECONDS", "Score this much."),
+    "subsample": (int, "N", "Score one frame in N."),
+    "size": (str, "WxH", "Score both sides at this size, not at the reference's."),
+    "scaler": (str, "NAME", f"{', '.join(CHOICES['scaler'])}. The default is the first."),
+    "crop_ref": (str, "W:H:X:Y", "Use this part of the reference."),
+    "crop_dist": (str, "W:H:X:Y", "Use this part of the encode."),
+    "stretch": (bool, "", "Scale even if the aspect ratios differ."),
+    "deinterlace": (str, "|".join(CHOICES["deinterlace"]), "on is for an interlaced reference that is not flagged."),
+    "film_grain": (bool, "", "Synthesise AV1 film grain, as players do. The default is on."),
+    "ref_stream": (int, "N", "Which video stream, from 0. Cover art does not count."),
+    "dist_stream": (int, "N", "The same for the encode."),
+    "raw_size": (str, "WxH", "Of raw YUV."),
+    "raw_format": (str, "PIX_FMT", "Of raw YUV. The default is yuv420p."),
+    "raw_rate": (str, "FPS", "Of raw YUV and image sequences."),
+    "dist_raw_size": (str, "WxH", "Where the encode's differs."),
+    "dist_raw_format": (str, "PIX_FMT", "Where the encode's differs."),
+}
+_FLAGS = {"metrics": ("-m", "--metric"), "film_grain": ("--film-grain/--no-film-grain",)}
+FOR_FILTER = ("metrics", "model", "threads", "film_grain", "raw_size", "raw_format", "raw_rate")
+
+
+def with_options(
+    only: tuple[str, ...] = (*_OPTIONS,), but: str = ""
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Adds flags to a command, which gets those that were given as its argument ``options``."""
+    names = [name for name in only if name != but]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in names}
+            command(options={name: value for name, value in given.items() if value not in (None, [])}, **arguments)
+
+        parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+        for name in names:
+            kind, metavar, text = _OPTIONS[name]
+            option = typer.Option(
+                *_FLAGS.get(name, (flag(name),)), metavar=metavar or None, help=text, show_default=False
+            )
+            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            )
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate

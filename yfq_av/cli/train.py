@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..files import check_outputs
+from . import shared
+from .console import conclude, warn, working
+
+
+@shared.with_options(but="model")
+def command(
+    options: dict[str, Any],
+    table: Annotated[
+        str, typer.Argument(metavar="TABLE", help="CSV: score, content, and reference and distorted or features.")
+    ],
+    output: Annotated[str, typer.Option("-o", "--output", metavar="MODEL", help="The model file to write.")],
+    regressor: Annotated[
+        str, typer.Option(metavar="svr|linear|forest", help="auto is svr for up to 32 features.")
+    ] = "auto",
+    feature: Annotated[list[str] | None, typer.Option(metavar="KEY", help="Use only these. Repeatable.")] = None,
+    direction: Annotated[
+        str | None, typer.Option(metavar="higher|lower", help="Which is better; lower for dmos.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="What logs call the model.")] = None,
+    splits: Annotated[int, typer.Option(metavar="N", help="Random 80/20 splits by content.")] = 100,
+    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+    plot: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The scatter plot. The default is MODEL as .html.")
+    ] = None,
+    cache: Annotated[str | None, typer.Option(metavar="FILE", help="The default is TABLE.yfq-state.")] = None,
+    workers: shared.Workers = 0,
+    as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Fit a score to opinion data."""
+    from ..report import terminal
+    from ..workflows.batch.run import named_files
+    from ..workflows.train.data import read_rows
+    from ..workflows.train.run import train
+    from .reports import Reports
+
+    plot = plot or str(Path(output).parent / f"{Path(output).stem}.html")
+    inputs = [Path(table), *named_files(read_rows(table))]
+    check_outputs([output, plot, *filter(None, [cache])], inputs)
+    reports = Reports("Training", [plot], inputs, options)
+    options |= {
+        "regressor": regressor,
+        "features": feature or (),
+        "direction": direction,
+        "name": name or Path(output).stem,
+    }
+    with working(quiet, "steps") as progress:
+        training = train(table, splits=splits, seed=seed, cache=cache, workers=workers, progress=progress, **options)
+    training.model.save(output)
+    reports.write(training)
+    warn(training.warnings)
+    conclude(training, [*terminal.of_training(training), f"wrote {output} and {plot}"], as_json, quiet)

@@ -1,0 +1,1 @@
+"""FFmpeg's filtergraph text, which PyAV cannot parse, and the native graphs that it describes."""

@@ -1,0 +1,85 @@
+"""Where a filter graph meets files: frames as the ffmpeg command would feed them, and an encoder for the output."""
+
+import contextlib
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+
+from ...errors import OutputError
+from ...files import PathLike
+from ..conform.geometry import Framing
+from ..filters import Chain, fraction, signature
+from ..reading.source import Source
+from ..shot import Side
+
+
+def upright_frames(source: Source, side: Side) -> Iterator[tuple[av.VideoFrame, float]]:
+    """Frames and their times: turned, cropped as the container asks, and with timestamps that start at 0."""
+    framing, chain, key = Framing.of(side), None, None
+    changes = any(framing.orientation) or framing.crop[:2] != framing.stored
+    unit = fraction(side.first.time_base) if side.timed else None
+    for shot in source.shots():
+        frame = shot.frame
+        if unit is None and frame.time_base:
+            frame.duration = round((frame.duration or 0) * float(frame.time_base) * 90000)
+        frame.time_base = unit or Fraction(1, 90000)
+        frame.pts = round(shot.time / (unit or Fraction(1, 90000)))
+        if changes and signature(frame) != key:
+            forget = ("sidedata", {"mode": "delete", "type": "DISPLAYMATRIX"})
+            key, chain = (
+                signature(frame),
+                Chain(frame, [framing.crop_for(frame).step(), *framing.orientation.steps(), forget]),
+            )
+        yield (chain(frame) if chain else frame), shot.time
+
+
+class Encoder:
+    """Writes ``scratch`` in the format of its extension. ``name`` is what the user called it."""
+
+    def __init__(self, name: PathLike, scratch: Path, codec: str | None, rate: Fraction | None) -> None:
+        self._name, self._rate = name, rate or Fraction(25)
+        self._stream: Any = None
+        with self._reporting():
+            self._container = av.open(f"file:{scratch}", "w")
+            default = "rawvideo" if scratch.suffix == ".y4m" else self._container.default_video_codec
+            self._codec = av.Codec(codec or default, "w")
+            if self._codec.type != "video":
+                raise ValueError(f"{self._codec.name} is not a video encoder")
+
+    @contextlib.contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (av.FFmpegError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise OutputError(f"{self._name}: cannot be encoded ({cause}); check its extension and --codec") from error
+
+    def write(self, frame: av.VideoFrame | None) -> None:
+        with self._reporting():
+            if frame is not None:
+                self._stream = self._stream or self._open(frame)
+                frame.pict_type = 0  # Otherwise the encoder is made to repeat the input's frame types.
+            if self._stream:
+                self._container.mux(self._stream.encode(frame))
+            else:
+                raise OutputError(f"{self._name}: no frame came out of the graph, so nothing was written")
+
+    def _open(self, frame: av.VideoFrame) -> Any:
+        stream: Any = self._container.add_stream(self._codec.name, rate=self._rate)
+        formats = [pixels.name for pixels in self._codec.video_formats or [frame.format]]
+        stream.width, stream.height = frame.width, frame.height
+        stream.pix_fmt = frame.format.name if frame.format.name in formats else formats[0]
+        codec = stream.codec_context
+        if "yuv4mpeg" not in self._container.format.name:  # That format takes its rate from the time base.
+            codec.time_base = frame.time_base
+        if stream.pix_fmt == frame.format.name:
+            codec.color_range, codec.colorspace = frame.color_range, frame.colorspace
+        codec.color_trc, codec.color_primaries = frame.color_trc, frame.color_primaries
+        return stream
+
+    def close(self) -> None:
+        with self._reporting():
+            self._container.close()

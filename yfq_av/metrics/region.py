@@ -1,0 +1,56 @@
+"""The worst part of the picture, which a mean over the frame hides."""
+
+import math
+
+import numpy as np
+
+from ..kernels.layout import A, Array, D
+from .base import Feature, Metric, Pair
+from .transform import Y_FUNQUE_PLUS
+
+_CELLS = 4
+"""A region is this many 8x8 cells a side."""
+
+
+def _squared_errors(pair: Pair) -> Array:
+    """Of each 8x8 cell at a quarter of the size, where noise is gone and blocks remain."""
+    x, y = Y_FUNQUE_PLUS(pair.reference)[1], Y_FUNQUE_PLUS(pair.distorted)[1]
+    straight, diagonal = Y_FUNQUE_PLUS.weights[1]
+    squares = np.square(x.bands[..., : x.width] - y.bands[..., : y.width])
+    errors: Array = (squares[:D].sum(axis=0) / straight**2 + squares[D] / diagonal**2 + squares[A] * x.unit**2) / 16
+    return errors
+
+
+def _window_sums(values: Array) -> Array:
+    size = min(_CELLS, len(values))
+    sums: Array = np.mean([values[k : len(values) - size + 1 + k] for k in range(size)], axis=0)
+    return sums
+
+
+def _extract(pair: Pair) -> tuple[float, ...]:
+    errors = _squared_errors(pair)
+    regions = _window_sums(_window_sums(errors).T).T
+    top, left = np.unravel_index(np.argmax(regions), regions.shape)
+    y, x = (8 * int(start) + 4 * min(_CELLS, extent) for start, extent in zip((top, left), errors.shape, strict=True))
+    return -10 * math.log10(max(float(regions[top, left]), 1e-10)), float(x), float(y)
+
+
+def damage_map(pair: Pair) -> Array:
+    """Each 8x8 cell's error from 0 to 1, which is the frame's worst. A nearly perfect frame stays pale."""
+    errors = np.sqrt(_squared_errors(pair))
+    result: Array = errors / max(float(errors.max()), 4 / 255)
+    return result
+
+
+METRICS = (
+    Metric(
+        "worst_region",
+        "the most damaged 32x32 region of each frame",
+        (
+            Feature("worst_region", "higher", (0, 100), "its luma PSNR in dB, at quarter size; 100 when identical"),
+            Feature("worst_region_x", "none", summary="its centre, in pixels from the left"),
+            Feature("worst_region_y", "none", summary="its centre, in pixels from the top"),
+        ),
+        _extract,
+    ),
+)

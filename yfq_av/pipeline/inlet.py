@@ -1,0 +1,82 @@
+"""One input of the filter node: frames that are pushed, offered to the engine as a feed."""
+
+import itertools
+import statistics
+from collections import deque
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import av
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..media.reading.decoder import check_size
+from ..media.reading.timestamps import Timestamps
+from ..media.shot import Shot, Side, StreamInfo
+
+_SAMPLE = 9
+"""Frames from which the rate is judged."""
+
+
+class Starved(BlockingIOError):
+    def __init__(self, inlet: "Inlet") -> None:
+        self.inlet = inlet
+
+
+class Inlet:
+    def __init__(self, role: str) -> None:
+        self.role, self.name = role, f"the {role} input"
+        self.shots: deque[Shot] = deque()
+        self.count = 0
+        self.ended = self.ignored = False
+        self.see: Callable[[Shot], NDArray[Any]] | None = None
+        self._clock = Timestamps(1 / 25)
+        self._rate: Fraction | None = None
+        self._shape = (0, 0, "")
+
+    def push(self, frame: av.VideoFrame | None) -> None:
+        if frame is None:
+            self.ended = True
+            return
+        if not isinstance(frame, av.VideoFrame):
+            raise InputError(f"{self.name} takes av.VideoFrames, not {type(frame).__name__}")
+        if self.ended:
+            raise end_of_stream()
+        check_size(self.name, frame.width, frame.height)
+        time = self._clock(frame)
+        if not self.ignored:
+            self.shots.append(Shot(frame, self.count, time, frame.pts))
+        self.count += 1
+
+    def side(self, sample_aspect: Fraction) -> Side:
+        if len(self.shots) < _SAMPLE and not self.ended:
+            raise Starved(self)
+        if not self.shots:
+            raise InputError(f"{self.name} ended without a frame")
+        first = self.shots[0].frame
+        steps = [b.time - a.time for a, b in itertools.pairwise(self.shots)] or [self._clock.end]
+        usual = statistics.median_low(steps)
+        interval = statistics.mean(step for step in steps if abs(step - usual) < usual / 4)
+        self._rate, self._shape = Fraction(1 / interval), (first.width, first.height, first.format.name)
+        timed = not self._clock.repaired
+        return Side(self.role, self.name, first, lambda: iter(list(self.shots)), self._rate, timed, sample_aspect)
+
+    def __iter__(self) -> Iterator[tuple[Shot, NDArray[Any]]]:
+        return self
+
+    def __next__(self) -> tuple[Shot, NDArray[Any]]:
+        if not self.shots:
+            raise StopIteration if self.ended else Starved(self)
+        assert self.see is not None
+        shot = self.shots.popleft()
+        return shot, self.see(shot)
+
+    def info(self) -> StreamInfo:
+        rate = float(self._rate) if self._rate else None
+        return StreamInfo(self.role, "rawvideo", *self._shape, self.count, rate, self._clock.end)
+
+
+def end_of_stream() -> Exception:
+    """As PyAV raises it. It is also the built-in EOFError."""
+    return av.error.EOFError(int.from_bytes(b"EOF ", "little"), "End of file")

@@ -1,0 +1,194 @@
+"""The metric as a node between libavfilter graphs."""
+
+import errno
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+from functools import partial
+from typing import Any, Self
+
+import av
+
+from ..errors import InputError, OptionError
+from ..media.align.thumbnail import thumbnail
+from ..media.align.track import Track
+from ..media.conform.plan import Plan
+from ..media.tagging import tagged
+from ..options import Options
+from .inlet import Inlet, Starved, end_of_stream
+from .pairing import Pairing
+from .result import FrameScore, Result
+from .suite import Suite
+
+_FOR_FILES = ("deinterlace", "film_grain", "ref_stream", "dist_stream", "start", "duration")
+_FOR_BARS = 48
+_UNSET: Any = object()
+
+
+class _Pad:
+    """An input of a `QualityFilter`. Set ``sample_aspect`` first for anamorphic video: PyAV's frames lack it."""
+
+    def __init__(self, push: Callable[[av.VideoFrame | None], None]) -> None:
+        self.push = push
+        self.sample_aspect = Fraction(1)
+
+
+class QualityFilter:
+    """Two inputs, distorted and then reference, and one output: the distorted frames with their scores.
+
+    Frames come out in order, with ``lavfi.yfq.<key>`` metadata and the same pixels. A frame that has no score,
+    because it shows nothing of the reference or ``subsample`` skips it, comes out as it went in.
+
+    Parameters
+    ----------
+    metrics : str or sequence of str
+    output : bool
+        False discards the frames, and so the cost of tagging them. `result` still works.
+    max_buffer : int, optional
+        How many frames may wait on one input. The default is what a search of ``max_offset`` needs.
+    **options
+        Those of `compare` that are not about files. ``max_offset`` is 2 seconds here, since frames wait in memory.
+
+    Attributes
+    ----------
+    inputs : tuple
+        The pads ``distorted`` and ``reference``, each with a ``push(frame)``.
+    wanted : int or None
+        The index of the input that it is waiting for.
+    """
+
+    def __init__(
+        self, metrics: Any = (), *, output: bool = True, max_buffer: int | None = None, **options: Any
+    ) -> None:
+        for name in options:
+            if name in _FOR_FILES or "raw" in name:
+                raise OptionError(f"{name} is an option for files; in a graph, use a filter such as trim or bwdif")
+        self._options = Options.from_keywords(metrics=metrics, **{"max_offset": 2.0, "deinterlace": "off"} | options)
+        self._suite = Suite(self._options.metrics, self._options.model)
+        self._output, self._max_buffer = output, max_buffer
+        self._inlets = Inlet("distorted"), Inlet("reference")
+        self.inputs = self.distorted, self.reference = _Pad(partial(self._push, 0)), _Pad(partial(self._push, 1))
+        self.wanted: int | None = 0
+        self._pairing: Pairing | None = None
+        self._tracks: list[Track] = []
+        self._workers: ThreadPoolExecutor | None = None
+        self._frames: deque[tuple[av.VideoFrame, bool]] = deque()
+        self._scores: deque[FrameScore] = deque()
+        self._decided = 0
+        self._done = False
+
+    def push(
+        self, frame: av.VideoFrame | None, reference: av.VideoFrame | None = _UNSET, *, at: int | None = None
+    ) -> None:
+        """``push(frame, at=0)`` feeds one input, and ``push(distorted, reference)`` both. None ends a stream.
+
+        As in PyAV, ``push(None)`` ends all the inputs.
+        """
+        if reference is not _UNSET and at is None and not isinstance(reference, int):
+            self._push(0, frame)
+            self._push(1, reference)
+        elif (index := at if reference is _UNSET else reference) in (0, 1):
+            self._push(index, frame)
+        elif frame is None and index is None:
+            self.push(None, None)
+        else:
+            raise OptionError("say which input the frame is for: at=0 is the distorted one, at=1 the reference")
+
+    def pull(self) -> av.VideoFrame:
+        """The next frame. Raises BlockingIOError if it needs more input, and EOFError at the end."""
+        if self._frames and self._frames[0][1] and not self._scores and self._pairing:
+            self._scores.extend(scored.score for scored in self._pairing.results())
+        if not self._frames or (self._frames[0][1] and not self._scores):
+            raise end_of_stream() if self._done else av.error.BlockingIOError(errno.EAGAIN, "More input is needed")
+        frame, has_score = self._frames.popleft()
+        return tagged(frame, self._scores.popleft().metrics) if has_score else frame
+
+    def frames(self) -> Iterator[av.VideoFrame]:
+        """Pull all that can be pulled now."""
+        while True:
+            try:
+                yield self.pull()
+            except (BlockingIOError, EOFError):
+                return
+
+    def result(self) -> Result:
+        """End both inputs, and sum up as `compare` does."""
+        self.push(None)
+        assert self._pairing is not None
+        dist, ref = self._inlets
+        self._pairing.aligner.close(ref.count - self._tracks[1].length, 0)
+        return self._pairing.result([ref.info(), dist.info()], (), ())
+
+    def _push(self, index: int, frame: av.VideoFrame | None) -> None:
+        self._inlets[index].push(frame)
+        try:
+            while not self._done:
+                self._step(self._pairing or self._start())
+        except Starved as starved:
+            self.wanted = self._inlets.index(starved.inlet)
+            if frame is not None:
+                self._check_buffers(index, starved.inlet)
+
+    def _start(self) -> Pairing:
+        dist, ref = (inlet.side(pad.sample_aspect) for inlet, pad in zip(self._inlets, self.inputs, strict=True))
+        try:
+            plan = Plan(ref, dist, self._options, self._suite.needs)
+        except InputError:
+            for inlet in self._inlets:  # An opening fade may hide the black bars for a while.
+                if len(inlet.shots) < _FOR_BARS and not inlet.ended:
+                    raise Starved(inlet) from None
+            raise
+        for inlet, side, conformer in zip(self._inlets, (dist, ref), plan.common[::-1], strict=True):
+            inlet.see = partial(thumbnail, conformer, plan.tone_mapped)
+            self._tracks.append(Track(side, inlet))
+        cores = self._options.cores
+        self._workers = ThreadPoolExecutor(cores, "yfq") if cores > 1 else None
+        tracks = self._tracks[1], self._tracks[0]
+        self._pairing = Pairing(tracks, plan, self._suite, self._options, self._workers, cores + 1)
+        return self._pairing
+
+    def _step(self, pairing: Pairing) -> None:
+        dist, ref = self._tracks
+        frame = dist.shot(self._decided).frame if dist.has(self._decided) else None
+        ref.release(pairing.position)
+        if (step := pairing.step()) is None:
+            pairing.lane.flush()
+        elif frame is not None:
+            self._decided += 1
+            if self._output:
+                self._frames.append((frame, step[1]))
+        for scored in pairing.results(wait=step is None):
+            if self._output:
+                self._scores.append(scored.score)
+        if step is None:
+            self.close()
+
+    def _check_buffers(self, index: int, starved: Inlet) -> None:
+        rate = max([1 / track.interval for track in self._tracks] or [60])
+        limit = self._max_buffer or round(2 * self._options.max_offset * rate) + 128
+        inlet, used = self._inlets[index], self._pairing.position if index and self._pairing else self._decided
+        if inlet is not starved and inlet.count - used > limit:
+            raise InputError(
+                f"{starved.name} is starved: over {limit} frames wait on {inlet.name}; "
+                "push to the input that `wanted` names, or end it with None"
+            )
+        if len(self._frames) > limit + 128:
+            raise InputError(f"over {limit} frames wait to be pulled; call pull(), or give output=False")
+
+    def close(self) -> None:
+        """Stop its threads. The end of the distorted stream does this by itself."""
+        self._done, self.wanted = True, None
+        for inlet in self._inlets:
+            inlet.ignored = True
+            inlet.shots.clear()
+        if self._pairing:
+            self._pairing.lane.close()
+        if self._workers:
+            self._workers.shutdown()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

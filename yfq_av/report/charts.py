@@ -1,0 +1,130 @@
+"""Plotly figures, as the plain data that plotly.js draws."""
+
+import html
+import itertools
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from ..metrics.base import Feature
+from ..notices import count, printable, timecode
+from ..pipeline.result import Result, jsonable
+from .wording import way
+
+if TYPE_CHECKING:
+    from ..workflows.ladder.analysis import Ladder
+    from ..workflows.train.run import Training
+
+Figure: TypeAlias = dict[str, Any]
+COLOURS = ("#2563eb", "#d97706", "#059669", "#9333ea", "#dc2626", "#0891b2", "#64748b", "#be185d")
+_POINTS, _EVENTS = 1500, 300
+_SYMBOLS = {"dropped": "triangle-down", "duplicated": "diamond", "frozen": "square", "inserted": "cross"}
+
+
+def _text(text: str) -> str:
+    """Plotly reads a little HTML in its labels."""
+    return html.escape(printable(text), quote=False)
+
+
+def _figure(traces: list[Figure], x: Figure, y: Figure, **more: Any) -> Figure:
+    axes = {
+        name: {"gridcolor": "#eef0f4", "zeroline": False, "automargin": True, **axis}
+        for name, axis in (("xaxis", x), ("yaxis", y))
+    }
+    layout = {
+        "margin": {"l": 60, "r": 16, "t": 30, "b": 44},
+        "font": {"family": "system-ui, sans-serif", "color": "#334155"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "hovermode": "closest",
+    }
+    figure: Figure = jsonable({"data": traces, "layout": layout | axes | more})
+    return figure
+
+
+def _short(values: Any) -> list[float]:
+    return [float(f"{value:.6g}") for value in values]
+
+
+def timeline(result: Result, feature: Feature, limits: list[float]) -> Figure:
+    """A long clip is drawn as the mean and the range of each stretch, so that one bad frame still shows."""
+    values, times = result[feature.key], result["time"]
+    starts = np.arange(0, len(values), step := -(-len(values) // _POINTS))
+    lengths = np.diff(starts, append=len(values))
+    x, traces = np.round(times[starts], 3).tolist(), list[Figure]()
+    if step > 1:
+        band = {"x": x, "mode": "lines", "line": {"width": 0}, "name": f"range of {step} frames", "hoverinfo": "y"}
+        traces.append(band | {"y": _short(np.fmax.reduceat(values, starts)), "showlegend": False})
+        traces.append(
+            band | {"y": _short(np.fmin.reduceat(values, starts)), "fill": "tonexty", "fillcolor": "#2563eb55"}
+        )
+    labels = [f"{timecode(times[k])}, frame {result['frameNum'][k]}" for k in starts]
+    line = {
+        "mode": "lines" if len(x) > 1 else "markers",
+        "line": {"color": COLOURS[0], "width": 1.6},
+        "name": feature.key,
+    }
+    traces.append(
+        {"x": x, "y": _short(np.add.reduceat(values, starts) / lengths), "text": labels, "hoverinfo": "y+text", **line}
+    )
+    events = sorted(result.alignment.events, key=lambda event: -event.count)[:_EVENTS]
+    for kind, symbol in _SYMBOLS.items():
+        if found := [event for event in events if event.type == kind]:
+            at = [event.time for event in found]
+            text = [f"{count(event.count, 'frame')} {kind} at {timecode(event.time)}" for event in found]
+            marks = {
+                "mode": "markers",
+                "marker": {"symbol": symbol, "size": 11, "color": "#dc2626"},
+                "hoverinfo": "text",
+            }
+            traces.append({"x": at, "y": [0.96] * len(at), "yaxis": "y2", "text": text, "name": kind, **marks})
+    dotted = {"type": "line", "line": {"color": "#dc2626", "width": 1, "dash": "dot"}}
+    shapes = [dotted | {"x0": e.time, "x1": e.time, "yref": "paper", "y0": 0, "y1": 0.96} for e in events[:40]]
+    shapes += [dotted | {"xref": "paper", "x0": 0, "x1": 1, "y0": limit, "y1": limit} for limit in limits]
+    overlay = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+    titles = ({"title": {"text": text}} for text in ("seconds", f"{feature.key} ({way(feature)})"))
+    return _figure(traces, *titles, shapes=shapes, yaxis2=overlay, showlegend=len(traces) > 1)
+
+
+def rate_quality(ladder: "Ladder") -> Figure:
+    traces: list[Figure] = []
+    for (group, rungs), colour in zip(ladder.groups.items(), itertools.cycle(COLOURS), strict=False):
+        for on_hull in (True, False):
+            if chosen := [rung for rung in rungs if rung.on_hull == on_hull]:
+                trace: Figure = {
+                    "x": [r.bitrate_kbps for r in chosen],
+                    "y": [r.quality for r in chosen],
+                    "legendgroup": group,
+                }
+                trace |= {"hovertext": [f"{_text(r.path)}<br>{r.size}" for r in chosen], "hoverinfo": "x+y+text"}
+                trace |= {
+                    "text": [f"{r.result.distorted.height}p" for r in chosen],
+                    "textfont": {"size": 10, "color": colour},
+                }
+                marker = {"size": 9, "color": colour, "symbol": "circle" if on_hull else "circle-open"}
+                trace |= {"name": _text(group) + ("" if on_hull else ", off the hull"), "marker": marker}
+                mode = "lines+markers+text" if on_hull else "markers+text"
+                traces.append(
+                    trace
+                    | {
+                        "mode": mode,
+                        "line": {"color": colour},
+                        "textposition": "top left" if on_hull else "bottom right",
+                    }
+                )
+    target = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": ladder.target, "y1": ladder.target}
+    shapes = [] if ladder.target is None else [target | {"line": {"color": "#64748b", "width": 1, "dash": "dot"}}]
+    y = {"title": {"text": f"{ladder.feature.key}.{ladder.statistic} ({way(ladder.feature)})"}}
+    x = {"title": {"text": "video bitrate, kb/s"}, "type": "log", "dtick": "D2", "minorloglabels": "complete"}
+    return _figure(traces, x, y, shapes=shapes, showlegend=True)
+
+
+def scatter(training: "Training") -> Figure:
+    ends = [float(training.opinions.min()), float(training.opinions.max())]
+    labels = [_text(f"{name} ({content})") for name, content in zip(training.names, training.contents, strict=True)]
+    points = {"x": training.opinions.tolist(), "y": training.held_out.tolist(), "text": labels, "hoverinfo": "x+y+text"}
+    traces: list[Figure] = [
+        {"x": ends, "y": ends, "mode": "lines", "line": {"color": "#94a3b8", "width": 1}, "hoverinfo": "skip"},
+        points | {"mode": "markers", "marker": {"color": COLOURS[0], "opacity": 0.7}},
+    ]
+    titles = ({"title": {"text": text}} for text in ("the table's score", "mean prediction while held out"))
+    return _figure(traces, *titles, showlegend=False)

@@ -1,0 +1,37 @@
+"""JUnit XML, which CI systems show as test results."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TextIO
+from xml.etree import ElementTree
+
+from ..notices import printable
+from ..pipeline.result import SCHEMA
+
+if TYPE_CHECKING:
+    from ..workflows.batch.run import BatchResult
+    from ..workflows.gate.verdict import Verdict
+
+
+def _write(name: str, cases: Sequence[tuple[str, str | None, str]], file: TextIO) -> None:
+    """Each case is its name; "failure", "error" or None; and its message."""
+    kinds = [kind for _, kind, _ in cases]
+    totals = {"tests": str(len(cases)), "failures": str(kinds.count("failure")), "errors": str(kinds.count("error"))}
+    root = ElementTree.Element("testsuites", totals, name="yfq")
+    suite = ElementTree.SubElement(root, "testsuite", totals, name=printable(name))
+    ElementTree.SubElement(ElementTree.SubElement(suite, "properties"), "property", name="schema", value=str(SCHEMA))
+    for title, kind, message in cases:
+        case = ElementTree.SubElement(suite, "testcase", classname=printable(name), name=printable(title))
+        attributes = {"message": printable(message)} if kind else {}
+        ElementTree.SubElement(case, kind or "system-out", attributes).text = printable(message)
+    ElementTree.indent(root)
+    file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n')
+
+
+def write_verdict(verdict: "Verdict", file: TextIO) -> None:
+    cases = [(outcome.rule, None if outcome.passed else "failure", outcome.message) for outcome in verdict.outcomes]
+    _write(verdict.result.distorted.path, cases, file)
+
+
+def write_batch(batch: "BatchResult", file: TextIO) -> None:
+    kinds = {"failed": "failure", "error": "error"}
+    _write("yfq batch", [(row.name, kinds.get(row.status), "; ".join(row.problems)) for row in batch.rows], file)

@@ -1,0 +1,70 @@
+"""Self-contained HTML pages."""
+
+import base64
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TextIO
+
+import jinja2
+from plotly.offline import get_plotlyjs
+
+from ..media.stills import encode
+from ..notices import count, printable, timecode
+from ..pipeline.result import HEADER, Result, Still
+from . import charts, terminal, wording
+from .pictures import views
+
+if TYPE_CHECKING:
+    from ..workflows.gate.verdict import Verdict
+    from ..workflows.ladder.analysis import Ladder
+    from ..workflows.train.run import Training
+
+
+def _pictures(still: Still) -> dict[str, str]:
+    files = {name: encode(pixels, "jpeg", 960) for name, pixels in views(still).items()}
+    return {name: "data:image/jpeg;base64," + base64.b64encode(data).decode() for name, data in files.items()}
+
+
+def _render(template: str, file: TextIO, **values: Any) -> None:
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    pages.globals.update(words=wording, timecode=timecode, count=count, pictures=_pictures, version=HEADER["version"])
+    file.writelines(pages.get_template(template).generate(plotly=get_plotlyjs(), **values))
+
+
+def write_result(result: Result, file: TextIO, verdict: "Verdict | None" = None) -> None:
+    limits: dict[str, list[float]] = {result.lead.key: []}
+    for rule in _rules(verdict):
+        if rule.statistic not in (None, "std"):
+            limits.setdefault(rule.key, []).append(rule.limit if rule.level is None else rule.level)
+    figures = [charts.timeline(result, f, limits[f.key]) for f in result.features if f.key in limits]
+    lines = terminal.headline(result)
+    _render("comparison.html", file, result=result, verdict=verdict, lines=lines, figures=figures, keys=list(limits))
+
+
+def _rules(verdict: "Verdict | None") -> Sequence[Any]:
+    from ..workflows.gate.rules import parse_rule
+
+    return [parse_rule(outcome.rule) for outcome in verdict.outcomes] if verdict is not None else []
+
+
+def write_verdict(verdict: "Verdict", file: TextIO) -> None:
+    write_result(verdict.result, file, verdict)
+
+
+def write_ladder(ladder: "Ladder", file: TextIO) -> None:
+    said = {"lines": terminal.findings(ladder), "remarks": terminal.remarks(ladder)}
+    _render("ladder.html", file, ladder=ladder, figures=[charts.rate_quality(ladder)], **said)
+
+
+def write_training(training: "Training", file: TextIO) -> None:
+    _render(
+        "training.html",
+        file,
+        training=training,
+        lines=terminal.of_training(training),
+        figures=[charts.scatter(training)],
+    )

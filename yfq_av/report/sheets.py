@@ -1,0 +1,57 @@
+"""One row per encode, as CSV for a spreadsheet."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TextIO
+
+from ..notices import printable
+from ..pipeline.result import jsonable
+
+if TYPE_CHECKING:
+    from ..workflows.batch.run import BatchResult
+    from ..workflows.ladder.analysis import Ladder
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet runs text that begins like a formula, unless an apostrophe comes first."""
+    if not isinstance(cell, str):
+        return cell
+    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)
+
+
+def _write(rows: Sequence[Mapping[str, object]], file: TextIO) -> None:
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_inert, header))
+    writer.writerows([_inert(row.get(name)) for name in header] for row in rows)
+
+
+def _levels(keys: Sequence[str], pooled: Mapping[str, Mapping[str, Any]]) -> dict[str, object]:
+    """Each key's mean under its own name, as `train` reads it; and more of the first."""
+    lead = {f"{keys[0]}.{name}": pooled.get(keys[0], {}).get(name) for name in ("min", "p1", "p99", "max")}
+    return {key: pooled.get(key, {}).get("mean") for key in keys} | lead
+
+
+def write_ladder(ladder: "Ladder", file: TextIO) -> None:
+    names = ("path", "group", "codec", "width", "height", "frames", "bitrate_kbps", "quality", "on_hull", "dominated")
+    entries = [rung.to_dict() for rung in ladder.rungs]
+    rows = [
+        {name: entry[name] for name in names}
+        | _levels(list(entry["pooled_metrics"]), jsonable(entry["pooled_metrics"]))
+        | {"warnings": " ".join(notice["code"] for notice in entry["warnings"])}
+        for entry in entries
+    ]
+    _write(rows, file)
+
+
+def write_batch(batch: "BatchResult", file: TextIO) -> None:
+    rows = []
+    for row in batch.rows:
+        cells = {
+            name: getattr(row, name) for name in ("name", "reference", "distorted", "status", "frames", "bitrate_kbps")
+        }
+        cells |= _levels([feature.key for feature in batch.features], row.pooled_metrics)
+        cells |= {name: row.alignment.get(name) for name in ("coverage", "dropped", "duplicated", "frozen")}
+        cells |= {"warnings": " ".join(notice["code"] for notice in row.warnings), "problems": "; ".join(row.problems)}
+        rows.append(cells | {f"manifest_{name}" if name in cells else name: cell for name, cell in row.columns.items()})
+    _write(rows, file)

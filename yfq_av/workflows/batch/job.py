@@ -1,0 +1,65 @@
+"""One pair's work. A job and its outcome are plain JSON, so that they can go to any worker and into the state file."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ...errors import YfqError
+from ...files import writing
+from ...fusion.model import Model
+from ...options import Options
+from ...pipeline.suite import Suite
+from ..gate.policy import Policy
+from ..gate.rules import Rule, parse_rule
+from ..gate.verdict import judge, start
+
+Job: TypeAlias = dict[str, Any]
+Outcome: TypeAlias = dict[str, Any]
+"""Either ``{"error": message}``, or the JSON log of `check` without its frames."""
+
+
+def make_job(reference: Path, distorted: Path, options: Options, suite: Suite, rules: Sequence[Rule] = ()) -> Job:
+    defaults = Options().settings()
+    return {
+        "reference": str(reference),
+        "distorted": str(distorted),
+        # Only what was changed, so that a release with a new option still recognises finished work.
+        "options": {name: value for name, value in options.settings().items() if value != defaults[name]}
+        | {"metrics": [metric.spec for metric in suite.metrics]},
+        "model": suite.model.to_dict() if suite.model else None,
+        "rules": [rule.text for rule in rules],
+    }
+
+
+def fingerprint(job: Job) -> str:
+    """It changes with the options, and with the size or date of either file."""
+    files = [_stamps(Path(job[side])) for side in ("reference", "distorted")]
+    return hashlib.sha256(json.dumps([job, files], sort_keys=True).encode()).hexdigest()
+
+
+def _stamps(path: Path) -> list[tuple[int, int]]:
+    try:
+        is_sequence = "%" in path.name and not path.exists()
+        members = [p for p in path.parent.iterdir() if p.suffix == path.suffix] if is_sequence else [path]
+        return sorted((facts.st_size, facts.st_mtime_ns) for facts in map(Path.stat, members))
+    except (OSError, ValueError):
+        return []
+
+
+def work(job: Mapping[str, Any], threads: int) -> Outcome:
+    """Never raises: whatever goes wrong costs only this job."""
+    try:
+        options = Options(**job["options"], model=job["model"] and Model(job["model"]), threads=threads)
+        policy = Policy(tuple(map(parse_rule, job["rules"])), options)
+        with start(job["reference"], job["distorted"], policy) as comparison:
+            verdict = judge(comparison.result(), policy.rules)
+        if job.get("log"):
+            with writing(job["log"]) as file:
+                json.dump((verdict if policy.rules else verdict.result).to_dict(), file)
+        return verdict.to_dict(frames=False)
+    except YfqError as error:
+        return {"error": str(error)}
+    except Exception as error:
+        return {"error": f"{job['distorted']}: {type(error).__name__}: {error}"}

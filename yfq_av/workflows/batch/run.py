@@ -1,0 +1,155 @@
+"""From a manifest to one row per pair."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ...errors import OptionError, YfqError
+from ...files import PathLike, check_outputs, reporting
+from ...metrics.base import Feature
+from ...options import Options, from_text
+from ...pipeline.comparison import Progress
+from ...pipeline.result import HEADER
+from ..gate.policy import Policy, make_policy
+from ..tables import PAIR_NAMES, Row, read_table
+from .job import Job, Outcome, make_job
+from .state import run_jobs, state_path
+
+# Names such as size, start and duration are left out: a manifest may well use them to describe its files.
+ROW_OPTIONS = (
+    *("align", "offset", "max_offset", "crop_ref", "crop_dist", "stretch", "deinterlace", "ref_stream", "dist_stream"),
+    *("raw_size", "raw_format", "raw_rate", "dist_raw_size", "dist_raw_format"),
+)
+
+
+@dataclass(frozen=True)
+class BatchRow:
+    """``status`` is ``"ok"``, or with rules ``"passed"`` or ``"failed"``, or ``"error"``.
+
+    ``columns`` are the manifest's other cells. The rest are parts of the JSON log.
+    """
+
+    name: str
+    reference: str
+    distorted: str
+    status: str
+    error: str | None = None
+    frames: int | None = None
+    bitrate_kbps: float | None = None
+    pooled_metrics: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    alignment: Mapping[str, Any] = field(default_factory=dict)
+    rules: Sequence[Mapping[str, Any]] = ()
+    warnings: Sequence[Mapping[str, str]] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def problems(self) -> list[str]:
+        """The error, or each failed rule with its finding."""
+        return [self.error] if self.error else [f"{r['rule']}: {r['message']}" for r in self.rules if not r["passed"]]
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    """What `batch` found, in the manifest's order. ``resumed`` rows came from the state file."""
+
+    rows: tuple[BatchRow, ...]
+    features: tuple[Feature, ...]
+    model: Mapping[str, Any] | None
+    resumed: int
+
+    def count(self, status: str) -> int:
+        return sum(row.status == status for row in self.rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        counts = {status: self.count(status) for status in ("ok", "passed", "failed", "error")}
+        rows = [asdict(row) | {"rules": list(row.rules), "warnings": list(row.warnings)} for row in self.rows]
+        return {**HEADER, "model": self.model, "counts": counts, "resumed": self.resumed, "rows": rows}
+
+
+def read_manifest(path: PathLike) -> list[Row]:
+    return read_table(path, PAIR_NAMES, {"reference", "distorted"}.issubset, "reference and distorted")
+
+
+def named_files(rows: Sequence[Row]) -> list[Path]:
+    return [row.path(side) for row in rows for side in ("reference", "distorted") if side in row.cells]
+
+
+def row_options(row: Row, options: Options) -> Options:
+    try:
+        return replace(options, **{name: from_text(name, row.cells[name]) for name in ROW_OPTIONS if name in row.cells})
+    except OptionError as error:
+        raise row.error(str(error)) from error
+
+
+def batch(
+    manifest: PathLike,
+    require: str | Sequence[str] = (),
+    *,
+    policy: PathLike | None = None,
+    integrity: bool | None = None,
+    workers: int = 0,
+    scheduler: str | None = None,
+    state: PathLike | None = None,
+    logs: PathLike | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> BatchResult:
+    """Score every pair of a CSV or JSON Lines manifest. A pair that cannot be scored is a row, not an exception.
+
+    Parameters
+    ----------
+    require, policy, integrity
+        As for `check`. With none of them, the pairs are only scored.
+    workers : int
+        Local processes. The default is one per core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use in their place.
+    state : path, optional
+        Where finished rows are kept for a rerun. The default is the manifest's name with ``.yfq-state`` added.
+    logs : path, optional
+        A folder for each pair's whole JSON log.
+    """
+    if not isinstance(workers, int) or workers < 0:
+        raise OptionError(f"--workers is a whole number of 0 or more, not {workers!r}")
+    gated = bool(require or policy or integrity)
+    rules = make_policy(policy, require, integrity, options) if gated else Policy((), Options.from_keywords(**options))
+    suite, rows = rules.suite(), read_manifest(manifest)
+    state = state or state_path(manifest)
+    check_outputs([state], [manifest, *named_files(rows)])
+    if logs is not None:
+        with reporting(logs):
+            Path(logs).mkdir(parents=True, exist_ok=True)
+    jobs: dict[int, Job] = {}
+    outcomes: dict[int, Outcome] = {}
+    for k, row in enumerate(rows):
+        try:
+            jobs[k] = make_job(
+                row.path("reference"), row.path("distorted"), row_options(row, rules.options), suite, rules.rules
+            )
+        except YfqError as error:
+            outcomes[k] = {"error": str(error)}
+            continue
+        if logs is not None:
+            stem = re.sub(r"[^\w.-]+", "_", Path(_name(row)).name)[:60]
+            jobs[k]["log"] = str(Path(logs).absolute() / f"{k + 1:04}-{stem}.json")
+    done, resumed = run_jobs(list(jobs.values()), state, workers, rules.options.threads, scheduler, progress)
+    outcomes.update(zip(jobs, done, strict=True))
+    results = tuple(_summary(row, outcomes[k]) for k, row in enumerate(rows))
+    return BatchResult(results, suite.features, suite.model.describe() if suite.model else None, resumed)
+
+
+def _name(row: Row) -> str:
+    return row.cells.get("name") or row.cells.get("distorted") or f"line {row.line}"
+
+
+def _summary(row: Row, outcome: Outcome) -> BatchRow:
+    names = _name(row), row.cells.get("reference", ""), row.cells.get("distorted", "")
+    columns = {key: cell for key, cell in row.cells.items() if key not in ("name", "reference", "distorted")}
+    if "error" in outcome:
+        return BatchRow(*names, "error", outcome["error"], columns=columns)
+    status = "failed" if not outcome["passed"] else "passed" if outcome["rules"] else "ok"
+    parts = {key: outcome[key] for key in ("pooled_metrics", "alignment", "rules", "warnings")}
+    parts |= {key: outcome["distorted"][key] for key in ("frames", "bitrate_kbps")}
+    return BatchRow(*names, status, columns=columns, **parts)

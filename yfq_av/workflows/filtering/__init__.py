@@ -1,0 +1,1 @@
+"""Running a filter graph in which ``yfq`` is one more filter."""

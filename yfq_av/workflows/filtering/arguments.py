@@ -1,0 +1,64 @@
+"""The ``yfq`` filter's arguments: libvmaf's, and the options of `QualityFilter`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...errors import OptionError
+from ...media.graph.syntax import split_arguments
+from ...options import from_text
+
+FORMATS = ("json", "jsonl", "csv", "xml", "log")
+_BY_POSITION = ("log_path", "log_fmt")
+_RENAMED = {"n_threads": "threads", "n_subsample": "subsample"}
+# libvmaf's ways to pair and pad frames, and to pool its one printed number. yfq aligns by itself and logs every pool.
+_WITHOUT_EFFECT = ("shortest", "repeatlast", "eof_action", "ts_sync_mode", "pool")
+_FEATURES = {"psnr": "psnr", "float_ssim": "ssim", "psnr_hvs": "psnr_hvs"}
+
+
+@dataclass
+class Arguments:
+    log_path: str | None = None
+    log_fmt: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def read_arguments(text: str) -> Arguments:
+    given: dict[str, Any] = {}
+    metrics: list[str] = []
+    for place, (key, value) in enumerate(split_arguments(text)):
+        if key is None and (place >= len(_BY_POSITION) or tuple(given) != _BY_POSITION[:place]):
+            raise OptionError(f"{value!r} has no option name; a colon inside a value is written \\\\:")
+        key = _RENAMED.get(key or "", key or _BY_POSITION[place])
+        if key in ("metric", "metrics"):
+            metrics += value.split("|")
+        elif key not in _WITHOUT_EFFECT:
+            given[key] = from_text(key, value)
+    if "feature" in given:
+        metrics = [*(metrics or ["y_funque_plus"]), *map(_feature, given.pop("feature").split("|"))]
+    if "model" in given:
+        given["model"] = _model(given["model"])
+    path, kind = given.pop("log_path", None), given.pop("log_fmt", None)
+    if kind not in (None, *FORMATS):
+        raise OptionError(f"log_fmt is one of {', '.join(FORMATS)}, not {kind!r}")
+    suffix = Path(path or "").suffix.lower().removeprefix(".")
+    return Arguments(
+        path or None,
+        kind or (suffix if suffix in FORMATS else "xml"),
+        given | ({"metrics": metrics} if metrics else {}),
+    )
+
+
+def _feature(text: str) -> str:
+    if (name := text.removeprefix("name=")) not in _FEATURES:
+        raise OptionError(f"libvmaf's feature {name!r} has no counterpart; use metric=, as `yfq metrics` lists them")
+    return _FEATURES[name]
+
+
+def _model(text: str) -> str:
+    """libvmaf's ``version=`` and ``path=`` forms, or a plain name."""
+    if text == "version=vmaf_v0.6.1":
+        return "default"
+    if text.startswith("version="):
+        raise OptionError("the built-in score follows vmaf_v0.6.1 only; metric=vmaf runs VMAF itself")
+    return text.removeprefix("path=")

@@ -1,0 +1,233 @@
+"""Cutting a graph into native segments at each ``yfq`` node, and moving frames between them."""
+
+import contextlib
+import gc
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import av
+
+from ...errors import OptionError, YfqError
+from ...files import PathLike, check_outputs, replacing
+from ...media.graph.ends import Encoder
+from ...media.graph.segment import Segment
+from ...media.graph.syntax import Call, Script, parse, split_arguments
+from ...media.graph.wiring import Pad, Wiring, wire
+from ...options import Options
+from ...pipeline.comparison import Progress
+from ...pipeline.node import QualityFilter
+from ...pipeline.result import Result
+from .arguments import Arguments, read_arguments
+from .inputs import Input, open_inputs
+
+NODE = "yfq"
+_FILE_OPTIONS = ("file", "stats_file", "log_path")
+
+
+@dataclass(frozen=True)
+class Request:
+    """``maps`` names the labelled outputs that are wanted. ``options`` is how to read the inputs."""
+
+    inputs: Sequence[PathLike]
+    graph: str
+    output: PathLike | None
+    maps: Sequence[str]
+    codec: str | None
+    options: Options
+
+
+def run_graph(request: Request, progress: Progress | None = None) -> list[tuple[Arguments, Result]]:
+    """Each node's arguments and result, in the order of the graph."""
+    script = parse(request.graph)
+    calls = [call for chain in script.chains for call in chain]
+    arguments = {}
+    for call in calls:
+        if call.name == NODE:
+            with _pointing_at(script, call):
+                arguments[call] = read_arguments(call.arguments)
+    # Before any filter is tried, since some open their files at once.
+    written = [
+        v for call in calls if call.name != NODE for k, v in split_arguments(call.arguments) if k in _FILE_OPTIONS
+    ]
+    written = [name for name in written if name != "-" and not name.startswith("pipe:")]
+    logs = [each.log_path for each in arguments.values() if each.log_path]
+    check_outputs([*written, *logs, *filter(None, [request.output])], request.inputs)
+    with contextlib.ExitStack() as stack:
+        stack.callback(gc.collect)
+        runner = _Runner(script, wire(script, {NODE: (2, 1), "nullsink": (1, 0)}), arguments, request, stack)
+        runner.run(progress)
+        return [(arguments[call], runner.result(call)) for call in arguments]
+
+
+@contextlib.contextmanager
+def _pointing_at(script: Script, call: Call) -> Iterator[None]:
+    try:
+        yield
+    except YfqError as error:
+        raise script.error(call.at, str(error)) from error
+
+
+class _Runner:
+    def __init__(
+        self,
+        script: Script,
+        wiring: Wiring,
+        arguments: dict[Call, Arguments],
+        request: Request,
+        stack: contextlib.ExitStack,
+    ) -> None:
+        self._targets = {source: target for target, source in wiring.links.items()}
+        self._output = _chosen_output(script, wiring, request)
+        self._nodes: dict[Call, QualityFilter] = {}
+        for call, given in arguments.items():
+            target = self._targets.get(Pad(call, 0))
+            wanted = Pad(call, 0) == self._output or (target is not None and target.call.name != "nullsink")
+            options = {name: getattr(request.options, name) for name in ("metrics", "model", "threads")}
+            options |= given.options | {"output": wanted}
+            with _pointing_at(script, call):
+                self._nodes[call] = stack.enter_context(QualityFilter(**options))
+        inputs = open_inputs(script, wiring.open_inputs, request.inputs, request.options, stack)
+        self._origins: dict[Pad, list[Input | Segment]] = {pad: [each] for each in inputs for pad in each.pads}
+        """For each input pad, whatever must be read to feed it. The one behind its filter's first pads comes first."""
+        self._producers: list[Input | Segment] = [*inputs]
+        self._segments: dict[Call, Segment] = {}
+        self._connect(script, wiring, stack)
+        self._open = {
+            *wiring.open_outputs,
+            *(source for source, t in self._targets.items() if t.call.name == "nullsink"),
+        }
+        self._ended: set[Pad] = set()
+        self._encoder = None
+        if request.output is not None:
+            scratch = stack.enter_context(replacing(request.output))
+            self._encoder = Encoder(request.output, scratch, request.codec, inputs[0].rate if inputs else None)
+            stack.callback(self._encoder.close)
+
+    def _connect(self, script: Script, wiring: Wiring, stack: contextlib.ExitStack) -> None:
+        for group in _native_groups(wiring):
+            entries = [pad for pad in (*wiring.open_inputs, *wiring.links) if pad.call in group]
+            entries = [pad for pad in entries if pad not in wiring.links or wiring.links[pad].call not in group]
+            exits = [pad for pad in (*wiring.open_outputs, *self._targets) if pad.call in group]
+            exits = [pad for pad in exits if pad not in self._targets or self._targets[pad].call not in group]
+            facts = {pad: first.facts if (first := self._file_behind(pad, wiring)) else {} for pad in entries}
+            segment = Segment(script, group, wiring.links, facts, exits)
+            stack.callback(segment.close)
+            self._segments.update(dict.fromkeys(group, segment))
+            if not entries:
+                self._producers.append(segment)
+        for call in wiring.calls:
+            for pad, source in wiring.links.items():
+                if pad.call is call:
+                    pads = sorted((p for p in self._origins if p.call is source.call), key=lambda p: p.number)
+                    own = self._segments.get(source.call)
+                    self._origins[pad] = [o for p in pads for o in self._origins[p]]
+                    if own and own in self._producers:
+                        self._origins[pad].append(own)
+        for call, node in self._nodes.items():
+            for number, inlet in enumerate(node.inputs):
+                if Pad(call, number) in wiring.open_inputs and (first := self._file(Pad(call, number))):
+                    inlet.sample_aspect = first.sample_aspect
+
+    def _file(self, pad: Pad) -> Input | None:
+        return next((origin for origin in self._origins.get(pad, ()) if isinstance(origin, Input)), None)
+
+    def _file_behind(self, pad: Pad, wiring: Wiring) -> Input | None:
+        """The input whose very frames reach a pad."""
+        while pad in wiring.links and wiring.links[pad].call.name == NODE:
+            pad = Pad(wiring.links[pad].call, 0)
+        return self._file(pad) if pad in wiring.open_inputs else None
+
+    def run(self, progress: Progress | None) -> None:
+        turns = dict.fromkeys(self._producers, 0)
+        first = self._producers[0]
+        while turns and (self._open or any(node.wanted is not None for node in self._nodes.values())):
+            # Read what a node is waiting for; of several inputs, the one that is furthest behind.
+            pads = [Pad(call, node.wanted) for call, node in self._nodes.items() if node.wanted is not None]
+            needed = [origin for pad in pads for origin in self._origins[pad] if origin in turns] or list(turns)
+            producer = min(needed, key=lambda each: each.time if isinstance(each, Input) else turns[each] / 25)
+            turns[producer] += 1
+            if not self._produce(producer):
+                del turns[producer]
+            elif progress and producer is first:
+                progress(turns[first], first.source.expected_frames if isinstance(first, Input) else None)
+        # The nodes count the reference frames that the encode never reached.
+        for call in self._nodes:
+            if (reference := self._file(Pad(call, 1))) and not reference.source.location.is_pipe:
+                while not reference.ended and Pad(call, 1) not in self._ended:
+                    self._produce(reference)
+
+    def _produce(self, producer: Input | Segment) -> bool:
+        if isinstance(producer, Segment):
+            return any([self._send(pad, frame) for pad, frame in producer.run()])  # noqa: C419
+        frame = producer.read()
+        for pad in producer.pads:
+            self._deliver(pad, frame)
+        return frame is not None
+
+    def _send(self, source: Pad, frame: av.VideoFrame | None) -> bool:
+        if frame is None:
+            self._open.discard(source)
+        if source in self._targets:
+            self._deliver(self._targets[source], frame)
+        elif source == self._output and self._encoder:
+            self._encoder.write(frame)
+        return frame is not None
+
+    def _deliver(self, pad: Pad, frame: av.VideoFrame | None) -> None:
+        if node := self._nodes.get(pad.call):
+            running = node.wanted is not None
+            if frame is None:
+                self._ended.add(pad)
+            node.push(frame, at=pad.number)
+            for tagged in node.frames():
+                self._send(Pad(pad.call, 0), tagged)
+            if running and node.wanted is None:
+                self._send(Pad(pad.call, 0), None)
+        elif segment := self._segments.get(pad.call):
+            segment.push(pad, frame)
+            for source, result in segment.run():
+                self._send(source, result)
+
+    def result(self, call: Call) -> Result:
+        """With the files' own descriptions and damage, which the node cannot see."""
+        result = self._nodes[call].result()
+        distorted, reference = (self._file(Pad(call, number)) for number in (0, 1))
+        sources = dict.fromkeys(each.source for each in (reference, distorted) if each)
+        return replace(
+            result,
+            reference=reference.source.info() if reference else result.reference,
+            distorted=distorted.source.info() if distorted else result.distorted,
+            warnings=(*(notice for source in sources for notice in source.notices()), *result.warnings),
+        )
+
+
+def _native_groups(wiring: Wiring) -> list[list[Call]]:
+    """Linked native filters belong together, if as many nodes come before each: no graph then waits on itself."""
+    depths: dict[Call, int] = {}
+    groups: list[list[Call]] = []
+    for call in wiring.calls:
+        feeding = [source.call for pad, source in wiring.links.items() if pad.call is call]
+        depths[call] = max((depths[other] + (other.name == NODE) for other in feeding), default=0)
+        if call.name not in (NODE, "nullsink"):
+            joined = [group for group in groups if any(c in group and depths[c] == depths[call] for c in feeding)]
+            groups = [group for group in groups if group not in joined] + [
+                [c for group in joined for c in group] + [call]
+            ]
+    return groups
+
+
+def _chosen_output(script: Script, wiring: Wiring, request: Request) -> Pad | None:
+    """The pad that goes to the output file. As in the ffmpeg command, a labelled output must be mapped."""
+    names = [name.removeprefix("[").removesuffix("]") for name in request.maps]
+    labels = [label for label in wiring.open_outputs.values() if label]
+    for label in labels:
+        if label.name not in names:
+            raise script.error(label.at, f"nothing reads [{label.name}]; link it, or give -map '[{label.name}]'")
+    if unknown := set(names) - {label.name for label in labels}:
+        raise OptionError(f"-map: the graph has no unused output [{unknown.pop()}]")
+    if request.output is None:
+        return None
+    pads = [pad for pad, label in wiring.open_outputs.items() if label or not names]
+    if len(pads) != 1:
+        raise OptionError(f"{request.output}: the graph has {len(pads)} outputs, and the file takes one; use -map")
+    return pads[0]

@@ -1,0 +1,85 @@
+"""The language of rules: ``score.p1>=70``, ``score.run_below(80)<=0.5s``, ``dropped<=2``."""
+
+import operator
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ...errors import OptionError
+from ...options import suggestion
+from ...pipeline.pooling import STATISTICS, is_statistic
+from ..text import to_number
+
+INTEGRITY = (
+    "coverage",
+    "missing",
+    "dropped",
+    "duplicated",
+    "frozen",
+    "unmatched",
+    "truncated",
+    "decode_errors",
+    "mismatched",
+)
+_OPERATORS: dict[str, Callable[..., bool]] = {
+    ">=": operator.ge,
+    "<=": operator.le,
+    "==": operator.eq,
+    ">": operator.gt,
+    "<": operator.lt,
+}
+_RUNS = ("run_below", "run_above")
+_RULE = re.compile(r"(\w+)(?:\.([\w.]+?)(?:\((.+)\))?)?(>=|<=|==|>|<)(.+?)(s|%|frames?)?")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """``statistic`` is None for an integrity rule. ``level`` is the threshold of a run, and ``seconds`` its unit."""
+
+    text: str
+    key: str
+    statistic: str | None
+    operator: str
+    limit: float
+    level: float | None = None
+    seconds: bool = False
+
+    def holds(self, value: float) -> bool:
+        """Never for NaN. ``value`` may be an array."""
+        return _OPERATORS[self.operator](value, self.limit)
+
+
+def parse_rule(given: str) -> Rule:
+    text = re.sub(r"\s", "", str(given)).replace("≥", ">=").replace("≤", "<=")
+    match = _RULE.fullmatch(text.lower())
+    if not match or (limit := to_number(match[5])) is None:
+        hint = "" if re.search("[<>=]", text) else ", in quotes so that the shell leaves > alone"
+        raise OptionError(f'cannot read the rule {given!r}; write it like "score.mean>=90"{hint}')
+    key, statistic, level, comparison, _, unit = match.groups()
+    if key in INTEGRITY:
+        if statistic or unit == "s" or (unit == "%" and key != "coverage"):
+            raise OptionError(f'the rule {given!r}: {key} is one number, as in "dropped<=2" or "coverage>=0.99"')
+        limit /= 100 if unit == "%" else 1
+        if key == "coverage" and not 0 <= limit <= 1:
+            raise OptionError(f"the rule {given!r}: coverage is from 0 to 1, or a percentage with %")
+        return Rule(text, key, None, comparison, limit)
+    if statistic in _RUNS:
+        if (threshold := to_number(level or "")) is None or unit == "%":
+            raise OptionError(f'the rule {given!r} needs a level and a length, as in "{key}.{statistic}(70)<=0.5s"')
+        return Rule(text, key, statistic, comparison, limit, threshold, unit == "s")
+    if statistic and not is_statistic(statistic):
+        hint = suggestion(statistic, (*STATISTICS, *_RUNS)) or f"; use one of {', '.join((*STATISTICS, *_RUNS))}"
+        raise OptionError(f"the rule {given!r} has the unknown statistic {statistic!r}{hint}")
+    if level or unit:
+        raise OptionError(f"the rule {given!r}: only run_below and run_above take a level or a unit")
+    if not statistic and (hint := suggestion(key, INTEGRITY)):
+        raise OptionError(f"the rule {given!r} has the unknown name {key!r}{hint}")
+    return Rule(text, key, statistic or "mean", comparison, limit)
+
+
+def with_integrity(rules: Sequence[Rule]) -> list[Rule]:
+    """The rules, and the strictest one for each integrity measure that they leave out."""
+    named = {rule.key for rule in rules}
+    # Dropped frames lower the coverage. Where some are allowed, only the two ends are held to account.
+    ends = [] if named & {"coverage", "missing"} else ["missing<=0" if "dropped" in named else "coverage>=1"]
+    return [*rules, *map(parse_rule, [*ends, *(f"{key}<=0" for key in INTEGRITY[2:] if key not in named)])]

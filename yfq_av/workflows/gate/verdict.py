@@ -1,0 +1,206 @@
+"""Holding a result against its rules."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...files import PathLike
+from ...notices import Notice, count, timecode
+from ...pipeline.comparison import Comparison, Progress
+from ...pipeline.pooling import statistic
+from ...pipeline.result import Result, jsonable
+from ...pipeline.run import Run
+from .policy import Policy, make_policy
+from .rules import Rule
+
+_SHOWN = 5
+_MISMATCHES = ("unrelated", "misaligned", "transfer_mismatch")
+_EVENTS = {"dropped": "dropped", "duplicated": "duplicated", "frozen": "frozen", "unmatched": "inserted"}
+_WARNINGS = {
+    "coverage": ("offset", "length_mismatch"),
+    "missing": ("offset", "length_mismatch"),
+    "unmatched": ("offset", "length_mismatch"),
+    "truncated": ("truncated",),
+    "decode_errors": ("truncated", "decode_errors"),
+    "mismatched": _MISMATCHES,
+}
+
+
+@dataclass(frozen=True)
+class Span:
+    """Distorted frames from ``frame`` to ``last_frame``, and their times."""
+
+    frame: int
+    last_frame: int
+    start: float
+    end: float
+
+    def __str__(self) -> str:
+        if self.frame == self.last_frame:
+            return f"{timecode(self.start)} (frame {self.frame})"
+        return f"{timecode(self.start)}-{timecode(self.end)} (frames {self.frame}-{self.last_frame})"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One rule's fate. ``spans`` are the worst places where it failed."""
+
+    rule: str
+    passed: bool
+    value: float
+    message: str
+    spans: tuple[Span, ...] = ()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `check` found. It is true if every rule passed."""
+
+    result: Result
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    @property
+    def failures(self) -> tuple[Outcome, ...]:
+        return tuple(outcome for outcome in self.outcomes if not outcome.passed)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def to_dict(self, frames: bool = True) -> dict[str, Any]:
+        """The JSON log of the comparison, with ``passed`` and ``rules``."""
+        rules = [jsonable(asdict(outcome)) for outcome in self.outcomes]
+        return {"passed": self.passed, "rules": rules, **self.result.to_dict(frames)}
+
+
+def check(
+    reference: PathLike,
+    distorted: PathLike,
+    require: str | Sequence[str] = (),
+    *,
+    policy: PathLike | None = None,
+    integrity: bool | None = None,
+    worst_frames: int = 0,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Verdict:
+    """Score an encode, and hold it against rules such as ``"score.mean>=90"``.
+
+    ``policy`` is a TOML file of rules and options. The integrity rules are on unless it or ``integrity`` says
+    otherwise. The other arguments are those of `compare`. A failed rule raises nothing; a mistyped one does.
+
+    Examples
+    --------
+    >>> check("samples/reference.mp4", "samples/x264_360p_crf22.mp4", ["score.mean>=80"]).passed
+    True
+    """
+    rules = make_policy(policy, require, integrity, options)
+    with start(reference, distorted, rules, worst_frames, progress) as comparison:
+        return judge(comparison.result(), rules.rules)
+
+
+def start(
+    reference: PathLike, distorted: PathLike, policy: Policy, worst_frames: int = 0, progress: Progress | None = None
+) -> Comparison:
+    """The comparison that a policy needs. Its worst frames are those by the first rule about single frames."""
+    suite = policy.suite()
+    key = next((rule.key for rule in policy.rules if rule.statistic not in (None, "mean")), None)
+    return Comparison(Run(reference, [distorted], policy.options, suite, (worst_frames, key)), suite.keys, progress)
+
+
+def judge(result: Result, rules: Sequence[Rule]) -> Verdict:
+    outcomes = [
+        (_integrity if rule.statistic is None else _pooled if rule.level is None else _run)(result, rule)
+        for rule in rules
+    ]
+    directions = {feature.key: feature.direction for feature in result.features}
+    doubts = [
+        Notice("rule_direction", f"the rule {rule.text} may be backwards: {directions[rule.key]} is better")
+        for rule in rules
+        if rule.statistic not in (None, "std") and directions[rule.key] == _rewards(rule)
+    ]
+    return Verdict(replace(result, warnings=(*result.warnings, *doubts)), tuple(outcomes))
+
+
+def _rewards(rule: Rule) -> str | None:
+    """The direction for which this rule would pass bad encodes and fail good ones."""
+    if rule.level is not None:
+        return "lower" if rule.statistic == "run_below" else "higher"
+    return {">": "lower", "<": "higher"}.get(rule.operator[0])
+
+
+def _outcome(rule: Rule, value: float, said: str, spans: Sequence[Span], why: Sequence[str] = ()) -> Outcome:
+    if rule.holds(value):
+        return Outcome(rule.text, True, value, said)
+    more = f" and {len(spans) - _SHOWN} more" if len(spans) > _SHOWN else ""
+    shown = sorted(spans[:_SHOWN], key=lambda span: span.frame)
+    where = [f"at {', '.join(map(str, shown))}{more}"] if spans else []
+    return Outcome(rule.text, False, value, "; ".join([said, *where, *why]), tuple(shown))
+
+
+def _stretches(mask: NDArray[Any]) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def _span(result: Result, start: int, stop: int) -> Span:
+    frames, times = result["frameNum"], result["time"]
+    return Span(int(frames[start]), int(frames[stop - 1]), float(times[start]), float(times[stop - 1]))
+
+
+def _figure(value: float, rule: Rule) -> str:
+    """With enough digits to show on which side of the limit it is."""
+    return next(
+        (text for digits in (4, 6, 9) if rule.holds(float(text := f"{value:.{digits}g}")) == rule.holds(value)),
+        repr(value),
+    )
+
+
+def _pooled(result: Result, rule: Rule) -> Outcome:
+    values: Any = result[rule.key]
+    value = statistic(values, rule.statistic or "")
+    stretches = [] if rule.statistic == "std" else _stretches(np.logical_not(rule.holds(values)))
+    stretches.sort(key=lambda stretch: -np.abs(values[slice(*stretch)] - rule.limit).sum())
+    spans = [_span(result, *stretch) for stretch in stretches]
+    return _outcome(rule, value, f"{rule.key}.{rule.statistic} is {_figure(value, rule)}", spans)
+
+
+def _run(result: Result, rule: Rule) -> Outcome:
+    values, below = result[rule.key], rule.statistic == "run_below"
+    # A run lasts until the next scored frame, which also makes up for --subsample.
+    clock = result["time" if rule.seconds else "frameNum"]
+    clock = np.append(clock, clock[-1] + (1 / (result.distorted.frame_rate or 25) if rule.seconds else 1))
+    stretches = _stretches(~(values >= rule.level if below else values <= rule.level))
+    lengths = sorted(((round(float(clock[b] - clock[a]), 6), a, b) for a, b in stretches), reverse=True)
+    value = lengths[0][0] if lengths else 0.0
+    length = f"{value:.3f} s" if rule.seconds else count(int(value), "frame")
+    said = f"the longest run of {rule.key} {'below' if below else 'above'} {rule.level:g} is {length}"
+    return _outcome(rule, value, said, [_span(result, a, b) for length, a, b in lengths if not rule.holds(length)])
+
+
+def _integrity(result: Result, rule: Rule) -> Outcome:
+    alignment, sides = result.alignment, (result.reference, result.distorted)
+    kind = "dropped" if rule.key == "coverage" else _EVENTS.get(rule.key)
+    events = [event for event in alignment.events if event.type == kind]
+    value = {
+        "duplicated": sum(event.count for event in events),  # Those of a freeze have their own rule.
+        "truncated": sum(side.truncated for side in sides),
+        "decode_errors": sum(side.decode_errors for side in sides),
+        "mismatched": sum(notice.code in _MISMATCHES for notice in result.warnings),
+    }.get(rule.key)
+    value = getattr(alignment, rule.key) if value is None else value
+    interval, spans = 1 / (result.distorted.frame_rate or 25), []
+    for event in sorted(events, key=lambda event: -event.count):
+        more = 0 if kind == "dropped" else event.count - 1
+        spans.append(Span(event.frame, event.frame + more, event.time, event.time + more * interval))
+    codes = _WARNINGS.get(rule.key, ())
+    why = [notice.message for notice in result.warnings if notice.code in codes]
+    if any(notice.code in codes and notice.code in ("truncated", "length_mismatch") for notice in result.warnings):
+        spans.append(_span(result, len(result) - 1, len(result)))
+    return _outcome(rule, value, f"{rule.key} is {_figure(value, rule)}", spans, why)

@@ -1,0 +1,1 @@
+"""Rate-quality curves of many encodes of one reference."""

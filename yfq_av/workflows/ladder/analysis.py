@@ -1,0 +1,176 @@
+"""What a set of scored encodes says: hulls, crossovers, the cheapest good rung, and BD-rate."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ...metrics.base import Feature
+from ...notices import Notice
+from ...pipeline.pooling import statistic
+from ...pipeline.result import HEADER, Result, jsonable
+from ...pipeline.suite import SCORE
+from . import curves
+from .curves import Point
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One encode. ``on_hull`` and ``dominated`` (another is no dearer and no worse) are within its group."""
+
+    path: str
+    group: str
+    bitrate_kbps: float
+    quality: float
+    on_hull: bool
+    dominated: bool
+    result: Result
+
+    @property
+    def size(self) -> str:
+        return f"{self.result.distorted.width}x{self.result.distorted.height}"
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {
+            name: getattr(self, name) for name in ("path", "group", "bitrate_kbps", "quality", "on_hull", "dominated")
+        }
+        log = self.result.to_dict(frames=False)
+        shared = {
+            key: log[key] for key in ("pooled_metrics", "aggregate_metrics", "alignment", "conversions", "warnings")
+        }
+        return {**log["distorted"], **jsonable(own), **shared}
+
+
+@dataclass(frozen=True)
+class BdRate:
+    """``percent`` is the test's extra bitrate at equal quality, so negative is better.
+
+    ``quality`` is the difference in the metric at equal bitrate. Where either is None, ``reason`` says why.
+    """
+
+    anchor: str
+    test: str
+    metric: str
+    percent: float | None
+    quality: float | None
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class Crossover:
+    """Above ``bitrate_kbps`` the size ``higher`` beats ``lower``. Unless ``exact``, it is a guess between two rungs."""
+
+    group: str
+    lower: str
+    higher: str
+    bitrate_kbps: float
+    exact: bool
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """What `ladder` found. ``rungs`` are in the order given, and ``quality`` is ``statistic`` of ``feature``."""
+
+    feature: Feature
+    statistic: str
+    rungs: tuple[Rung, ...]
+    anchor: str
+    bd_rate: tuple[BdRate, ...]
+    crossovers: tuple[Crossover, ...]
+    target: float | None
+
+    @property
+    def groups(self) -> dict[str, list[Rung]]:
+        """Each group's rungs, by rising bitrate."""
+        ordered = sorted(self.rungs, key=lambda rung: rung.bitrate_kbps)
+        return {rung.group: [other for other in ordered if other.group == rung.group] for rung in self.rungs}
+
+    def cheapest(self, group: str | None = None) -> Rung | None:
+        """The rung of least bitrate that meets the target, in one group or in all."""
+        if self.target is None:
+            return None
+        sign = _sign(self.feature)
+        good = [r for r in self.rungs if group in (None, r.group) and sign * r.quality >= sign * self.target]
+        return min(good, key=lambda rung: rung.bitrate_kbps, default=None)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Those of all the rungs, each with its file's name."""
+        notices = [(rung.path, notice) for rung in self.rungs for notice in rung.result.warnings]
+        return tuple(Notice(n.code, n.message if path in n.message else f"{path}: {n.message}") for path, n in notices)
+
+    def to_dict(self) -> dict[str, Any]:
+        log = self.rungs[0].result.to_dict(frames=False)
+        paths = {group: (rung := self.cheapest(group)) and rung.path for group in (None, *self.groups)}
+        return {
+            **HEADER,
+            **{key: log[key] for key in ("reference", "model", "features", "options")},
+            "metric": self.feature.key,
+            "statistic": self.statistic,
+            "direction": self.feature.direction,
+            "anchor": self.anchor,
+            "encodes": [rung.to_dict() for rung in self.rungs],
+            "hulls": {group: [rung.path for rung in rungs if rung.on_hull] for group, rungs in self.groups.items()},
+            "crossovers": [asdict(crossover) for crossover in self.crossovers],
+            "target": None
+            if self.target is None
+            else {"value": self.target, "cheapest": paths.pop(None), "by_group": paths},
+            "bd_rate": [asdict(entry) for entry in self.bd_rate],
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+
+
+def _sign(feature: Feature) -> int:
+    return -1 if feature.direction == "lower" else 1
+
+
+def analyse(
+    results: Sequence[Result], groups: Sequence[str], feature: Feature, pooling: str, anchor: str, target: float | None
+) -> Ladder:
+    sign = _sign(feature)
+    points = [Point(r.distorted.bitrate_kbps or 0.0, sign * statistic(r[feature.key], pooling)) for r in results]
+    rungs: dict[int, Rung] = {}
+    hulls, crossovers = {}, []
+    for group in dict.fromkeys(groups):
+        members = [k for k, name in enumerate(groups) if name == group]
+        own = [points[k] for k in members]
+        best = [members[place] for place in curves.hull(own)]
+        hulls[group] = [points[k] for k in best]
+        for k in members:
+            facts = sign * points[k].quality, k in best, curves.is_dominated(points[k], own), results[k]
+            rungs[k] = Rung(results[k].distorted.path, group, points[k].rate, *facts)
+        crossovers += _crossovers([(rungs[k], points[k]) for k in members if math.isfinite(points[k].quality)])
+    distances = [_distance(anchor, test, hulls, feature) for test in hulls if test != anchor]
+    return Ladder(
+        feature, pooling, tuple(rungs[k] for k in sorted(rungs)), anchor, tuple(distances), tuple(crossovers), target
+    )
+
+
+def _crossovers(members: Sequence[tuple[Rung, Point]]) -> list[Crossover]:
+    by_area = sorted(members, key=lambda member: member[0].result.distorted.width * member[0].result.distorted.height)
+    sizes = {rung.size: [(r, point) for r, point in members if r.size == rung.size] for rung, _ in by_area}
+    found = []
+    for (lower, low), (higher, high) in itertools.pairwise(sizes.items()):
+        rate = curves.crossover([point for _, point in low], [point for _, point in high])
+        last = max((point.rate for rung, point in low if rung.on_hull), default=math.inf)
+        first = min((point.rate for rung, point in high if rung.on_hull), default=0.0)
+        if rate or last < first:
+            found.append(Crossover(low[0][0].group, lower, higher, rate or math.sqrt(last * first), rate is not None))
+    return found
+
+
+def _distance(anchor: str, test: str, hulls: dict[str, list[Point]], feature: Feature) -> BdRate:
+    sign, (low, high) = _sign(feature), feature.range
+    margin = (0.01 if feature.key == SCORE else 0.001) * (high - low)
+    saturated = max(sign * low, sign * high) - margin if math.isfinite(margin) else math.inf
+    percent = quality = reason = None
+    try:
+        quality = sign * curves.bd_quality(hulls[anchor], hulls[test])
+    except curves.Incomparable as why:
+        reason = str(why)
+    try:
+        percent = curves.bd_rate(hulls[anchor], hulls[test], saturated)
+    except curves.Incomparable as why:
+        reason = str(why)
+    return BdRate(anchor, test, feature.key, percent, quality, reason)

@@ -1,0 +1,107 @@
+"""Scoring every rung of a ladder in one pass over the reference."""
+
+import contextlib
+import fnmatch
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, OptionError
+from ...files import PathLike
+from ...media.reading.source import Source
+from ...options import Options, suggestion
+from ...pipeline.comparison import Progress
+from ...pipeline.pooling import is_statistic
+from ...pipeline.result import Result
+from ...pipeline.run import Run
+from ...pipeline.suite import Suite
+from .analysis import Ladder, analyse
+
+__all__ = ["Ladder", "ladder"]
+
+WAVE = 16
+"""Each open rung holds a decoder. Beyond this many, the reference is read again and memory stays as it is."""
+
+
+def ladder(
+    reference: PathLike,
+    encodes: Sequence[PathLike],
+    *,
+    groups: Mapping[str, str | Sequence[str]] | None = None,
+    anchor: str | None = None,
+    target: float | None = None,
+    by: str | None = None,
+    worst_frames: int = 0,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Ladder:
+    """Score encodes of one reference, and compare their rate-quality curves.
+
+    Parameters
+    ----------
+    groups : mapping, optional
+        Names with one or more patterns, such as ``{"slow": "*_slow.*"}``. Other encodes are grouped by codec.
+    anchor : str, optional
+        The group that BD-rate is measured from. The default is H.264 if it is there, or else the first.
+    target : float, optional
+        The quality that `Ladder.cheapest` must reach.
+    by : str, optional
+        The quality axis, as ``key`` or ``key.statistic``. The default is the mean score.
+
+    The other arguments are those of `compare`.
+    """
+    settings = Options.from_keywords(**options)
+    key, _, pooling = (by or "").partition(".")
+    suite = Suite(settings.metrics, settings.model, [key] if key else [])
+    feature = suite.feature(key)
+    if feature.direction == "none":
+        raise OptionError(f"{feature.key} is neither better higher nor lower; choose the quality axis with --by")
+    if pooling == "std" or not is_statistic(pooling := pooling or "mean"):
+        raise OptionError(f"--by {by}: {pooling!r} is not a level such as mean, harmonic_mean, min or p5")
+    if target is not None and not math.isfinite(target):
+        raise OptionError(f"--target is a number, not {target}")
+    paths = [os.fspath(path) for path in ([encodes] if isinstance(encodes, str | os.PathLike) else encodes)]
+    names, total = _survey(paths, groups or {}, settings)
+    anchor = anchor or ("h264" if "h264" in names else names[0])
+    if anchor not in names:
+        known = list(dict.fromkeys(names))
+        raise OptionError(f"--anchor {anchor}: the groups are {', '.join(known)}{suggestion(anchor, known)}")
+    results: dict[int, Result] = {}
+    waiting, done = list(range(len(paths))), 0
+    while waiting:
+        wave, waiting = waiting[:WAVE], waiting[WAVE:]
+        with contextlib.closing(Run(reference, [paths[k] for k in wave], settings, suite, (worst_frames, key))) as run:
+            waiting += [wave[k] for k in run.deferred]
+            if waiting and not run.repeatable:
+                raise InputError("these encodes need the reference more than once, so it cannot be a pipe")
+            for _ in run:
+                done += settings.subsample
+                if progress:
+                    progress(done, total or None)
+        results |= {wave[k]: result for k, result in run.results.items()}
+    return analyse([results[k] for k in sorted(results)], names, feature, pooling, anchor, target)
+
+
+def _survey(paths: list[str], groups: Mapping[str, str | Sequence[str]], options: Options) -> tuple[list[str], int]:
+    """Open each encode briefly, so that a bad one is found first. Returns their groups, and their frames in all."""
+    if not paths:
+        raise OptionError("a ladder needs at least one encode")
+    patterns = [
+        (name, glob) for name, globs in groups.items() for glob in ([globs] if isinstance(globs, str) else globs)
+    ]
+    matches = {
+        path: [p for p in patterns if any(fnmatch.fnmatch(s, p[1]) for s in (path, Path(path).name))] for path in paths
+    }
+    for name, glob in patterns:
+        if not any((name, glob) in found for found in matches.values()):
+            raise OptionError(f"--group {name}={glob} matches none of the encodes")
+    names, frames = [], 0
+    for path in paths:
+        if path == "-" or Path(path).is_fifo():
+            raise InputError(f"{path}: the encodes of a ladder must be files, not pipes")
+        with contextlib.closing(Source(path, "distorted", options, 1)) as source:
+            names.append(matches[path][0][0] if matches[path] else source.codec)
+            frames += source.expected_frames or 0
+    return names, frames

@@ -1,0 +1,1 @@
+"""Fitting a score to opinion data."""
