@@ -56,8 +56,8 @@ class Metric:
     """A named list of features and the pure function that computes them.
 
     ``extract(pair, **options)`` returns one value per feature. It keeps no state, so frames may be scored
-    on any thread and in any order with the same result. The first feature is the one that ladders and
-    reports lead with when there is no model.
+    on any thread and in any order with the same result. Where there is no model, ladders and reports lead with
+    the feature ``lead``, or else the first. ``choices`` lists the values of the options that are words.
     """
 
     name: str
@@ -65,14 +65,16 @@ class Metric:
     features: tuple[Feature, ...]
     extract: Callable[..., Sequence[float]] | NativeFilter
     options: Mapping[str, Any] = field(default_factory=dict)
+    choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
     history: int = 0
     chroma: bool = False
     min_size: int = 8
     own_colour: bool = False
+    lead: str | None = None
     note: str = ""
     """Said with the results when no model is in use."""
 
     @property
     def spec(self) -> str:
-        """The name and options, in the syntax of ``-m``."""
-        return ":".join([self.name, *(f"{name}={value}" for name, value in self.options.items())])
+        """The name, with the options that are not left to the stream, in the syntax of ``-m``."""
+        return ":".join([self.name, *(f"{name}={value}" for name, value in self.options.items() if value != "auto")])

@@ -13,7 +13,7 @@ from .base import Feature, Metric
 DEFAULT = "y_funque_plus"
 
 # Each module has a tuple METRICS. They are imported in this order, and only until a name is found.
-_MODULES = ("y_funque_plus", "region", "funque", "blocks", "ffmpeg")
+_MODULES = ("y_funque_plus", "region", "funque", "blocks", "ffmpeg", "cut_funque")
 
 
 @functools.cache
@@ -55,6 +55,8 @@ def _setting(metric: Metric, text: str) -> tuple[str, Any]:
         takes = f"its options, with their defaults, are {known}" if known else "it takes no options"
         raise OptionError(f"{metric.name}: cannot use the option {text!r}; {takes}")
     if isinstance(metric.options[name], str):
+        if value not in (allowed := metric.choices.get(name, [value])):
+            raise OptionError(f"{metric.name}: {name} is one of {', '.join(allowed)}, not {value!r}")
         return name, value
     try:
         number = float(value)

@@ -106,6 +106,7 @@ class Pairing:
             infos[0],
             infos[1],
             features=suite.features,
+            lead=suite.feature(None),
             columns=columns,
             alignment=ledger.alignment(),
             conversions=(*conversions, *self.plan.conversions, *self.aligner.timeline.conversions()),

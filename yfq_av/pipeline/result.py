@@ -77,6 +77,8 @@ class Result:
     reference: StreamInfo
     distorted: StreamInfo
     features: tuple[Feature, ...]
+    lead: Feature
+    """The feature that answers the question: the score, or else the first metric's main one."""
     columns: Mapping[str, NDArray[Any]]
     alignment: Alignment
     conversions: tuple[str, ...] = ()
@@ -114,11 +116,6 @@ class Result:
         """The keys of the features."""
         return self.pooled.keys()
 
-    @property
-    def lead(self) -> Feature:
-        """The feature that answers the question: the score, or else the first metric's first."""
-        return self.features[0]
-
     @functools.cached_property
     def pooled(self) -> dict[str, dict[str, float]]:
         """``pooled[key]["mean"]``, and likewise min, max, harmonic_mean, std, p1, p5, median, p95 and p99."""
@@ -132,6 +129,7 @@ class Result:
             "reference": asdict(self.reference),
             "distorted": asdict(self.distorted),
             "model": self.model,
+            "lead": self.lead.key,
             "features": {
                 f.key: {"direction": f.direction, "range": f.range, "summary": f.summary} for f in self.features
             },
@@ -159,6 +157,7 @@ class Result:
             reference=_build(StreamInfo, document["reference"]),
             distorted=_build(StreamInfo, document["distorted"]),
             features=tuple(_feature(key, facts) for key, facts in document["features"].items()),
+            lead=_feature(document["lead"], document["features"][document["lead"]]),
             columns=columns,
             alignment=_build(Alignment, {**alignment, "events": tuple(_build(Event, e) for e in alignment["events"])}),
             conversions=tuple(document["conversions"]),

@@ -93,7 +93,7 @@ class Suite:
 
     def feature(self, key: str | None) -> Feature:
         """By key, or else the one that answers the question."""
-        return self.features[self.keys.index(key) if key else 0]
+        return self.features[self.keys.index(key or (SCORE if self.model else self.metrics[0].lead) or self.keys[0])]
 
     def measure(self, common: Pair | None, own: Pair | None) -> dict[str, float]:
         """The features of every metric that is not one of FFmpeg's."""

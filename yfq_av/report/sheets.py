@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 from ..notices import printable
-from ..pipeline.result import jsonable
 
 if TYPE_CHECKING:
     from ..workflows.batch.run import BatchResult
@@ -26,10 +25,10 @@ def _write(rows: Sequence[Mapping[str, object]], file: TextIO) -> None:
     writer.writerows([_inert(row.get(name)) for name in header] for row in rows)
 
 
-def _levels(keys: Sequence[str], pooled: Mapping[str, Mapping[str, Any]]) -> dict[str, object]:
-    """Each key's mean under its own name, as `train` reads it; and more of the first."""
-    lead = {f"{keys[0]}.{name}": pooled.get(keys[0], {}).get(name) for name in ("min", "p1", "p99", "max")}
-    return {key: pooled.get(key, {}).get("mean") for key in keys} | lead
+def _levels(keys: Sequence[str], lead: str, pooled: Mapping[str, Mapping[str, Any]]) -> dict[str, object]:
+    """Each key's mean under its own name, as `train` reads it; and more of the one that leads."""
+    tails = {f"{lead}.{name}": pooled.get(lead, {}).get(name) for name in ("min", "p1", "p99", "max")}
+    return {key: pooled.get(key, {}).get("mean") for key in keys} | tails
 
 
 def write_ladder(ladder: "Ladder", file: TextIO) -> None:
@@ -37,7 +36,7 @@ def write_ladder(ladder: "Ladder", file: TextIO) -> None:
     entries = [rung.to_dict() for rung in ladder.rungs]
     rows = [
         {name: entry[name] for name in names}
-        | _levels(list(entry["pooled_metrics"]), jsonable(entry["pooled_metrics"]))
+        | _levels(list(entry["pooled_metrics"]), ladder.feature.key, entry["pooled_metrics"])
         | {"warnings": " ".join(notice["code"] for notice in entry["warnings"])}
         for entry in entries
     ]
@@ -50,7 +49,7 @@ def write_batch(batch: "BatchResult", file: TextIO) -> None:
         cells = {
             name: getattr(row, name) for name in ("name", "reference", "distorted", "status", "frames", "bitrate_kbps")
         }
-        cells |= _levels([feature.key for feature in batch.features], row.pooled_metrics)
+        cells |= _levels([feature.key for feature in batch.features], batch.lead.key, row.pooled_metrics)
         cells |= {name: row.alignment.get(name) for name in ("coverage", "dropped", "duplicated", "frozen")}
         cells |= {"warnings": " ".join(notice["code"] for notice in row.warnings), "problems": "; ".join(row.problems)}
         rows.append(cells | {f"manifest_{name}" if name in cells else name: cell for name, cell in row.columns.items()})

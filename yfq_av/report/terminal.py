@@ -130,7 +130,7 @@ def of_batch(batch: "BatchResult") -> list[str]:
         f"{batch.count(status)} {status}" for status in ("ok", "passed", "failed", "error") if batch.count(status)
     ]
     resumed = f" ({batch.resumed} done before)" if batch.resumed else ""
-    lead, rows = batch.features[0], []
+    lead, rows = batch.lead, []
     for row in batch.rows:
         pooled = row.pooled_metrics.get(lead.key, {})
         levels = (figure(pooled.get(name)) for name in ("mean", "max" if lead.direction == "lower" else "min"))

@@ -8,6 +8,7 @@ from ..media.shot import StreamInfo
 from ..metrics.base import Feature
 from ..notices import count
 from ..pipeline.result import Result
+from ..pipeline.suite import SCORE
 
 
 def figure(value: float | None) -> str:
@@ -57,4 +58,4 @@ def pairing(result: Result) -> str:
 
 def digest(features: tuple[Feature, ...]) -> list[Feature]:
     """The features worth a line: those with a summary. The logs have them all."""
-    return [feature for feature in features if feature.summary or feature is features[0]]
+    return [feature for feature in features if feature.summary or feature.key == SCORE]

@@ -37,7 +37,8 @@ class Plan:
         self.conversions, self.notices = framed.conversions, framed.notices
         colours = [colour_of(side.first) for side in sides]
         own = [Recipe(f, self.size, options.scaler, c) for f, c in zip(framed.framings, colours, strict=True)]
-        self.tone_mapped = colours[0].transfer != colours[1].transfer and any(colour.is_hdr for colour in colours)
+        mismatched = colours[0].transfer != colours[1].transfer and any(colour.is_hdr for colour in colours)
+        self.tone_mapped = mismatched or needs.own
 
         depth, layout = max(colour.depth for colour in colours), self._layout(own) if needs.chroma else None
         common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in own]
@@ -52,7 +53,7 @@ class Plan:
             for side, conformer in zip(sides, conformers, strict=True):
                 self.conversions += [line for line in _describe(side, conformer.recipe) if line not in self.conversions]
         if needs.common:
-            self.notices += level_notices + self._transfer_notices()
+            self.notices += level_notices + (self._transfer_notices() if mismatched else [])
 
     def _conformers(self, recipes: list[Recipe]) -> list[Conformer]:
         return [Conformer(side.name, recipe, side.first) for side, recipe in zip(self._sides, recipes, strict=True)]
@@ -64,8 +65,6 @@ class Plan:
         return "444" if layout == "422" and any(r.framing.orientation.transpose for r in recipes) else layout
 
     def _transfer_notices(self) -> list[Notice]:
-        if not self.tone_mapped:
-            return []
         x, y = (colour_of(side.first) for side in self._sides)
         kinds = [(colour.transfer or "untagged").upper().replace("UNTAGGED", "untagged") for colour in (x, y)]
         advice = "; -m cut_funque is made for tone-mapped encodes" if x.is_hdr and not y.is_hdr else ""

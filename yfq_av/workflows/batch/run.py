@@ -56,6 +56,7 @@ class BatchResult:
 
     rows: tuple[BatchRow, ...]
     features: tuple[Feature, ...]
+    lead: Feature
     model: Mapping[str, Any] | None
     resumed: int
 
@@ -137,7 +138,9 @@ def batch(
     done, resumed = run_jobs(list(jobs.values()), state, workers, rules.options.threads, scheduler, progress)
     outcomes.update(zip(jobs, done, strict=True))
     results = tuple(_summary(row, outcomes[k]) for k, row in enumerate(rows))
-    return BatchResult(results, suite.features, suite.model.describe() if suite.model else None, resumed)
+    return BatchResult(
+        results, suite.features, suite.feature(None), suite.model.describe() if suite.model else None, resumed
+    )
 
 
 def _name(row: Row) -> str:

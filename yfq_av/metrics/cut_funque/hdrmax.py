@@ -1,0 +1,36 @@
+"""Stage 2: HDRMAX, which expands the brightest and the darkest of each neighbourhood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.cut.extremes import local_positions
+from ...kernels.layout import Array
+
+
+class Space(NamedTuple):
+    """Luma, the two chroma planes, and the chroma magnitude."""
+
+    luma: Array
+    a: Array
+    b: Array
+    chroma: Array
+
+
+def plain(lab: Array) -> Space:
+    return Space(lab[0], lab[1], lab[2], np.sqrt(lab[1] * lab[1] + lab[2] * lab[2]))
+
+
+def expand(plane: Array) -> Array:
+    position = local_positions(plane)
+    size = np.abs(position)
+    size *= 4
+    result: Array = np.copysign(np.expm1(size, out=size), position, out=size)
+    return result
+
+
+def hdrmax(space: Space) -> Space:
+    """Chroma is expanded by its magnitude, so a negative result reverses the hue."""
+    chroma, grey = expand(space.chroma), space.chroma == 0
+    factor = chroma / (space.chroma + grey)
+    return Space(expand(space.luma), (space.a + grey) * factor, space.b * factor, np.abs(chroma))

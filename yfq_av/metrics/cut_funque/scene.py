@@ -1,0 +1,95 @@
+"""Stage 4: natural scene statistics of each side, and the divergences between them."""
+
+import functools
+import math
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.cut import fits, mscn
+from ...kernels.layout import Array
+from .cuts import SCALES, joined, nested
+from .hdrmax import Space
+
+TYPES = ("l", "l_sig", "c", "c_sig")
+MAPS = tuple(f"{name}_{kind}_mscn" for name in ("kld", "kld_prod") for kind in TYPES)
+_GROUPS = (
+    ("ggdscale", "ggdshape"),
+    ("kld",),
+    ("aggdscale_l_prod", "aggdscale_r_prod", "aggdmu_prod", "aggdshape_prod"),
+    ("kld_prod",),
+)
+GLOBALS = tuple(f"glob_{name}_{kind}_mscn" for group in _GROUPS for kind in TYPES for name in group)
+
+ALPHA = 0.025 + 0.01 * np.arange(fits.AGGD_SHAPES)
+_LOG_GAMMA = np.array([[math.lgamma(n / alpha) for alpha in ALPHA.tolist()] for n in (1, 2, 3)])
+_RHO, _SPREAD = np.exp(2 * _LOG_GAMMA[1] - _LOG_GAMMA[0] - _LOG_GAMMA[2]), np.exp(_LOG_GAMMA[2] - _LOG_GAMMA[0])
+_LOG_NORM = _LOG_GAMMA[0] - np.log(ALPHA)
+_drawing = threading.Lock()
+
+
+class Fit(NamedTuple):
+    """As `fits.fit` lays them out: one column per cut, and a last one for the whole frame."""
+
+    shapes: Array
+    scales: Array
+
+
+@functools.lru_cache(maxsize=1)
+def _dither(shape: tuple[int, ...]) -> list[Array]:
+    """The authors draw new noise on each run. These fixed planes make results repeatable."""
+    generator = np.random.RandomState(0)
+    return [(0.004 * generator.standard_normal(shape)).astype(np.float32) for _ in range(16)]
+
+
+def fit_plane(plane: Array, dither: Array) -> tuple[Fit, Array]:
+    """The fits to a plane's MSCN coefficients and their products, and its local deviation."""
+    coefficients, sigma = mscn.normalise(plane, dither)
+    levels = nested(mscn.block_sums(coefficients, plane.shape[1]))
+    levels.append(levels[-1].mean(axis=(1, 2), keepdims=True))
+    centres = np.empty((len(levels), *levels[0].shape[1:]), np.float32)
+    for k, level in enumerate(levels):
+        rows, columns = level.shape[1:]
+        centres[k].reshape(rows, -1, columns, centres.shape[2] // columns)[:] = level[0, :, None, :, None]
+    deviations = nested(mscn.block_deviations(coefficients, plane.shape[1], centres))
+    own = joined([*(deviations[k][k] for k in range(len(SCALES))), deviations[-1][-1].mean(keepdims=True)])
+    fit = Fit(np.empty((5, len(own)), np.int16), np.empty((9, len(own)), np.float32))
+    fits.fit(joined(levels), own, _RHO, _SPREAD, *fit)
+    return fit, sigma
+
+
+def fit_space(space: Space, first_dither: int) -> list[Fit]:
+    """One fit for each of `TYPES`. Every other dither plane is the other side's."""
+    with _drawing:
+        dither = _dither(space.luma.shape)[first_dither::2]
+    result = []
+    for k, plane in ((0, space.luma), (2, space.chroma)):
+        fit, sigma = fit_plane(plane, dither[k])
+        result += [fit, fit_plane(sigma, dither[k + 1])[0]]
+    return result
+
+
+def divergences(x: Fit, y: Fit) -> tuple[Array, Array]:
+    """Of the symmetric fits, and the mean over the four products of the asymmetric ones."""
+    q, z, alpha = fits.shape_terms(x.shapes.ravel(), y.shapes.ravel(), ALPHA, _LOG_NORM).reshape(3, *x.shapes.shape)
+    bx, by = x.scales.astype(np.float64), y.scales.astype(np.float64)
+    logs = np.log(bx / by)
+    symmetric = q[0] * np.exp(alpha[0] * logs[0]) - logs[0] + z[0]
+    tails = bx[1:5] * np.exp(alpha[1:] * logs[1:5]) + bx[5:] * np.exp(alpha[1:] * logs[5:])
+    width_x, width_y = bx[1:5] + bx[5:], by[1:5] + by[5:]
+    return symmetric, (q[1:] * tails / width_x + np.log(width_y / width_x) + z[1:]).mean(axis=0)
+
+
+def scene_features(x: Sequence[Fit], y: Sequence[Fit]) -> tuple[list[float], list[Array]]:
+    """The values of `GLOBALS`, and `MAPS`."""
+    symmetric, asymmetric = zip(*map(divergences, x, y), strict=True)
+    ggd, aggd = [], []
+    for fit in y:
+        shapes, scales = fit.shapes[:, -1], fit.scales[:, -1].astype(np.float64)
+        ggd += [scales[0], ALPHA[shapes[0]]]
+        eta = (scales[1:5] - scales[5:]) * np.exp(_LOG_GAMMA[1] - _LOG_GAMMA[0])[shapes[1:]]
+        aggd += [values.mean() for values in (scales[1:5], scales[5:], eta, ALPHA[shapes[1:]])]
+    values = [*ggd, *(kl[-1] for kl in symmetric), *aggd, *(kl[-1] for kl in asymmetric)]
+    return [float(value) for value in values], [kl[:-1] for kl in (*symmetric, *asymmetric)]
