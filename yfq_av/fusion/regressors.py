@@ -66,4 +66,28 @@ def _forest(spec: Mapping[str, Any], width: int) -> Regressor:
     return predict
 
 
-REGRESSORS = {"rbf": _rbf, "linear": _linear, "forest": _forest}
+def _decay(spec: Mapping[str, Any], width: int) -> Regressor:
+    """At least 1 where nothing is damaged, and falling towards 0 as any damage grows.
+
+    The first features are damage, counted from 0 up. The rest are context, such as motion, which changes how
+    much a damage costs. The first of them also gives headroom: VMAF lets moving pictures lose some detail for free.
+    """
+    weights = numbers(spec, "weights", -1)
+    count = len(weights)
+    powers, context = numbers(spec, "powers", count), numbers(spec, "context", width - count)
+    limits = numbers(spec, "context_limits", width - count)
+    headroom, onset, cubic = shape = numbers(spec, "shape", 3).tolist()
+    if not 0 < count < width or min(*weights, *limits, *shape) < 0 or powers.min() <= 0:
+        raise ValueError("a decay needs damage and context, and has no negative weight or power")
+
+    def predict(rows: Array) -> Array:
+        rows = np.maximum(rows, 0)
+        setting = np.minimum(rows[:, count:], limits)
+        loss = (rows[:, :count] ** powers * weights).sum(axis=1) * np.exp((np.sqrt(setting) * context).sum(axis=1))
+        result: Array = (1 - headroom * np.expm1(-onset * setting[:, 0])) * np.exp(-loss - cubic * loss**3)
+        return result
+
+    return predict
+
+
+REGRESSORS = {"rbf": _rbf, "linear": _linear, "forest": _forest, "decay": _decay}

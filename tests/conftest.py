@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from .support import scene, write
+
+os.environ["SVT_LOG"] = "1"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    """The folder of expected values and real clips. Once it is named, nothing in it may be missing."""
+    if not os.environ.get("YFQ_TEST_DATA"):
+        pytest.skip("YFQ_TEST_DATA is not set")
+    return Path(os.environ["YFQ_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def reference(tmp_path_factory):
+    """`scene(60)` without loss, at 30 frames a second."""
+    return write(tmp_path_factory.mktemp("clips") / "reference.mp4", scene(60), crf=0)
+
+
+@pytest.fixture(scope="session")
+def encode(reference):
+    return write(reference.with_name("encode.mkv"), scene(60))

@@ -1,0 +1,107 @@
+"""Making real encoded files whose frames are known, and running the commands."""
+
+import functools
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import imageio_ffmpeg
+import numpy as np
+from typer.testing import CliRunner
+
+from yfq_av.cli import app
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "samples"
+YFQ = [sys.executable, "-m", "yfq_av"]
+_QUIET = {"libx265": {"x265-params": "log-level=none"}, "libvpx-vp9": {"b": "0", "deadline": "realtime"}}
+
+
+def texture(height, width, seed, slope=1.1):
+    """Seamless noise with the spectrum of a natural picture, and a deviation of 1."""
+    frequency = np.hypot(np.fft.fftfreq(height)[:, None], np.fft.rfftfreq(width))
+    spectrum = np.fft.rfft2(np.random.RandomState(seed).standard_normal((height, width)))
+    field = np.fft.irfft2(spectrum / (frequency + 0.01) ** slope, (height, width))
+    return (field - field.mean()) / field.std()
+
+
+@functools.cache
+def scene(count, size=(192, 108), seed=1, speed=1):
+    """Luma planes, all different: two textures that slide across each other."""
+    width, height = size
+    back, front = texture(height, 1499, seed), texture(701, width, seed + 1000)
+    layers = ((np.roll(back, -speed * k, 1)[:, :width], np.roll(front, speed * k, 0)[:height]) for k in range(count))
+    return [np.clip(126 + 32 * a + 18 * b, 20, 230).astype(np.uint8) for a, b in layers]
+
+
+def to_frame(luma, pts=None, rate=30):
+    """4:2:0, with chroma that follows the luma."""
+    chroma = 128 + (luma[::2, ::2].astype(int) - 128) // 4
+    planes = np.concatenate([luma.ravel(), chroma.ravel(), 256 - chroma[::-1].ravel()]).astype(np.uint8)
+    frame = av.VideoFrame.from_ndarray(planes.reshape(-1, luma.shape[1]), format="yuv420p")
+    if pts is not None:
+        frame.pts, frame.time_base = pts, 1 / Fraction(rate)
+    return frame
+
+
+def write(path, pictures, rate=30, ticks=None, codec="libx264", crf=26, **options):
+    """``ticks`` are the frames' times in frame intervals. A ``crf`` of 0 is lossless."""
+    with av.open(f"file:{path}", "w") as container:
+        preset = {"preset": "10" if codec == "libsvtav1" else "veryfast"} if "vp9" not in codec else {}
+        settings = {"crf": str(crf), **preset, **_QUIET.get(codec, {}), **options}
+        stream = container.add_stream(codec, rate=Fraction(rate), options=settings)
+        stream.height, stream.width = pictures[0].shape
+        stream.codec_context.thread_count = 1
+        for tick, picture in zip(ticks or range(len(pictures)), pictures, strict=True):
+            container.mux(stream.encode(to_frame(picture, tick, rate)))
+        container.mux(stream.encode())
+    return path
+
+
+def decode(path):
+    with av.open(f"file:{path}") as container:
+        return list(container.decode(video=0))
+
+
+def luma_of(frame):
+    return frame.to_ndarray()[: frame.height]
+
+
+def run_ffmpeg(*arguments, **keywords):
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-hide_banner", "-y", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=300, **keywords)
+
+
+def ffmpeg(source, flags, target, before=""):
+    """Transcode with the ffmpeg command. The flags are split at spaces."""
+    done = run_ffmpeg("-v", "error", *before.split(), "-i", f"file:{source}", *flags.split(), f"file:{target}")
+    assert done.returncode == 0, done.stderr
+    return target
+
+
+def yfq(*arguments):
+    """The command, in this process. An exception that escapes it is a failure."""
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def refusal(*arguments):
+    """The one line with which the command refuses a call."""
+    done = yfq(*arguments)
+    assert (done.exit_code, done.stdout) == (2, ""), done.output
+    [line] = [line for line in done.stderr.splitlines() if "compiling" not in line]
+    assert line.startswith("yfq: error: ")
+    return line
+
+
+def codes(result):
+    return [notice.code for notice in result.warnings]
+
+
+def events(result):
+    return [(event.type, event.frame, event.count) for event in result.alignment.events]
+
+
+def is_identical(result):
+    return not result["y_funque_plus_ms_ssim"].any() and (result["score"] == 100).all()
