@@ -7,7 +7,9 @@ from hypothesis import HealthCheck, settings
 from .support import scene, write
 
 os.environ["SVT_LOG"] = "1"
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

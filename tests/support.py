@@ -16,7 +16,11 @@ from yfq_av.cli import app
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "samples"
 YFQ = [sys.executable, "-m", "yfq_av"]
-_QUIET = {"libx265": {"x265-params": "log-level=none"}, "libvpx-vp9": {"b": "0", "deadline": "realtime"}}
+_SETTINGS = {
+    "libx264": {"b_strategy": "0"},
+    "libx265": {"x265-params": "log-level=none"},
+    "libvpx-vp9": {"b": "0", "deadline": "realtime"},
+}
 
 
 def texture(height, width, seed, slope=1.1):
@@ -31,7 +35,7 @@ def texture(height, width, seed, slope=1.1):
 def scene(count, size=(192, 108), seed=1, speed=1):
     """Luma planes, all different: two textures that slide across each other."""
     width, height = size
-    back, front = texture(height, 1499, seed), texture(701, width, seed + 1000)
+    back, front = texture(height, max(width, 1499), seed), texture(max(height, 701), width, seed + 1000)
     layers = ((np.roll(back, -speed * k, 1)[:, :width], np.roll(front, speed * k, 0)[:height]) for k in range(count))
     return [np.clip(126 + 32 * a + 18 * b, 20, 230).astype(np.uint8) for a, b in layers]
 
@@ -49,8 +53,8 @@ def to_frame(luma, pts=None, rate=30):
 def write(path, pictures, rate=30, ticks=None, codec="libx264", crf=26, **options):
     """``ticks`` are the frames' times in frame intervals. A ``crf`` of 0 is lossless."""
     with av.open(f"file:{path}", "w") as container:
-        preset = {"preset": "10" if codec == "libsvtav1" else "veryfast"} if "vp9" not in codec else {}
-        settings = {"crf": str(crf), **preset, **_QUIET.get(codec, {}), **options}
+        preset = {"preset": "10" if codec == "libsvtav1" else "superfast"} if "vp9" not in codec else {}
+        settings = {"crf": str(crf), **preset, **_SETTINGS.get(codec, {}), **options}
         stream = container.add_stream(codec, rate=Fraction(rate), options=settings)
         stream.height, stream.width = pictures[0].shape
         stream.codec_context.thread_count = 1

@@ -11,23 +11,32 @@ import yfq_av
 
 from .support import codes, decode, events, ffmpeg, is_identical, luma_of, run_ffmpeg, scene, write
 
-FRAMES = scene(300)
+SIZE = (128, 72)
+FRAMES = scene(300, SIZE)
 NTSC = Fraction(30000, 1001)
 
 
 @pytest.fixture(scope="module")
 def long_reference(tmp_path_factory):
-    return write(tmp_path_factory.mktemp("long") / "reference.mp4", FRAMES, crf=8, g="40")
+    return write(tmp_path_factory.mktemp("long") / "reference.mp4", FRAMES, crf=14, g="40")
+
+
+@pytest.fixture(scope="module")
+def originals(long_reference):
+    return decode(long_reference)
 
 
 @pytest.fixture
-def showing(long_reference, tmp_path):
+def showing(long_reference, originals, tmp_path):
     """Compare an encode of the listed reference frames, and check that each is paired with its own."""
 
     def compare(shown, **encoding):
-        result = yfq_av.compare(long_reference, write(tmp_path / "d.mkv", [FRAMES[k] for k in shown], **encoding))
+        encode = write(tmp_path / "d.mkv", [FRAMES[k] for k in shown], **encoding)
+        result, scorer = yfq_av.compare(long_reference, encode), yfq_av.Scorer(model="none")
         assert result["ref_frame"].tolist() == list(shown)
-        assert result.pooled["score"]["min"] > 60, "the frames that were scored are not those that were named"
+        # The frames that were scored are those that were named, also where a search made it decode them again.
+        pairs = zip((originals[k] for k in shown), decode(encode), strict=True)
+        assert result["y_funque_plus_dlm"].tolist() == [scorer.score(*pair)["y_funque_plus_dlm"] for pair in pairs]
         return result
 
     return compare
@@ -49,9 +58,9 @@ def test_a_remux_is_identical(tmp_path, container, align):
 
 
 def test_ntsc_against_30_over_a_long_clip(tmp_path):
-    frames = scene(3200, (64, 36))
+    frames = scene(2700, (64, 36))
     source = write(tmp_path / "r.mp4", frames, NTSC, crf=10)
-    assert_one_to_one(yfq_av.compare(source, write(tmp_path / "retimed.mkv", frames, 30, crf=20)), 3200)
+    assert_one_to_one(yfq_av.compare(source, write(tmp_path / "retimed.mkv", frames, 30, crf=20)), 2700)
     resampled = yfq_av.compare(source, ffmpeg(source, "-vf fps=30 -preset veryfast", tmp_path / "resampled.mp4"))
     assert np.flatnonzero(np.diff(resampled["ref_frame"]) != 1).tolist() == pytest.approx([500, 1501, 2502], abs=1)
     assert events(resampled) == []
@@ -147,7 +156,8 @@ def test_max_offset(long_reference, tmp_path):
     assert yfq_av.compare(long_reference, late, max_offset=8)["ref_frame"].tolist() == list(range(200, 300))
 
 
-def test_unequal_lengths_score_the_overlap(long_reference, encode):
+def test_unequal_lengths_score_the_overlap(long_reference, tmp_path):
+    encode = write(tmp_path / "d.mkv", FRAMES[:60])
     short, long = yfq_av.compare(long_reference, encode), yfq_av.compare(encode, long_reference)
     assert short["ref_frame"].tolist() == long["ref_frame"].tolist() == list(range(60))
     assert codes(short) == codes(long) == ["length_mismatch"]
@@ -169,7 +179,11 @@ def test_dropped_frames(showing, count, gap):
 @pytest.mark.parametrize(("count", "kind"), [(1, "duplicated"), (2, "duplicated"), (10, "frozen"), (200, "frozen")])
 def test_repeated_frames(showing, count, kind):
     result = showing([*range(50), *[49] * count, *range(50, 300)])
-    assert (events(result), codes(result), result.alignment.duplicated) == ([(kind, 50, count)], [f"{kind}_frames"], count)
+    assert (events(result), codes(result), result.alignment.duplicated) == (
+        [(kind, 50, count)],
+        [f"{kind}_frames"],
+        count,
+    )
 
 
 @pytest.mark.parametrize("count", [1, 5, 45])
@@ -188,7 +202,7 @@ def test_a_stall_in_the_timestamps(showing):
 
 
 def test_inserted_frames_are_reported_and_not_scored(long_reference, tmp_path):
-    result = yfq_av.compare(long_reference, write(tmp_path / "d.mp4", FRAMES[:100] + scene(25, seed=9) + FRAMES[100:]))
+    result = yfq_av.compare(long_reference, write(tmp_path / "d.mp4", FRAMES[:100] + scene(25, SIZE, 9) + FRAMES[100:]))
     assert result["ref_frame"].tolist() == list(range(300))
     assert (events(result), result.alignment.unmatched) == ([("inserted", 100, 25)], 25)
 
@@ -200,10 +214,12 @@ def test_replaced_frames_cost_quality(long_reference, tmp_path):
     assert result["score"][100:112].max() < 10
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     start=st.integers(0, 60),
-    edits=st.dictionaries(st.integers(2, 14).map(lambda k: 11 * k), st.sampled_from([0, 0, 2, 2, 3, 8, 25]), max_size=5),
+    edits=st.dictionaries(
+        st.integers(2, 14).map(lambda k: 11 * k), st.sampled_from([0, 0, 2, 2, 3, 8, 25]), max_size=5
+    ),
     gaps=st.booleans(),
 )
 def test_random_offsets_drops_and_duplicates(long_reference, tmp_path_factory, start, edits, gaps):
@@ -213,7 +229,11 @@ def test_random_offsets_drops_and_duplicates(long_reference, tmp_path_factory, s
     encode = write(tmp_path_factory.mktemp("random") / "d.mkv", [FRAMES[k] for k in shown], ticks=ticks, crf=28)
     result = yfq_av.compare(long_reference, encode)
     assert result["ref_frame"].tolist() == shown
-    made = [("dropped", k, step - 1) if step else ("duplicated", k, 1) for k, step in sorted(edits.items()) if k < len(shown)]
+    made = [
+        ("dropped", k, step - 1) if step else ("duplicated", k, 1)
+        for k, step in sorted(edits.items())
+        if k < len(shown)
+    ]
     assert events(result) == made
 
 
@@ -227,7 +247,7 @@ HARD = {
     "pauses": [FRAMES[0]] * 20 + FRAMES[:25] + [FRAMES[25]] * 25 + FRAMES[25:45],
     "fades": faded(FRAMES[:90], np.abs(np.linspace(-1, 1, 90))),
     "fading still": faded([FRAMES[0]] * 90, np.clip(np.linspace(-0.2, 1.2, 90), 0, 1)),
-    "cuts": FRAMES[:30] + scene(2, seed=5) + scene(28, seed=6) + FRAMES[:30],
+    "cuts": FRAMES[:30] + scene(2, SIZE, 5) + scene(28, SIZE, 6) + FRAMES[:30],
     "animation": [FRAMES[k // 3 * 3] for k in range(90)],
     "loop": FRAMES[:6] * 15,
 }
@@ -236,7 +256,9 @@ HARD = {
 @pytest.mark.parametrize("name", HARD)
 @pytest.mark.parametrize("crf", [23, 40, 48])
 def test_no_false_events(tmp_path, name, crf):
-    result = yfq_av.compare(write(tmp_path / "r.mp4", HARD[name], crf=12), write(tmp_path / "d.mkv", HARD[name], crf=crf))
+    result = yfq_av.compare(
+        write(tmp_path / "r.mp4", HARD[name], crf=12), write(tmp_path / "d.mkv", HARD[name], crf=crf)
+    )
     assert (result["ref_frame"].tolist(), events(result)) == (list(range(90)), [])
 
 

@@ -34,7 +34,9 @@ def test_per_frame_values(test_data, metric, clip):
 def test_the_authors_model(test_data, clip):
     pair, expected = load(test_data, "funque_release", clip)
     path = test_data / "models/funque_release.json"
-    assert yfq_av.load_model(path).predict(load(test_data, "funque", clip)[1]) == pytest.approx(expected["score"], abs=0.05)
+    assert yfq_av.load_model(path).predict(load(test_data, "funque", clip)[1]) == pytest.approx(
+        expected["score"], abs=0.05
+    )
     result = yfq_av.compare(*pair, model=path)
     assert result["score"] == pytest.approx(expected["score"], abs=0.05)
     assert result.lead.direction == "lower"

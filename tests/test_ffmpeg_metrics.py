@@ -33,11 +33,15 @@ def result(pair):
 )
 def test_values_are_those_of_the_ffmpeg_command(pair, result, graph, ours, theirs):
     done = run_ffmpeg("-i", pair[0], "-i", pair[1], "-lavfi", f"{graph},metadata=print:file=-", "-f", "null", "-")
-    assert result[ours] == pytest.approx([float(v) for v in re.findall(rf"lavfi\.{theirs}=(\S+)", done.stdout)], abs=1e-4)
+    assert result[ours] == pytest.approx(
+        [float(v) for v in re.findall(rf"lavfi\.{theirs}=(\S+)", done.stdout)], abs=1e-4
+    )
 
 
 def test_vmaf_in_chunks_equals_vmaf_in_one_run(pair, result, tmp_path):
-    run_ffmpeg("-i", pair[1], "-i", pair[0], "-lavfi", "libvmaf=log_path=v.json:log_fmt=json", "-f", "null", "-", cwd=tmp_path)
+    run_ffmpeg(
+        "-i", pair[1], "-i", pair[0], "-lavfi", "libvmaf=log_path=v.json:log_fmt=json", "-f", "null", "-", cwd=tmp_path
+    )
     frames = json.loads((tmp_path / "v.json").read_text())["frames"]
     assert result["vmaf"] == pytest.approx([frame["metrics"]["vmaf"] for frame in frames], abs=1e-3)
 

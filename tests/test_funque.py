@@ -47,7 +47,9 @@ def tolerance(metric, atom):
 def assert_matches_twin(metric, scores, pictures, depth):
     for feature in yfq_av.list_metrics()[metric]:
         atom = feature.key.removeprefix(f"{metric}_")
-        assert scores[feature.key] == pytest.approx(twins.funque_atom(metric, atom, pictures, depth), **tolerance(metric, atom)), atom
+        assert scores[feature.key] == pytest.approx(
+            twins.funque_atom(metric, atom, pictures, depth), **tolerance(metric, atom)
+        ), atom
 
 
 @pytest.mark.parametrize("metric", FORMS)

@@ -20,7 +20,9 @@ HALF = "scale=trunc(iw/4)*2:trunc(ih/4)*2"
 
 def clips(folder):
     data = os.environ.get("YFQ_TEST_DATA")
-    return pytest.mark.parametrize("clip", sorted(Path(data, "clips", folder).iterdir()) if data else [], ids=lambda path: path.name)
+    return pytest.mark.parametrize(
+        "clip", sorted(Path(data, "clips", folder).iterdir()) if data else [], ids=lambda path: path.name
+    )
 
 
 @clips("odd")
@@ -56,7 +58,9 @@ def test_a_natural_clip_aligns_with_its_transcode(clip, flags, tmp_path):
 @pytest.mark.parametrize("name", HDR)
 def test_real_hdr_scores_against_its_tone_map_with_no_flags(test_data, name, tmp_path):
     clip = test_data / "clips/odd" / name
-    result = yfq_av.compare(clip, ffmpeg(clip, f"{X264} -vf {HALF},{TONE_MAP},format=yuv420p", tmp_path / "sdr.mp4"), metrics="cut_funque")
+    result = yfq_av.compare(
+        clip, ffmpeg(clip, f"{X264} -vf {HALF},{TONE_MAP},format=yuv420p", tmp_path / "sdr.mp4"), metrics="cut_funque"
+    )
     assert result["ref_frame"].tolist() == list(range(result.reference.frames))
     assert result.warnings == ()
     assert all(np.isfinite(result[key]).all() for key in result.keys())  # noqa: SIM118

@@ -75,7 +75,9 @@ def variations(x, y, vmafx=False):
 
 
 def ms_ssim(x, y, vmafx):
-    return np.prod([np.sign(v) * abs(v) ** w for v, w in zip(variations(x, y, vmafx), (0.0448, 0.2856, 0.3001), strict=False)])
+    return np.prod(
+        [np.sign(v) * abs(v) ** w for v, w in zip(variations(x, y, vmafx), (0.0448, 0.2856, 0.3001), strict=False)]
+    )
 
 
 def dlm(x, y, vmafx=False):
@@ -84,7 +86,9 @@ def dlm(x, y, vmafx=False):
     masks = np.array([9 * box(band, 3, "edge" if vmafx else "reflect") + band for band in np.abs(y - restored)]) / 30
     visible = np.maximum(np.abs(restored) - masks.sum(0) + masks * vmafx, 0)
     (top, left), (height, width) = (int(0.2 * extent) for extent in x.shape[1:]), x.shape[1:]
-    kept, offered = (np.cbrt((z[:, top : height - top, left : width - left] ** 3).sum((1, 2))).sum() for z in (visible, np.abs(x)))
+    kept, offered = (
+        np.cbrt((z[:, top : height - top, left : width - left] ** 3).sum((1, 2))).sum() for z in (visible, np.abs(x))
+    )
     return (kept + 1e-4) / (offered + 1e-4)
 
 
@@ -113,7 +117,7 @@ def funque_atom(metric, atom, pictures, depth):
     halve, weights, taps = TRANSFORMS[metric]
     plane = {"_u": 1, "_v": 2}.get(atom[-2:], 0)
     atom = atom[:-2] if plane else atom
-    planes = (p[plane].repeat(2, 0).repeat(2, 1) if plane else p[0] for p in pictures)
+    planes = (p[plane].repeat(2, 0).repeat(2, 1)[: len(p[0]), : p[0].shape[1]] if plane else p[0] for p in pictures)
     x, y, old_x, old_y = (transform(p, depth, halve, weights[plane], taps) for p in planes)
     (ax, dx), (ay, dy), vmafx = x[-1], y[-1], metric == "y_funque_plus"
     gap, level = (np.abs(dx) - np.abs(dy)).sum(0), 0 if metric == "funque" else -1
@@ -150,7 +154,11 @@ def fidelity(reference, distorted):
     p, q = x[2][1] / 8, y[2][1] / 8
     vx, vy, c = (p * p).sum(0), (q * q).sum(0), np.maximum((p * q).sum(0), 0)
     explained = c * c / np.maximum(vx, 2)
-    bits = np.where(vx < 2, 1 / (1 + np.maximum(vy - 2, 0) / 20), np.log2(1 + np.minimum(explained, vx) / (np.maximum(vy - explained, 0) + 2)))
+    bits = np.where(
+        vx < 2,
+        1 / (1 + np.maximum(vy - 2, 0) / 20),
+        np.log2(1 + np.minimum(explained, vx) / (np.maximum(vy - explained, 0) + 2)),
+    )
     error = np.sqrt(np.mean(((p - q) ** 2).sum(0) + ((x[2][0] - y[2][0]) * 255 / 8) ** 2))
     return [*kept, bits.sum() / np.log2(1 + np.maximum(vx, 2) / 2).sum(), error, whole / 8]
 
@@ -164,7 +172,9 @@ JPEG = np.array(
 
 def blocks(plane, depth):
     height, width = (extent // 8 for extent in plane.shape)
-    return plane[: 8 * height, : 8 * width].reshape(height, 8, width, 8).swapaxes(1, 2).reshape(-1, 8, 8) / (2**depth - 1)
+    return plane[: 8 * height, : 8 * width].reshape(height, 8, width, 8).swapaxes(1, 2).reshape(-1, 8, 8) / (
+        2**depth - 1
+    )
 
 
 def psnr_hvs(reference, distorted, depth, threshold=0.5, dc_weight=1):
@@ -184,9 +194,19 @@ def psnr_hvs(reference, distorted, depth, threshold=0.5, dc_weight=1):
 
 
 def haar_detail(reference, distorted, depth):
-    x, y = ([d for _, d in haar(blocks(p[4:, 4:], depth).transpose(1, 2, 0), [[1, 1]] * 3)] for p in (reference, distorted))
+    x, y = (
+        [d for _, d in haar(blocks(p[4:, 4:], depth).transpose(1, 2, 0), [[1, 1]] * 3)] for p in (reference, distorted)
+    )
     ex, ey = (np.array([np.abs(level).sum((1, 2)) for level in side]) for side in (x, y))
     coefficient = sum(np.abs(p - q).sum((0, 1, 2)) for p, q in zip(x, y, strict=True))
-    terms = [t.mean() / 64 for t in (coefficient, np.abs(ex - ey).sum((0, 1)), np.abs((ex - ey).sum(1)).sum(0), np.abs((ex - ey).sum((0, 1))))]
+    terms = [
+        t.mean() / 64
+        for t in (
+            coefficient,
+            np.abs(ex - ey).sum((0, 1)),
+            np.abs((ex - ey).sum(1)).sum(0),
+            np.abs((ex - ey).sum((0, 1))),
+        )
+    ]
     sharp_x, sharp_y = ((e.sum((1, 2))[:2] + 1e-9) / (e.sum((1, 2))[1:] + 1e-9) for e in (ex, ey))
     return [sum(terms), *terms, *(sharp_y / sharp_x)]

@@ -30,26 +30,37 @@ DAMAGE = {
 }
 CONTEXT = {"y_funque_plus_mad": (10, 0), "fidelity_contrast": (0.1, 0)}
 KEYS = [*DAMAGE, *CONTEXT]
-# No encode in the corpus has a gross error of level, which the other features cannot see. These least values of
-# the last weight, with the power fixed at 2, are chosen and not fitted: an error of 20 levels costs a third.
+# No encode in the corpus has a gross error of level, which only the last damage can see. So that such input scores
+# low all the same, its power is fixed and its weight has a floor.
 ERROR_WEIGHT, ERROR_POWER = 10.0, 2.0
 
 
 def extract(log):
     """Per-frame features and VMAF of one encode."""
-    options = {"metrics": ["y_funque_plus", "fidelity"], "model": "none", "align": "index", "stretch": True, "threads": 1}
+    options = {
+        "metrics": ["y_funque_plus", "fidelity"],
+        "model": "none",
+        "align": "index",
+        "stretch": True,
+        "threads": 1,
+    }
     result = yfq_av.compare(log.with_name("source.mkv"), log.with_suffix(".mkv"), **options)
     vmaf = [frame["metrics"]["vmaf"] for frame in json.loads(log.read_text())["frames"]]
     return np.column_stack([*(result[key] for key in KEYS), vmaf])
 
 
-def model(parameters, features):
+def model(parameters, limits):
     n = len(DAMAGE)
     weights, powers, context, shape = np.split(parameters, [n, 2 * n - 1, 2 * n + 1])
     slopes, intercepts = np.array([*DAMAGE.values(), *CONTEXT.values()]).T
-    # A cut looks like very fast motion, which must not excuse its damage.
-    limits = np.percentile(features[:, n:], 99, axis=0) * slopes[n:]
-    numbers = {"weights": weights, "powers": [*powers, ERROR_POWER], "context": context, "context_limits": limits, "shape": shape}
+    limits = limits * slopes[n:]
+    numbers = {
+        "weights": weights,
+        "powers": [*powers, ERROR_POWER],
+        "context": context,
+        "context_limits": limits,
+        "shape": shape,
+    }
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -69,16 +80,18 @@ def fit(clips):
     """Least squares on the error of each clip's mean, and a little on each frame's."""
     table, n = np.concatenate(clips), len(DAMAGE)
     features, vmaf = table[:, :-1], table[:, -1]
+    # A cut looks like very fast motion, which must not excuse its damage.
+    limits = np.percentile(features[:, n:], 99, axis=0)
     owner = np.repeat(np.arange(len(clips)), [len(clip) for clip in clips])
 
     def residuals(parameters):
-        errors = yfq_av.Model(model(parameters, features)).predict(features) - vmaf
+        errors = yfq_av.Model(model(parameters, limits)).predict(features) - vmaf
         return np.concatenate([np.bincount(owner, errors) / np.bincount(owner), 0.1 * errors])
 
     start = [*[0.5] * (n - 1), ERROR_WEIGHT + 1, *[1.2] * (n - 1), 0, 0, 0.2, 0.5, 0.1]
     low = [*[0] * (n - 1), ERROR_WEIGHT, *[0.5] * (n - 1), -1, -1, 0, 0, 0.05]
     high = [*[50] * n, *[3] * (n - 1), 1, 1, 0.5, 50, 10]
-    return model(least_squares(residuals, start, bounds=(low, high), ftol=1e-4).x, features)
+    return model(least_squares(residuals, start, bounds=(low, high), ftol=1e-4).x, limits)
 
 
 def accuracy(predicted, actual):
@@ -115,7 +128,11 @@ def main():
         for k in np.flatnonzero(scenes == scene):
             predicted[k] = held_out.predict(clips[k][:, :-1]).mean()
     codecs = np.array([log.name.split("_")[0] for log in logs])
-    parts = {"all": actual > -1, **{codec: codecs == codec for codec in np.unique(codecs)}, "VMAF above 85": actual > 85}
+    parts = {
+        "all": actual > -1,
+        **{codec: codecs == codec for codec in np.unique(codecs)},
+        "VMAF above 85": actual > 85,
+    }
     table = {name: accuracy(predicted[part], actual[part]) for name, part in parts.items()}
     for name, row in table.items():
         print(f"| {name} | " + " | ".join(map(str, row.values())) + " |")
@@ -125,7 +142,10 @@ def main():
     if arguments.output:
         document, means = fit(clips), np.array([clip[:, :-1].mean(axis=0) for clip in clips])
         ideal = [1, 0, 1, 1, 1, 0, 0, 0]  # Identical, still and flat input is no surprise to it.
-        document["fitted"] = [np.minimum(means.min(axis=0), ideal).tolist(), np.maximum(means.max(axis=0), ideal).tolist()]
+        document["fitted"] = [
+            np.minimum(means.min(axis=0), ideal).tolist(),
+            np.maximum(means.max(axis=0), ideal).tolist(),
+        ]
         sources = len({log.parent for log in logs})
         document["provenance"] |= {"scenes": len(set(scenes)), "sources": sources, "held_out": table["all"]}
         yfq_av.Model(document).save(arguments.output)

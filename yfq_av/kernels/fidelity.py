@@ -31,7 +31,11 @@ def _cubes(x: Array, y: Array, width: int, straight: float, diagonal: float, sum
             xv, rv, av = _kept_and_added(x, y, 1, i, j, straight)
             xd, rd, ad = _kept_and_added(x, y, 2, i, j, diagonal)
             mask, count = (ah + av + ad) * (1 / 3), right - j
-            kept_h, kept_v, kept_d = kept_h + cube(rh - mask, count), kept_v + cube(rv - mask, count), kept_d + cube(rd - mask, count)
+            kept_h, kept_v, kept_d = (
+                kept_h + cube(rh - mask, count),
+                kept_v + cube(rv - mask, count),
+                kept_d + cube(rd - mask, count),
+            )
             all_h, all_v, all_d = all_h + cube(xh, count), all_v + cube(xv, count), all_d + cube(xd, count)
     for k, lanes in enumerate((kept_h, kept_v, kept_d, all_h, all_v, all_d)):
         sums[k] = total(lanes) / ((x.shape[1] - 2 * top) * (right - left))
@@ -49,7 +53,9 @@ def detail(reference: Level, distorted: Level, straight: float, diagonal: float)
 
 
 @kernel
-def _information(x: Array, y: Array, width: int, straight: float, diagonal: float, unit: float) -> tuple[float, float, float]:
+def _information(
+    x: Array, y: Array, width: int, straight: float, diagonal: float, unit: float
+) -> tuple[float, float, float]:
     zero = full(0, np.float32, LANES)
     kept, offered, errors = zero, zero, zero
     for i in range(x.shape[1]):
@@ -69,7 +75,9 @@ def _information(x: Array, y: Array, width: int, straight: float, diagonal: floa
     return total(kept), total(offered), total(errors)
 
 
-def information(reference: Level, distorted: Level, straight: float, diagonal: float, unit: float) -> tuple[float, float]:
+def information(
+    reference: Level, distorted: Level, straight: float, diagonal: float, unit: float
+) -> tuple[float, float]:
     """The share of information that is kept, and the RMS error. The factors bring each band to 8-bit levels."""
     kept, offered, errors = _information(reference.bands, distorted.bands, reference.width, straight, diagonal, unit)
     return kept / offered, math.sqrt(errors / reference.size)

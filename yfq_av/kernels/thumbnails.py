@@ -47,12 +47,13 @@ def area_means(plane: Array, rows: int, columns: int) -> Array:
 
 @kernel
 def mismatch(distorted: Array, reference: Array) -> Array:
-    """The mean squared error of every pair of rows. A row is samples less their mean, and then that mean.
+    """Two tables of the mean squared error of every pair of rows. A row is samples less their mean, then that mean.
 
-    A small change of contrast is forgiven, and a change of level counts for little: encodes have both.
+    The first forgives a small change of contrast, and counts a change of level for little: encodes have both.
+    The second forgives any such change, and so sees no time pass in a fade.
     """
     size = distorted.shape[1] - 1
-    costs = np.empty((len(distorted), len(reference)))
+    costs = np.empty((2, len(distorted), len(reference)))
     for d in range(len(distorted)):
         for r in range(len(reference)):
             products, energy = full(0, np.float32, WIDE), full(0, np.float32, WIDE)
@@ -60,10 +61,12 @@ def mismatch(distorted: Array, reference: Array) -> Array:
                 x = load(reference, (r, j), WIDE)
                 products += x * load(distorted, (d, j), WIDE)
                 energy += x * x
-            gain = min(max((total(products) + 1e-6) / (total(energy) + 1e-6), 0.8), 1.25)
+            gain = max(total(products) / (total(energy) + 1e-6), 0.0)
             errors = full(0, np.float32, WIDE)
             for j in range(0, size, WIDE):
                 error = load(distorted, (d, j), WIDE) - load(reference, (r, j), WIDE) * gain
                 errors += error * error
-            costs[d, r] = total(errors) / size + 0.1 * min((distorted[d, size] - reference[r, size]) ** 2, 4.0)
+            costs[1, d, r] = total(errors) / size
+            contrast = (gain - min(max(gain, 0.8), 1.25)) ** 2 * total(energy) / size
+            costs[0, d, r] = costs[1, d, r] + contrast + 0.1 * min((distorted[d, size] - reference[r, size]) ** 2, 4.0)
     return costs

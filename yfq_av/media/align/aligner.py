@@ -5,6 +5,7 @@ import statistics
 from collections import deque
 from typing import NamedTuple
 
+from ...kernels.path import TICK
 from ...kernels.thumbnails import mismatch
 from ...options import Options
 from .ledger import Ledger
@@ -79,7 +80,7 @@ class Aligner:
         if not self._ref.has(r) and not (self._searching and self.last is not None and self._ref.has(self.last + 1)):
             return [(r, 0.0, False)]
         first = max((r if self.last is None else self.last) - 2 * (not self._searching), 0)
-        costs = mismatch(self._dist.thumbnails(d, d + 1), self._ref.thumbnails(first, r + 3))[0].tolist()
+        costs = mismatch(self._dist.thumbnails(d, d + 1), self._ref.thumbnails(first, r + 3))[0, 0].tolist()
         cost = costs[r - first] if r - first < len(costs) else math.inf
         if not self._searching:
             self._astray = cost + FLOOR > 3 * (min(costs) + FLOOR)
@@ -98,7 +99,7 @@ class Aligner:
         if run and any(verdict.held[:run]):
             # The last of the run shows frame 0 for certain. A rate change may have repeated it.
             own, opening = verdict.costs[run - 1], self._ref.thumbnails(0, 2)
-            motion = mismatch(opening, opening)[-1, 0]  # A real frame before it would differ about this much more.
+            motion = mismatch(opening, opening)[0, -1, 0]  # A real frame before it would differ about this much more.
             limit = own + max(own / 2 + FLOOR, min(motion / 2, tolerable(own)))
             before = max((row + 1 for row in range(run) if verdict.costs[row] > limit), default=0)
             decided[:before] = [(None, 0.0, False)] * before
@@ -120,7 +121,7 @@ class Aligner:
         if last is None or d < self._lead_in:
             self.timeline.begin(d, r)
             ledger.offset = ref[r].number - dist[d].number
-            ledger.head_missing = r if in_range else 0
+            ledger.head_missing = r if in_range and ref.time(r) > dist.interval - 2 * TICK else 0
         elif r == last and self._searching and cost > tolerable(max(self._noise, self._costs[-1])) + 1:
             self._inserting = True
             if in_range:

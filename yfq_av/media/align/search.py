@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.path import EVENT, cheapest_path
+from ...kernels.path import EVENT, TICK, cheapest_path
 from ...kernels.thumbnails import mismatch
 from .timeline import Timeline
 from .track import Track
@@ -15,7 +15,7 @@ FLOOR = 0.02
 """Added to every mismatch, so that ratios of next to nothing mean nothing."""
 _DOUBT = 0.4
 """A log ratio of mismatch up to this is no evidence: a starved encoder lags, and resembles the frame before."""
-_CERTAIN = 5.0
+_SINGLE, _CERTAIN = 1.0, 5.0
 _FAR = 4
 _WORST_NOISE = 50.0
 
@@ -71,7 +71,10 @@ class _Window:
         for row in range(d + 1, d + len(thumbnails)):
             schedule.append(timeline.scheduled(row, schedule[-1]) if ref.has(schedule[-1]) else schedule[-1])
         self._schedule = np.array(schedule) - self._first
-        self._wide = mismatch(thumbnails, ref.thumbnails(self._first - self._behind, schedule[-1] + reach + 1)) + FLOOR
+        self._wide, shapes = (
+            mismatch(thumbnails, ref.thumbnails(self._first - self._behind, schedule[-1] + reach + 1)) + FLOOR
+        )
+        self._shapes = shapes[:, self._behind :]
         self._costs = self._wide[:, self._behind :]
         self._ends = not ref.has(self._first + self._costs.shape[1])
         self._reach = reach
@@ -82,7 +85,8 @@ class _Window:
         costs, columns = self._costs, np.arange(self._costs.shape[1])
         best = costs.min(axis=1, keepdims=True)
         self._noise = noise = min(float(np.sort(best[:, 0])[len(best) // 10]), _WORST_NOISE) if self._head else noise
-        ratios = np.log(costs / best)
+        # Both kinds of mismatch must agree: a starved encoder falls behind in a fade, and no frame is missing.
+        ratios = np.log(np.minimum(costs / best, self._shapes / self._shapes.min(axis=1, keepdims=True)))
         # A frame that resembles nothing in the window is no witness.
         trust = np.minimum(tolerable(noise) / best, 1) ** 2
         self._evidence = trust * np.clip(ratios - _DOUBT, 0, _CERTAIN)
@@ -91,10 +95,11 @@ class _Window:
         # Nor need such a frame resemble the one that is held: it is inserted, or outside the reference.
         held = np.minimum(moving, np.maximum(np.log(tolerable(noise) / best), 0))
         moving = moving + 0.0005 * np.minimum(np.abs(columns - self._schedule[:, None]), 4)
-        held += 0.002
+        held += 0.002 + 0.01 * trust
         start = np.full(2 * len(columns), np.inf)
         if self._head:
             start[: 2 * self._reach + 1 : 2] = EVENT
+            start[: 2 * np.searchsorted(self._times, self._timeline.interval - 2 * TICK) : 2] = 0  # Its first tick.
             start[:2] = 0, EVENT if self._reach else np.inf
         else:
             start[int(holding)] = 0
@@ -102,6 +107,15 @@ class _Window:
         timed = (0.2 if timeline.on_time else EVENT) if timeline.by_index else 0.0
         states = cheapest_path(moving, held, start, self._steps, self._times, timed, self._ends)
         self._path, self._held = states // 2, states % 2 == 1
+        self._mend_single_frames(ratios)
+
+    def _mend_single_frames(self, ratios: NDArray[Any]) -> None:
+        """One frame that repeats a neighbour is two events, more than one frame's evidence can pay for."""
+        path = self._path
+        for row in np.flatnonzero(self._along(ratios)[1:-1] > _SINGLE) + 1:
+            best = int(self._costs[row].argmin())
+            if best in (path[row - 1], path[row + 1]) and self._costs[row, best] <= tolerable(self._noise):
+                path[row] = best
 
     def _along(self, table: NDArray[Any], shift: int = 0) -> NDArray[Any]:
         columns = np.clip(self._path + shift, 0, table.shape[1] - 1)

@@ -24,8 +24,17 @@ def is_ours(stream: av.stream.Stream) -> bool:
 class TextTrack:
     def __init__(self, container: OutputContainer, time_base: Fraction) -> None:
         self._codec, self._time_base = CODECS[container.format.name], time_base
-        self._stream: Any = container.add_mux_stream(self._codec, time_base=time_base)
-        self._stream.metadata.update({"title": TITLE, "handler_name": TITLE})
+        self._stream: Any
+        if self._codec == "webvtt":
+            self._stream = container.add_mux_stream(self._codec, time_base=time_base)
+            self._stream.metadata["title"] = TITLE
+        else:  # PyAV can give a stream its sample description only through an open encoder.
+            self._stream = container.add_stream(self._codec, time_base=time_base)
+            self._stream.metadata["handler_name"] = TITLE
+            encoder = self._stream.codec_context
+            encoder.time_base, encoder.subtitle_header = time_base, b"[Script Info]\n"
+            encoder.open()
+            encoder.extradata = _TX3G
 
     def cue(self, pts: int, duration: int, caption: str, payload: bytes) -> "av.Packet[Any]":
         text = caption.encode()

@@ -11,9 +11,11 @@ class Declared:
     def __init__(self, decoder: Decoder, pictures: int | None, interval: float) -> None:
         stream, container = decoder.stream, decoder.container
         unit = float(fraction(stream.time_base) or 0)
+        self.stated = decoder.family not in ("yuv4mpegpipe", "mpegts")
         self._slack = max(0.1, 2 * interval)
         self._packets: int | None = None
         self._end: float | None = None
+        self._bytes = container.size
         self.seconds = stream.duration * unit if stream.duration else (container.duration or 0) / 1e6
         if pictures:
             self._packets, self.seconds = pictures, pictures * interval
@@ -28,6 +30,11 @@ class Declared:
         tally = decoder.tally
         if not tally.complete:
             return False
+        # These declare no length, but a cut seldom falls between two frames or two transport packets.
+        if decoder.family == "yuv4mpegpipe":
+            return self._bytes > tally.reach + len("FRAME\n")
+        if decoder.family == "mpegts":
+            return self._bytes > 0 and all(self._bytes % size for size in (188, 192, 204))
         if self._packets:
             return tally.packets < self._packets
         return self._end is not None and tally.end < self._end - self._slack

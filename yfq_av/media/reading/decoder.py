@@ -19,12 +19,13 @@ _MAX_READ_ERRORS = 100
 
 @dataclass
 class Tally:
-    """What went by. ``end`` is the latest time reached by a packet of any stream."""
+    """What went by. ``end`` is the latest time of any stream, and ``reach`` the last byte."""
 
     packets: int = 0
     bytes: int = 0
     errors: int = 0
     end: float = 0.0
+    reach: int = 0
     skimmed: int = 0
     complete: bool = False
 
@@ -87,7 +88,7 @@ class Decoder:
                     if packet.pts is not None:
                         tally.end = max(tally.end, (packet.pts + (packet.duration or 0)) * units[packet.stream_index])
                     if packet.size and packet.stream_index == self.stream.index:
-                        tally.packets += 1
+                        tally.packets, tally.reach = tally.packets + 1, (packet.pos or 0) + packet.size
                         tally.bytes += 0 if packet.is_discard else packet.size
                         yield packet
                 break

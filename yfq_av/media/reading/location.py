@@ -80,12 +80,13 @@ class Location:
         return container
 
     def _diagnosis(self, error: av.FFmpegError | OSError) -> str:
-        if isinstance(error, PermissionError):
-            return "cannot be read: permission denied"
         start = b""
         if isinstance(self.url, str) and self.pictures is None:
-            with Path(self.url.removeprefix("file:")).open("rb") as file:
-                start = file.read(4096)
+            try:
+                with Path(self.url.removeprefix("file:")).open("rb") as file:
+                    start = file.read(4096)
+            except OSError as cause:
+                return f"cannot be read: {cause.strerror}"
         if start.startswith((b"#EXTM3U", b"ffconcat", b"v=0")) or b"<MPD" in start:
             return "is a playlist whose parts cannot be opened; yfq reads local files only, never network addresses"
         if start[4:8] == b"ftyp":

@@ -161,7 +161,7 @@ class Source:
 
     def notices(self) -> list[Notice]:
         info, name = self.info(), self.location.name
-        declared = self._declared.seconds
+        declared = self._declared.seconds * self._declared.stated
         notices = damage_notices(name, info.frames, info.duration, declared, info.truncated, info.decode_errors)
         if changes := self._changes[1:]:
             listed = ", ".join(f"{shape} at frame {number}" for number, shape in changes[:5])

@@ -38,5 +38,5 @@ class Timestamps:
                 if abs(jump) > 0.5:
                     self._origin += stated - time
         self._last = time
-        self.end = time + ((frame.duration or 0) * unit or self._interval)
+        self.end = time + ((0 if self._use_dts else (frame.duration or 0) * unit) or self._interval)
         return time

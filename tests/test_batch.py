@@ -1,0 +1,118 @@
+import contextlib
+import csv
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from xml.etree import ElementTree
+
+import psutil
+import pytest
+
+import yfq_av
+
+from .support import YFQ, refusal, scene, write, yfq
+
+
+@pytest.fixture
+def manifest(reference, encode, tmp_path):
+    """Eight good pairs, named relative to it."""
+    shutil.copy(reference, tmp_path / "r.mp4")
+    for k in range(8):
+        shutil.copy(encode, tmp_path / f"é{k}.mkv")
+    (path := tmp_path / "pairs.csv").write_text(
+        "reference,distorted\n" + "".join(f"r.mp4,é{k}.mkv\n" for k in range(8)), encoding="utf-8"
+    )
+    return path
+
+
+def test_one_bad_file_costs_only_its_row(manifest, tmp_path):
+    write(tmp_path / "é1.mkv", scene(60), crf=45)
+    (tmp_path / "é2.mkv").write_bytes(b"junk")
+    text = "Night run;;\n\nName;Reference;Distorted;Offset\n=a;r.mp4;é0.mkv;\nb;r.mp4;é1.mkv;0\nc;r.mp4;é2.mkv;\nd;r.mp4;;\n"
+    manifest.write_text(text, encoding="utf-16")
+    outputs = [f"-o{tmp_path}/out.{kind}" for kind in ("csv", "xml")]
+    done = yfq("batch", manifest, "--require", "score.mean>=80", "--logs", tmp_path / "logs", *outputs)
+    assert (done.exit_code, done.stdout.splitlines()[0]) == (2, "4 pairs: 1 passed, 1 failed, 2 error")
+    rows = list(csv.DictReader((tmp_path / "out.csv").read_text(encoding="utf-8").splitlines()))
+    assert [(row["name"], row["status"]) for row in rows] == [
+        ("'=a", "passed"),
+        ("b", "failed"),
+        ("c", "error"),
+        ("d", "error"),
+    ]
+    alone = yfq_av.compare(tmp_path / "r.mp4", tmp_path / "é0.mkv")
+    assert float(rows[0]["score"]) == alone.pooled["score"]["mean"]
+    assert list(yfq_av.read_log(min((tmp_path / "logs").iterdir()))) == list(alone)
+    assert {"failures": "1", "errors": "2"}.items() <= ElementTree.parse(tmp_path / "out.xml").getroot().attrib.items()
+
+
+def test_json_lines_and_a_policy(manifest, tmp_path):
+    (lines := tmp_path / "pairs.jsonl").write_text(
+        '\ufeff{"reference": "r.mp4", "distorted": "é0.mkv", "title": "x"}\n\n', encoding="utf-8"
+    )
+    (tmp_path / "policy.toml").write_text('require = ["score.min>=100"]')
+    done = yfq("batch", lines, "--policy", tmp_path / "policy.toml", "--json")
+    [row] = json.loads(done.stdout)["rows"]
+    assert (done.exit_code, row["status"], row["columns"]) == (1, "failed", {"title": "x"})
+    assert "also an input" in refusal("batch", manifest, "-o", manifest)
+    assert "not a state file" in refusal("batch", manifest, "--state", lines)
+
+
+def test_a_rerun_after_a_kill_redoes_only_what_is_unfinished_or_changed(manifest, tmp_path):
+    state = tmp_path / "pairs.csv.yfq-state"
+    with subprocess.Popen([*YFQ, "batch", manifest, "--workers", "1"]) as process:
+        while process.poll() is None and not (state.exists() and state.read_text().count("\n") >= 2):
+            time.sleep(0.01)
+        workers = psutil.Process(process.pid).children()
+        process.kill()
+    finished = state.read_text().count("\n")
+    state.write_text(state.read_text() + '\n{"key": "cut short')
+    first = yfq_av.batch(manifest, workers=1)
+    assert 2 <= first.resumed == finished < first.count("ok") == 8
+    assert all(not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE for worker in workers)
+    again = yfq_av.batch(manifest, threads=3)
+    assert (again.resumed, again.rows) == (8, first.rows)
+    write(tmp_path / "é3.mkv", scene(60), crf=40)
+    assert yfq_av.batch(manifest).resumed == 7
+    assert yfq_av.batch(manifest, workers=1, subsample=30).resumed == 0
+
+
+def test_a_dead_worker_costs_only_its_row(manifest):
+    def kill_a_worker(done, _):
+        if done == 2:
+            time.sleep(0.02)
+            [child for child in psutil.Process().children() if "worker" in child.cmdline()[-1]].pop().kill()
+
+    found = yfq_av.batch(manifest, workers=1, progress=kill_a_worker)
+    [lost] = [row for row in found.rows if row.status != "ok"]
+    assert "its worker died" in lost.error
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(manifest, tmp_path):
+    from distributed import Client
+
+    def dask(*arguments):
+        command = [sys.executable, "-m", "dask", *map(str, arguments), "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", tmp_path / "scheduler.json"]
+        process = stack.enter_context(
+            subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, env=environment)
+        )
+        stack.callback(process.kill)
+        return process
+
+    environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+    with contextlib.ExitStack() as stack:
+        dask("scheduler", "--port", 0)
+        workers = [dask("worker", "--nthreads", 1, "--no-nanny") for _ in range(2)]
+        with Client(scheduler_file=str(tmp_path / "scheduler.json"), timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        remote = yfq_av.batch(
+            manifest, scheduler=address, state=tmp_path / "remote", progress=lambda *_: workers[0].kill()
+        )
+        assert (workers[0].wait(), workers[1].poll()) == (-9, None)
+    assert remote.count("ok") == 8
+    assert remote.rows == yfq_av.batch(manifest).rows
