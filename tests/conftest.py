@@ -29,4 +29,4 @@ def reference(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def encode(reference):
-    return write(reference.with_name("encode.mkv"), scene(60))
+    return write(reference.with_name("encode.mkv"), scene(60), crf=20)

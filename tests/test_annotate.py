@@ -1,4 +1,5 @@
 import json
+import re
 import uuid
 
 import av
@@ -85,7 +86,9 @@ def test_a_text_track(reference, tmp_path, codec, container):
         assert len(copy.streams.subtitles) == 1
     done = run_ffmpeg("-v", "warning", "-i", twice, "-f", "srt", "-")
     assert done.stderr == ""
-    assert f"00:00:00,100 --> 00:00:00,133\nframe 3: score {result['score'][3]:.4g}\n" in done.stdout
+    assert f"00:00:00,100 --> 00:00:00,133\nframe 3: score {result['score'][3]:.4g}\n" in re.sub(
+        "</?font.*?>", "", done.stdout
+    )
 
 
 def test_subtitles_chapters_attachments_and_rotation_are_kept(reference, tmp_path):

@@ -121,7 +121,7 @@ def test_hdrmax():
     plane[:30, :30] = 0
     low, high = (extreme(plane, 17, mode="nearest") for extreme in (ndimage.minimum_filter, ndimage.maximum_filter))
     u = 2 * (plane - low) / np.maximum(high - low, 1e-6) - 1
-    space = hdrmax.hdrmax(hdrmax.plain(np.array([plane, 3 * plane, 4 * plane])))
+    space = hdrmax.expanded(hdrmax.plain(np.array([plane, 3 * plane, 4 * plane])))
     assert space.luma == pytest.approx(np.sign(u) * np.expm1(4 * np.abs(u)), abs=1e-4)
     assert (space.luma[0, 0], space.a[0, 0], space.b[0, 0]) == pytest.approx((-53.598, -53.598, 0), abs=1e-3)
     assert np.hypot(space.a, space.b) == pytest.approx(space.chroma, rel=1e-5)

@@ -4,6 +4,7 @@ import shutil
 
 import av
 import bjontegaard
+import numpy as np
 import pytest
 
 import yfq_av
@@ -101,7 +102,11 @@ def test_bitrate_counts_video_packets_alone(files, tmp_path):
 def test_hull_dominated_rungs_crossover_and_target():
     found = yfq_av.ladder(SAMPLES / "reference.mp4", sorted(SAMPLES.glob("x264*")), target=85, subsample=8)
     rungs = {rung.path.rpartition("x264_")[2][:-4]: rung for rung in found.rungs}
-    assert [name for name, rung in rungs.items() if not rung.on_hull] == ["180p_crf23"]
+    assert [name for name, rung in rungs.items() if not rung.on_hull] == ["180p_crf23", "360p_crf37"]
+    (a, low), (b, sagging), (c, high) = (
+        (rungs[n].bitrate_kbps, rungs[n].quality) for n in ("180p_crf32", "360p_crf37", "360p_crf32")
+    )
+    assert low < sagging < np.interp(b, (a, c), (low, high))
     assert [name for name, rung in rungs.items() if rung.dominated] == ["180p_crf23"]
     assert found.cheapest() is rungs["360p_crf27"]
     [crossover] = found.crossovers

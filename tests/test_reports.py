@@ -62,7 +62,7 @@ def test_a_comparison_s_page(browse, reference, tmp_path, command, headline):
 
 def test_a_ladder_s_page(browse, tmp_path):
     rungs = [shutil.copy(SAMPLES / "x264_180p_crf23.mp4", tmp_path / NAME), *SAMPLES.glob("*_360p_*")]
-    group = "<a href='x'>b</a>=*180p*"
+    group = "<a>b</a>=*180p*"
     yfq(
         "ladder",
         SAMPLES / "reference.mp4",
@@ -78,7 +78,7 @@ def test_a_ladder_s_page(browse, tmp_path):
     document = browse(tmp_path / "l.html")
     assert "av1 against h264: BD-rate" in document
     assert document.count('class="js-line"') >= 2
-    assert "<a " not in document
+    assert "&lt;a&gt;b&lt;/a&gt;</text>" in document
 
 
 def test_a_two_hour_film_makes_a_small_page_that_keeps_its_one_bad_frame(browse, reference, encode, tmp_path):

@@ -35,7 +35,7 @@ class Aligner:
         self.ledger = Ledger("offset" if options.align == "auto" and not self._searching else options.align)
         self._search = Search(reference, distorted, self.timeline, options.max_offset)
         self._stop = options.start + (options.duration or math.inf) - 1e-6
-        self._next = 0
+        self._next, self._now = 0, 0.0
         self.last: int | None = None
         """The reference position of the latest pair."""
         self._decided: deque[tuple[int | None, float, bool]] = deque()
@@ -45,7 +45,8 @@ class Aligner:
 
     def next(self) -> Match | None:
         d = self._next
-        if not self._dist.has(d) or self._dist.time(d) >= self._stop:
+        self._now = self._dist.time(d)
+        if not self._dist.has(d) or self._now >= self._stop:
             return None
         if not self._decided:
             self._decided.extend(self._decide(d))
@@ -54,7 +55,7 @@ class Aligner:
             self._ref.has(r + 1)
         self._decided.popleft()
         self._next += 1
-        in_range = self._dist.time(d) >= self._options.start - 1e-6
+        in_range = self._now >= self._options.start - 1e-6
         return Match(d, self._record(d, r, cost, held, in_range), in_range)
 
     @property
@@ -144,8 +145,7 @@ class Aligner:
         ref, dist, ledger, timeline = self._ref, self._dist, self.ledger, self.timeline
         if self.last is None:
             return
-        end = dist.time(self._next) if self._next < dist.length or dist.ended else dist[dist.length - 1].time
-        room = (self._stop - end) / ref.interval  # What is left of the part that was asked for.
+        room = (self._stop - self._now) / ref.interval  # What is left of the part that was asked for.
         if self._past_end:
             ledger.after += int(
                 min(dist.length - self._next + distorted_left, max(room * ref.interval / dist.interval, 0))

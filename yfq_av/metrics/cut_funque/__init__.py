@@ -9,7 +9,7 @@ from ...picture import Colour, Picture
 from ..base import Feature, Metric, Pair
 from . import moments, pooling, scene
 from .colour import Standard, pucolor
-from .hdrmax import hdrmax, plain
+from .hdrmax import expanded, plain
 
 _MAPS = (*moments.MAPS, *scene.MAPS)
 _CHOICES = {
@@ -52,7 +52,7 @@ def _standard(colour: Colour, side: str, options: dict[str, str]) -> Standard:
 
 def _analysed(picture: Picture, standard: Standard, side: int) -> _Side:
     def analyse() -> _Side:
-        spaces = [first := plain(pucolor(picture, standard)), hdrmax(first)]
+        spaces = [first := plain(pucolor(picture, standard)), expanded(first)]
         fits = [scene.fit_space(space, 8 * k + side) for k, space in enumerate(spaces)]
         return _Side(first.luma.copy(), [moments.pyramids(space) for space in spaces], fits)
 

@@ -29,7 +29,7 @@ def expand(plane: Array) -> Array:
     return result
 
 
-def hdrmax(space: Space) -> Space:
+def expanded(space: Space) -> Space:
     """Chroma is expanded by its magnitude, so a negative result reverses the hue."""
     chroma, grey = expand(space.chroma), space.chroma == 0
     factor = chroma / (space.chroma + grey)

@@ -94,7 +94,7 @@ def gather(
     metrics = tuple(
         metric.spec for metric in suite.metrics if metric.options and {f.key for f in metric.features} & {*keys}
     )
-    names = tuple(row.cells.get("distorted") or row.cells.get("name") or f"line {row.line}" for row in rows)
+    names = tuple(row.cells.get("distorted") or row.cells.get("name") or f"row {k}" for k, row in enumerate(rows, 1))
     return Data(keys, metrics, np.array(features), opinions, np.array(contents), names, column, tuple(warnings))
 
 

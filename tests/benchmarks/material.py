@@ -1,0 +1,36 @@
+"""The benchmark's files: a 600-frame 1080p reference, its ladder, and deeper, longer and HDR versions."""
+
+from ..support import ffmpeg, run_ffmpeg
+
+FRAMES = 600
+RUNGS = [(1080, 23), (1080, 29), (720, 24), (720, 30), (540, 28), (360, 28)]
+X264 = "-c:v libx264 -preset veryfast"
+PQ = "zscale=tin=bt709:pin=bt709:min=bt709:t=smpte2084:p=bt2020:m=bt2020nc:npl=300"
+
+
+def rung(work, height, crf):
+    return work / f"{height}p_crf{crf}.mp4"
+
+
+def make(work, clips):
+    if (work / "done").exists():
+        return
+    work.mkdir(parents=True, exist_ok=True)
+    # Each clip forwards and backwards, over and over.
+    parts = "".join(
+        f"[{k}:v]scale=1920:1080:out_range=tv,format=yuv420p,setsar=1,split[f{k}][b{k}];[b{k}]reverse[r{k}];"
+        for k in range(len(clips))
+    )
+    joined = "".join(f"[f{k}][r{k}]" for k in range(len(clips))) + f"concat=n={2 * len(clips)},settb=1/30,setpts=N"
+    inputs = [word for clip in clips for word in ("-i", clip)]
+    run_ffmpeg(
+        *inputs, "-lavfi", parts + joined, "-r", 30, *X264.split(), "-crf", 17, "-an", work / "once.mp4", check=True
+    )
+    reference = ffmpeg(work / "once.mp4", f"-c copy -frames:v {FRAMES}", work / "reference.mp4", "-stream_loop -1")
+    for height, crf in RUNGS:
+        ffmpeg(reference, f"-vf scale=-2:{height} {X264} -crf {crf}", rung(work, height, crf))
+    for name, path in (("reference", reference), ("encode", rung(work, *RUNGS[0]))):
+        ffmpeg(path, "-c copy", work / f"{name}_long.mp4", "-stream_loop 9")
+    ffmpeg(reference, f"-frames:v 60 -vf {PQ},format=yuv420p10le {X264} -crf 14", work / "hdr.mp4")
+    ffmpeg(reference, f"-frames:v 60 -vf scale=-2:720 {X264} -crf 24", work / "sdr.mp4")
+    (work / "done").touch()
