@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 T = TypeVar("T")
 Planes: TypeAlias = tuple[NDArray[Any], ...]
+_MISSING: Any = object()
 
 
 class Memo:
@@ -19,11 +20,11 @@ class Memo:
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def derived(self, key: Hashable, make: Callable[[], T]) -> T:
-        if key not in self._values:
+        value: T = self._values.get(key, _MISSING)
+        if value is _MISSING:
             with self._locks.setdefault(key, threading.Lock()):
-                if key not in self._values:
-                    self._values[key] = make()
-        value: T = self._values[key]
+                if (value := self._values.get(key, _MISSING)) is _MISSING:
+                    self._values[key] = value = make()
         return value
 
 

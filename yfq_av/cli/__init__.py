@@ -43,6 +43,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    sys.setswitchinterval(0.0005)  # A decoder needs the GIL for a moment between frames, also during imports.
+    gc.set_threshold(30_000)  # The imports make many objects and no garbage.
+    if named := [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]:
+        app.registered_commands = named  # Typer would otherwise build every command's options.
     try:
         app(prog_name="yfq")
     finally:

@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.decay import decay
+
 Array: TypeAlias = NDArray[np.float64]
 Regressor: TypeAlias = Callable[[Array], Array]
 
@@ -80,14 +82,8 @@ def _decay(spec: Mapping[str, Any], width: int) -> Regressor:
     if not 0 < count < width or min(*weights, *limits, *shape) < 0 or powers.min() <= 0:
         raise ValueError("a decay needs damage and context, and has no negative weight or power")
 
-    def predict(rows: Array) -> Array:
-        rows = np.maximum(rows, 0)
-        setting = np.minimum(rows[:, count:], limits)
-        loss = (rows[:, :count] ** powers * weights).sum(axis=1) * np.exp((np.sqrt(setting) * context).sum(axis=1))
-        result: Array = (1 - headroom * np.expm1(-onset * setting[:, 0])) * np.exp(-loss - cubic * loss**3)
-        return result
-
-    return predict
+    damage, setting = np.column_stack([weights, powers]), np.column_stack([context, limits])
+    return lambda rows: decay(rows, damage, setting, headroom, onset, cubic)
 
 
 REGRESSORS = {"rbf": _rbf, "linear": _linear, "forest": _forest, "decay": _decay}

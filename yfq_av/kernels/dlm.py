@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .jit import inline, kernel
-from .layout import Array, H, Level, V, mirror, padded
+from .layout import Array, H, Level, V, mirror, scratch
 from .simd import LANES, Vector, absolute, full, head, load, maximum, minimum, store, total, where
 
 _TAN_ONE_DEGREE = math.tan(math.radians(1))
@@ -99,7 +99,7 @@ def dlm(reference: Level, distorted: Level, other_bands: bool) -> float:
     With ``other_bands`` a band is masked by the other two only, and the window repeats the edge sample.
     """
     sums = np.zeros(6)
-    rows = padded(3, 6, reference.width + 2)
+    rows = scratch("dlm", 3, 6, reference.width + 2)
     _cubes(reference.bands, distorted.bands, reference.width, other_bands, rows, sums)
     roots = [math.cbrt(value) for value in sums.tolist()]
     return (sum(roots[:3]) + 1e-4) / (sum(roots[3:]) + 1e-4)

@@ -1,6 +1,7 @@
 """Cheap cousins of DLM and VIF that need no window: each coefficient is judged alone."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,51 +15,65 @@ _NOISE = 2.0
 
 
 @inline
-def _kept_and_added(x: Array, y: Array, band: int, i: int, j: int, weight: float) -> tuple[Vector, Vector, Vector]:
-    p, q = load(x, (band, i, j), LANES) * weight, load(y, (band, i, j), LANES) * weight
+def _kept_and_added(x: Array, xi: int, y: Array, i: int, band: int, j: int, weight: float) -> tuple[Vector, ...]:
+    p, q = load(x, (band, xi, j), LANES) * weight, load(y, (band, i, j), LANES) * weight
     kept = minimum(maximum(q, minimum(p, 0)), maximum(p, 0))
     return absolute(p), absolute(kept), absolute(q - kept)
 
 
-@kernel
-def _cubes(x: Array, y: Array, width: int, straight: float, diagonal: float, sums: Array) -> None:
-    top, left = x.shape[1] // 10, width // 10 // LANES * LANES
-    right, zero = width - left, full(0, np.float32, LANES)
-    kept_h, kept_v, kept_d, all_h, all_v, all_d = zero, zero, zero, zero, zero, zero
-    for i in range(top, x.shape[1] - top):
-        for j in range(left, right, LANES):
-            xh, rh, ah = _kept_and_added(x, y, 0, i, j, straight)
-            xv, rv, av = _kept_and_added(x, y, 1, i, j, straight)
-            xd, rd, ad = _kept_and_added(x, y, 2, i, j, diagonal)
-            mask, count = (ah + av + ad) * (1 / 3), right - j
-            kept_h, kept_v, kept_d = (
-                kept_h + cube(rh - mask, count),
-                kept_v + cube(rv - mask, count),
-                kept_d + cube(rd - mask, count),
-            )
-            all_h, all_v, all_d = all_h + cube(xh, count), all_v + cube(xv, count), all_d + cube(xd, count)
-    for k, lanes in enumerate((kept_h, kept_v, kept_d, all_h, all_v, all_d)):
-        sums[k] = total(lanes) / ((x.shape[1] - 2 * top) * (right - left))
+@inline
+def _margin(width: int) -> int:
+    return width // 10 // LANES * LANES
 
 
-def detail(reference: Level, distorted: Level, straight: float, diagonal: float) -> tuple[float, float]:
+@inline
+def no_cubes() -> tuple[Vector, ...]:
+    zero = full(0, np.float32, LANES)
+    return zero, zero, zero, zero, zero, zero
+
+
+@inline
+def add_cubes(
+    sums: tuple[Vector, ...], x: Array, xi: int, y: Array, i: int, width: int, straight: float, diagonal: float
+) -> tuple[Vector, ...]:
+    """Add the middle of one row to the cubes of what is kept of H, V and D, and of all the reference's."""
+    kept_h, kept_v, kept_d, all_h, all_v, all_d = sums
+    for j in range(_margin(width), width - _margin(width), LANES):
+        xh, rh, ah = _kept_and_added(x, xi, y, i, 0, j, straight)
+        xv, rv, av = _kept_and_added(x, xi, y, i, 1, j, straight)
+        xd, rd, ad = _kept_and_added(x, xi, y, i, 2, j, diagonal)
+        mask, count = (ah + av + ad) * (1 / 3), width - _margin(width) - j
+        kept_h, all_h = kept_h + cube(rh - mask, count), all_h + head(xh * xh * xh, count)
+        kept_v, all_v = kept_v + cube(rv - mask, count), all_v + head(xv * xv * xv, count)
+        kept_d, all_d = kept_d + cube(rd - mask, count), all_d + head(xd * xd * xd, count)
+    return kept_h, kept_v, kept_d, all_h, all_v, all_d
+
+
+@inline
+def totals(sums: tuple[Vector, ...]) -> tuple[float, ...]:
+    return total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3]), total(sums[4]), total(sums[5])
+
+
+def cube_roots(sums: Sequence[float], height: int, width: int) -> tuple[float, float]:
     """The detail that is kept and not masked by added detail, and all the reference's, in the central 80 %.
 
-    Each is the sum over bands of the cube root of the mean cube, after weighting H and V, and D.
+    Each is the sum over bands of the cube root of the mean cube.
     """
-    sums = np.empty(6)
-    _cubes(reference.bands, distorted.bands, reference.width, straight, diagonal, sums)
-    roots = [math.cbrt(value) for value in sums.tolist()]
-    return sum(roots[:3]), sum(roots[3:])
+    a, b, c, d, e, f = map(math.cbrt, sums)
+    root = math.cbrt((height - height // 10 * 2) * (width - 2 * _margin(width)))
+    return (a + b + c) / root, (d + e + f) / root
 
 
 @kernel
-def _information(
-    x: Array, y: Array, width: int, straight: float, diagonal: float, unit: float
-) -> tuple[float, float, float]:
+def _statistics(
+    x: Array, y: Array, width: int, straight: float, diagonal: float, unit: float, less: float
+) -> tuple[tuple[float, ...], float, float, float]:
+    height, cubes = x.shape[1], no_cubes()
     zero = full(0, np.float32, LANES)
     kept, offered, errors = zero, zero, zero
-    for i in range(x.shape[1]):
+    for i in range(height):
+        if height // 10 <= i < height - height // 10:
+            cubes = add_cubes(cubes, x, i, y, i, width, 8 * straight, 8 * less * diagonal)
         for j in range(0, width, LANES):
             vx, vy, c, error = zero, zero, zero, (load(x, (A, i, j), LANES) - load(y, (A, i, j), LANES)) * unit
             errors += error * error
@@ -72,12 +87,17 @@ def _information(
             flat, clean = vx < _NOISE, math.log(2) / (1 + maximum(vy - _NOISE, 0) * 0.05)
             kept += head(where(flat, clean, log1p(maximum(ratio, 0))), width - j)
             offered += head(where(flat, math.log(2), log1p(vx / _NOISE)), width - j)
-    return total(kept), total(offered), total(errors)
+    return totals(cubes), total(kept), total(offered), total(errors)
 
 
-def information(
-    reference: Level, distorted: Level, straight: float, diagonal: float, unit: float
-) -> tuple[float, float]:
-    """The share of information that is kept, and the RMS error. The factors bring each band to 8-bit levels."""
-    kept, offered, errors = _information(reference.bands, distorted.bands, reference.width, straight, diagonal, unit)
-    return kept / offered, math.sqrt(errors / reference.size)
+def statistics(
+    reference: Level, distorted: Level, straight: float, diagonal: float, less: float
+) -> tuple[float, float, float, float]:
+    """Of level 3: `cube_roots`, with D weighted by ``less``; the share of information that is kept; the RMS error.
+
+    ``straight`` and ``diagonal`` bring the bands to 8-bit levels.
+    """
+    factors = straight / 8, diagonal / 8, 255 * reference.unit / 8, less
+    cubes, kept, offered, errors = _statistics(reference.bands, distorted.bands, reference.width, *factors)
+    detail = cube_roots(cubes, reference.bands.shape[1], reference.width)
+    return *detail, kept / offered, math.sqrt(errors / reference.size)

@@ -6,8 +6,8 @@ import numpy as np
 
 from .halve import GAIN, column_scratch, filter_columns, filter_row
 from .jit import inline, kernel
-from .layout import WIDE, A, Array, D, H, Level, V, clear_tail, padded, whole_rows
-from .simd import LANES, Vector, convert, evens, load, odds, store
+from .layout import WIDE, A, Array, D, H, Level, V, clear_tail, new_bands, scratch, whole_rows
+from .simd import LANES, Vector, convert, evens, load, odds, prefetch, store
 
 Weights = Sequence[tuple[float, float]]
 """For each level, the weight of H and V, and that of D."""
@@ -23,59 +23,86 @@ def split(top: Vector, bottom: Vector, bands: Array, row: int, column: int, stra
     return evens(sums) + odds(sums)
 
 
-@kernel
-def _halved_pyramid(
+def folded_weights(depth: int, weights: Weights) -> tuple[tuple[float, float, float, float], float]:
+    """The factors of `pyramid_row`, and what its integer samples are in units of."""
+    unit = 1 / (GAIN * (2**depth - 1))
+    return (
+        weights[0][0] * unit / 2,
+        weights[0][1] * unit / 2,
+        weights[1][0] * unit / 4,
+        weights[1][1] * unit / 4,
+    ), unit
+
+
+def pyramid_scratch(plane_width: int, depth: int) -> tuple[Array, Array]:
+    return column_scratch(plane_width, depth), scratch("sums", 2, plane_width // 4, dtype=np.int32)
+
+
+@inline
+def pyramid_row(
     plane: Array,
     plane_width: int,
     ceiling: int,
-    weights: tuple[float, float, float, float],
+    weights: tuple[float, ...],
     columns: Array,
     sums: Array,
     first: Array,
+    top: int,
     second: Array,
+    i: int,
     width: int,
 ) -> None:
-    # Eight source rows make one row of level 2. All that lies between stays in the L1 cache, and in
-    # integers, which are exact up to 16 bits.
-    for i in range(second.shape[1]):
-        for half in range(2):
-            row = 2 * i + half
-            for slot in range(2):
-                filter_columns(plane, plane_width, 2 * row + slot, columns, slot)
-            for j in range(0, 2 * width, LANES):
-                top, bottom = filter_row(columns, 0, 2 * j, ceiling), filter_row(columns, 1, 2 * j, ceiling)
-                store(sums, (half, j), split(top, bottom, first, row, j, weights[0], weights[1]))
-            clear_tail(first, row, 2 * width)
-        for j in range(0, width, LANES):
-            top, bottom = load(sums, (0, 2 * j), WIDE), load(sums, (1, 2 * j), WIDE)
-            store(second, (A, i, j), convert(split(top, bottom, second, i, j, weights[2], weights[3]), np.float32))
-        clear_tail(second, i, width)
+    """Eight source rows make row ``i`` of level 2, and two rows of level 1 from ``top`` on.
+
+    All that lies between stays in the L1 cache, and in integers, which are exact up to 16 bits.
+    """
+    for half in range(2):
+        for slot in range(2):
+            filter_columns(plane, plane_width, 4 * i + 2 * half + slot, columns, slot)
+        for j in range(0, 2 * width, LANES):
+            upper, lower = filter_row(columns, 0, 2 * j, ceiling), filter_row(columns, 1, 2 * j, ceiling)
+            store(sums, (half, j), split(upper, lower, first, top + half, j, weights[0], weights[1]))
+        clear_tail(first, top + half, 2 * width)
+    for j in range(0, width, LANES):
+        for band in range(4):  # A store must first fetch its line, and these were last used a frame ago.
+            prefetch(second, (band, i + 1, j))
+        upper, lower = load(sums, (0, 2 * j), WIDE), load(sums, (1, 2 * j), WIDE)
+        store(second, (A, i, j), convert(split(upper, lower, second, i, j, weights[2], weights[3]), np.float32))
+    clear_tail(second, i, width)
+
+
+@kernel
+def _halved_pyramid(
+    plane: Array, plane_width: int, width: int, ceiling: int, weights: tuple[float, ...], columns: Array, sums: Array
+) -> tuple[Array, Array]:
+    height = len(plane) // 8
+    first, second = new_bands(3, 2 * height, 2 * width), new_bands(4, height, width)
+    for i in range(height):
+        pyramid_row(plane, plane_width, ceiling, weights, columns, sums, first, 2 * i, second, i, width)
+    return first, second
 
 
 def halved_pyramid(plane: Array, depth: int, ceiling: int, weights: Weights) -> tuple[Level, Level]:
     """Halve a plane of code values and take two Haar levels, in one pass. Level 1 keeps no A band."""
-    height, width = plane.shape[0] // 8, plane.shape[1] // 8
-    unit = 1 / (GAIN * (2**depth - 1))
-    first, second = padded(3, 2 * height, 2 * width), padded(4, height, width)
-    folded = (weights[0][0] * unit / 2, weights[0][1] * unit / 2, weights[1][0] * unit / 4, weights[1][1] * unit / 4)
-    read_width = max(plane.shape[1], WIDE)
-    columns, sums = column_scratch(read_width, depth), padded(2, 2 * width, dtype=np.int32)
-    _halved_pyramid(whole_rows(plane), read_width, ceiling, folded, columns, sums, first, second, width)
+    width, read_width, (folded, unit) = plane.shape[1] // 8, max(plane.shape[1], WIDE), folded_weights(depth, weights)
+    first, second = _halved_pyramid(
+        whole_rows(plane), read_width, width, ceiling, folded, *pyramid_scratch(read_width, depth)
+    )
     return Level(first, 2 * width, unit / 2), Level(second, width, unit / 4)
 
 
 @kernel
-def _next_level(finer: Array, straight: float, diagonal: float, bands: Array, width: int) -> None:
+def _next_level(finer: Array, straight: float, diagonal: float, width: int) -> Array:
+    bands = new_bands(4, finer.shape[1] // 2, width)
     for i in range(bands.shape[1]):
         for j in range(0, width, LANES):
             top, bottom = load(finer, (A, 2 * i, 2 * j), WIDE), load(finer, (A, 2 * i + 1, 2 * j), WIDE)
             store(bands, (A, i, j), split(top, bottom, bands, i, j, straight, diagonal))
         clear_tail(bands, i, width)
+    return bands
 
 
 def next_level(finer: Level, weights: tuple[float, float]) -> Level:
     """One more level. An odd last row or column is left out."""
     width, unit = finer.width // 2, finer.unit / 2
-    bands = padded(4, finer.bands.shape[1] // 2, width)
-    _next_level(finer.bands, weights[0] * unit, weights[1] * unit, bands, width)
-    return Level(bands, width, unit)
+    return Level(_next_level(finer.bands, weights[0] * unit, weights[1] * unit, width), width, unit)

@@ -1,5 +1,6 @@
 """How kernels are compiled: lazily, without the GIL, and cached on disk where that is possible."""
 
+import contextlib
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -15,15 +16,25 @@ _log = logging.getLogger("yfq_av")
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. There is no fastmath, so sums keep their written order."""
-    try:
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy", cache=True))
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    with contextlib.suppress(RuntimeError):  # Neither the install nor the user's cache folder is writable.
+        try:
+            from .cache import KernelCache
+
+            dispatcher._cache = KernelCache(function)
+        except (ImportError, TypeError):
+            dispatcher.enable_caching()
+    return cast(F, dispatcher)
 
 
 def inline(function: F) -> F:
-    """Mark a helper that only kernels call. It is inlined, so vectors stay in registers."""
-    return cast(F, register_jitable(error_model="numpy", forceinline=True)(function))
+    """Mark a helper that only kernels call. It is inlined, so vectors stay in registers. It may not allocate."""
+    return cast(F, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
+
+
+def allocating(function: F) -> F:
+    """Mark a helper of kernels that makes an array."""
+    return cast(F, register_jitable(error_model="numpy")(function))
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

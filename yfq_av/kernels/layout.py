@@ -1,17 +1,22 @@
 """Arrays shaped for vector loops: every kernel sees one array type, and may overrun a row harmlessly."""
 
+import math
+import threading
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .jit import inline
+from .jit import allocating, inline
 from .simd import LANES, full, store
 
 Array: TypeAlias = NDArray[Any]
 
 WIDE = 2 * LANES
 H, V, D, A = range(4)
+NOTHING = np.empty((0, 0, 0), np.float32)
+"""In place of bands that are not there."""
+_scratch = threading.local()
 
 
 class Level(NamedTuple):
@@ -33,14 +38,35 @@ class Level(NamedTuple):
         return int(self.bands.shape[1] * self.width)
 
 
+@inline
+def _pitch(width: int) -> int:
+    return -(-width // WIDE) * WIDE + WIDE
+
+
 def padded(*shape: int, dtype: DTypeLike = np.float32) -> Array:
     """An uninitialised array whose rows start on a cache line and have at least `WIDE` spare elements."""
-    shape = (*shape[:-1], -(-shape[-1] // WIDE) * WIDE + WIDE)
-    size = np.dtype(dtype).itemsize
-    for extent in shape:
-        size *= extent
-    memory = np.empty(size + 64, np.uint8)
+    shape = (*shape[:-1], _pitch(shape[-1]))
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
     return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
+
+
+@allocating
+def new_bands(count: int, height: int, width: int) -> Array:
+    """`padded` within a kernel. The default metric allocates there, since Python takes longer than some of its loops."""
+    size = count * height * _pitch(width)
+    memory = np.empty(size + LANES, np.float32)
+    start = -np.int64(memory.ctypes.data) % 64 // 4
+    return memory[start : start + size].reshape((count, height, _pitch(width)))
+
+
+def scratch(name: str, *shape: int, dtype: DTypeLike = np.float32) -> Array:
+    """`padded`, and at first zero. This thread gets the same array again for the same name and shape."""
+    kept = _scratch.__dict__.get(name)
+    if kept is None or kept[0] != (shape, dtype):
+        _scratch.__dict__[name] = kept = (shape, dtype), padded(*shape, dtype=dtype)
+        kept[1][:] = 0
+    array: Array = kept[1]
+    return array
 
 
 def whole_rows(plane: Array) -> Array:
@@ -54,6 +80,9 @@ def whole_rows(plane: Array) -> Array:
         plane = np.ascontiguousarray(np.pad(plane, ((0, 0), (0, WIDE - width)), mode="edge"))
     elif plane.strides[1] != plane.itemsize or plane.strides[0] < width * plane.itemsize or not plane.flags.aligned:
         plane = np.array(plane, order="C")
+    if plane.flags.c_contiguous:
+        (plane := plane.view()).setflags(write=False)
+        return plane
     shape = (height, plane.strides[0] // plane.itemsize)
     return np.lib.stride_tricks.as_strided(plane, shape, plane.strides, writeable=False)
 

@@ -32,12 +32,13 @@ def cheapest_path(
     `EVENT`, but with ``ends`` the last column is the reference's last, and may be held for nothing.
     """
     rows, columns = moving.shape
-    origins = np.empty((rows, 2 * columns), np.int32)
+    origins = np.empty((rows, 2 * columns), np.int64)
     totals, before = start, np.empty(2 * columns)
     for row in range(rows):
         if row:
             totals, before = before, totals
-            totals[:] = np.inf
+            for state in range(2 * columns):
+                totals[state] = np.inf
             back, step = origins[row], steps[row]
             best, due = 0, 0
             for column in range(columns):

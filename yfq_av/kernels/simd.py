@@ -6,7 +6,6 @@ operand is converted to the vector's own type, and LLVM maps it onto AVX-512, AV
 The lane count is the same on every CPU, so the order of every sum is too.
 
 Loads and stores are unchecked, and need a contiguous last axis. See `layout` for padded arrays.
-Numba's cache does not notice edits to this file: delete ``kernels/__pycache__`` after one.
 """
 
 import operator

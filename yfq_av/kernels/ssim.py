@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .jit import inline, kernel
-from .layout import WIDE, A, Array, Level, clear_tail, padded
+from .layout import NOTHING, WIDE, A, Array, Level, clear_tail, padded
 from .simd import LANES, Vector, convert, evens, full, load, odds, store, total
 
 _C1, _C2 = 1e-4, 9e-4
 _EXPONENTS = (0.0448, 0.2856, 0.3001)
-_NO_MOMENTS = np.empty((0, 0, 0), np.float32)
 
 
 @inline
@@ -20,42 +19,53 @@ def _down(moments: Array, which: int, i: int, j: int) -> Vector:
     return (evens(rows) + odds(rows)) * 0.25
 
 
-@kernel
-def _deficit_sums(
-    x: Array, y: Array, width: int, scale: float, mean_unit: float, finer: Array, moments: Array
-) -> tuple[float, float]:
-    """The sum of ``1 - l cs`` and of its square. ``l`` is left out where ``mean_unit`` is 0.
+@inline
+def deficit_row(
+    x: Array, xi: int, y: Array, i: int, width: int, scale: float, mean_unit: float, finer: Array, moments: Array
+) -> tuple[Vector, Vector]:
+    """Sums of ``1 - l cs`` and of its square. ``l`` is left out where ``mean_unit`` is 0.
 
     The deficit, unlike the similarity, is exactly 0 for identical input and loses nothing in float32.
     Energy and error are carried over from ``finer`` and kept in ``moments``, unless those are empty.
     """
-    sums, squares = full(0, np.float64, LANES), full(0, np.float64, LANES)
+    sums = squares = full(0, np.float64, LANES)
+    for j in range(0, width, LANES):
+        energy = error = full(0, np.float32, LANES)
+        for band in range(3):
+            p, q = load(x, (band, xi, j), LANES), load(y, (band, i, j), LANES)
+            energy += p * p + q * q
+            error += (p - q) * (p - q)
+        energy, error = energy * scale, error * scale
+        if len(finer):
+            energy, error = energy + _down(finer, 0, i, j), error + _down(finer, 1, i, j)
+        if len(moments):
+            store(moments, (0, i, j), energy)
+            store(moments, (1, i, j), error)
+        deficit = error / (energy + _C2)
+        if mean_unit:
+            p, q = load(x, (A, xi, j), LANES), load(y, (A, i, j), LANES)
+            luminance = (p - q) * (p - q) / (p * p + q * q + _C1 / (mean_unit * mean_unit))
+            deficit += luminance - luminance * deficit
+        wide = convert(deficit, np.float64)
+        sums += wide
+        squares += wide * wide
+    return sums, squares
+
+
+@kernel
+def _deficit_sums(
+    x: Array, y: Array, width: int, scale: float, mean_unit: float, finer: Array, moments: Array
+) -> tuple[float, float]:
+    sums = squares = full(0, np.float64, LANES)
     for i in range(x.shape[1]):
-        for j in range(0, width, LANES):
-            energy, error = full(0, np.float32, LANES), full(0, np.float32, LANES)
-            for band in range(3):
-                p, q = load(x, (band, i, j), LANES), load(y, (band, i, j), LANES)
-                energy += p * p + q * q
-                error += (p - q) * (p - q)
-            energy, error = energy * scale, error * scale
-            if len(finer):
-                energy, error = energy + _down(finer, 0, i, j), error + _down(finer, 1, i, j)
-            if len(moments):
-                store(moments, (0, i, j), energy)
-                store(moments, (1, i, j), error)
-            deficit = error / (energy + _C2)
-            if mean_unit:
-                p, q = load(x, (A, i, j), LANES), load(y, (A, i, j), LANES)
-                luminance = (p - q) * (p - q) / (p * p + q * q + _C1 / mean_unit**2)
-                deficit += luminance - luminance * deficit
-            wide = convert(deficit, np.float64)
-            sums += wide
-            squares += wide * wide
+        row, row_squares = deficit_row(x, i, y, i, width, scale, mean_unit, finer, moments)
+        sums, squares = sums + row, squares + row_squares
         clear_tail(moments, i, width)
     return total(sums), total(squares)
 
 
-def _variation(sums: float, squares: float, count: int) -> float:
+def variation(sums: float, squares: float, count: int) -> float:
+    """``std / mean`` of a similarity, from the sums of its deficit."""
     deficit = sums / count
     variance = squares / count - deficit * deficit
     # What is left of a constant map is rounding, which the small exponents would blow up.
@@ -64,25 +74,23 @@ def _variation(sums: float, squares: float, count: int) -> float:
     return math.sqrt(variance) / (1 - deficit)
 
 
-def variations(reference: Sequence[Level], distorted: Sequence[Level], accumulate: bool) -> list[float]:
-    """``std / mean`` of ``cs`` at each level but the last, and of ``l cs`` at the last.
+def variations(reference: Sequence[Level], distorted: Sequence[Level]) -> list[float]:
+    """`variation` of ``cs`` at each level but the last, and of ``l cs`` at the last.
 
-    With ``accumulate``, moments are those of the pixels under a coefficient. Without, they are the raw
-    coefficients of the one level.
+    The moments are those of all the pixels under a coefficient.
     """
     result = []
-    finer = _NO_MOMENTS
+    finer = NOTHING
     for k, (x, y) in enumerate(zip(reference, distorted, strict=True), start=1):
-        last = k == len(reference)
-        side = 2.0**k if accumulate else 1.0
-        moments = padded(2, x.bands.shape[1], x.width) if accumulate and not last else _NO_MOMENTS
+        last, side = k == len(reference), 2.0**k
+        moments = NOTHING if last else padded(2, x.bands.shape[1], x.width)
         sums = _deficit_sums(x.bands, y.bands, x.width, side**-2, x.unit / side if last else 0.0, finer, moments)
-        result.append(_variation(*sums, x.size))
+        result.append(variation(*sums, x.size))
         finer = moments
     return result
 
 
-def ms_ssim(reference: Sequence[Level], distorted: Sequence[Level], accumulate: bool) -> float:
-    """The product of the signed powers of `variations`."""
-    terms = zip(variations(reference, distorted, accumulate), _EXPONENTS, strict=False)
-    return math.prod(math.copysign(abs(value) ** exponent, value) for value, exponent in terms) + 0.0
+def ms_ssim(levels: Sequence[float]) -> float:
+    """The product of the signed powers of each level's `variation`."""
+    terms = zip(levels, _EXPONENTS, strict=False)
+    return math.prod([math.copysign(abs(value) ** exponent, value) for value, exponent in terms]) + 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import inline, kernel
-from .layout import WIDE, Array, padded, whole_rows
+from .layout import WIDE, Array, scratch, whole_rows
 from .simd import LANES, convert, full, head, load, prefetch, store, total
 
 
@@ -23,7 +23,8 @@ def _area_means(plane: Array, read_width: int, width: int, sums: Array, out: Arr
     before, after = sums[0], sums[1]
     for i in range(out.shape[0]):
         top, bottom = i * tall, (i + 1) * tall
-        before[:] = 0
+        for j in range(0, read_width, WIDE):
+            store(before, j, full(0, np.float32, WIDE))
         for row in range(int(top), min(int(bottom) + 1, len(plane))):
             weight = min(row + 1, bottom) - max(row, top)
             for start in range(0, read_width, WIDE):
@@ -39,8 +40,7 @@ def area_means(plane: Array, rows: int, columns: int) -> Array:
     """The mean of each cell of a grid. Samples on a cell's edge count in part, so any two sizes agree."""
     out = np.empty((rows, columns), np.float32)
     read_width = max(plane.shape[1], WIDE)
-    sums = padded(2, read_width)
-    sums[:, read_width:] = 0
+    sums = scratch("thumbnail", 2, read_width)
     _area_means(whole_rows(plane), read_width, plane.shape[1], sums, out)
     return out
 

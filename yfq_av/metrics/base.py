@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..picture import Picture
 
@@ -22,18 +22,19 @@ class Feature:
         return replace(self, key=f"{metric}_{self.key}")
 
 
-@dataclass(frozen=True)
-class Pair:
+class Pair(NamedTuple):
     """Two pictures of the same size.
 
     ``earlier`` holds up to `Metric.history` preceding pairs, the nearest first; it is empty on the first frame.
     ``first`` is the clip's first reference picture, for metrics that set `Metric.own_colour`.
+    ``shared`` says that other encodes read the same reference picture, so that its transforms are worth keeping.
     """
 
     reference: Picture
     distorted: Picture
     earlier: Sequence["Pair"] = ()
     first: Picture | None = None
+    shared: bool = False
 
 
 @dataclass(frozen=True)

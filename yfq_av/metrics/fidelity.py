@@ -4,30 +4,16 @@ The three atoms look at one scale. VMAF looks at several, so these add the finer
 """
 
 from ..kernels import fidelity, haar
-from ..kernels.layout import Level
-from ..picture import Picture
 from .base import Feature, Metric, Pair
-from .transform import Y_FUNQUE_PLUS
-
-_FINE, _MEDIUM = Y_FUNQUE_PLUS.weights
-
-
-def _coarse(picture: Picture) -> Level:
-    """Level 3, weighted like level 2. A picture under 16 pixels has none, and level 2 stands in."""
-    level = Y_FUNQUE_PLUS(picture)[1]
-    if min(level.bands.shape[1], level.width) < 2:
-        return level
-    return picture.derived("coarse", lambda: haar.next_level(level, _MEDIUM))
+from .transform import NADENAU
+from .y_funque_plus import shared_pass
 
 
 def _extract(pair: Pair) -> tuple[float, ...]:
-    # The transform's own weights are undone, to 8-bit levels. Diagonal detail then counts less, as in VMAF.
-    x, y = Y_FUNQUE_PLUS(pair.reference)[0], Y_FUNQUE_PLUS(pair.distorted)[0]
-    fine_kept, fine = fidelity.detail(x, y, 255 / _FINE[0], 0.45 * 255 / _FINE[1])
-    x, y = _coarse(pair.reference), _coarse(pair.distorted)
-    straight, diagonal = 255 / _MEDIUM[0], 255 / _MEDIUM[1]
-    coarse_kept, coarse = fidelity.detail(x, y, straight, 0.69 * diagonal)
-    vif, error = fidelity.information(x, y, straight / 8, diagonal / 8, 255 * x.unit / 8)
+    x, y, _, (fine_kept, fine) = shared_pass(pair)
+    if min(x.bands.shape[1], x.width) > 1:  # A picture under 16 pixels has no level 3, and level 2 stands in.
+        x, y = haar.next_level(x, NADENAU[1]), haar.next_level(y, NADENAU[1])
+    coarse_kept, coarse, vif, error = fidelity.statistics(x, y, 255 / NADENAU[1][0], 255 / NADENAU[1][1], 0.69)
     return (fine_kept + 1) / (fine + 1), (coarse_kept + 1) / (coarse + 1), vif, error, coarse / 8
 
 

@@ -37,8 +37,8 @@ _Atom = tuple[Feature, Callable[[_Plane], float]]
 _ATOMS: dict[str, _Atom] = {
     "dlm": (DLM, lambda p: dlm.dlm(p.x[-1], p.y[-1], other_bands=False)),
     "dlm1": (DLM, lambda p: dlm.dlm(p.x[0], p.y[0], other_bands=False)),
-    "ms_ssim": (MS_SSIM, lambda p: ssim.ms_ssim(p.x, p.y, accumulate=True)),
-    "ssim": (replace(MS_SSIM, key="ssim"), lambda p: ssim.variations(p.x[:1], p.y[:1], accumulate=True)[0]),
+    "ms_ssim": (MS_SSIM, lambda p: ssim.ms_ssim(ssim.variations(p.x, p.y))),
+    "ssim": (replace(MS_SSIM, key="ssim"), lambda p: ssim.variations(p.x[:1], p.y[:1])[0]),
     "motion": (replace(MAD, key="motion"), lambda p: differences.mad(p.x[0], p.old_x[0])),
     "vif1": (_vif(1), lambda p: vif.vif(p.x[0], p.y[0])),
     "vif2": (_vif(2), lambda p: vif.vif(p.x[1], p.y[1])),

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..kernels.layout import A, Array, D
 from .base import Feature, Metric, Pair
-from .transform import Y_FUNQUE_PLUS
+from .transform import NADENAU
+from .y_funque_plus import shared_pass
 
 _CELLS = 4
 """A region is this many 8x8 cells a side."""
@@ -14,8 +15,8 @@ _CELLS = 4
 
 def _squared_errors(pair: Pair) -> Array:
     """Of each 8x8 cell at a quarter of the size, where noise is gone and blocks remain."""
-    x, y = Y_FUNQUE_PLUS(pair.reference)[1], Y_FUNQUE_PLUS(pair.distorted)[1]
-    straight, diagonal = Y_FUNQUE_PLUS.weights[1]
+    x, y = shared_pass(pair)[:2]
+    straight, diagonal = NADENAU[1]
     squares = np.square(x.bands[..., : x.width] - y.bands[..., : y.width])
     errors: Array = (squares[:D].sum(axis=0) / straight**2 + squares[D] / diagonal**2 + squares[A] * x.unit**2) / 16
     return errors

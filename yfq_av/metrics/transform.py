@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..kernels import haar
 from ..kernels.layout import Array, Level
@@ -47,7 +48,12 @@ class Transform:
     plane: int = 0
 
     def __call__(self, picture: Picture) -> Sequence[Level]:
-        return picture.derived(self, lambda: self._pyramid(picture))
+        return picture.derived(self._key, lambda: self._pyramid(picture))
+
+    @cached_property
+    def _key(self) -> str:
+        """A string remembers its hash."""
+        return repr(self)
 
     def _pyramid(self, picture: Picture) -> Sequence[Level]:
         depth, plane = picture.colour.depth, _at_luma_size(picture, self.plane)
@@ -73,6 +79,3 @@ def _at_luma_size(picture: Picture, plane: int) -> Array:
     from ..kernels.planes import repeated
 
     return repeated(picture.planes[plane], picture.planes[0].shape)
-
-
-Y_FUNQUE_PLUS = Transform("exact", NADENAU)

@@ -1,28 +1,47 @@
 """Y-FUNQUE+ (Venkataramanan, Stejerean, Katsavounidis and Bovik, arXiv:2304.03412)."""
 
-from functools import partial
-
 from ..kernels import differences, dlm, ssim
+from ..kernels.paired import Paired, paired
 from .base import Feature, Metric, Pair
-from .transform import NADENAU, Y_FUNQUE_PLUS, Transform
+from .transform import NADENAU, Transform
 
 DLM = Feature("dlm", "higher", (0, 1), "detail that is kept; 1 when identical")
 MS_SSIM = Feature("ms_ssim", "lower", summary="unevenness of structural similarity; 0 when identical")
 MAD = Feature("mad", "none", summary="motion in the reference")
 
 
-def _extract(transform: Transform, vmafx: bool, pair: Pair) -> tuple[float, ...]:
-    x, y = transform(pair.reference), transform(pair.distorted)
-    motion = differences.mad(x[-1], transform(pair.earlier[0].reference)[-1]) if pair.earlier else 0.0
-    return dlm.dlm(x[-1], y[-1], other_bands=vmafx), ssim.ms_ssim(x, y, accumulate=not vmafx), motion
+_EXACT, _AS_PUBLISHED = Transform("exact", NADENAU), Transform("rounded", NADENAU)
+# Level 1 in 8-bit levels, for `fidelity`. Diagonal detail counts less, as in VMAF.
+_FINE = 255 / NADENAU[0][0], 0.45 * 255 / NADENAU[0][1]
 
 
-def _metric(name: str, summary: str, transform: Transform, vmafx: bool) -> Metric:
-    features = tuple(atom.of(name) for atom in (DLM, MS_SSIM, MAD))
-    return Metric(name, summary, features, partial(_extract, transform, vmafx), history=1)
+def shared_pass(pair: Pair) -> Paired:
+    """What the default metric and its companions read, made once per pair."""
+    x, y = pair.reference, pair.distorted
+
+    def make() -> Paired:
+        known = _EXACT(x) if pair.shared else ()
+        return paired(x.planes[0], y.planes[0], x.colour.depth, NADENAU, _FINE, known)
+
+    return y.derived("y_funque_plus", make)
 
 
-METRICS = (
-    _metric("y_funque_plus", "Y-FUNQUE+ as the VMAFx fork of libvmaf computes it", Y_FUNQUE_PLUS, True),
-    _metric("y_funque_plus_paper", "Y-FUNQUE+ as its authors compute it", Transform("rounded", NADENAU), False),
+def _vmafx(pair: Pair) -> tuple[float, ...]:
+    now = shared_pass(pair)
+    motion = differences.mad(now.reference, shared_pass(pair.earlier[0]).reference) if pair.earlier else 0.0
+    return dlm.dlm(now.reference, now.distorted, other_bands=True), ssim.ms_ssim(now.variations), motion
+
+
+def _paper(pair: Pair) -> tuple[float, ...]:
+    x, y = _AS_PUBLISHED(pair.reference), _AS_PUBLISHED(pair.distorted)
+    motion = differences.mad(x[-1], _AS_PUBLISHED(pair.earlier[0].reference)[-1]) if pair.earlier else 0.0
+    return dlm.dlm(x[-1], y[-1], other_bands=False), ssim.ms_ssim(ssim.variations(x, y)), motion
+
+
+METRICS = tuple(
+    Metric(name, summary, tuple(atom.of(name) for atom in (DLM, MS_SSIM, MAD)), extract, history=1)
+    for name, summary, extract in (
+        ("y_funque_plus", "Y-FUNQUE+ as the VMAFx fork of libvmaf computes it", _vmafx),
+        ("y_funque_plus_paper", "Y-FUNQUE+ as its authors compute it", _paper),
+    )
 )

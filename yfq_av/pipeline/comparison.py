@@ -2,13 +2,15 @@
 
 import contextlib
 from collections.abc import Callable, Generator, Iterator
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from ..files import PathLike
 from ..options import Options
+from .inputs import opening
 from .result import FrameScore, Result
-from .run import Run
-from .suite import Suite
+
+if TYPE_CHECKING:
+    from .run import Run
 
 Progress: TypeAlias = Callable[[int, int | None], None]
 """Called with the work that is done, and the total where it is known."""
@@ -25,7 +27,7 @@ class Comparison:
         The keys that each frame will have.
     """
 
-    def __init__(self, run: Run, keys: tuple[str, ...], progress: Progress | None = None) -> None:
+    def __init__(self, run: "Run", keys: tuple[str, ...], progress: Progress | None = None) -> None:
         self._run, self.keys = run, keys
         self._scores = _scores(run, progress)
 
@@ -54,7 +56,7 @@ class Comparison:
         self.close()
 
 
-def _scores(run: Run, progress: Progress | None) -> Generator[FrameScore, None, None]:
+def _scores(run: "Run", progress: Progress | None) -> Generator[FrameScore, None, None]:
     with contextlib.closing(run):
         for score in run:
             if progress:
@@ -67,8 +69,12 @@ def iter_scores(
 ) -> Comparison:
     """Like `compare`, but gives each frame's scores as soon as they are known."""
     settings = Options.from_keywords(**options)
-    suite = Suite(settings.metrics, settings.model)
-    return Comparison(Run(reference, [distorted], settings, suite, (worst_frames, None)), suite.keys, progress)
+    with opening(reference, [distorted], settings) as sources:
+        from .run import Run
+        from .suite import Suite
+
+        suite = Suite(settings.metrics, settings.model)
+        return Comparison(Run(sources, settings, suite, (worst_frames, None)), suite.keys, progress)
 
 
 def compare(

@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from ..errors import OptionError
@@ -37,8 +37,8 @@ class _Job:
 class _History:
     """Makes each `Pair`, with the earlier ones that temporal atoms need."""
 
-    def __init__(self, conformers: list[Conformer], depth: int, keeps_first: bool) -> None:
-        self._conformers, self._keeps_first = conformers, keeps_first
+    def __init__(self, conformers: list[Conformer], depth: int, keeps_first: bool, shared: bool) -> None:
+        self._conformers, self._keeps_first, self._shared = conformers, keeps_first, shared
         self._earlier: deque[Pair] = deque(maxlen=depth)
         self._first: Picture | None = None
 
@@ -46,8 +46,8 @@ class _History:
         x, y = self._conformers[0].picture(reference), self._conformers[1].picture(distorted)
         if self._keeps_first:
             self._first = self._first or x
-        pair = Pair(x, y, tuple(self._earlier), self._first)
-        self._earlier.appendleft(Pair(x, y))
+        pair = Pair(x, y, tuple(self._earlier), self._first, self._shared)
+        self._earlier.appendleft(Pair(x, y, shared=self._shared))
         return pair
 
 
@@ -86,15 +86,31 @@ class _NativeStage:
                 job.native.update(zip((feature.key for feature in self._metric.features), values, strict=True))
 
 
-class Lane:
-    """With no ``pool``, pairs are scored as they are added. At most ``depth`` are unfinished at a time."""
+@dataclass(frozen=True)
+class Crew:
+    """The threads that score, and how many ``lanes`` share them. With no ``pool``, pairs are scored as they come."""
 
-    def __init__(self, suite: Suite, plan: Plan, rate: float, pool: Executor | None, cores: int, depth: int) -> None:
-        self._suite, self._pool, self._depth = suite, pool, depth
-        self._common = _History(plan.common, suite.history, False)
-        self._own = _History(plan.own, suite.history, True) if plan.own else None
+    pool: Executor | None = None
+    cores: int = 1
+    lanes: int = 1
+
+    @classmethod
+    def of(cls, cores: int, lanes: int = 1) -> "Crew":
+        cores = min(cores, 8)  # More would only hold more frames: the decoders set the pace.
+        return cls(ThreadPoolExecutor(cores, "yfq") if cores > 1 else None, cores, lanes)
+
+    def close(self) -> None:
+        if self.pool:
+            self.pool.shutdown()
+
+
+class Lane:
+    def __init__(self, suite: Suite, plan: Plan, rate: float, crew: Crew) -> None:
+        self._suite, self._pool, self._depth = suite, crew.pool, crew.cores // crew.lanes + 1
+        self._common = _History(plan.common, suite.history, False, crew.lanes > 1)
+        self._own = _History(plan.own, suite.history, True, crew.lanes > 1) if plan.own else None
         natives = [(m, m.extract) for m in suite.metrics if isinstance(m.extract, NativeFilter)]
-        self._stages = [_NativeStage(metric, spec, rate, cores) for metric, spec in natives]
+        self._stages = [_NativeStage(metric, spec, rate, crew.cores) for metric, spec in natives]
         self._native_values = sum(len(spec.values) for _, spec in natives)
         self._jobs: deque[_Job] = deque()
 
@@ -114,6 +130,14 @@ class Lane:
             self._jobs.append(job := _Job(reference.bare(), distorted.bare(), work))
         for stage in self._stages:
             stage.add(common, job)
+
+    def score_now(self, reference: Shot, distorted: Shot) -> dict[str, float]:
+        """`add` and `results` in one, for a lane that has no pool."""
+        if self._stages:
+            self.add(reference, distorted, True)
+            return dict(next(self.results()).score.metrics)
+        own = self._own(reference, distorted) if self._own else None
+        return self._suite.fuse(self._suite.measure(self._common(reference, distorted), own))
 
     def results(self, wait: bool = False) -> Iterator[Scored]:
         """Those that are finished, or with ``wait`` all that need no further frame."""

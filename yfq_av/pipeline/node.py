@@ -3,7 +3,6 @@
 import errno
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import partial
 from typing import Any, Self
@@ -17,6 +16,7 @@ from ..media.conform.plan import Plan
 from ..media.tagging import tagged
 from ..options import Options
 from .inlet import Inlet, Starved, end_of_stream
+from .lane import Crew
 from .pairing import Pairing
 from .result import FrameScore, Result
 from .suite import Suite
@@ -72,7 +72,7 @@ class QualityFilter:
         self.wanted: int | None = 0
         self._pairing: Pairing | None = None
         self._tracks: list[Track] = []
-        self._workers: ThreadPoolExecutor | None = None
+        self._crew = Crew.of(self._options.cores)
         self._frames: deque[tuple[av.VideoFrame, bool]] = deque()
         self._scores: deque[FrameScore] = deque()
         self._decided = 0
@@ -142,10 +142,8 @@ class QualityFilter:
         for inlet, side, conformer in zip(self._inlets, (dist, ref), plan.common[::-1], strict=True):
             inlet.see = partial(thumbnail, conformer, plan.tone_mapped)
             self._tracks.append(Track(side, inlet))
-        cores = self._options.cores
-        self._workers = ThreadPoolExecutor(cores, "yfq") if cores > 1 else None
         tracks = self._tracks[1], self._tracks[0]
-        self._pairing = Pairing(tracks, plan, self._suite, self._options, self._workers, cores + 1)
+        self._pairing = Pairing(tracks, plan, self._suite, self._options, self._crew)
         return self._pairing
 
     def _step(self, pairing: Pairing) -> None:
@@ -184,8 +182,7 @@ class QualityFilter:
             inlet.shots.clear()
         if self._pairing:
             self._pairing.lane.close()
-        if self._workers:
-            self._workers.shutdown()
+        self._crew.close()
 
     def __enter__(self) -> Self:
         return self

@@ -4,7 +4,6 @@ import math
 import time
 from array import array
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..media.conform.plan import Plan
 from ..media.shot import StreamInfo
 from ..notices import Notice
 from ..options import Options
-from .lane import Lane, Scored
+from .lane import Crew, Lane, Scored
 from .pooling import pool
 from .result import Result
 from .suite import Suite
@@ -30,19 +29,11 @@ def _is_sampled(number: int, stride: int) -> bool:
 
 
 class Pairing:
-    def __init__(
-        self,
-        tracks: tuple[Track, Track],
-        plan: Plan,
-        suite: Suite,
-        options: Options,
-        workers: Executor | None,
-        depth: int,
-    ) -> None:
+    def __init__(self, tracks: tuple[Track, Track], plan: Plan, suite: Suite, options: Options, crew: Crew) -> None:
         self._ref, self._dist = tracks
         self.plan, self._suite, self._options = plan, suite, options
         self.aligner = Aligner(*tracks, options)
-        self.lane = Lane(suite, plan, 1 / self._dist.interval, workers, options.cores, depth)
+        self.lane = Lane(suite, plan, 1 / self._dist.interval, crew)
         self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", "pts", *suite.keys)}
         self._candidates = 0
         self._began = time.perf_counter()

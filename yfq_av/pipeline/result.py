@@ -16,6 +16,7 @@ from ..metrics.base import Feature
 from ..notices import Notice
 from .pooling import pool
 
+SCORE = "score"
 SCHEMA = 1
 HEADER = {"version": __version__, "schema": SCHEMA}
 """How every JSON document begins."""

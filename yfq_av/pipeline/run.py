@@ -2,14 +2,12 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
-from ..errors import InputError
-from ..files import PathLike
 from ..media.align.reader import Reader
 from ..media.conform.plan import Plan
 from ..media.reading.source import Source
 from ..options import Options
+from .lane import Crew
 from .pairing import Pairing
 from .result import FrameScore, Result
 from .suite import Suite
@@ -17,59 +15,46 @@ from .worst import WorstFrames
 
 
 class Run:
-    """Opens and checks its inputs at once. Iterate it for the frames' scores, then read `results` by encode's index.
+    """Iterate it for the frames' scores, then read `results` by encode's index. ``sources`` come from `opening`.
 
     Encodes that need the reference framed otherwise than the first one does are left out, and listed in `deferred`.
     ``worst`` is how many of each encode's worst frames to keep, and by which key.
     """
 
     def __init__(
-        self,
-        reference: PathLike,
-        encodes: Sequence[PathLike],
-        options: Options,
-        suite: Suite,
-        worst: tuple[int, str | None] = (0, None),
+        self, sources: Sequence[Source], options: Options, suite: Suite, worst: tuple[int, str | None]
     ) -> None:
-        if [str(path) for path in (reference, *encodes)].count("-") > 1:
-            raise InputError("only one input can come from stdin")
         self._options, self._suite = options, suite
         self.results: dict[int, Result] = {}
         self.deferred: list[int] = []
         self._pairings: dict[int, Pairing] = {}
         self._readers: dict[int, Reader] = {}
         with contextlib.ExitStack() as self._stack:
-            self._open(reference, encodes)
+            self._open(sources[0], sources[1:])
             self._stack = self._stack.pop_all()
         self._worst = {k: WorstFrames(suite.feature(worst[1]), worst[0], p.plan) for k, p in self._pairings.items()}
 
-    def _open(self, path: PathLike, encodes: Sequence[PathLike]) -> None:
+    def _open(self, reference: Source, encodes: Sequence[Source]) -> None:
         options, cores = self._options, self._options.cores
-        # The decoders share the cores. Each frame thread costs a few frames of memory.
-        threads = min(max(2 * cores // (len(encodes) + 1), 1), 8)
         ahead = 0 if cores == 1 else 3 if len(encodes) == 1 else 2
         plans: dict[int, tuple[Source, Plan]] = {}
-        with contextlib.ExitStack() as unread:
-            reference = unread.enter_context(contextlib.closing(Source(path, "reference", options, threads)))
-            for k, encode in enumerate(encodes):
-                source = unread.enter_context(contextlib.closing(Source(encode, "distorted", options, threads)))
-                plan = Plan(reference.side(), source.side(), options, self._suite.needs)
-                if k == 0 or _view(plan) == _view(plans[0][1]):
-                    plans[k] = source, plan
-                else:
-                    source.close()
-                    self.deferred.append(k)
-            unread.pop_all()
+        for k, source in enumerate(encodes):
+            plan = Plan(reference.side(), source.side(), options, self._suite.needs)
+            if k == 0 or _view(plan) == _view(plans[0][1]):
+                plans[k] = source, plan
+            else:
+                source.close()
+                self.deferred.append(k)
         self.repeatable = not reference.location.is_pipe
         self.expected = sum(source.expected_frames or 0 for source, _ in plans.values()) or None
         self._choices = {k: reference.choice + source.choice for k, (source, _) in plans.items()}
         self._reference = self._stack.enter_context(contextlib.closing(Reader(reference, plans[0][1], 0, ahead)))
-        workers = self._stack.enter_context(ThreadPoolExecutor(cores, "yfq")) if cores > 1 else None
+        crew = self._stack.enter_context(contextlib.closing(Crew.of(cores, len(plans))))
         for k, (source, plan) in plans.items():
             self._readers[k] = self._stack.enter_context(contextlib.closing(Reader(source, plan, 1, ahead)))
         for k, (_, plan) in plans.items():
             tracks = self._reference.track, self._readers[k].track
-            self._pairings[k] = Pairing(tracks, plan, self._suite, options, workers, cores // len(plans) + 1)
+            self._pairings[k] = Pairing(tracks, plan, self._suite, options, crew)
             self._stack.callback(self._pairings[k].lane.close)
 
     def __iter__(self) -> Iterator[FrameScore]:

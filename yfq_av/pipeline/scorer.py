@@ -14,7 +14,7 @@ from ..media.shot import Shot, Side
 from ..metrics.base import NativeFilter, Pair
 from ..options import Options
 from ..picture import Colour, Picture
-from .lane import Lane
+from .lane import Crew, Lane
 from .suite import Suite
 
 
@@ -73,9 +73,8 @@ class Scorer:
     def _frames(self, reference: av.VideoFrame, distorted: av.VideoFrame) -> dict[str, float]:
         if self._lane is None:
             plan = Plan(_side("reference", reference), _side("distorted", distorted), self._options, self._suite.needs)
-            self._lane = Lane(self._suite, plan, 25, None, 1, 1)
-        self._lane.add(Shot(reference, 0, 0), Shot(distorted, 0, 0), True)
-        return dict(next(self._lane.results()).score.metrics)
+            self._lane = Lane(self._suite, plan, 25, Crew())
+        return self._lane.score_now(Shot(reference, 0, 0), Shot(distorted, 0, 0))
 
     def _arrays(self, reference: NDArray[Any], distorted: NDArray[Any]) -> dict[str, float]:
         suite, depth = self._suite, self._array_depth(reference, distorted)

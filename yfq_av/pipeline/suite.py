@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ..errors import ModelError, OptionError
@@ -12,8 +13,7 @@ from ..media.native import has_filter
 from ..metrics import registry
 from ..metrics.base import Feature, Metric, NativeFilter, Pair
 from ..options import suggestion
-
-SCORE = "score"
+from .result import SCORE
 
 
 def is_available(metric: Metric) -> bool:
@@ -42,6 +42,11 @@ class Suite:
             score = Feature(SCORE, self.model.direction, self.model.range, self.model.describe()["summary"])
             self.features = (score, *self.features)
         self.keys = tuple(feature.key for feature in self.features)
+        self._extractors = [
+            (partial(metric.extract, **metric.options), metric.own_colour, [f.key for f in metric.features])
+            for metric in self.metrics
+            if not isinstance(metric.extract, NativeFilter)
+        ]
         self.history = max(metric.history for metric in self.metrics)
         common = [metric for metric in self.metrics if not metric.own_colour]
         self.needs = Needs(
@@ -98,14 +103,12 @@ class Suite:
     def measure(self, common: Pair | None, own: Pair | None) -> dict[str, float]:
         """The features of every metric that is not one of FFmpeg's."""
         values: dict[str, float] = {}
-        for metric in self.metrics:
-            if not isinstance(metric.extract, NativeFilter):
-                results = metric.extract(own if metric.own_colour else common, **metric.options)
-                values.update(zip((feature.key for feature in metric.features), results, strict=True))
+        for extract, own_colour, keys in self._extractors:
+            values.update(zip(keys, extract(own if own_colour else common), strict=True))
         return values
 
     def fuse(self, values: dict[str, float]) -> dict[str, float]:
         """All the values in the order of `keys`, the score among them."""
         if self.model:
-            values[SCORE] = self.model.predict([[values[key] for key in self.model.features]]).item()
+            values[SCORE] = self.model._predict_one([values[key] for key in self.model.features])
         return {key: values[key] for key in self.keys}

@@ -7,8 +7,7 @@ from typing import Any
 from ..media.shot import StreamInfo
 from ..metrics.base import Feature
 from ..notices import count
-from ..pipeline.result import Result
-from ..pipeline.suite import SCORE
+from ..pipeline.result import SCORE, Result
 
 
 def figure(value: float | None) -> str:

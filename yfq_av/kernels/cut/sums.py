@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..jit import inline, kernel
-from ..layout import WIDE, Array, Level, clear_tail, padded
+from ..layout import NOTHING, WIDE, Array, Level, clear_tail, padded
 from ..simd import LANES, Vector, absolute, convert, evens, full, load, odds, sqrt, store, total
-
-_NOTHING = np.empty((0, 0, 0), np.float32)
 
 
 @inline
@@ -48,10 +46,10 @@ def product_sums(pyramids: Sequence[Sequence[Level]], before: Sequence[Sequence[
     With chroma as a complex number, the sums are XX, YY and XY of luma; then XX*, YY*, the two parts of XY*,
     and the two parts of XX of chroma.
     """
-    sums, finer = [], _NOTHING
+    sums, finer = [], NOTHING
     for k, first in enumerate(pyramids[0]):
         out = padded(9, first.bands.shape[1], first.width)
-        earlier = tuple(levels[k].bands for levels in before) or (_NOTHING,) * 6
+        earlier = tuple(levels[k].bands for levels in before) or (NOTHING,) * 6
         _products(tuple(levels[k].bands for levels in pyramids), earlier, finer, out, first.width)
         sums.append((finer := out)[..., : first.width])
     return sums

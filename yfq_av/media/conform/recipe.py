@@ -76,6 +76,7 @@ class Conformer:
 
     def __init__(self, name: str, recipe: Recipe, first: av.VideoFrame) -> None:
         self.name, self.recipe = name, recipe
+        self._key = repr(recipe)  # A string remembers its hash.
         self._first_range = colour_of(first).range
         self._local = threading.local()
 
@@ -100,7 +101,7 @@ class Conformer:
     def picture(self, shot: Shot) -> Picture:
         """Converted when first read, and shared by all who have the same recipe."""
         frame = shot.frame  # Not the shot: that would be a cycle, and keep every frame until the next collection.
-        return shot.derived(self.recipe, lambda: Picture(lambda: self.planes(frame), self.recipe.colour))
+        return shot.derived(self._key, lambda: Picture(lambda: self.planes(frame), self.recipe.colour))
 
     def stored_luma(self, frame: av.VideoFrame) -> NDArray[Any] | None:
         """The cropped luma, neither scaled nor turned, if it can be read in place."""

@@ -6,6 +6,7 @@ import itertools
 import os
 from collections import deque
 from collections.abc import Generator, Iterator
+from concurrent.futures import Future
 from fractions import Fraction
 
 import av
@@ -15,13 +16,15 @@ from ...notices import Notice
 from ...options import SIZE_LIMIT, Options
 from ..filters import fraction
 from ..shot import Shot, Side, StreamInfo
+from .background import in_background
 from .container_crop import container_crop
 from .damage import Declared, damage_notices
 from .decoder import Decoder, moving_pictures
 from .location import Raw, locate
 from .timestamps import Timestamps
 
-_PIPE_SAMPLE = 12
+_HEAD = 12
+_WARM = 32 << 20
 _SPLICES = 0x200  # AVFMT_TS_DISCONT
 
 
@@ -38,6 +41,7 @@ class Source:
         self._reopen = functools.partial(Decoder, self.location, number, threads, options.film_grain)
         self._decoder = self._reopen()
         self._frames = 0
+        self._warming: Future[None] | None = None
         self._changes: list[tuple[int, str]] = []
         try:
             self._inspect(raw)
@@ -60,14 +64,25 @@ class Source:
         if not self._head:
             too_large = "" if stream.codec_context.width else f", or its picture is beyond {SIZE_LIMIT}"
             raise InputError(f"{self.location.name}: no frame can be decoded; it is damaged or not a video{too_large}")
-        first = self._head[0].frame
+        self._first = first = self._head[0].frame
+        self._start = decoder.container.start_time
         self._shape = first.width, first.height, first.format.name
         headerless = decoder.family in ("rawvideo", "image2") or decoder.family.endswith("_pipe")
         self._timed = raw.rate is not None if headerless else not self._clock.repaired
 
+    def warm_up(self) -> None:
+        """Decode in the background the first few frames, or as many small ones as fit in `_WARM` bytes."""
+        if not self.location.is_pipe:
+            count = min(max(_WARM // sum(plane.buffer_size for plane in self._first.planes), _HEAD - 2), 128)
+            self._warming = in_background(lambda: self._head.extend(itertools.islice(self._rest, count)))
+
+    def _wait(self) -> None:
+        if self._warming:
+            self._warming.result()
+
     def side(self) -> Side:
-        """Valid until `shots` is first advanced."""
-        first, start = self._head[0].frame, self._decoder.container.start_time
+        """Its ``sample`` is valid until `shots` is first advanced."""
+        first, start = self._first, self._start
         return Side(
             role=self.role,
             name=self.location.name,
@@ -115,13 +130,15 @@ class Source:
 
     def shots(self) -> Iterator[Shot]:
         """The one full pass, which `info` and `notices` describe."""
+        self._wait()
         while self._head:
             yield self._head.popleft()
         yield from self._rest
 
     def _sample(self) -> Iterator[Shot]:
+        self._wait()
         if self.location.is_pipe:
-            self._head.extend(itertools.islice(self._rest, max(_PIPE_SAMPLE - len(self._head), 0)))
+            self._head.extend(itertools.islice(self._rest, max(_HEAD - len(self._head), 0)))
         head = list(self._head)
         yield from head
         if not self.location.is_pipe:
@@ -171,6 +188,8 @@ class Source:
         return notices
 
     def close(self) -> None:
+        with contextlib.suppress(InputError):
+            self._wait()
         self._decoder.close()
 
 

@@ -24,7 +24,7 @@ class Input:
     """One video stream, decoded once for all the pads that read it."""
 
     def __init__(self, path: PathLike, options: Options) -> None:
-        self.source = Source(path, "reference", options, min(options.cores, 8))
+        self.source = Source(path, "reference", options, min(options.cores + (options.cores > 1), 8))
         side = self.source.side()
         self.rate = side.rate
         self.sample_aspect = side.sample_aspect ** (-1 if Framing.of(side).orientation.transpose else 1)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ...files import PathLike
 from ...notices import Notice, count, timecode
 from ...pipeline.comparison import Comparison, Progress
+from ...pipeline.inputs import opening
 from ...pipeline.pooling import statistic
 from ...pipeline.result import Result, jsonable
 from ...pipeline.run import Run
@@ -111,7 +112,8 @@ def start(
     """The comparison that a policy needs. Its worst frames are those by the first rule about single frames."""
     suite = policy.suite()
     key = next((rule.key for rule in policy.rules if rule.statistic not in (None, "mean")), None)
-    return Comparison(Run(reference, [distorted], policy.options, suite, (worst_frames, key)), suite.keys, progress)
+    with opening(reference, [distorted], policy.options) as sources:
+        return Comparison(Run(sources, policy.options, suite, (worst_frames, key)), suite.keys, progress)
 
 
 def judge(result: Result, rules: Sequence[Rule]) -> Verdict:

@@ -9,8 +9,7 @@ from typing import Any
 from ...metrics.base import Feature
 from ...notices import Notice
 from ...pipeline.pooling import statistic
-from ...pipeline.result import HEADER, Result, jsonable
-from ...pipeline.suite import SCORE
+from ...pipeline.result import HEADER, SCORE, Result, jsonable
 from . import curves
 from .curves import Point
 

@@ -13,6 +13,7 @@ from ...files import PathLike
 from ...media.reading.source import Source
 from ...options import Options, suggestion
 from ...pipeline.comparison import Progress
+from ...pipeline.inputs import opening
 from ...pipeline.pooling import is_statistic
 from ...pipeline.result import Result
 from ...pipeline.run import Run
@@ -72,7 +73,9 @@ def ladder(
     waiting, done = list(range(len(paths))), 0
     while waiting:
         wave, waiting = waiting[:WAVE], waiting[WAVE:]
-        with contextlib.closing(Run(reference, [paths[k] for k in wave], settings, suite, (worst_frames, key))) as run:
+        with opening(reference, [paths[k] for k in wave], settings) as sources:
+            run = Run(sources, settings, suite, (worst_frames, key))
+        with contextlib.closing(run):
             waiting += [wave[k] for k in run.deferred]
             if waiting and not run.repeatable:
                 raise InputError("these encodes need the reference more than once, so it cannot be a pipe")
