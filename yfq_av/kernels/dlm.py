@@ -77,18 +77,18 @@ def _cubes(x: Array, y: Array, width: int, other_bands: bool, rows: Array, sums:
                 mh, mv, md = mv + md, mh + md, mh + mv
             else:
                 mh = mv = md = mh + mv + md
-            kept_h += cube(load(rows, (i % 3, 0, j + 1), LANES) - mh, right - j)
-            kept_v += cube(load(rows, (i % 3, 1, j + 1), LANES) - mv, right - j)
-            kept_d += cube(load(rows, (i % 3, 2, j + 1), LANES) - md, right - j)
-            all_h += cube(absolute(load(x, (0, i, j), LANES)), right - j)
-            all_v += cube(absolute(load(x, (1, i, j), LANES)), right - j)
-            all_d += cube(absolute(load(x, (2, i, j), LANES)), right - j)
+            kept_h += _cube(load(rows, (i % 3, 0, j + 1), LANES) - mh, right - j)
+            kept_v += _cube(load(rows, (i % 3, 1, j + 1), LANES) - mv, right - j)
+            kept_d += _cube(load(rows, (i % 3, 2, j + 1), LANES) - md, right - j)
+            all_h += _cube(absolute(load(x, (0, i, j), LANES)), right - j)
+            all_v += _cube(absolute(load(x, (1, i, j), LANES)), right - j)
+            all_d += _cube(absolute(load(x, (2, i, j), LANES)), right - j)
         for k, lanes in enumerate((kept_h, kept_v, kept_d, all_h, all_v, all_d)):
             sums[k] += total(lanes)
 
 
 @inline
-def cube(value: Vector, count: int) -> Vector:
+def _cube(value: Vector, count: int) -> Vector:
     value = head(maximum(value, 0), count)
     return value * value * value
 

@@ -5,18 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .dlm import cube
 from .jit import inline, kernel
-from .layout import A, Array, Level
+from .layout import A, Array, D, H, Level, V
 from .logarithm import log1p
-from .simd import LANES, Vector, absolute, full, head, load, maximum, minimum, total, where
+from .simd import LANES, Vector, absolute, full, head, load, maximum, minimum, mul_add, total, where
 
 _NOISE = 2.0
 
 
 @inline
-def _kept_and_added(x: Array, xi: int, y: Array, i: int, band: int, j: int, weight: float) -> tuple[Vector, ...]:
-    p, q = load(x, (band, xi, j), LANES) * weight, load(y, (band, i, j), LANES) * weight
+def _add_cube(sums: Vector, value: Vector, count: int) -> Vector:
+    return mul_add(head(value * value, count), value, sums)
+
+
+@inline
+def _kept_and_added(p: Vector, q: Vector) -> tuple[Vector, Vector, Vector]:
     kept = minimum(maximum(q, minimum(p, 0)), maximum(p, 0))
     return absolute(p), absolute(kept), absolute(q - kept)
 
@@ -34,18 +37,19 @@ def no_cubes() -> tuple[Vector, ...]:
 
 @inline
 def add_cubes(
-    sums: tuple[Vector, ...], x: Array, xi: int, y: Array, i: int, width: int, straight: float, diagonal: float
+    sums: tuple[Vector, ...], x: Array, xi: int, y: Array, i: int, width: int, diagonal: float
 ) -> tuple[Vector, ...]:
-    """Add the middle of one row to the cubes of what is kept of H, V and D, and of all the reference's."""
+    """Add the middle of one row to the cubes of what is kept of H, V and D, and of all the reference's. D is weighted."""
     kept_h, kept_v, kept_d, all_h, all_v, all_d = sums
     for j in range(_margin(width), width - _margin(width), LANES):
-        xh, rh, ah = _kept_and_added(x, xi, y, i, 0, j, straight)
-        xv, rv, av = _kept_and_added(x, xi, y, i, 1, j, straight)
-        xd, rd, ad = _kept_and_added(x, xi, y, i, 2, j, diagonal)
-        mask, count = (ah + av + ad) * (1 / 3), width - _margin(width) - j
-        kept_h, all_h = kept_h + cube(rh - mask, count), all_h + head(xh * xh * xh, count)
-        kept_v, all_v = kept_v + cube(rv - mask, count), all_v + head(xv * xv * xv, count)
-        kept_d, all_d = kept_d + cube(rd - mask, count), all_d + head(xd * xd * xd, count)
+        count = width - _margin(width) - j
+        xh, rh, ah = _kept_and_added(load(x, (H, xi, j), LANES), load(y, (H, i, j), LANES))
+        xv, rv, av = _kept_and_added(load(x, (V, xi, j), LANES), load(y, (V, i, j), LANES))
+        xd, rd, ad = _kept_and_added(load(x, (D, xi, j), LANES) * diagonal, load(y, (D, i, j), LANES) * diagonal)
+        mask = (ah + av + ad) * (1 / 3)
+        kept_h, all_h = _add_cube(kept_h, maximum(rh - mask, 0), count), _add_cube(all_h, xh, count)
+        kept_v, all_v = _add_cube(kept_v, maximum(rv - mask, 0), count), _add_cube(all_v, xv, count)
+        kept_d, all_d = _add_cube(kept_d, maximum(rd - mask, 0), count), _add_cube(all_d, xd, count)
     return kept_h, kept_v, kept_d, all_h, all_v, all_d
 
 
@@ -54,13 +58,13 @@ def totals(sums: tuple[Vector, ...]) -> tuple[float, ...]:
     return total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3]), total(sums[4]), total(sums[5])
 
 
-def cube_roots(sums: Sequence[float], height: int, width: int) -> tuple[float, float]:
+def cube_roots(sums: Sequence[float], height: int, width: int, scale: float) -> tuple[float, float]:
     """The detail that is kept and not masked by added detail, and all the reference's, in the central 80 %.
 
     Each is the sum over bands of the cube root of the mean cube.
     """
     a, b, c, d, e, f = map(math.cbrt, sums)
-    root = math.cbrt((height - height // 10 * 2) * (width - 2 * _margin(width)))
+    root = math.cbrt((height - height // 10 * 2) * (width - 2 * _margin(width))) / scale
     return (a + b + c) / root, (d + e + f) / root
 
 
@@ -73,7 +77,7 @@ def _statistics(
     kept, offered, errors = zero, zero, zero
     for i in range(height):
         if height // 10 <= i < height - height // 10:
-            cubes = add_cubes(cubes, x, i, y, i, width, 8 * straight, 8 * less * diagonal)
+            cubes = add_cubes(cubes, x, i, y, i, width, less * diagonal / straight)
         for j in range(0, width, LANES):
             vx, vy, c, error = zero, zero, zero, (load(x, (A, i, j), LANES) - load(y, (A, i, j), LANES)) * unit
             errors += error * error
@@ -99,5 +103,5 @@ def statistics(
     """
     factors = straight / 8, diagonal / 8, 255 * reference.unit / 8, less
     cubes, kept, offered, errors = _statistics(reference.bands, distorted.bands, reference.width, *factors)
-    detail = cube_roots(cubes, reference.bands.shape[1], reference.width)
+    detail = cube_roots(cubes, reference.bands.shape[1], reference.width, straight)
     return *detail, kept / offered, math.sqrt(errors / reference.size)

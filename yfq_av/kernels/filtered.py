@@ -8,14 +8,15 @@ from .haar import split
 from .jit import inline, kernel
 from .layout import WIDE, A, Array, Level, clear_tail, mirror, padded, whole_rows
 from .planes import read_row
-from .simd import LANES, Vector, load, store
+from .simd import LANES, Vector, convert, evens, load, mul_add, odds, prefetch, store
 
 
 @inline
 def _across(lines: Array, slot: int, j: int, taps: Array) -> Vector:
     value = load(lines, (slot, WIDE + j), WIDE) * taps[0]
     for k in range(1, len(taps)):
-        value += (load(lines, (slot, WIDE + j - k), WIDE) + load(lines, (slot, WIDE + j + k), WIDE)) * taps[k]
+        pair = load(lines, (slot, WIDE + j - k), WIDE) + load(lines, (slot, WIDE + j + k), WIDE)
+        value = mul_add(pair, taps[k], value)
     return value
 
 
@@ -40,7 +41,8 @@ def _first_level(
         for j in range(0, 2 * width, WIDE):
             value = load(ring, (row & last, j), WIDE) * taps[0]
             for k in range(1, reach + 1):
-                value += (load(ring, ((row - k) & last, j), WIDE) + load(ring, ((row + k) & last, j), WIDE)) * taps[k]
+                pair = load(ring, ((row - k) & last, j), WIDE) + load(ring, ((row + k) & last, j), WIDE)
+                value = mul_add(pair, taps[k], value)
             store(lines, (slot, WIDE + j), value)
         for k in range(1, reach + 1):
             lines[slot, WIDE - k] = lines[slot, WIDE + mirror(-k, 2 * width, True)]
@@ -52,12 +54,31 @@ def _first_level(
             clear_tail(bands, row // 2, width)
 
 
+@kernel
+def _unfiltered_level(plane: Array, read_width: int, weights: tuple[float, float], bands: Array, width: int) -> None:
+    for i in range(bands.shape[1]):
+        for start in range(0, width, LANES):
+            j = min(start, read_width // 2 - LANES)  # The last vector overlaps the one before.
+            prefetch(plane, (2 * i + 4, 2 * j))
+            prefetch(plane, (2 * i + 5, 2 * j))
+            top = convert(load(plane, (2 * i, 2 * j), WIDE), np.float32)
+            bottom = convert(load(plane, (2 * i + 1, 2 * j), WIDE), np.float32)
+            if weights[0]:
+                store(bands, (A, i, j), split(top, bottom, bands, i, j, weights[0], weights[1]))
+            else:
+                store(bands, (A, i, j), evens(top + bottom) + odds(top + bottom))
+        clear_tail(bands[0 if weights[0] else A :], i, width)
+
+
 def first_level(plane: Array, depth: int, taps: Sequence[float], weights: tuple[float, float]) -> Level:
     """``taps`` run from the centre outwards. The plane's sides are even, and mirrored with the edge repeated."""
     height, width = plane.shape[0] // 2, plane.shape[1] // 2
     unit, read_width = 1 / (2 * (2**depth - 1)), max(plane.shape[1], WIDE)
-    ring, lines = padded(1 << (2 * len(taps) - 2).bit_length(), read_width), padded(2, read_width + 2 * WIDE)
-    ring[:, read_width:] = lines[:] = 0
     bands, folded = padded(4, height, width), (weights[0] * unit, weights[1] * unit)
-    _first_level(whole_rows(plane), read_width, np.array(taps, np.float32), folded, ring, lines, bands, width)
-    return Level(bands, width, unit)
+    if len(taps) == 1:
+        _unfiltered_level(whole_rows(plane), read_width, folded, bands, width)
+    else:
+        ring, lines = padded(1 << (2 * len(taps) - 2).bit_length(), read_width), padded(2, read_width + 2 * WIDE)
+        ring[:, read_width:] = lines[:] = 0
+        _first_level(whole_rows(plane), read_width, np.array(taps, np.float32), folded, ring, lines, bands, width)
+    return Level(bands, width, unit, flat=not weights[0])

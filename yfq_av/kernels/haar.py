@@ -24,7 +24,7 @@ def split(top: Vector, bottom: Vector, bands: Array, row: int, column: int, stra
 
 
 def folded_weights(depth: int, weights: Weights) -> tuple[tuple[float, float, float, float], float]:
-    """The factors of `pyramid_row`, and what its integer samples are in units of."""
+    """The factors of `first_rows` and `second_row`, and what their integer samples are in units of."""
     unit = 1 / (GAIN * (2**depth - 1))
     return (
         weights[0][0] * unit / 2,
@@ -39,7 +39,7 @@ def pyramid_scratch(plane_width: int, depth: int) -> tuple[Array, Array]:
 
 
 @inline
-def pyramid_row(
+def first_rows(
     plane: Array,
     plane_width: int,
     ceiling: int,
@@ -48,21 +48,26 @@ def pyramid_row(
     sums: Array,
     first: Array,
     top: int,
-    second: Array,
     i: int,
     width: int,
 ) -> None:
-    """Eight source rows make row ``i`` of level 2, and two rows of level 1 from ``top`` on.
+    """The eight source rows under row ``i`` of level 2 make two rows of level 1 from ``top`` on, and their ``sums``.
 
     All that lies between stays in the L1 cache, and in integers, which are exact up to 16 bits.
     """
     for half in range(2):
         for slot in range(2):
             filter_columns(plane, plane_width, 4 * i + 2 * half + slot, columns, slot)
-        for j in range(0, 2 * width, LANES):
+        for j in range(0, width, LANES):
+            prefetch(plane, (8 * i + 4 * half + 10, 4 * j))  # The rows that `filter_columns` leaves out.
+            prefetch(plane, (8 * i + 4 * half + 12, 4 * j))
             upper, lower = filter_row(columns, 0, 2 * j, ceiling), filter_row(columns, 1, 2 * j, ceiling)
             store(sums, (half, j), split(upper, lower, first, top + half, j, weights[0], weights[1]))
-        clear_tail(first, top + half, 2 * width)
+        clear_tail(first, top + half, width)
+
+
+@inline
+def second_row(sums: Array, weights: tuple[float, ...], second: Array, i: int, width: int) -> None:
     for j in range(0, width, LANES):
         for band in range(4):  # A store must first fetch its line, and these were last used a frame ago.
             prefetch(second, (band, i + 1, j))
@@ -78,7 +83,8 @@ def _halved_pyramid(
     height = len(plane) // 8
     first, second = new_bands(3, 2 * height, 2 * width), new_bands(4, height, width)
     for i in range(height):
-        pyramid_row(plane, plane_width, ceiling, weights, columns, sums, first, 2 * i, second, i, width)
+        first_rows(plane, plane_width, ceiling, weights, columns, sums, first, 2 * i, i, 2 * width)
+        second_row(sums, weights, second, i, width)
     return first, second
 
 

@@ -24,7 +24,6 @@ def filter_columns(plane: Array, width: int, row: int, lines: Array, slot: int) 
     for start in range(0, width, WIDE):
         j = min(start, width - WIDE)  # The last vector overlaps the one before, and so stays inside the row.
         # Several short rows at once defeat the hardware prefetcher, and decoded frames are rarely in the cache.
-        prefetch(plane, (2 * row + 8, j))
         prefetch(plane, (2 * row + 9, j))
         a = convert(load(plane, (above, j), WIDE), lines.dtype)
         b = convert(load(plane, (2 * row, j), WIDE), lines.dtype)
@@ -46,6 +45,10 @@ def filter_row(lines: Array, slot: int, column: int, ceiling: int) -> Vector:
     left = convert(load(lines, (slot, WIDE + 2 * column - 1), _SPAN), np.int32) * interleave(outer, inner)
     right = convert(load(lines, (slot, WIDE + 2 * column + 1), _SPAN), np.int32) * interleave(inner, outer)
     value = (evens(left) + odds(left)) + (evens(right) + odds(right)) + 32 * _BIAS
-    if ceiling:
-        value = minimum(maximum((value + 511 + ((value >> 10) & 1)) & -GAIN, 0), ceiling * GAIN)
-    return value
+    return rounded(value, ceiling) if ceiling else value
+
+
+@inline
+def rounded(value: Vector, ceiling: int) -> Vector:
+    """To a multiple of `GAIN`, half to even, and within the range of the codes."""
+    return minimum(maximum((value + 511 + ((value >> 10) & 1)) & -GAIN, 0), ceiling * GAIN)

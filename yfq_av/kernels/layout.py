@@ -31,7 +31,7 @@ class Level(NamedTuple):
     width: int
     unit: float
     flat: bool = False
-    """The details are known to be zero."""
+    """The details are zero, or have no weight. They are not stored, and must not be read."""
 
     @property
     def size(self) -> int:

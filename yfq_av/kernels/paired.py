@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .fidelity import add_cubes, cube_roots, no_cubes, totals
-from .haar import Weights, folded_weights, pyramid_row, pyramid_scratch
+from .haar import Weights, folded_weights, first_rows, pyramid_scratch, second_row
 from .jit import kernel
 from .layout import NOTHING, WIDE, Array, Level, new_bands, scratch, whole_rows
 from .simd import LANES, full, total
@@ -49,12 +49,13 @@ def _pass(
         top = 2 * i if known else 0
         for side in range(int(known), 2):
             plane, first, second = (y, y_first, y_second) if side else (x, x_first, x_second)
-            pyramid_row(plane, plane_width, 0, factors, columns, sums, first, 0, second, i, width)
+            first_rows(plane, plane_width, 0, factors, columns, sums, first, 0, i, 2 * width)
+            second_row(sums, factors, second, i, width)
         for half in range(2):
             a, b = deficit_row(x_first, top + half, y_first, half, 2 * width, 1.0, 0.0, none, none)
             fine, fine_squares = fine + a, fine_squares + b
             if height // 5 <= 2 * i + half < 2 * height - height // 5:
-                kept = add_cubes(kept, x_first, top + half, y_first, half, 2 * width, factors[5], factors[6])
+                kept = add_cubes(kept, x_first, top + half, y_first, half, 2 * width, factors[5])
         a, b = deficit_row(x_second, i, y_second, i, width, 1.0, factors[4], none, none)
         coarse, coarse_squares = coarse + a, coarse_squares + b
     deficits = total(fine), total(fine_squares), total(coarse), total(coarse_squares)
@@ -64,14 +65,14 @@ def _pass(
 def paired(
     reference: Array, distorted: Array, depth: int, weights: Weights, fine: tuple[float, float], known: Sequence[Level]
 ) -> Paired:
-    """``fine`` are the weights of `add_cubes`. ``known`` is the reference's pyramid, if it is already there."""
+    """``fine`` are the weights of H and V, and of D, in `cube_roots`. ``known`` is the reference's pyramid, if it is already there."""
     width, read_width = reference.shape[1] // 8, max(reference.shape[1], WIDE)
     folded, unit = folded_weights(depth, weights)
     work = (*pyramid_scratch(read_width, depth), scratch("x", 3, 2, 2 * width), scratch("y", 3, 2, 2 * width))
     stored = (known[0].bands, known[1].bands) if known else (NOTHING, NOTHING)
-    planes, factors = (whole_rows(reference), whole_rows(distorted)), (*folded, unit / 4, *fine)
+    planes, factors = (whole_rows(reference), whole_rows(distorted)), (*folded, unit / 4, fine[1] / fine[0])
     x, y, deficits, cubes = _pass(*planes, read_width, width, factors, stored, work)
     size = x.shape[1] * width
     variations = variation(*deficits[:2], 4 * size), variation(*deficits[2:], size)
-    detail = cube_roots(cubes, 2 * x.shape[1], 2 * width)
+    detail = cube_roots(cubes, 2 * x.shape[1], 2 * width, fine[0])
     return Paired(Level(x, width, unit / 4), Level(y, width, unit / 4), variations, detail)

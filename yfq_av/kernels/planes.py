@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .halve import column_scratch, filter_columns, filter_row
+from .halve import column_scratch, filter_columns, filter_row, rounded
 from .jit import inline, kernel
-from .layout import WIDE, Array, padded, whole_rows
+from .layout import WIDE, Array, padded, scratch, whole_rows
 from .simd import convert, interleave, load, prefetch, store
 
 
@@ -22,6 +22,31 @@ def halved(plane: Array, depth: int, ceiling: int) -> Array:
     out, read_width = padded(height, width, dtype=plane.dtype), max(plane.shape[1], WIDE)
     _halve(whole_rows(plane), read_width, ceiling, column_scratch(read_width, depth), out, width)
     return out[:, :width]
+
+
+@kernel
+def _sharpen(plane: Array, width: int, ceiling: int, line: Array, out: Array) -> None:
+    for i in range(len(out)):
+        for start in range(0, width, WIDE):
+            j = min(start, width - WIDE)
+            prefetch(plane, (i + 4, j))
+            outer = convert(load(plane, (max(i - 1, 0), j), WIDE), np.int32)
+            outer += convert(load(plane, (min(i + 1, len(plane) - 1), j), WIDE), np.int32)
+            store(line, WIDE + j, 38 * convert(load(plane, (i, j), WIDE), np.int32) - 3 * outer)
+        line[WIDE - 1], line[WIDE + width] = line[WIDE], line[WIDE + width - 1]
+        for j in range(0, width, WIDE):
+            value = 38 * load(line, WIDE + j, WIDE) - 3 * (
+                load(line, WIDE + j - 1, WIDE) + load(line, WIDE + j + 1, WIDE)
+            )
+            store(out, (i, j), convert(rounded(value, ceiling) >> 10, out.dtype))
+
+
+def halved_chroma(plane: Array, shape: tuple[int, ...], ceiling: int) -> Array:
+    """`halved` of `repeated` 4:2:0 chroma, which comes to the filter (-3, 38, -3) / 32 on the plane itself."""
+    width = max(plane.shape[1], WIDE)
+    out = padded(shape[0] // 2, width, dtype=plane.dtype)
+    _sharpen(whole_rows(plane), width, ceiling, scratch("chroma", width + WIDE, dtype=np.int32), out)
+    return out[:, : shape[1] // 2]
 
 
 @kernel

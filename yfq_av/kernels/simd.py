@@ -236,6 +236,26 @@ minimum, maximum = _extreme("<"), _extreme(">")
 absolute, sqrt = _float_function("fabs"), _float_function("sqrt")
 
 
+@_primitive
+def mul_add(_: Any, first: Any, second: Any, third: Any) -> _Typed:
+    """``first * second + third``, rounded once where the CPU can. Never use it where terms must cancel exactly."""
+    vector = _common(first, second, third)
+    assert vector is not None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = (_broadcast(context, builder, *each, vector) for each in zip(values, signature.args, strict=True))
+        return _call(builder, "fmuladd", vector, *operands)
+
+    return vector(first, second, third), emit
+
+
+@_primitive
+def every(_: Any, mask: Any) -> _Typed:
+    """Whether a mask holds in all lanes."""
+    bits = ir.IntType(mask.lanes)
+    return types.boolean(mask), lambda _, b, __, v: b.icmp_signed("==", b.bitcast(v[0], bits), bits(-1))
+
+
 def _every_other(start: int) -> Callable[..., Any]:
     def pick(_: Any, vector: Any) -> _Typed:
         picks = range(start, vector.lanes, 2)

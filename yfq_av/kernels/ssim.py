@@ -7,7 +7,7 @@ import numpy as np
 
 from .jit import inline, kernel
 from .layout import NOTHING, WIDE, A, Array, Level, clear_tail, padded
-from .simd import LANES, Vector, convert, evens, full, load, odds, store, total
+from .simd import LANES, Vector, convert, evens, full, load, mul_add, odds, store, total
 
 _C1, _C2 = 1e-4, 9e-4
 _EXPONENTS = (0.0448, 0.2856, 0.3001)
@@ -33,8 +33,7 @@ def deficit_row(
         energy = error = full(0, np.float32, LANES)
         for band in range(3):
             p, q = load(x, (band, xi, j), LANES), load(y, (band, i, j), LANES)
-            energy += p * p + q * q
-            error += (p - q) * (p - q)
+            energy, error = mul_add(p, p, mul_add(q, q, energy)), mul_add(p - q, p - q, error)
         energy, error = energy * scale, error * scale
         if len(finer):
             energy, error = energy + _down(finer, 0, i, j), error + _down(finer, 1, i, j)
@@ -47,8 +46,7 @@ def deficit_row(
             luminance = (p - q) * (p - q) / (p * p + q * q + _C1 / (mean_unit * mean_unit))
             deficit += luminance - luminance * deficit
         wide = convert(deficit, np.float64)
-        sums += wide
-        squares += wide * wide
+        sums, squares = sums + wide, mul_add(wide, wide, squares)
     return sums, squares
 
 

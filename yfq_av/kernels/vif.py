@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from .box import INPUT, REACH, START, mean, new_window, slide
-from .jit import kernel
-from .layout import A, Array, Level, mirror
+from .box import REACH, add, mean, moving_rows, new_window, prepare
+from .jit import inline, kernel
+from .layout import A, Array, Level
 from .logarithm import log1p
-from .simd import LANES, convert, full, head, load, maximum, store, total, where
+from .simd import LANES, Vector, convert, full, head, load, maximum, total, where
 
 _NOISE, _TINY = 5.0, 1e-10
+
+
+@inline
+def _read(bands: Array, i: int, j: int, unit: float) -> Vector:
+    return convert(load(bands, (A, i, j), LANES), np.float64) * unit
 
 
 @kernel
@@ -16,25 +21,26 @@ def _information(x: Array, y: Array, width: int, unit: float, window: Array) -> 
     # The moments are float64: the band's mean dwarfs its variance.
     height, kept, offered = x.shape[1], 0.0, 0.0
     for row in range(-REACH, height + REACH):
-        i = mirror(row, height, False)
+        enters, leaves, is_full = moving_rows(row, height)
         for j in range(0, width, LANES):
-            p = convert(load(x, (A, i, j), LANES), np.float64) * unit
-            q = convert(load(y, (A, i, j), LANES), np.float64) * unit
-            for k, quantity in enumerate((p, q, p * p, q * q, p * q)):
-                store(window, (k, INPUT, START + j), quantity)
-        slide(window, row, width)
+            p, q = _read(x, enters, j, unit), _read(y, enters, j, unit)
+            r, s = _read(x, leaves, j, unit * is_full), _read(y, leaves, j, unit * is_full)
+            for k, change in enumerate((p - r, q - s, p * p - r * r, q * q - s * s, p * q - r * s)):
+                add(window, k, j, change)
         if row < REACH:
             continue
+        prepare(window, width)
         kept_lanes, offered_lanes = full(0, np.float32, LANES), full(0, np.float32, LANES)
         for j in range(0, width, LANES):
-            mx, my = mean(window, 0, row, j), mean(window, 1, row, j)
-            vx, vy = mean(window, 2, row, j) - mx * mx, mean(window, 3, row, j) - my * my
-            c = mean(window, 4, row, j) - mx * my
+            mx, my = mean(window, 0, j), mean(window, 1, j)
+            vx, vy = mean(window, 2, j) - mx * mx, mean(window, 3, j) - my * my
+            c = mean(window, 4, j) - mx * my
             vx = where(vx < _TINY, 0, vx)
-            gain = where((vx == 0) | (vy < _TINY) | (c < 0), 0, c / (vx + _TINY))
-            ratio = gain * gain * vx / (maximum(vy - gain * c, _TINY) + _NOISE)
-            kept_lanes += head(log1p(convert(ratio, np.float32)), width - j)
-            offered_lanes += head(log1p(convert(vx * (1 / _NOISE), np.float32)), width - j)
+            c = convert(where((vx == 0) | (vy < _TINY), 0, maximum(c, 0)), np.float32)
+            fx, fy = convert(vx, np.float32), convert(vy, np.float32)
+            gain = c / (fx + _TINY)
+            kept_lanes += head(log1p(gain * gain * fx / (maximum(fy - gain * c, _TINY) + _NOISE)), width - j)
+            offered_lanes += head(log1p(fx / _NOISE), width - j)
         kept += total(kept_lanes)
         offered += total(offered_lanes)
     return kept, offered

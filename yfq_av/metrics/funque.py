@@ -87,7 +87,8 @@ METRICS = (
     _model(
         "3c_funque_plus",
         "FUNQUE+ on luma and chroma",
-        [Transform("rounded", LI, plane=plane) for plane in range(3)],
+        # No chroma atom reads the details of level 1.
+        [Transform("rounded", LI), *(Transform("rounded", ((0.0, 0.0), LI[1]), plane=plane) for plane in (1, 2))],
         "dlm ms_ssim srred trred mad_dis",
         "edge",
         "mad",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..kernels import haar
-from ..kernels.layout import Array, Level
+from ..kernels.layout import Level
 from ..picture import Picture
 
 PIXELS_PER_DEGREE = math.pi * 1080 * 3 / 180
@@ -56,26 +56,23 @@ class Transform:
         return repr(self)
 
     def _pyramid(self, picture: Picture) -> Sequence[Level]:
-        depth, plane = picture.colour.depth, _at_luma_size(picture, self.plane)
+        depth, plane, size = picture.colour.depth, picture.planes[self.plane], picture.planes[0].shape
         ceiling = 0 if self.halve == "exact" else 255 if depth == 8 else 65535
-        if self.halve and len(self.taps) == 1:
+        if self.halve and len(self.taps) == 1 and plane.shape == size:
             return haar.halved_pyramid(plane, depth, ceiling, self.weights)
         from ..kernels import filtered, planes
 
-        if self.halve:
-            plane = planes.halved(plane, depth, ceiling)
+        is_420 = len(plane) < size[0]
+        if self.halve and is_420:
+            plane = planes.halved_chroma(plane, size, ceiling)
+        else:
+            plane = planes.repeated(plane, size)
+            plane = planes.halved(plane, depth, ceiling) if self.halve else plane
         height, width = (extent >> len(self.weights) << len(self.weights) for extent in plane.shape)
-        first = filtered.first_level(plane[:height, :width], depth, self.taps, self.weights[0])
-        repeats = not self.halve and len(self.taps) == 1 and len(picture.planes[self.plane]) < len(plane)
-        levels = [first._replace(flat=repeats)]
+        repeats = is_420 and not self.halve and len(self.taps) == 1  # Every cell of level 1 is one sample.
+        levels = [
+            filtered.first_level(plane[:height, :width], depth, self.taps, (0.0, 0.0) if repeats else self.weights[0])
+        ]
         for weights in self.weights[1:]:
             levels.append(haar.next_level(levels[-1], weights))
         return levels
-
-
-def _at_luma_size(picture: Picture, plane: int) -> Array:
-    if plane == 0:
-        return picture.planes[0]
-    from ..kernels.planes import repeated
-
-    return repeated(picture.planes[plane], picture.planes[0].shape)

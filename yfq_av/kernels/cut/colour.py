@@ -5,7 +5,7 @@ import numpy as np
 from ..jit import inline, kernel
 from ..layout import Array, mirror
 
-MANTISSA_BITS = 12
+MANTISSA_BITS = 10
 _DROPPED = 52 - MANTISSA_BITS
 
 

@@ -23,33 +23,39 @@ def _shape(rho: Array, ratio: float, count: int) -> int:
     return low
 
 
+@inline
+def _sides(left: float, right: float, ratio: float) -> tuple[float, float, float]:
+    """The two deviations, and the ratio that gives the shape. The authors do not square its denominator."""
+    left, right = math.sqrt(left), math.sqrt(right)
+    cubes, squares = left * left * left + right * right * right, left * left + right * right
+    return left, right, ratio * cubes * (left + right) / (squares * left * left)
+
+
 @kernel
-def fit(means: Array, deviations: Array, rho: Array, spread: Array, shapes: Array, scales: Array) -> None:
-    """``means`` are those of `block_sums`, with a column per cut; the last is the whole frame, and fitted otherwise.
+def fit(means: Array, deviations: Array, rho: Array, root: Array, shapes: Array, scales: Array) -> None:
+    """``means`` are those of `cut_means`, with a column per cut; the last is the whole frame, and fitted otherwise.
 
     Row 0 of ``shapes`` and ``scales`` is the symmetric fit. Product ``p`` has its shape in row ``1 + p``, and its
-    left and right scales in rows ``1 + p`` and ``5 + p``. ``spread`` is ``Gamma(3/alpha) / Gamma(1/alpha)``.
+    left and right scales in rows ``1 + p`` and ``5 + p``. ``root`` is that of ``Gamma(3/alpha) / Gamma(1/alpha)``.
     """
     whole = len(deviations) - 1
     for c in range(whole + 1):
         variance = max(means[1, c] - means[0, c] ** 2, 0.0)
         k = _shape(rho, deviations[c] ** 2 / variance if variance else 1.0, GGD_SHAPES)
-        shapes[0, c], scales[0, c] = k, math.sqrt(variance / spread[k])
+        shapes[0, c], scales[0, c] = k, math.sqrt(variance) / root[k]
+    lefts, rights, ratios = np.empty(whole + 1), np.empty(whole + 1), np.empty(whole + 1)
     for p in range(4):
+        sizes, squares, shares, negatives = means[2 + 4 * p], means[3 + 4 * p], means[4 + 4 * p], means[5 + 4 * p]
+        for c in range(whole):  # Apart from the search below, so that it vectorises.
+            left = max(negatives[c] * shares[c], _LEAST)
+            right = max((squares[c] - left * shares[c]) / max(1 - shares[c], _LEAST), _LEAST)
+            lefts[c], rights[c], ratios[c] = _sides(left, right, max(sizes[c] * sizes[c] / squares[c], _LEAST))
+        left = negatives[whole] / shares[whole] if shares[whole] else _LEAST
+        right = (squares[whole] - negatives[whole]) / (1 - shares[whole]) if shares[whole] < 1 else _LEAST
+        lefts[whole], rights[whole], ratios[whole] = _sides(left, right, sizes[whole] ** 2 / squares[whole])
         for c in range(whole + 1):
-            size, square, share = means[2 + 4 * p, c], means[3 + 4 * p, c], means[4 + 4 * p, c]
-            negative, ratio = means[5 + 4 * p, c], size * size / square
-            if c == whole:
-                left = negative / share if share else _LEAST
-                right = (square - negative) / (1 - share) if share < 1 else _LEAST
-            else:
-                left, ratio = max(negative * share, _LEAST), max(ratio, _LEAST)
-                right = max((square - left * share) / max(1 - share, _LEAST), _LEAST)
-            left, right = math.sqrt(left), math.sqrt(right)
-            g = right / left
-            k = _shape(rho, ratio * (g * g * g + 1) * (g + 1) / (g * g + 1), AGGD_SHAPES)
-            root = math.sqrt(spread[k])
-            shapes[1 + p, c], scales[1 + p, c], scales[5 + p, c] = k, left * root, right * root
+            k = _shape(rho, ratios[c], AGGD_SHAPES)
+            shapes[1 + p, c], scales[1 + p, c], scales[5 + p, c] = k, lefts[c] * root[k], rights[c] * root[k]
 
 
 @kernel
@@ -58,6 +64,8 @@ def shape_terms(x: Array, y: Array, alpha: Array, log_norm: Array) -> Array:
     terms = np.empty((3, len(x)))
     for c in range(len(x)):
         a, b = alpha[x[c]], alpha[y[c]]
-        terms[0, c] = 1 / a if a == b else math.exp(math.lgamma((b + 1) / a) - log_norm[x[c]] - math.log(a))
-        terms[1, c], terms[2, c] = log_norm[y[c]] - log_norm[x[c]] - 1 / a, b
+        inverse = 1 / a
+        terms[0, c], terms[1, c], terms[2, c] = inverse, log_norm[y[c]] - log_norm[x[c]] - inverse, b
+        if a != b:
+            terms[0, c] = inverse * math.exp(math.lgamma((b + 1) * inverse) - log_norm[x[c]])
     return terms

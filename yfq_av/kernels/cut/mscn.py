@@ -6,6 +6,7 @@ from ..blocks import GROUP
 from ..jit import inline, kernel
 from ..layout import Array, mirror, padded
 from ..simd import LANES, Vector, absolute, convert, evens, full, load, odds, sqrt, store, where
+from .sums import nested_means
 
 _EDGE = LANES
 """Rows of coefficients begin here, with a wrapped sample on each side."""
@@ -95,9 +96,14 @@ def _sums(mscn: Array, width: int, columns: Array, out: Array) -> None:
 @kernel
 def _deviations(mscn: Array, width: int, means: Array, columns: Array, out: Array) -> None:
     for top in range(0, len(mscn), 8):
-        for q in range(len(means)):
+        start = 0
+        for q in range(5):  # The four scales, and the whole frame.
+            side = 3 + q if q < 4 else 30
             for j in range(0, width, 8):
-                store(columns, (q, j), full(means[q, top // 8, j // 8], np.float32, 8))
+                store(
+                    columns, (q, j), full(means[start + (top >> side) * (width >> side) + (j >> side)], np.float32, 8)
+                )
+            start += (len(mscn) >> side) * (width >> side)
             for j in range(0, width, LANES):
                 mean, sums = load(columns, (q, j), LANES), full(0, np.float32, LANES)
                 for i in range(top, top + 8):
@@ -112,15 +118,19 @@ def _room(count: int, height: int, width: int) -> tuple[Array, Array]:
     return columns, padded(count, height // 8, width // 8)
 
 
-def block_sums(mscn: Array, width: int) -> Array:
-    """Of ``m`` and its square; then for each of four neighbour products, of its size, square, sign and negative square."""
+def cut_means(mscn: Array, width: int) -> Array:
+    """Of ``m`` and its square; then of four neighbour products' size, square, sign and negative square."""
     columns, out = _room(SUMS, len(mscn), width)
     _sums(mscn, width, columns, out)
-    return out[..., : width // 8]
+    return nested_means(out, width // 8)
 
 
-def block_deviations(mscn: Array, width: int, means: Array) -> Array:
-    """Sums of ``|m - mean|``, for each of several tables with a mean for every block."""
-    columns, out = _room(len(means), len(mscn), width)
+def cut_deviations(mscn: Array, width: int, means: Array) -> Array:
+    """The mean of ``|m - mean|`` in each cut, given its mean."""
+    columns, out = _room(5, len(mscn), width)
     _deviations(mscn, width, means, columns, out)
-    return out[..., : width // 8]
+    deviations, starts = nested_means(out, width // 8), [len(means) // 85 * share for share in (64, 80, 84, 85)]
+    for scale, start in enumerate(starts, start=1):
+        deviations[0, start:] = deviations[scale, start:]
+    result: Array = deviations[0]
+    return result

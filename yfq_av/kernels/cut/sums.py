@@ -6,13 +6,16 @@ import numpy as np
 
 from ..jit import inline, kernel
 from ..layout import NOTHING, WIDE, Array, Level, clear_tail, padded
-from ..simd import LANES, Vector, absolute, convert, evens, full, load, odds, sqrt, store, total
+from ..simd import LANES, Vector, absolute, convert, evens, full, load, odds, prefetch, sqrt, store, total
 
 
 @inline
 def _read(now: Array, before: Array, band: int, i: int, j: int) -> Vector:
-    value = load(now, (band, i, j), LANES)
-    return value - load(before, (band, i, j), LANES) if len(before) else value
+    prefetch(now, (band, i + 1, j))  # There are more streams than the hardware follows.
+    if not len(before):
+        return load(now, (band, i, j), LANES)
+    prefetch(before, (band, i + 1, j))
+    return load(now, (band, i, j), LANES) - load(before, (band, i, j), LANES)
 
 
 @kernel
@@ -20,6 +23,7 @@ def _products(now: tuple[Array, ...], before: tuple[Array, ...], finer: Array, o
     for i in range(out.shape[1]):
         for j in range(0, width, LANES):
             for q in range(len(out)):
+                prefetch(out, (q, i + 1, j))
                 start = full(0, np.float32, LANES)
                 if len(finer):
                     rows = load(finer, (q, 2 * i, 2 * j), WIDE) + load(finer, (q, 2 * i + 1, 2 * j), WIDE)
@@ -53,6 +57,32 @@ def product_sums(pyramids: Sequence[Sequence[Level]], before: Sequence[Sequence[
         _products(tuple(levels[k].bands for levels in pyramids), earlier, finer, out, first.width)
         sums.append((finer := out)[..., : first.width])
     return sums
+
+
+@kernel
+def nested_means(sums: Array, width: int) -> Array:
+    """From sums over 8x8 blocks to means over the cuts of each scale, end to end, and last over the whole frame."""
+    height = sums.shape[1]
+    out = np.empty((len(sums), height * width // 64 * 85 + 1))
+    for q in range(len(sums)):
+        means = out[q]
+        for i in range(height):
+            source, target = sums[q, i], means[i * width :]
+            for j in range(width):
+                target[j] = source[j] / 64
+        start, rows, columns = 0, height, width
+        for _ in range(3):
+            for i in range(rows // 2):
+                top, bottom = means[start + 2 * i * columns :], means[start + (2 * i + 1) * columns :]
+                target = means[start + rows * columns + i * (columns // 2) :]
+                for j in range(columns // 2):
+                    target[j] = ((top[2 * j] + top[2 * j + 1]) + (bottom[2 * j] + bottom[2 * j + 1])) / 4
+            start, rows, columns = start + rows * columns, rows // 2, columns // 2
+        whole = 0.0
+        for j in range(rows * columns):
+            whole += means[start + j]
+        means[-1] = whole / (rows * columns)
+    return out
 
 
 @kernel

@@ -51,7 +51,7 @@ class Standard:
 
 @functools.cache
 def _transfer_table(name: str) -> Array:
-    e = np.append(np.linspace(0, 1, 65537), 1)
+    e = np.append(np.linspace(0, 1, 16385), 1)
     light: Array
     if name == "pq":
         u = e ** (1 / 78.84375)

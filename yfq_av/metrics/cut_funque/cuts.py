@@ -9,23 +9,6 @@ from ...kernels.layout import Array
 SCALES = (3, 4, 5, 6)
 
 
-def coarser(sums: Array) -> Array:
-    """Sums over 2x2 cells of the last two axes."""
-    rows = sums[..., ::2, :] + sums[..., 1::2, :]
-    result: Array = rows[..., ::2] + rows[..., 1::2]
-    return result
-
-
-def nested(sums: Array) -> list[Array]:
-    """From sums over 8x8 blocks to means at each scale."""
-    levels = [sums.astype(np.float64)]
-    for _ in SCALES[1:]:
-        levels.append(coarser(levels[-1]))
-    for scale, level in zip(SCALES, levels, strict=True):
-        level *= 4.0**-scale
-    return levels
-
-
 def joined(levels: Iterable[Array]) -> Array:
     """The last two axes of each become one, as float64."""
     return np.concatenate([level.reshape(*level.shape[:-2], -1) for level in levels], axis=-1, dtype=np.float64)

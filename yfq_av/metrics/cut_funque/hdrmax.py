@@ -25,7 +25,9 @@ def expand(plane: Array) -> Array:
     position = local_positions(plane)
     size = np.abs(position)
     size *= 4
-    result: Array = np.copysign(np.expm1(size, out=size), position, out=size)
+    np.exp(size, out=size)
+    size -= 1
+    result: Array = np.copysign(size, position, out=size)
     return result
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.cut.sums import change_sums
+from ...kernels.cut.sums import change_sums, nested_means
 from ...kernels.layout import Array
-from .cuts import joined, nested, scale_slices
+from .cuts import scale_slices
 
 POOLINGS = ("unweighted", "lum", "spat", "temp")
 _SCALE_WEIGHTS = np.array([0.0448, 0.2856, 0.3001, 0.2363]) / 0.8668
@@ -15,7 +15,7 @@ _BINS = 4
 
 def descriptors(mean: Array, variance: Array, recent: tuple[Array, Array, Array], first: Array) -> Array:
     """Of each cut of the reference's luma. The authors' running sums measure change since the first frame."""
-    spread, drift = joined(nested(change_sums(recent, first)))
+    spread, drift = nested_means(change_sums(recent, first), first.shape[1] // 8)[:, :-1]
     return np.array([mean, np.sqrt(variance) / np.maximum(mean, 1e-6), spread / np.maximum(drift, 1e-6)])
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...kernels.cut import fits, mscn
 from ...kernels.layout import Array
-from .cuts import SCALES, joined, nested
 from .hdrmax import Space
 
 TYPES = ("l", "l_sig", "c", "c_sig")
@@ -25,7 +24,7 @@ GLOBALS = tuple(f"glob_{name}_{kind}_mscn" for group in _GROUPS for kind in TYPE
 
 ALPHA = 0.025 + 0.01 * np.arange(fits.AGGD_SHAPES)
 _LOG_GAMMA = np.array([[math.lgamma(n / alpha) for alpha in ALPHA.tolist()] for n in (1, 2, 3)])
-_RHO, _SPREAD = np.exp(2 * _LOG_GAMMA[1] - _LOG_GAMMA[0] - _LOG_GAMMA[2]), np.exp(_LOG_GAMMA[2] - _LOG_GAMMA[0])
+_RHO, _ROOT = np.exp(2 * _LOG_GAMMA[1] - _LOG_GAMMA[0] - _LOG_GAMMA[2]), np.exp((_LOG_GAMMA[2] - _LOG_GAMMA[0]) / 2)
 _LOG_NORM = _LOG_GAMMA[0] - np.log(ALPHA)
 _drawing = threading.Lock()
 
@@ -47,16 +46,9 @@ def _dither(shape: tuple[int, ...]) -> list[Array]:
 def fit_plane(plane: Array, dither: Array) -> tuple[Fit, Array]:
     """The fits to a plane's MSCN coefficients and their products, and its local deviation."""
     coefficients, sigma = mscn.normalise(plane, dither)
-    levels = nested(mscn.block_sums(coefficients, plane.shape[1]))
-    levels.append(levels[-1].mean(axis=(1, 2), keepdims=True))
-    centres = np.empty((len(levels), *levels[0].shape[1:]), np.float32)
-    for k, level in enumerate(levels):
-        rows, columns = level.shape[1:]
-        centres[k].reshape(rows, -1, columns, centres.shape[2] // columns)[:] = level[0, :, None, :, None]
-    deviations = nested(mscn.block_deviations(coefficients, plane.shape[1], centres))
-    own = joined([*(deviations[k][k] for k in range(len(SCALES))), deviations[-1][-1].mean(keepdims=True)])
-    fit = Fit(np.empty((5, len(own)), np.int16), np.empty((9, len(own)), np.float32))
-    fits.fit(joined(levels), own, _RHO, _SPREAD, *fit)
+    means = mscn.cut_means(coefficients, plane.shape[1])
+    fit = Fit(np.empty((5, means.shape[1]), np.int16), np.empty((9, means.shape[1]), np.float32))
+    fits.fit(means, mscn.cut_deviations(coefficients, plane.shape[1], means[0]), _RHO, _ROOT, *fit)
     return fit, sigma
 
 
