@@ -31,7 +31,8 @@ def manifest(reference, encode, tmp_path):
 def test_one_bad_file_costs_only_its_row(manifest, tmp_path):
     write(tmp_path / "é1.mkv", scene(60), crf=45)
     (tmp_path / "é2.mkv").write_bytes(b"junk")
-    text = "Night run;;\n\nName;Reference;Distorted;Offset\n=a;r.mp4;é0.mkv;\nb;r.mp4;é1.mkv;0\nc;r.mp4;é2.mkv;\nd;r.mp4;;\n"
+    text = "Night run;;\n\nName;Reference;Distorted;Offset\n"
+    text += "=a;r.mp4;é0.mkv;\nb;r.mp4;é1.mkv;0\nc;r.mp4;é2.mkv;\nd;r.mp4;;\n"
     manifest.write_text(text, encoding="utf-16")
     outputs = [f"-o{tmp_path}/out.{kind}" for kind in ("csv", "xml")]
     done = yfq("batch", manifest, "--require", "score.mean>=80", "--logs", tmp_path / "logs", *outputs)

@@ -132,7 +132,7 @@ def test_moments_and_maps_of_stripes():
     stripes = np.tile(np.float32([1.5, 0.5]), (64, 32))
     x, y = (moments.pyramids(hdrmax.plain(np.array([p, p, 0 * p]))) for p in (stripes, stripes / 2))
     now, still, vx = moments.moments([*x, *y]), moments.moments([*x, *y], [*x, *y]), 0.01738153**2 / 4
-    assert np.array(now[:4]).T == pytest.approx(np.tile([vx, vx / 4, vx / 2, 0.00513065**2 / 4], (85, 1)), rel=1e-5)
+    assert pytest.approx(np.tile([vx, vx / 4, vx / 2, 0.00513065**2 / 4], (85, 1)), rel=1e-5) == np.array(now[:4]).T
     assert moments.means(x)[0, [0, 64, 80, 84]] == pytest.approx([0.05326017, 0.04896673, 0.03669688, 0.02256242])
     maps = dict(
         zip(moments.MAPS, moments.wavelet_maps(x, y, moments.means(x), moments.means(y), now, still), strict=True)

@@ -137,7 +137,8 @@ def test_raw_text_means_what_it_means_to_the_ffmpeg_command(inputs, tmp_path_fac
 def test_a_ported_libvmaf_command_equals_compare(reference, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     small = ffmpeg(reference, "-vf scale=128:72", tmp_path / "small.mkv")
-    graph = "[0:v]scale=192:108[d];[d][1:v]yfq=log_path=out.json:log_fmt=json:model=version=vmaf_v0.6.1,metadata=mode=print:file=meta.txt"
+    graph = "[0:v]scale=192:108[d];[d][1:v]yfq=log_path=out.json:log_fmt=json:model=version=vmaf_v0.6.1"
+    graph += ",metadata=mode=print:file=meta.txt"
     assert yfq("filter", "-i", small, "-i", reference, "-lavfi", graph, "-f", "null", "-").exit_code == 0
     assert (
         json.loads((tmp_path / "out.json").read_text())["frames"]

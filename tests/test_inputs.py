@@ -63,7 +63,8 @@ def test_standard_input_even_where_a_search_looks_far_ahead(tmp_path, suffix, fl
 def test_awkward_names(encode, tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     shutil.copy(encode, name)
-    assert is_identical(result := yfq_av.compare(name, encode, duration=0.2))
+    result = yfq_av.compare(name, encode, duration=0.2)
+    assert is_identical(result)
     yfq_av.write_report(result, "log.json")
     assert yfq_av.read_log("log.json").reference.path == name
 

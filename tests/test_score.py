@@ -85,7 +85,8 @@ LIBVMAF = {
     "slopes": [0.01, 2, 3],
     "intercepts": [0.1, -1, 0.5],
     "score_clip": [0, 100],
-    "model": "svm_type nu_svr\nkernel_type rbf\ngamma 0.5\nnr_class 2\ntotal_sv 2\nrho -0.9\nSV\n-0.5 1:1 2:0.5 \n0.25 2:2 \n",
+    "model": "svm_type nu_svr\nkernel_type rbf\ngamma 0.5\nnr_class 2\ntotal_sv 2\nrho -0.9\nSV\n"
+    "-0.5 1:1 2:0.5 \n0.25 2:2 \n",
 }
 
 

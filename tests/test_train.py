@@ -68,6 +68,7 @@ SAVED = {
     "bom": lambda: as_text([HEADER, *rows()]).encode("utf-8-sig"),
     "utf-16 tabs": lambda: as_text([HEADER, *rows()], "\t").encode("utf-16"),
     "semicolons": lambda: as_text([HEADER, *rows()], ";").replace(".", ",").replace("\n", "\r\n").encode("cp1252"),
+    "totals": lambda: as_text([HEADER, *rows(), ["Total", "4000", "50", "30"]]).encode(),
     "title": lambda: as_text(
         [["Study 4", "", "", ""], [""] * 4, [f" {h.upper()} " for h in HEADER], *rows(), [""] * 4, []]
     ).encode(),

@@ -114,7 +114,7 @@ def from_text(name: str, text: str) -> Any:
         return words.get(text.lower(), text)
     if name in _NUMBERS or name == "max_buffer":
         with contextlib.suppress(ValueError, OverflowError):
-            number = float(text.replace(",", "."))
+            number = float(text.replace(",", ".").replace("\u2212", "-"))
             return int(number) if number == int(number) else number
     return text
 

@@ -38,7 +38,6 @@ def run(*command, **environment):
 
 def in_turns(commands, rounds):
     """Each command's median cost, and its median ratios to the first one's within a round."""
-    run(*commands[-1][1])
     costs = [[run(*command) for _, command in commands] for _ in range(rounds)]
     for k, (name, _) in enumerate(commands):
         own = Cost(*(statistics.median(turn[k][part] for turn in costs) for part in range(3)))

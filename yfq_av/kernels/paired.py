@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .fidelity import add_cubes, cube_roots, no_cubes, totals
-from .haar import Weights, folded_weights, first_rows, pyramid_scratch, second_row
+from .haar import Weights, first_rows, folded_weights, pyramid_scratch, second_row
 from .jit import kernel
 from .layout import NOTHING, WIDE, Array, Level, new_bands, scratch, whole_rows
 from .simd import LANES, full, total

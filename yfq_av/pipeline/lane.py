@@ -101,7 +101,7 @@ class Crew:
 
     def close(self) -> None:
         if self.pool:
-            self.pool.shutdown()
+            self.pool.shutdown(wait=False)  # A job may be compiling, and Ctrl-C must not wait for that.
 
 
 class Lane:

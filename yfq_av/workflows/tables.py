@@ -14,6 +14,8 @@ from .text import read_text, to_number, to_path
 
 PAIR_NAMES = {"ref": "reference", "reference_path": "reference", "ref_path": "reference"}
 PAIR_NAMES |= dict.fromkeys(("dist", "dis", "encode", "distorted_path", "dist_path"), "distorted")
+_JSON = re.compile(r'(?:\s*(?:#|//).*\n)*[\s\[]*\{\s*"')
+_FOOTER = re.compile(r"((grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def read_table(
         return aliases.get(name, name)
 
     text = read_text(path)
-    if text.lstrip().startswith(("{", "[")) and '":' in re.sub(r"\s", "", text[:4096]):
+    if _JSON.match(text):
         rows = list(_json_rows(path, text, column))
         if rows and not is_header({name for row in rows for name in row.cells}):
             raise InputError(f"{path}: each entry needs {needs}")
@@ -61,6 +63,8 @@ def read_table(
             header = next((names for _, cells in records if is_header(set(names := [*map(column, cells)]))), None)
             if header:
                 rows = [_row(path, line, header, cells) for line, cells in records if [*map(column, cells)] != header]
+                while rows and _FOOTER.fullmatch(next(iter(rows[-1].cells.values()), "")):
+                    rows.pop()  # A spreadsheet's totals would pass for one more clip.
                 break
         else:
             raise InputError(f"{path}: has no header row; it needs the columns {needs}")

@@ -1,6 +1,7 @@
 """Text as editors and spreadsheets save it, and as people type it."""
 
 import codecs
+import logging
 import math
 import os
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import PathLike
+from ..notices import printable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,7 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_STRAY = re.compile("[\udc80-\udcff]+")
+_INVISIBLE = re.compile("[\0\ufeff\u200b\u200e\u200f\u2060]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -29,15 +32,19 @@ def read_text(path: PathLike) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook; save it as CSV")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:64]:
+    if encoding == "utf-8" and data[:64].count(0) > len(data[:64]) // 8:
         encoding = "utf-16-le" if data[1:64:2].count(0) > data[0:64:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path}: is not a text file") from error
-        text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a\0")
+        logging.getLogger("yfq_av").info("%s is not all UTF-8; reading the rest as Windows-1252", printable(path))
+        text = _STRAY.sub(
+            lambda m: m[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+            data.decode(errors="surrogateescape"),
+        )
+    return re.sub(r"\r+\n?", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a")
 
 
 def to_number(text: str) -> float | None:

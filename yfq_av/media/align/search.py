@@ -13,8 +13,11 @@ from .track import Track
 
 FLOOR = 0.02
 """Added to every mismatch, so that ratios of next to nothing mean nothing."""
-_DOUBT = 0.4
-"""A log ratio of mismatch up to this is no evidence: a starved encoder lags, and resembles the frame before."""
+_DOUBT, _STARVED_DOUBT = 0.4, 0.15
+"""A log ratio of mismatch up to this is no evidence: a starved encoder lags, and resembles the frame before.
+
+On real clips at CRF 42 and half size, false events begin at 0.3.
+"""
 _SINGLE, _CERTAIN = 1.0, 5.0
 _FAR = 4
 _WORST_NOISE = 50.0
@@ -89,7 +92,7 @@ class _Window:
         ratios = np.log(np.minimum(costs / best, self._shapes / self._shapes.min(axis=1, keepdims=True)))
         # A frame that resembles nothing in the window is no witness.
         trust = np.minimum(tolerable(noise) / best, 1) ** 2
-        self._evidence = trust * np.clip(ratios - _DOUBT, 0, _CERTAIN)
+        self._evidence = trust * np.clip(ratios - _DOUBT - _STARVED_DOUBT * min(noise / 10, 1), 0, _CERTAIN)
         # The two small terms only place events and break ties: first by the pictures, then by the timestamps.
         moving = self._evidence + 0.02 * trust * np.minimum(ratios, _CERTAIN)
         # Nor need such a frame resemble the one that is held: it is inserted, or outside the reference.

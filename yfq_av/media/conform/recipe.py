@@ -51,7 +51,7 @@ class Recipe:
         kept = "full" if pixels.always_full or pixels.layout == "gray" else self.colour.range or "limited"
         layout, levels = self.layout or "420", self.range or Change(kept, kept)
         if self.layout is None and same_values and pixels.planar:
-            # Luma alone scales to the same values for two thirds of the work. Asked for grey, swscale would recompute it.
+            # Luma alone scales to the same values for less work. Asked for grey, swscale would recompute it.
             steps += [] if pixels.layout == "gray" else [("extractplanes", {"planes": "y"})]
             layout, levels = "gray", Change("full", "full")
         matrix = self.matrix or Change("bt709", "bt709")

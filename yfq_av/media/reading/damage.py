@@ -15,7 +15,7 @@ class Declared:
         self._slack = max(0.1, 2 * interval)
         self._packets: int | None = None
         self._end: float | None = None
-        self._bytes = container.size
+        self._bytes = container.size or 0
         self.seconds = stream.duration * unit if stream.duration else (container.duration or 0) / 1e6
         if pictures:
             self._packets, self.seconds = pictures, pictures * interval

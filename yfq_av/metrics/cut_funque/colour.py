@@ -52,7 +52,6 @@ class Standard:
 @functools.cache
 def _transfer_table(name: str) -> Array:
     e = np.append(np.linspace(0, 1, 16385), 1)
-    light: Array
     if name == "pq":
         u = e ** (1 / 78.84375)
         light = (np.maximum(u - 0.8359375, 0) / (18.8515625 - 18.6875 * u)) ** (1 / 0.15930175781)
@@ -62,7 +61,7 @@ def _transfer_table(name: str) -> Array:
         light = np.where(e < 0.04045, e / 12.92, ((e + 0.055) / 1.055) ** 2.4)
     else:
         light = np.where(e < 0.081, e / 4.5, ((e + 0.099) / 1.099) ** (1 / 0.45))
-    return light
+    return np.asarray(light)
 
 
 @functools.cache
@@ -91,12 +90,13 @@ def _matrices(standard: Standard) -> tuple[Array, Array]:
 
 @functools.cache
 def _levels(stored_depth: int, standard: Standard) -> Array:
-    """Every code at the standard's depth and in full range. Chroma gets luma's offset and gain, as the authors' does."""
+    """Every code at the standard's depth and in full range. The authors give chroma luma's offset and gain."""
     codes = np.minimum(np.arange(65536), 2**stored_depth - 1) * 2**standard.depth >> stored_depth
     if standard.limited:
         step = 2 ** (standard.depth - 8)
         codes = np.floor((codes - 16 * step) * ((2**standard.depth - 1) / (219 * step)))
-    return codes.astype(np.int32)
+    levels: Array = codes.astype(np.int32)
+    return levels
 
 
 def to_pucolor(codes: tuple[Array, Array, Array], standard: Standard, out: Array) -> None:

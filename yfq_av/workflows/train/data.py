@@ -72,7 +72,7 @@ def gather(
     if "score" in keys:
         raise OptionError("a model cannot read another model's score")
     if not keys and not options.metrics:
-        keys = [name for name in columns if registry.provider(name)]
+        keys = sorted(name for name in columns if registry.provider(name))
     providers = [metric.name for key in keys if not options.metrics and (metric := registry.provider(key))]
     suite = Suite(options.metrics or providers, None, keys)
     keys = tuple(dict.fromkeys(keys or suite.keys))
@@ -100,7 +100,9 @@ def gather(
 
 def _contents(rows: Sequence[Row], columns: Sequence[str]) -> list[str]:
     """Case and spacing do not make another content: that would put one scene on both sides of a split."""
-    labels = [row.text("content" if "content" in columns else "reference") for row in rows]
+    labels = [
+        row.text("content" if "content" in columns or "reference" not in columns else "reference") for row in rows
+    ]
     labels = [" ".join(unicodedata.normalize("NFKC", label).casefold().split()) for label in labels]
     seen: dict[str, str] = {}
     for row, label in zip(rows, labels, strict=True):
