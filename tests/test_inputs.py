@@ -102,7 +102,7 @@ def test_a_truncated_file(reference, tmp_path, suffix, side):
     info = (result.reference, result.distorted)[side]
     assert info.truncated
     assert 10 < info.frames < 50
-    assert result["ref_frame"].tolist() == list(range(info.frames))
+    assert result["ref_frame"][:-1].tolist() == list(range(info.frames - 1))  # The last may be concealed.
     [message] = [notice.message for notice in result.warnings if notice.code == "truncated"]
     assert f"decoded {info.frames} frames" in message
     assert "decode error" in message

@@ -28,6 +28,7 @@ def main():
     print(
         f"{os.cpu_count()} cores, Python {platform.python_version()}, PyAV {av.__version__}, numba {numba.__version__}"
     )
+    commands.warm_up(arguments.work)
     for name in arguments.only:
         print(f"\n{name}")
         for cells in PARTS[name](arguments.work):

@@ -45,10 +45,16 @@ def in_turns(commands, rounds):
         yield name, *own.cells(), "{:.2f}x wall, {:.2f}x CPU".format(*ratios)
 
 
+def warm_up(work):
+    """So that no measurement includes compiling."""
+    run(*YFQ, "ladder", SAMPLES / "reference.mp4", *SAMPLES.glob("av1*"), "--duration", "0.2")
+    run(*YFQ, "compare", work / "hdr.mp4", work / "sdr.mp4", "-m", "cut_funque", "--duration", "0.1")
+
+
 def compare(work):
     pair = work / "reference.mp4", rung(work, *RUNGS[0])
     yield from in_turns(
-        [("decoding both files", [*BASELINE, "decode", *pair]), ("yfq compare", [*YFQ, "compare", *pair])], 9
+        [("decoding both files", [*BASELINE, "decode", *pair]), ("yfq compare", [*YFQ, "compare", *pair])], 7
     )
     yield "ten times as long", *run(*YFQ, "compare", work / "reference_long.mp4", work / "encode_long.mp4").cells()
 
@@ -56,7 +62,7 @@ def compare(work):
 def tagging(work):
     start = [*YFQ, "filter", "-i", rung(work, *RUNGS[0]), "-i", work / "reference.mp4", "-lavfi"]
     yield from in_turns(
-        [("yfq filter, output unused", [*start, "yfq"]), ("with tagged frames", [*start, "yfq,null"])], 7
+        [("yfq filter, output unused", [*start, "yfq"]), ("with tagged frames", [*start, "yfq,null"])], 5
     )
 
 

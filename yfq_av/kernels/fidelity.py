@@ -39,7 +39,7 @@ def no_cubes() -> tuple[Vector, ...]:
 def add_cubes(
     sums: tuple[Vector, ...], x: Array, xi: int, y: Array, i: int, width: int, diagonal: float
 ) -> tuple[Vector, ...]:
-    """Add the middle of one row to the cubes of what is kept of H, V and D, and of all the reference's. D is weighted."""
+    """Add the middle of one row to the cubes of what is kept of H, V and a weighted D, and of all of them."""
     kept_h, kept_v, kept_d, all_h, all_v, all_d = sums
     for j in range(_margin(width), width - _margin(width), LANES):
         count = width - _margin(width) - j

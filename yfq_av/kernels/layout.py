@@ -52,7 +52,7 @@ def padded(*shape: int, dtype: DTypeLike = np.float32) -> Array:
 
 @allocating
 def new_bands(count: int, height: int, width: int) -> Array:
-    """`padded` within a kernel. The default metric allocates there, since Python takes longer than some of its loops."""
+    """`padded` within a kernel, for the default metric: Python takes longer to allocate than some loops to run."""
     size = count * height * _pitch(width)
     memory = np.empty(size + LANES, np.float32)
     start = -np.int64(memory.ctypes.data) % 64 // 4

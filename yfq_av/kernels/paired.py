@@ -65,7 +65,10 @@ def _pass(
 def paired(
     reference: Array, distorted: Array, depth: int, weights: Weights, fine: tuple[float, float], known: Sequence[Level]
 ) -> Paired:
-    """``fine`` are the weights of H and V, and of D, in `cube_roots`. ``known`` is the reference's pyramid, if it is already there."""
+    """``known`` is the reference's pyramid, if it is already there.
+
+    ``fine`` are the weights of H and V, and of D, in `cube_roots`.
+    """
     width, read_width = reference.shape[1] // 8, max(reference.shape[1], WIDE)
     folded, unit = folded_weights(depth, weights)
     work = (*pyramid_scratch(read_width, depth), scratch("x", 3, 2, 2 * width), scratch("y", 3, 2, 2 * width))
@@ -73,6 +76,6 @@ def paired(
     planes, factors = (whole_rows(reference), whole_rows(distorted)), (*folded, unit / 4, fine[1] / fine[0])
     x, y, deficits, cubes = _pass(*planes, read_width, width, factors, stored, work)
     size = x.shape[1] * width
-    variations = variation(*deficits[:2], 4 * size), variation(*deficits[2:], size)
+    variations = variation(deficits[0], deficits[1], 4 * size), variation(deficits[2], deficits[3], size)
     detail = cube_roots(cubes, 2 * x.shape[1], 2 * width, fine[0])
     return Paired(Level(x, width, unit / 4), Level(y, width, unit / 4), variations, detail)
