@@ -41,7 +41,7 @@ def test_an_odd_file_aligns_with_its_transcode(clip, tmp_path):
     result = yfq_av.compare(clip, ffmpeg(clip, X264, tmp_path / "x264.mp4", before))
     assert (result.alignment.events, result.alignment.coverage) == ((), 1)
     assert set(codes(result)) <= {"format_change"}
-    assert result.pooled["score"]["min"] > 70
+    assert result.pooled["fidelity_error"]["max"] < 3, "the pictures do not lie on each other"
 
 
 @pytest.mark.slow

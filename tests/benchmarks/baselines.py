@@ -1,5 +1,6 @@
 """Programs to run beside the command: python baselines.py NAME FILE..."""
 
+import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -20,11 +21,15 @@ def decode(*paths):
 
 
 def decode_and_scale(*paths):
-    """One after another on one thread, which takes the least CPU time."""
-    for path in paths:
+    """One thread for each file, on every core. Like the ladder it keeps them all busy, which slows each."""
+
+    def scale(path):
         scaler = av.video.reformatter.VideoReformatter()
         for frame in frames(path, 1):
             scaler.reformat(frame, 1920, 1080, interpolation="BICUBIC", threads=1)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(scale, paths))
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def warm_up(work):
 def compare(work):
     pair = work / "reference.mp4", rung(work, *RUNGS[0])
     yield from in_turns(
-        [("decoding both files", [*BASELINE, "decode", *pair]), ("yfq compare", [*YFQ, "compare", *pair])], 7
+        [("decoding both files", [*BASELINE, "decode", *pair]), ("yfq compare", [*YFQ, "compare", *pair])], 5
     )
     yield "ten times as long", *run(*YFQ, "compare", work / "reference_long.mp4", work / "encode_long.mp4").cells()
 
@@ -62,7 +62,7 @@ def compare(work):
 def tagging(work):
     start = [*YFQ, "filter", "-i", rung(work, *RUNGS[0]), "-i", work / "reference.mp4", "-lavfi"]
     yield from in_turns(
-        [("yfq filter, output unused", [*start, "yfq"]), ("with tagged frames", [*start, "yfq,null"])], 5
+        [("yfq filter, output unused", [*start, "yfq"]), ("with tagged frames", [*start, "yfq,null"])], 3
     )
 
 

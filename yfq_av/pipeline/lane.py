@@ -106,7 +106,9 @@ class Crew:
 
 class Lane:
     def __init__(self, suite: Suite, plan: Plan, rate: float, crew: Crew) -> None:
-        self._suite, self._pool, self._depth = suite, crew.pool, crew.cores // crew.lanes + 1
+        self._suite, self._pool = suite, crew.pool
+        # One job more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
+        self._depth = max(crew.cores // crew.lanes + (not plan.own), 1)
         self._common = _History(plan.common, suite.history, False, crew.lanes > 1)
         self._own = _History(plan.own, suite.history, True, crew.lanes > 1) if plan.own else None
         natives = [(m, m.extract) for m in suite.metrics if isinstance(m.extract, NativeFilter)]
