@@ -50,5 +50,10 @@ def prepare(window: Array, width: int) -> None:
 
 
 @inline
+def window_sum(window: Array, q: int, j: int) -> Vector:
+    return _three(window, q, _THREES, j, 3)
+
+
+@inline
 def mean(window: Array, q: int, j: int) -> Vector:
-    return _three(window, q, _THREES, j, 3) * (1 / SIDE**2)
+    return window_sum(window, q, j) * (1 / SIDE**2)

@@ -63,7 +63,10 @@ def _unfiltered_level(plane: Array, read_width: int, weights: tuple[float, float
             prefetch(plane, (2 * i + 5, 2 * j))
             top = convert(load(plane, (2 * i, 2 * j), WIDE), np.float32)
             bottom = convert(load(plane, (2 * i + 1, 2 * j), WIDE), np.float32)
+            prefetch(bands, (A, i + 1, j))
             if weights[0]:
+                for band in range(3):
+                    prefetch(bands, (band, i + 1, j))
                 store(bands, (A, i, j), split(top, bottom, bands, i, j, weights[0], weights[1]))
             else:
                 store(bands, (A, i, j), evens(top + bottom) + odds(top + bottom))

@@ -61,6 +61,8 @@ def first_rows(
         for j in range(0, width, LANES):
             prefetch(plane, (8 * i + 4 * half + 10, 4 * j))  # The rows that `filter_columns` leaves out.
             prefetch(plane, (8 * i + 4 * half + 12, 4 * j))
+            for band in range(3 if ceiling else 0):  # Only the rounded forms keep all of level 1.
+                prefetch(first, (band, top + half + 2, j))
             upper, lower = filter_row(columns, 0, 2 * j, ceiling), filter_row(columns, 1, 2 * j, ceiling)
             store(sums, (half, j), split(upper, lower, first, top + half, j, weights[0], weights[1]))
         clear_tail(first, top + half, width)
@@ -102,6 +104,8 @@ def _next_level(finer: Array, straight: float, diagonal: float, width: int) -> A
     bands = new_bands(4, finer.shape[1] // 2, width)
     for i in range(bands.shape[1]):
         for j in range(0, width, LANES):
+            for band in range(4):
+                prefetch(bands, (band, i + 1, j))
             top, bottom = load(finer, (A, 2 * i, 2 * j), WIDE), load(finer, (A, 2 * i + 1, 2 * j), WIDE)
             store(bands, (A, i, j), split(top, bottom, bands, i, j, straight, diagonal))
         clear_tail(bands, i, width)

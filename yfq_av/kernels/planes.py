@@ -5,7 +5,7 @@ import numpy as np
 from .halve import column_scratch, filter_columns, filter_row, rounded
 from .jit import inline, kernel
 from .layout import WIDE, Array, padded, scratch, whole_rows
-from .simd import convert, interleave, load, prefetch, store
+from .simd import Vector, convert, interleave, load, mul_add, prefetch, store
 
 
 @kernel
@@ -24,28 +24,34 @@ def halved(plane: Array, depth: int, ceiling: int) -> Array:
     return out[:, :width]
 
 
+@inline
+def _samples(plane: Array, i: int, j: int) -> Vector:
+    return convert(load(plane, (i, j), WIDE), np.float32)
+
+
 @kernel
 def _sharpen(plane: Array, width: int, ceiling: int, line: Array, out: Array) -> None:
     for i in range(len(out)):
         for start in range(0, width, WIDE):
             j = min(start, width - WIDE)
             prefetch(plane, (i + 4, j))
-            outer = convert(load(plane, (max(i - 1, 0), j), WIDE), np.int32)
-            outer += convert(load(plane, (min(i + 1, len(plane) - 1), j), WIDE), np.int32)
-            store(line, WIDE + j, 38 * convert(load(plane, (i, j), WIDE), np.int32) - 3 * outer)
+            outer = _samples(plane, max(i - 1, 0), j) + _samples(plane, min(i + 1, len(plane) - 1), j)
+            store(line, WIDE + j, mul_add(outer, -3, 38 * _samples(plane, i, j)))
         line[WIDE - 1], line[WIDE + width] = line[WIDE], line[WIDE + width - 1]
         for j in range(0, width, WIDE):
-            value = 38 * load(line, WIDE + j, WIDE) - 3 * (
-                load(line, WIDE + j - 1, WIDE) + load(line, WIDE + j + 1, WIDE)
-            )
+            outer = load(line, WIDE + j - 1, WIDE) + load(line, WIDE + j + 1, WIDE)
+            value = convert(mul_add(outer, -3, 38 * load(line, WIDE + j, WIDE)), np.int32)
             store(out, (i, j), convert(rounded(value, ceiling) >> 10, out.dtype))
 
 
 def halved_chroma(plane: Array, shape: tuple[int, ...], ceiling: int) -> Array:
-    """`halved` of `repeated` 4:2:0 chroma, which comes to the filter (-3, 38, -3) / 32 on the plane itself."""
+    """`halved` of `repeated` 4:2:0 chroma, which comes to the filter (-3, 38, -3) / 32 on the plane itself.
+
+    It is exact in float32 up to 12 bits. The result is this thread's scratch, to be used at once.
+    """
     width = max(plane.shape[1], WIDE)
-    out = padded(shape[0] // 2, width, dtype=plane.dtype)
-    _sharpen(whole_rows(plane), width, ceiling, scratch("chroma", width + WIDE, dtype=np.int32), out)
+    out = scratch("halved chroma", shape[0] // 2, width, dtype=plane.dtype)
+    _sharpen(whole_rows(plane), width, ceiling, scratch("chroma", width + WIDE), out)
     return out[:, : shape[1] // 2]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .box import REACH, add, mean, moving_rows, new_window, prepare
+from .box import REACH, SIDE, add, moving_rows, new_window, prepare, window_sum
 from .jit import inline, kernel
 from .layout import Array, Level
 from .logarithm import SMALL, log1p, small_log1p
@@ -16,8 +16,8 @@ _FLAT_ENTROPY = math.log(0.1 * 2 * math.pi * math.e)
 
 @inline
 def _weight_and_entropy(window: Array, q: int, j: int) -> tuple[Vector, Vector]:
-    average = mean(window, q, j)
-    variance = maximum(mean(window, q + 1, j) - average * average, 0)
+    sums = window_sum(window, q, j)
+    variance = maximum(mul_add(sums * (-1 / SIDE**2), sums, window_sum(window, q + 1, j)), 0) * (1 / SIDE**2)
     if every(variance < 1e-5):  # Nearly always, once the bands are weighted. The first term is then within 1e-5.
         return variance, mul_add(variance, 10, _FLAT_ENTROPY)
     if every(variance < SMALL / 10):

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .jit import inline, kernel
-from .layout import NOTHING, WIDE, A, Array, Level, clear_tail, padded
-from .simd import LANES, Vector, convert, evens, full, load, mul_add, odds, store, total
+from .layout import NOTHING, WIDE, A, Array, Level, clear_tail, scratch
+from .simd import LANES, Vector, convert, evens, full, load, mul_add, odds, prefetch, store, total
 
 _C1, _C2 = 1e-4, 9e-4
 _EXPONENTS = (0.0448, 0.2856, 0.3001)
@@ -38,6 +38,9 @@ def deficit_row(
         if len(finer):
             energy, error = energy + _down(finer, 0, i, j), error + _down(finer, 1, i, j)
         if len(moments):
+            for band in range(3):  # This is a large level that has left the cache.
+                prefetch(x, (band, i + 1, j))
+                prefetch(y, (band, i + 1, j))
             store(moments, (0, i, j), energy)
             store(moments, (1, i, j), error)
         deficit = error / (energy + _C2)
@@ -81,7 +84,7 @@ def variations(reference: Sequence[Level], distorted: Sequence[Level]) -> list[f
     finer = NOTHING
     for k, (x, y) in enumerate(zip(reference, distorted, strict=True), start=1):
         last, side = k == len(reference), 2.0**k
-        moments = NOTHING if last else padded(2, x.bands.shape[1], x.width)
+        moments = NOTHING if last else scratch(f"moments {k}", 2, x.bands.shape[1], x.width)
         sums = _deficit_sums(x.bands, y.bands, x.width, side**-2, x.unit / side if last else 0.0, finer, moments)
         result.append(variation(*sums, x.size))
         finer = moments

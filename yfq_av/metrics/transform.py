@@ -63,7 +63,7 @@ class Transform:
         from ..kernels import filtered, planes
 
         is_420 = len(plane) < size[0]
-        if self.halve and is_420:
+        if self.halve and is_420 and depth <= 12:
             plane = planes.halved_chroma(plane, size, ceiling)
         else:
             plane = planes.repeated(plane, size)

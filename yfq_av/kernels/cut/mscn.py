@@ -4,8 +4,8 @@ import numpy as np
 
 from ..blocks import GROUP
 from ..jit import inline, kernel
-from ..layout import Array, mirror, padded
-from ..simd import LANES, Vector, absolute, convert, evens, full, load, odds, sqrt, store, where
+from ..layout import Array, mirror, padded, scratch
+from ..simd import LANES, Vector, absolute, convert, evens, full, load, mul_add, odds, prefetch, sqrt, store, where
 from .sums import nested_means
 
 _EDGE = LANES
@@ -20,6 +20,8 @@ def _normalise(plane: Array, dither: Array, ring: Array, lines: Array, mscn: Arr
     for below in range(-2, height + 2):
         source, i = mirror(below, height, True), below - 2
         for j in range(0, width, LANES):
+            prefetch(plane, (source + 2, j))
+            prefetch(dither, (source + 2, j))
             u = convert(load(plane, (source, j), LANES), np.float64) + convert(
                 load(dither, (source, j), LANES), np.float64
             )
@@ -27,7 +29,7 @@ def _normalise(plane: Array, dither: Array, ring: Array, lines: Array, mscn: Arr
             sums, squares = u, u * u
             for k in range(1, 5):
                 u = load(ring, (below - k & 7, j), LANES)
-                sums, squares = sums + u, squares + u * u
+                sums, squares = sums + u, mul_add(u, u, squares)
             store(lines, (0, 8 + j), sums)
             store(lines, (1, 8 + j), squares)
         if i < 0:
@@ -39,6 +41,8 @@ def _normalise(plane: Array, dither: Array, ring: Array, lines: Array, mscn: Arr
             sums, squares = load(lines, (0, 6 + j), LANES), load(lines, (1, 6 + j), LANES)
             for k in range(7, 11):
                 sums, squares = sums + load(lines, (0, k + j), LANES), squares + load(lines, (1, k + j), LANES)
+            prefetch(sigma, (i + 1, j))
+            prefetch(mscn, (i + 1, j))
             mean = sums * 0.04
             spread = sqrt(convert(absolute(squares * 0.04 - mean * mean), np.float32))
             store(sigma, (i, j), spread)
@@ -47,11 +51,11 @@ def _normalise(plane: Array, dither: Array, ring: Array, lines: Array, mscn: Arr
 
 
 def normalise(plane: Array, dither: Array) -> tuple[Array, Array]:
-    """The coefficients, laid out for the kernels below, and the local deviation."""
+    """The coefficients, in this thread's scratch and laid out for the kernels below, and the local deviation."""
     height, width = plane.shape
     ring, lines = padded(8, width, dtype=np.float64), padded(2, width, dtype=np.float64)
     ring[:] = 0
-    mscn, sigma = padded(height, width), np.empty_like(plane)
+    mscn, sigma = scratch("mscn", height, width), np.empty_like(plane)
     _normalise(plane, dither, ring, lines, mscn, sigma)
     return mscn, sigma
 
@@ -76,6 +80,7 @@ def _sums(mscn: Array, width: int, columns: Array, out: Array) -> None:
         for j in range(0, width, LANES):
             sums, squares = zero, zero
             for i in range(top, top + 8):
+                prefetch(mscn, (i + 8, _EDGE + j))
                 m = load(mscn, (i, _EDGE + j), LANES)
                 sums, squares = sums + m, squares + m * m
             store(columns, (0, j), sums)

@@ -108,7 +108,9 @@ def to_pucolor(codes: tuple[Array, Array, Array], standard: Standard, out: Array
 def pucolor(picture: Picture, standard: Standard) -> Array:
     """The padding is a mirror image, and counts as picture from here on."""
     levels = _levels(picture.colour.depth, standard)
-    y, cb, cr = (np.array(plane, order="C") for plane in picture.planes)
+    y, cb, cr = (np.ascontiguousarray(plane).view() for plane in picture.planes)
+    for plane in (y, cb, cr):
+        plane.setflags(write=False)  # One array type, and so one compilation.
     codes = (
         resample(y, levels, _LUMA_TAPS, 2),
         resample(cb, levels, _CHROMA_TAPS, 1),
