@@ -76,12 +76,12 @@ def write(path, frames, encoder, height, crf):
     with av.open(str(path), "w") as container:
         options = {"crf": str(crf), "preset": "slow" if encoder == "libx264" else "6"}
         stream = container.add_stream(encoder, rate=RATE, options=options)
-        stream.width, stream.height = height * 16 // 9, height
         codec = stream.codec_context
+        codec.width, codec.height = height * 16 // 9, height
         codec.colorspace = codec.color_trc = codec.color_primaries = codec.color_range = 1  # BT.709, limited
         for number, frame in enumerate(frames):
             colour = {"dst_colorspace": "itu709", "dst_color_range": "MPEG"} if frame.format.is_rgb else {}
-            frame = frame.reformat(stream.width, height, "yuv420p", interpolation="BICUBIC", **colour)
+            frame = frame.reformat(codec.width, height, "yuv420p", interpolation="BICUBIC", **colour)
             frame.pts, frame.time_base, frame.pict_type = number, Fraction(1, RATE), 0
             container.mux(stream.encode(frame))
         container.mux(stream.encode())

@@ -56,7 +56,7 @@ def write(path, pictures, rate=30, ticks=None, codec="libx264", crf=26, **option
         preset = {"preset": "10" if codec == "libsvtav1" else "superfast"} if "vp9" not in codec else {}
         settings = {"crf": str(crf), **preset, **_SETTINGS.get(codec, {}), **options}
         stream = container.add_stream(codec, rate=Fraction(rate), options=settings)
-        stream.height, stream.width = pictures[0].shape
+        stream.codec_context.height, stream.codec_context.width = pictures[0].shape
         stream.codec_context.thread_count = 1
         for tick, picture in zip(ticks or range(len(pictures)), pictures, strict=True):
             container.mux(stream.encode(to_frame(picture, tick, rate)))

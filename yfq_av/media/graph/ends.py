@@ -70,12 +70,12 @@ class Encoder:
     def _open(self, frame: av.VideoFrame) -> Any:
         stream: Any = self._container.add_stream(self._codec.name, rate=self._rate)
         formats = [pixels.name for pixels in self._codec.video_formats or [frame.format]]
-        stream.width, stream.height = frame.width, frame.height
-        stream.pix_fmt = frame.format.name if frame.format.name in formats else formats[0]
         codec = stream.codec_context
+        codec.width, codec.height = frame.width, frame.height
+        codec.pix_fmt = frame.format.name if frame.format.name in formats else formats[0]
         if "yuv4mpeg" not in self._container.format.name:  # That format takes its rate from the time base.
             codec.time_base = frame.time_base
-        if stream.pix_fmt == frame.format.name:
+        if codec.pix_fmt == frame.format.name:
             codec.color_range, codec.colorspace = frame.color_range, frame.colorspace
         codec.color_trc, codec.color_primaries = frame.color_trc, frame.color_primaries
         return stream

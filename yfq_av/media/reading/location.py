@@ -3,6 +3,7 @@
 import os
 import re
 import stat
+import warnings
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -116,6 +117,10 @@ def locate(path: str | os.PathLike[str], raw: Raw) -> Location:
     url = f"file:{Path(name).absolute()}"
     if Path(name).suffix.lower() in _RAW_SUFFIXES:
         return Location(name, url, "rawvideo", _raw_options(name, raw, facts.st_size))
+    if "%" not in url:
+        return Location(name, url)
+    # A picture's name must not be taken for a pattern. Other demuxers ignore the option, which PyAV 19 would report.
+    warnings.filterwarnings("ignore", r".*did not use these options: \{'pattern_type'")
     return Location(name, url, options={"pattern_type": "none"})
 
 
