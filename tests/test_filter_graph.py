@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import yfq_av
 
-from .support import codes, decode, ffmpeg, refusal, run_ffmpeg, scene, write, yfq
+from .support import codes, decode, ffmpeg, luma_of, refusal, run_ffmpeg, scene, write, yfq
 
 VALID = [
     "[0:v][1:v]yfq",
@@ -71,8 +71,9 @@ def theirs(inputs, graph, *output):
 def test_a_valid_graph_gives_the_ffmpeg_command_s_frames(inputs, tmp_path, graph):
     assert theirs(inputs, graph, "-fps_mode", "passthrough", "-c:v", "ffv1", tmp_path / "theirs.mkv").returncode == 0
     yfq_av.run_filter(inputs, graph, tmp_path / "ours.mkv", codec="ffv1")
+    # Luma only: FFmpeg releases differ in where the scaler puts chroma samples.
     ours, expected = (
-        [(f.pts, f.to_ndarray().tobytes()) for f in decode(tmp_path / f"{n}.mkv")] for n in ("ours", "theirs")
+        [(f.pts, luma_of(f).tobytes()) for f in decode(tmp_path / f"{n}.mkv")] for n in ("ours", "theirs")
     )
     assert ours == expected
 
