@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .fusion.loading import load_model
     from .fusion.model import Model
     from .media.align.events import Alignment, Event
-    from .media.shot import StreamInfo
+    from .media.stream import StreamInfo
     from .metrics.base import Feature
     from .metrics.registry import list_metrics
     from .notices import Notice
@@ -33,7 +33,7 @@ _HOMES = {
     "fusion.loading": "load_model",
     "fusion.model": "Model",
     "media.align.events": "Alignment Event",
-    "media.shot": "StreamInfo",
+    "media.stream": "StreamInfo",
     "metrics.base": "Feature",
     "metrics.registry": "list_metrics",
     "notices": "Notice",

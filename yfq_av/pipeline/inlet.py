@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..media.reading.decoder import check_size
 from ..media.reading.timestamps import Timestamps
-from ..media.shot import Shot, Side, StreamInfo
+from ..media.stream import DecodedFrame, StreamHeader, StreamInfo
 
 _SAMPLE = 9
 """Frames from which the rate is judged."""
@@ -27,10 +27,10 @@ class Starved(BlockingIOError):
 class Inlet:
     def __init__(self, role: str) -> None:
         self.role, self.name = role, f"the {role} input"
-        self.shots: deque[Shot] = deque()
+        self.frames: deque[DecodedFrame] = deque()
         self.count = 0
         self.ended = self.ignored = False
-        self.see: Callable[[Shot], NDArray[Any]] | None = None
+        self.see: Callable[[DecodedFrame], NDArray[Any]] | None = None
         self._clock = Timestamps(1 / 25)
         self._rate: Fraction | None = None
         self._shape = (0, 0, "")
@@ -46,31 +46,33 @@ class Inlet:
         check_size(self.name, frame.width, frame.height)
         time = self._clock(frame)
         if not self.ignored:
-            self.shots.append(Shot(frame, self.count, time, frame.pts))
+            self.frames.append(DecodedFrame(frame, self.count, time, frame.pts))
         self.count += 1
 
-    def side(self, sample_aspect: Fraction) -> Side:
-        if len(self.shots) < _SAMPLE and not self.ended:
+    def header(self, sample_aspect: Fraction) -> StreamHeader:
+        if len(self.frames) < _SAMPLE and not self.ended:
             raise Starved(self)
-        if not self.shots:
+        if not self.frames:
             raise InputError(f"{self.name} ended without a frame")
-        first = self.shots[0].frame
-        steps = [b.time - a.time for a, b in itertools.pairwise(self.shots)] or [self._clock.end]
+        first = self.frames[0].frame
+        steps = [b.time - a.time for a, b in itertools.pairwise(self.frames)] or [self._clock.end]
         usual = statistics.median_low(steps)
         interval = statistics.mean(step for step in steps if abs(step - usual) < usual / 4)
         self._rate, self._shape = Fraction(1 / interval), (first.width, first.height, first.format.name)
         timed = not self._clock.repaired
-        return Side(self.role, self.name, first, lambda: iter(list(self.shots)), self._rate, timed, sample_aspect)
+        return StreamHeader(
+            self.role, self.name, first, lambda: iter(list(self.frames)), self._rate, timed, sample_aspect
+        )
 
-    def __iter__(self) -> Iterator[tuple[Shot, NDArray[Any]]]:
+    def __iter__(self) -> Iterator[tuple[DecodedFrame, NDArray[Any]]]:
         return self
 
-    def __next__(self) -> tuple[Shot, NDArray[Any]]:
-        if not self.shots:
+    def __next__(self) -> tuple[DecodedFrame, NDArray[Any]]:
+        if not self.frames:
             raise StopIteration if self.ended else Starved(self)
         assert self.see is not None
-        shot = self.shots.popleft()
-        return shot, self.see(shot)
+        decoded = self.frames.popleft()
+        return decoded, self.see(decoded)
 
     def info(self) -> StreamInfo:
         rate = float(self._rate) if self._rate else None

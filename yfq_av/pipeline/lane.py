@@ -10,7 +10,7 @@ from ..errors import OptionError
 from ..media.conform.plan import Plan
 from ..media.conform.recipe import Conformer
 from ..media.native import LogMeter, MetadataMeter
-from ..media.shot import Shot
+from ..media.stream import DecodedFrame
 from ..metrics.base import Metric, NativeFilter, Pair
 from ..picture import Picture
 from .result import FrameScore
@@ -22,14 +22,14 @@ class Scored:
     """A frame's scores, with the frames themselves for whoever wants to look at them."""
 
     score: FrameScore
-    reference: Shot
-    distorted: Shot
+    reference: DecodedFrame
+    distorted: DecodedFrame
 
 
 @dataclass
 class _Job:
-    reference: Shot
-    distorted: Shot
+    reference: DecodedFrame
+    distorted: DecodedFrame
     work: "Future[dict[str, float]]"
     native: dict[str, float] = field(default_factory=dict)
 
@@ -42,7 +42,7 @@ class _History:
         self._earlier: deque[Pair] = deque(maxlen=depth)
         self._first: Picture | None = None
 
-    def __call__(self, reference: Shot, distorted: Shot) -> Pair:
+    def __call__(self, reference: DecodedFrame, distorted: DecodedFrame) -> Pair:
         x, y = self._conformers[0].picture(reference), self._conformers[1].picture(distorted)
         if self._keeps_first:
             self._first = self._first or x
@@ -116,7 +116,7 @@ class Lane:
         self._native_values = sum(len(spec.values) for _, spec in natives)
         self._jobs: deque[_Job] = deque()
 
-    def add(self, reference: Shot, distorted: Shot, wanted: bool) -> None:
+    def add(self, reference: DecodedFrame, distorted: DecodedFrame, wanted: bool) -> None:
         """A pair that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour."""
         common, own = self._common(reference, distorted), self._own(reference, distorted) if self._own else None
         job = None
@@ -133,7 +133,7 @@ class Lane:
         for stage in self._stages:
             stage.add(common, job)
 
-    def score_now(self, reference: Shot, distorted: Shot) -> dict[str, float]:
+    def score_now(self, reference: DecodedFrame, distorted: DecodedFrame) -> dict[str, float]:
         """`add` and `results` in one, for a lane that has no pool."""
         if self._stages:
             self.add(reference, distorted, True)

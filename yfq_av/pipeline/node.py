@@ -131,12 +131,12 @@ class QualityFilter:
                 self._check_buffers(index, starved.inlet)
 
     def _start(self) -> Pairing:
-        dist, ref = (inlet.side(pad.sample_aspect) for inlet, pad in zip(self._inlets, self.inputs, strict=True))
+        dist, ref = (inlet.header(pad.sample_aspect) for inlet, pad in zip(self._inlets, self.inputs, strict=True))
         try:
             plan = Plan(ref, dist, self._options, self._suite.needs)
         except InputError:
             for inlet in self._inlets:  # An opening fade may hide the black bars for a while.
-                if len(inlet.shots) < _FOR_BARS and not inlet.ended:
+                if len(inlet.frames) < _FOR_BARS and not inlet.ended:
                     raise Starved(inlet) from None
             raise
         for inlet, side, conformer in zip(self._inlets, (dist, ref), plan.common[::-1], strict=True):
@@ -148,7 +148,7 @@ class QualityFilter:
 
     def _step(self, pairing: Pairing) -> None:
         dist, ref = self._tracks
-        frame = dist.shot(self._decided).frame if dist.has(self._decided) else None
+        frame = dist.frame(self._decided).frame if dist.has(self._decided) else None
         ref.release(pairing.position)
         if (step := pairing.step()) is None:
             pairing.lane.flush()
@@ -179,7 +179,7 @@ class QualityFilter:
         self._done, self.wanted = True, None
         for inlet in self._inlets:
             inlet.ignored = True
-            inlet.shots.clear()
+            inlet.frames.clear()
         if self._pairing:
             self._pairing.lane.close()
         self._crew.close()

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..media.align.aligner import Aligner, Match
 from ..media.align.track import Track
 from ..media.conform.plan import Plan
-from ..media.shot import StreamInfo
+from ..media.stream import StreamInfo
 from ..notices import Notice
 from ..options import Options
 from .lane import Crew, Lane, Scored
@@ -53,7 +53,7 @@ class Pairing:
         if match.reference is not None:
             wanted = match.in_range and _is_sampled(self._candidates, self._options.subsample)
             self._candidates += match.in_range
-            self.lane.add(self._ref.shot(match.reference), self._dist.shot(match.distorted), wanted)
+            self.lane.add(self._ref.frame(match.reference), self._dist.frame(match.distorted), wanted)
         self._dist.release(match.distorted + 1)
         return match, wanted
 

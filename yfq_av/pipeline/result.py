@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._version import __version__
 from ..media.align.events import Alignment, Event
-from ..media.shot import StreamInfo
+from ..media.stream import StreamInfo
 from ..metrics.base import Feature
 from ..notices import Notice
 from .pooling import pool

@@ -39,7 +39,7 @@ class Run:
         ahead = 0 if cores == 1 else 3 if len(encodes) == 1 else 2
         plans: dict[int, tuple[Source, Plan]] = {}
         for k, source in enumerate(encodes):
-            plan = Plan(reference.side(), source.side(), options, self._suite.needs)
+            plan = Plan(reference.header(), source.header(), options, self._suite.needs)
             if k == 0 or _view(plan) == _view(plans[0][1]):
                 plans[k] = source, plan
             else:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, OptionError
 from ..media.conform.plan import Plan, check_size
-from ..media.shot import Shot, Side
+from ..media.stream import DecodedFrame, StreamHeader
 from ..metrics.base import NativeFilter, Pair
 from ..options import Options
 from ..picture import Colour, Picture
@@ -74,7 +74,7 @@ class Scorer:
         if self._lane is None:
             plan = Plan(_side("reference", reference), _side("distorted", distorted), self._options, self._suite.needs)
             self._lane = Lane(self._suite, plan, 25, Crew())
-        return self._lane.score_now(Shot(reference, 0, 0), Shot(distorted, 0, 0))
+        return self._lane.score_now(DecodedFrame(reference, 0, 0), DecodedFrame(distorted, 0, 0))
 
     def _arrays(self, reference: NDArray[Any], distorted: NDArray[Any]) -> dict[str, float]:
         suite, depth = self._suite, self._array_depth(reference, distorted)
@@ -109,5 +109,5 @@ class Scorer:
         return self._depth
 
 
-def _side(role: str, frame: av.VideoFrame) -> Side:
-    return Side(role, f"the {role} frame", frame, lambda: iter([Shot(frame, 0, 0)]))
+def _side(role: str, frame: av.VideoFrame) -> StreamHeader:
+    return StreamHeader(role, f"the {role} frame", frame, lambda: iter([DecodedFrame(frame, 0, 0)]))

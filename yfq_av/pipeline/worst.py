@@ -37,6 +37,6 @@ class WorstFrames:
         from ..metrics.region import damage_map
 
         sides = list(zip(self._plan.common, (scored.reference, scored.distorted), strict=True))
-        x, y = (conformer.picture(shot) for conformer, shot in sides)
-        reference, distorted = (rgb(conformer.recipe, shot.frame) for conformer, shot in sides)
+        x, y = (conformer.picture(decoded) for conformer, decoded in sides)
+        reference, distorted = (rgb(conformer.recipe, decoded.frame) for conformer, decoded in sides)
         return Still(scored.score, reference, distorted, damage_map(Pair(x, y)))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..media.shot import StreamInfo
+from ..media.stream import StreamInfo
 from ..metrics.base import Feature
 from ..notices import count
 from ..pipeline.result import SCORE, Result

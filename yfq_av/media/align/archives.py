@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files import reporting
-from ..shot import Shot
+from ..stream import DecodedFrame
 from .track import Entry
 
 _WORTH_A_SEEK = 100
@@ -23,41 +23,45 @@ class Replay:
     def __init__(
         self,
         name: str,
-        again: Callable[[int | None], Generator[Shot, None, None]],
-        thumbnail: Callable[[Shot], NDArray[Any]],
+        again: Callable[[int | None], Generator[DecodedFrame, None, None]],
+        thumbnail: Callable[[DecodedFrame], NDArray[Any]],
     ) -> None:
         self._name, self._again, self._thumbnail = name, again, thumbnail
-        self._shots: Generator[Shot, None, None] | None = None
+        self._decoded_frames: Generator[DecodedFrame, None, None] | None = None
         self._next = 0
         self._may_seek = True
 
-    def put(self, position: int, shot: Shot) -> None:
+    def put(self, position: int, decoded: DecodedFrame) -> None:
         pass
 
-    def get(self, entry: Entry) -> Shot:
+    def get(self, entry: Entry) -> DecodedFrame:
         if entry.position < self._next:
             self.close()
         if self._may_seek and entry.seekable and entry.pts and entry.position - self._next > _WORTH_A_SEEK:
             self.close()
-            self._shots = self._again(entry.pts)
-            shot = next((shot for shot in self._shots if shot.pts is None or shot.pts >= entry.pts), None)
+            self._decoded_frames = self._again(entry.pts)
+            decoded = next(
+                (decoded for decoded in self._decoded_frames if decoded.pts is None or decoded.pts >= entry.pts), None
+            )
         else:
-            self._shots = self._shots or self._again(None)
-            shot = next((shot for at, shot in enumerate(self._shots, self._next) if at == entry.position), None)
+            self._decoded_frames = self._decoded_frames or self._again(None)
+            decoded = next(
+                (decoded for at, decoded in enumerate(self._decoded_frames, self._next) if at == entry.position), None
+            )
         self._next = entry.position + 1
         # Seeks can miss, and damaged frames depend on where decoding began.
-        if self._may_seek and (shot is None or not np.array_equal(self._thumbnail(shot), entry.thumbnail)):
+        if self._may_seek and (decoded is None or not np.array_equal(self._thumbnail(decoded), entry.thumbnail)):
             self._may_seek = False
             self.close()
             return self.get(entry)
-        if shot is None:
+        if decoded is None:
             raise InputError(f"{self._name}: frame {entry.number} is gone on a second reading; has the file changed?")
-        return Shot(shot.frame, entry.number, entry.time, entry.pts)
+        return DecodedFrame(decoded.frame, entry.number, entry.time, entry.pts)
 
     def close(self) -> None:
-        if self._shots:
-            self._shots.close()
-        self._shots, self._next = None, 0
+        if self._decoded_frames:
+            self._decoded_frames.close()
+        self._decoded_frames, self._next = None, 0
 
 
 class Spill:
@@ -67,8 +71,8 @@ class Spill:
         self._file: IO[bytes] | None = None
         self._index: deque[tuple[int, int, tuple[int, int, str], int, int, list[int]]] = deque()
 
-    def put(self, position: int, shot: Shot) -> None:
-        frame = shot.frame
+    def put(self, position: int, decoded: DecodedFrame) -> None:
+        frame = decoded.frame
         with reporting(f"a temporary file in {tempfile.gettempdir()}"):
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
             start = self._file.seek(0, 2) if self._index else self._file.truncate(self._file.seek(0))
@@ -76,7 +80,7 @@ class Spill:
         shape = frame.width, frame.height, frame.format.name
         self._index.append((position, start, shape, frame.color_range, frame.colorspace, sizes))
 
-    def get(self, entry: Entry) -> Shot:
+    def get(self, entry: Entry) -> DecodedFrame:
         assert self._file is not None
         while self._index[0][0] < entry.position:
             self._index.popleft()
@@ -89,7 +93,7 @@ class Spill:
             stored = np.frombuffer(self._file.read(size), np.uint8).reshape(len(target), -1)
             width = min(stored.shape[1], target.shape[1])
             target[:, :width] = stored[:, :width]
-        return Shot(frame, entry.number, entry.time, entry.pts)
+        return DecodedFrame(frame, entry.number, entry.time, entry.pts)
 
     def close(self) -> None:
         if self._file:

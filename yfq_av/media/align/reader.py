@@ -7,7 +7,7 @@ from ..conform.interlace import deinterlace
 from ..conform.plan import Plan
 from ..reading.background import Prefetch
 from ..reading.source import Source
-from ..shot import Shot
+from ..stream import DecodedFrame
 from .archives import Replay, Spill
 from .thumbnail import thumbnail
 from .track import Feed, Track
@@ -21,16 +21,16 @@ class Reader:
 
     def __init__(self, source: Source, plan: Plan, side: int, ahead: int) -> None:
         self.source, self._mode = source, plan.deinterlace[side]
-        facts = source.side()
+        facts = source.header()
         see = partial(thumbnail, plan.common[side], plan.tone_mapped)
-        feed: Feed = ((shot, see(shot)) for shot in deinterlace(source.shots(), self._mode))
+        feed: Feed = ((decoded, see(decoded)) for decoded in deinterlace(source.frames(), self._mode))
         self._feed = Prefetch(feed, ahead) if ahead else feed
         self._archive = Spill() if source.location.is_pipe else Replay(facts.name, self._again, see)
         self._fields = 2 if self._mode == "field" else 1
         room = min(max(_ROOM // sum(plane.buffer_size for plane in facts.first.planes), 14), 40)
         self.track = Track(facts, self._feed, self._archive, room, self._fields)
 
-    def _again(self, near: int | None) -> Generator[Shot, None, None]:
+    def _again(self, near: int | None) -> Generator[DecodedFrame, None, None]:
         yield from deinterlace(self.source.again(near), self._mode)
 
     def finish(self, to_the_end: bool) -> int:

@@ -8,15 +8,15 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shot import Shot, Side
+from ..stream import DecodedFrame, StreamHeader
 
-Feed: TypeAlias = Iterator[tuple[Shot, NDArray[Any]]]
-"""Shots with their thumbnails. It may raise BlockingIOError, and be asked again later."""
+Feed: TypeAlias = Iterator[tuple[DecodedFrame, NDArray[Any]]]
+"""Frames with their thumbnails. It may raise BlockingIOError, and be asked again later."""
 
 
 @dataclass
 class Entry:
-    """``position`` counts the shots of the feed. It is not ``number`` where frames are split into fields."""
+    """``position`` counts the frames of the feed. It is not ``number`` where frames are split into fields."""
 
     position: int
     number: int
@@ -24,15 +24,15 @@ class Entry:
     pts: int | None
     seekable: bool
     thumbnail: NDArray[Any]
-    shot: Shot | None
+    decoded: DecodedFrame | None
 
 
 class Archive(Protocol):
     """Gives back the frames that a track had no room for, in order."""
 
-    def put(self, position: int, shot: Shot) -> None: ...
+    def put(self, position: int, decoded: DecodedFrame) -> None: ...
 
-    def get(self, entry: Entry) -> Shot: ...
+    def get(self, entry: Entry) -> DecodedFrame: ...
 
     def close(self) -> None: ...
 
@@ -40,7 +40,9 @@ class Archive(Protocol):
 class Track:
     """Reads its feed on demand. It holds up to ``room`` whole frames; with no archive, it holds them all."""
 
-    def __init__(self, side: Side, feed: Feed, archive: Archive | None = None, room: int = 0, fields: int = 1) -> None:
+    def __init__(
+        self, side: StreamHeader, feed: Feed, archive: Archive | None = None, room: int = 0, fields: int = 1
+    ) -> None:
         self.name, self.timed, self.lead = side.name, side.timed, side.lead
         self.interval = float(1 / (side.rate or 25)) / fields
         self.declared = side.frames and side.frames * fields
@@ -59,18 +61,20 @@ class Track:
 
     def _read(self) -> None:
         try:
-            shot, thumbnail = next(self._feed)
+            decoded, thumbnail = next(self._feed)
         except StopIteration:
             self.ended = True
             return
-        self._end = shot.time + max(self.interval, (shot.frame.duration or 0) * float(shot.frame.time_base or 0))
-        entry = Entry(self.length, shot.number, shot.time, shot.pts, shot.seekable, thumbnail, None)
+        self._end = decoded.time + max(
+            self.interval, (decoded.frame.duration or 0) * float(decoded.frame.time_base or 0)
+        )
+        entry = Entry(self.length, decoded.number, decoded.time, decoded.pts, decoded.seekable, thumbnail, None)
         if self.length >= self._needed:
             if self._archive is None or self._held < self._room:
-                entry.shot = shot
+                entry.decoded = decoded
                 self._held += 1
             else:
-                self._archive.put(self.length, shot)
+                self._archive.put(self.length, decoded)
         self._entries.append(entry)
         self.length += 1
 
@@ -89,19 +93,19 @@ class Track:
         self.has(stop - 1)
         return np.array([self[position].thumbnail for position in range(start, min(stop, self.length))])
 
-    def shot(self, position: int) -> Shot:
+    def frame(self, position: int) -> DecodedFrame:
         entry = self[position]
-        if entry.shot is None:
+        if entry.decoded is None:
             assert self._archive is not None
-            entry.shot = self._archive.get(entry)
+            entry.decoded = self._archive.get(entry)
             self._held += 1
-        return entry.shot
+        return entry.decoded
 
     def release(self, position: int) -> None:
         """Let go of the frames before this one. The last few thumbnails stay, for comparison."""
         for old in range(max(self._needed, self._first), min(position, self.length)):
-            self._held -= self[old].shot is not None
-            self[old].shot = None
+            self._held -= self[old].decoded is not None
+            self[old].decoded = None
         self._needed = max(self._needed, position)
         while self._first < min(position, self.length) - 8:
             self._entries.popleft()

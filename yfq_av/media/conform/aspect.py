@@ -5,7 +5,7 @@ from dataclasses import replace
 from ...errors import InputError, OptionError
 from ...notices import Notice
 from ...options import Options
-from ..shot import Side
+from ..stream import StreamHeader
 from .bars import find_bars
 from .evidence import clear_winner, error, luma, plain
 from .geometry import Framing, Rect
@@ -14,7 +14,7 @@ from .geometry import Framing, Rect
 class Framings:
     """The framing of both sides, reference first, and what was done to get there."""
 
-    def __init__(self, reference: Side, distorted: Side, options: Options) -> None:
+    def __init__(self, reference: StreamHeader, distorted: StreamHeader, options: Options) -> None:
         self._sides = (reference, distorted)
         self.framings = [Framing.of(reference), Framing.of(distorted)]
         self.conversions: list[str] = []
@@ -109,7 +109,7 @@ class Framings:
         return True
 
 
-def _requested(side: Side, framing: Framing, crop: tuple[int, ...], flag: str) -> Rect:
+def _requested(side: StreamHeader, framing: Framing, crop: tuple[int, ...], flag: str) -> Rect:
     width, height = framing.size
     rect = Rect(*crop) if len(crop) == 4 else Rect(crop[0], crop[1], (width - crop[0]) // 2, (height - crop[1]) // 2)
     if min(rect) < 0 or rect.x + rect.width > width or rect.y + rect.height > height:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shot import Side
+from ..stream import StreamHeader
 from .evidence import luma, plain
 from .geometry import Framing, Rect
 
@@ -14,7 +14,7 @@ _LIT = 8  # How far above the bars a line is picture, and not ringing.
 _SECONDS = 20.0  # How long to wait for an opening fade or title to reveal the picture's edges.
 
 
-def find_bars(side: Side, framing: Framing, other: Framing) -> tuple[Rect, bool] | None:
+def find_bars(side: StreamHeader, framing: Framing, other: Framing) -> tuple[Rect, bool] | None:
     """The part of ``side`` that has the other's aspect ratio, if all around it is black.
 
     The flag says whether the picture's edges were seen. If not, the rectangle is centred.
@@ -29,14 +29,14 @@ def find_bars(side: Side, framing: Framing, other: Framing) -> tuple[Rect, bool]
     profile = np.zeros(length)
     found = None
     recipe = plain(framing, framing.size, side.first)
-    for shot in side.sample():
-        if shot.number % 4 == 0:
-            profile = np.maximum(profile, luma(side.name, recipe, shot.frame).mean(axis=0 if across else 1))
+    for decoded in side.sample():
+        if decoded.number % 4 == 0:
+            profile = np.maximum(profile, luma(side.name, recipe, decoded.frame).mean(axis=0 if across else 1))
             lit = np.flatnonzero(profile > min(profile.min(), _BLACK - _LIT) + _LIT)
             if not spans or (len(lit) and lit[-1] - lit[0] >= min(wanted + 4, length - 1)):
                 return None
             found = _edges(profile, spans)
-        if found or shot.time > _SECONDS:
+        if found or decoded.time > _SECONDS:
             break
     span, start = found or (spans[0], (length - spans[0]) // 4 * 2)
     if not found and not (len(lit) and start <= lit[0] and lit[-1] < start + span):

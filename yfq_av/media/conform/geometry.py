@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..filters import Step
-from ..shot import Side
+from ..stream import StreamHeader
 
 
 class Rect(NamedTuple):
@@ -69,7 +69,7 @@ class Framing:
     sample_aspect: float
 
     @classmethod
-    def of(cls, side: Side) -> Self:
+    def of(cls, side: StreamHeader) -> Self:
         width, height = side.first.width, side.first.height
         left, top, right, bottom = side.margins
         crop = Rect(width - left - right, height - top - bottom, left, top)

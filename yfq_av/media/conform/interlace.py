@@ -6,41 +6,43 @@ from collections.abc import Iterator
 import av
 
 from ..filters import Chain, signature
-from ..shot import Shot, Side
+from ..stream import DecodedFrame, StreamHeader
 from .evidence import clear_winner, error, luma
 from .recipe import Recipe
 
 _SAMPLE = 8
 
 
-def deinterlace(shots: Iterator[Shot], mode: str | None) -> Iterator[Shot]:
-    """One shot per ``"frame"`` or per ``"field"``; with no mode, the shots as they are."""
+def deinterlace(frames: Iterator[DecodedFrame], mode: str | None) -> Iterator[DecodedFrame]:
+    """One frame per ``"frame"`` or per ``"field"``; with no mode, the frames as they are."""
     if mode is None:
-        yield from shots
+        yield from frames
         return
-    for _, run in itertools.groupby(shots, key=lambda shot: signature(shot.frame)):
+    for _, run in itertools.groupby(frames, key=lambda decoded: signature(decoded.frame)):
         chain, waiting, interval = None, None, 0.04
-        for shot in itertools.chain(run, [None]):
+        for decoded in itertools.chain(run, [None]):
             if chain is None:
-                assert shot is not None
-                chain = Chain(shot.frame, [("bwdif", {"mode": f"send_{mode}", "deint": "all"})])
-            if shot and waiting:
-                interval = shot.time - waiting.time
+                assert decoded is not None
+                chain = Chain(decoded.frame, [("bwdif", {"mode": f"send_{mode}", "deint": "all"})])
+            if decoded and waiting:
+                interval = decoded.time - waiting.time
             # The filter is one frame behind, and its own times are useless where a stream has none.
-            frames = chain.feed(_stamped(shot) if shot else None)
+            made = chain.feed(_stamped(decoded) if decoded else None)
             if waiting:
-                for k, frame in enumerate(frames):
-                    yield Shot(frame, waiting.number, waiting.time + k * interval / 2, waiting.pts)
-            waiting = shot
+                for k, frame in enumerate(made):
+                    yield DecodedFrame(frame, waiting.number, waiting.time + k * interval / 2, waiting.pts)
+            waiting = decoded
 
 
-def _stamped(shot: Shot) -> av.VideoFrame:
-    if shot.frame.pts is None:
-        shot.frame.pts = shot.number
-    return shot.frame
+def _stamped(decoded: DecodedFrame) -> av.VideoFrame:
+    if decoded.frame.pts is None:
+        decoded.frame.pts = decoded.number
+    return decoded.frame
 
 
-def choose_mode(sides: tuple[Side, Side], recipes: list[Recipe], k: int, setting: str) -> tuple[str | None, str | None]:
+def choose_mode(
+    sides: tuple[StreamHeader, StreamHeader], recipes: list[Recipe], k: int, setting: str
+) -> tuple[str | None, str | None]:
     """How to deinterlace side ``k``, and the line that reports it."""
     side, other = sides[k], sides[1 - k]
     forced = setting == "on" and k == 0
@@ -54,7 +56,7 @@ def choose_mode(sides: tuple[Side, Side], recipes: list[Recipe], k: int, setting
     return mode, f"{side.role}: deinterlaced at {mode} rate (bwdif)"
 
 
-def _keeps_both_fields(side: Side, other: Side, recipe: Recipe, other_recipe: Recipe) -> bool:
+def _keeps_both_fields(side: StreamHeader, other: StreamHeader, recipe: Recipe, other_recipe: Recipe) -> bool:
     """A plain transcode codes the woven frame as progressive. Deinterlacing would then add a difference."""
     woven = list(itertools.islice(side.sample(), _SAMPLE))
     errors = [0.0, 0.0]

@@ -6,14 +6,14 @@ import numpy as np
 
 from ...notices import Notice
 from ..pixels import MATRICES, colour_of, describe
-from ..shot import Side
+from ..stream import StreamHeader
 from .evidence import clear_winner, error, luma
 from .recipe import Change, Recipe
 
 _PROBE = (128, 72)
 
 
-def match_levels(sides: tuple[Side, Side], recipes: list[Recipe]) -> list[Notice]:
+def match_levels(sides: tuple[StreamHeader, StreamHeader], recipes: list[Recipe]) -> list[Notice]:
     """Give both recipes, reference first, the conversions that bring them to one range and matrix."""
     is_rgb = [describe(side.first.format.name).layout == "rgb" for side in sides]
     if all(is_rgb):
@@ -41,7 +41,9 @@ def _from_rgb(recipe: Recipe, levels: str, matrix: str) -> Recipe:
     return replace(recipe, colour=colour, range=Change("full", levels), matrix=Change(matrix, matrix))
 
 
-def _errors(sides: tuple[Side, Side], recipes: list[Recipe], k: int, candidates: list[Recipe]) -> list[float]:
+def _errors(
+    sides: tuple[StreamHeader, StreamHeader], recipes: list[Recipe], k: int, candidates: list[Recipe]
+) -> list[float]:
     """How far each candidate for side ``k`` is from the other side. Sorted samples forgive a shift in time."""
     if len(candidates) == 1:
         return [0.0]
@@ -50,7 +52,7 @@ def _errors(sides: tuple[Side, Side], recipes: list[Recipe], k: int, candidates:
     return [error(samples, target) for samples in tried]
 
 
-def _match_range(sides: tuple[Side, Side], recipes: list[Recipe]) -> list[Notice]:
+def _match_range(sides: tuple[StreamHeader, StreamHeader], recipes: list[Recipe]) -> list[Notice]:
     tags = [recipe.colour.range for recipe in recipes]
     if tags[0] == tags[1]:
         return []
@@ -74,7 +76,7 @@ def _match_range(sides: tuple[Side, Side], recipes: list[Recipe]) -> list[Notice
     return [Notice("range_unspecified", message)]
 
 
-def _match_matrix(sides: tuple[Side, Side], recipes: list[Recipe]) -> None:
+def _match_matrix(sides: tuple[StreamHeader, StreamHeader], recipes: list[Recipe]) -> None:
     target, source = (MATRICES.get(side.first.colorspace) for side in sides)
     has_colour = all(describe(side.first.format.name).layout != "gray" for side in sides)
     if source and target and source != target and has_colour and not any(r.colour.is_hdr for r in recipes):

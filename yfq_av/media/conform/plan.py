@@ -6,7 +6,7 @@ from ...errors import InputError
 from ...notices import Notice
 from ...options import Options
 from ..pixels import colour_of, describe
-from ..shot import Side
+from ..stream import StreamHeader
 from .aspect import Framings
 from .geometry import Rect
 from .interlace import choose_mode
@@ -27,7 +27,7 @@ class Needs:
 class Plan:
     """Each pair of attributes has the reference's first."""
 
-    def __init__(self, reference: Side, distorted: Side, options: Options, needs: Needs) -> None:
+    def __init__(self, reference: StreamHeader, distorted: StreamHeader, options: Options, needs: Needs) -> None:
         self._sides = sides = (reference, distorted)
         for side in sides:
             check_size(side.name, (side.first.width, side.first.height), 8)
@@ -72,7 +72,7 @@ class Plan:
         return [Notice("transfer_mismatch", f"{names}: the SDR metrics do not apply across transfer functions{advice}")]
 
 
-def _own_colour(side: Side, recipe: Recipe) -> Recipe:
+def _own_colour(side: StreamHeader, recipe: Recipe) -> Recipe:
     """4:2:0 at 8 or 10 bits and an even size, with the side's own range and transfer."""
     width, height = (extent // 2 * 2 for extent in recipe.size)
     framing = recipe.framing.cropped(Rect(width, height)) if recipe.framing.size == recipe.size else recipe.framing
@@ -89,7 +89,7 @@ def check_size(name: str, size: tuple[int, int], least: int) -> None:
         raise InputError(f"{name}: {size[0]}x{size[1]} is too small; at least {least}x{least} is needed")
 
 
-def _describe(side: Side, recipe: Recipe) -> list[str]:
+def _describe(side: StreamHeader, recipe: Recipe) -> list[str]:
     pixels, lines = describe(side.first.format.name), []
     if recipe.framing.size != recipe.size:
         sizes = " to ".join(f"{width}x{height}" for width, height in (recipe.framing.size, recipe.size))

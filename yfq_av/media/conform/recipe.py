@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...picture import Colour, Picture, Planes
 from ..filters import Chain, Step, signature
 from ..pixels import colour_of, describe, planar_name, planes_of
-from ..shot import Shot
+from ..stream import DecodedFrame
 from .geometry import Framing
 
 
@@ -98,10 +98,10 @@ class Conformer:
             return replace(self.recipe, range=None if tag == target else Change(tag, target))
         return self.recipe
 
-    def picture(self, shot: Shot) -> Picture:
+    def picture(self, decoded: DecodedFrame) -> Picture:
         """Converted when first read, and shared by all who have the same recipe."""
-        frame = shot.frame  # Not the shot: that would be a cycle, and keep every frame until the next collection.
-        return shot.derived(self._key, lambda: Picture(lambda: self.planes(frame), self.recipe.colour))
+        frame = decoded.frame  # Not `decoded`: that would be a cycle, and keep every frame until the next collection.
+        return decoded.derived(self._key, lambda: Picture(lambda: self.planes(frame), self.recipe.colour))
 
     def stored_luma(self, frame: av.VideoFrame) -> NDArray[Any] | None:
         """The cropped luma, neither scaled nor turned, if it can be read in place."""

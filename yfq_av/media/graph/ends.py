@@ -13,27 +13,27 @@ from ...files import PathLike
 from ..conform.geometry import Framing
 from ..filters import Chain, fraction, signature
 from ..reading.source import Source
-from ..shot import Side
+from ..stream import StreamHeader
 
 
-def upright_frames(source: Source, side: Side) -> Iterator[tuple[av.VideoFrame, float]]:
+def upright_frames(source: Source, side: StreamHeader) -> Iterator[tuple[av.VideoFrame, float]]:
     """Frames and their times: turned, cropped as the container asks, and with timestamps that start at 0."""
     framing, chain, key = Framing.of(side), None, None
     changes = any(framing.orientation) or framing.crop[:2] != framing.stored
     unit = fraction(side.first.time_base) if side.timed else None
-    for shot in source.shots():
-        frame = shot.frame
+    for decoded in source.frames():
+        frame = decoded.frame
         if unit is None and frame.time_base:
             frame.duration = round((frame.duration or 0) * float(frame.time_base) * 90000)
         frame.time_base = unit or Fraction(1, 90000)
-        frame.pts = round(shot.time / (unit or Fraction(1, 90000)))
+        frame.pts = round(decoded.time / (unit or Fraction(1, 90000)))
         if changes and signature(frame) != key:
             forget = ("sidedata", {"mode": "delete", "type": "DISPLAYMATRIX"})
             key, chain = (
                 signature(frame),
                 Chain(frame, [framing.crop_for(frame).step(), *framing.orientation.steps(), forget]),
             )
-        yield (chain(frame) if chain else frame), shot.time
+        yield (chain(frame) if chain else frame), decoded.time
 
 
 class Encoder:

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...notices import Notice
 from ...options import SIZE_LIMIT, Options
 from ..filters import fraction
-from ..shot import Shot, Side, StreamInfo
+from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .background import in_background
 from .container_crop import container_crop
 from .damage import Declared, damage_notices
@@ -59,7 +59,7 @@ class Source:
         self._margins = container_crop(stream) if decoder.family in ("mov", "matroska") else (0, 0, 0, 0)
         self._sample_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
         self._clock = self._timestamps(decoder)
-        self._rest = self._counted(self._shots(decoder, self._clock))
+        self._rest = self._counted(self._decoded_frames(decoder, self._clock))
         self._head = deque(itertools.islice(self._rest, 2))
         if not self._head:
             too_large = "" if stream.codec_context.width else f", or its picture is beyond {SIZE_LIMIT}"
@@ -80,10 +80,10 @@ class Source:
         if self._warming:
             self._warming.result()
 
-    def side(self) -> Side:
-        """Its ``sample`` is valid until `shots` is first advanced."""
+    def header(self) -> StreamHeader:
+        """Its ``sample`` is valid until `frames` is first advanced."""
         first, start = self._first, self._start
-        return Side(
+        return StreamHeader(
             role=self.role,
             name=self.location.name,
             first=first,
@@ -112,30 +112,30 @@ class Source:
         splices = bool(decoder.container.format.flags & _SPLICES)
         return Timestamps(self._interval, use_dts=decoder.family == "avi", splices=splices)
 
-    def _shots(self, decoder: Decoder, clock: Timestamps) -> Iterator[Shot]:
+    def _decoded_frames(self, decoder: Decoder, clock: Timestamps) -> Iterator[DecodedFrame]:
         seekable = decoder.family in ("mov", "matroska", "mpegts", "yuv4mpegpipe", "rawvideo")
         for number, frame in enumerate(decoder.frames()):
             if frame.time_base is None:
                 frame.time_base = decoder.stream.time_base
             time = clock(frame)
-            yield Shot(frame, number, time, frame.pts, seekable and not clock.repaired)
+            yield DecodedFrame(frame, number, time, frame.pts, seekable and not clock.repaired)
 
-    def _counted(self, shots: Iterator[Shot]) -> Iterator[Shot]:
-        for shot in shots:
+    def _counted(self, frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:
+        for decoded in frames:
             self._frames += 1
-            shape = f"{shot.frame.width}x{shot.frame.height} {shot.frame.format.name}"
+            shape = f"{decoded.frame.width}x{decoded.frame.height} {decoded.frame.format.name}"
             if not self._changes or self._changes[-1][1] != shape:
-                self._changes.append((shot.number, shape))
-            yield shot
+                self._changes.append((decoded.number, shape))
+            yield decoded
 
-    def shots(self) -> Iterator[Shot]:
+    def frames(self) -> Iterator[DecodedFrame]:
         """The one full pass, which `info` and `notices` describe."""
         self._wait()
         while self._head:
             yield self._head.popleft()
         yield from self._rest
 
-    def _sample(self) -> Iterator[Shot]:
+    def _sample(self) -> Iterator[DecodedFrame]:
         self._wait()
         if self.location.is_pipe:
             self._head.extend(itertools.islice(self._rest, max(_HEAD - len(self._head), 0)))
@@ -144,10 +144,10 @@ class Source:
         if not self.location.is_pipe:
             yield from itertools.islice(self.again(), len(head), None)
 
-    def again(self, near: int | None = None) -> Generator[Shot, None, None]:
+    def again(self, near: int | None = None) -> Generator[DecodedFrame, None, None]:
         """Another pass, from the start or from a keyframe before the timestamp ``near``.
 
-        After a seek only ``pts`` identifies a shot.
+        After a seek only ``pts`` identifies a frame.
         """
         with contextlib.closing(self._reopen()) as decoder:
             if near is not None:
@@ -155,7 +155,7 @@ class Source:
                     decoder.container.seek(near, stream=decoder.stream)
                 except av.FFmpegError:
                     return
-            yield from self._shots(decoder, self._timestamps(decoder))
+            yield from self._decoded_frames(decoder, self._timestamps(decoder))
 
     def skim(self) -> None:
         """Count the rest of the packets without decoding them."""

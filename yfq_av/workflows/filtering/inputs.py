@@ -25,7 +25,7 @@ class Input:
 
     def __init__(self, path: PathLike, options: Options) -> None:
         self.source = Source(path, "reference", options, min(options.cores + (options.cores > 1), 8))
-        side = self.source.side()
+        side = self.source.header()
         self.rate = side.rate
         self.sample_aspect = side.sample_aspect ** (-1 if Framing.of(side).orientation.transpose else 1)
         self.pads: list[Pad] = []

@@ -9,7 +9,7 @@ import av
 from ..picture import Memo
 
 
-class Shot(Memo):
+class DecodedFrame(Memo):
     """A decoded frame. ``number`` counts decoded frames, and ``time`` is seconds from the first.
 
     ``pts`` is the container's own timestamp, and ``seekable`` says that seeking can find the frame by it.
@@ -21,19 +21,19 @@ class Shot(Memo):
         super().__init__()
         self.frame, self.number, self.time, self.pts, self.seekable = frame, number, time, pts, seekable
 
-    def bare(self) -> "Shot":
+    def bare(self) -> "DecodedFrame":
         """The same frame, without what was derived from it."""
-        return Shot(self.frame, self.number, self.time, self.pts, self.seekable)
+        return DecodedFrame(self.frame, self.number, self.time, self.pts, self.seekable)
 
 
 @dataclass(frozen=True)
-class Side:
+class StreamHeader:
     """A stream as the planning of conversions sees it. ``sample()`` gives its first frames, as many as it can."""
 
     role: str
     name: str
     first: av.VideoFrame
-    sample: Callable[[], Iterator[Shot]]
+    sample: Callable[[], Iterator[DecodedFrame]]
     rate: Fraction | None = None
     timed: bool = True
     sample_aspect: Fraction = Fraction(1)
