@@ -14,12 +14,12 @@ def command(
 ) -> None:
     """List what can be measured: keys, ranges and directions."""
     from ..metrics import registry
+    from ..pipeline.metric_set import MetricSet, is_available
     from ..pipeline.result import HEADER, jsonable
-    from ..pipeline.suite import Suite, is_available
     from ..report import logs, terminal, wording
 
     metrics = [registry.select(name) for name in names] if names else registry.all_metrics()
-    score = Suite((), "default").features[0]
+    score = MetricSet((), "default").features[0]
     if as_json:
         facts = ("name", "summary", "options")
         entries = [

@@ -70,11 +70,11 @@ def iter_scores(
     """Like `compare`, but gives each frame's scores as soon as they are known."""
     settings = Options.from_keywords(**options)
     with opening(reference, [distorted], settings) as sources:
+        from .metric_set import MetricSet
         from .run import Run
-        from .suite import Suite
 
-        suite = Suite(settings.metrics, settings.model)
-        return Comparison(Run(sources, settings, suite, (worst_frames, None)), suite.keys, progress)
+        metric_set = MetricSet(settings.metrics, settings.model)
+        return Comparison(Run(sources, settings, metric_set, (worst_frames, None)), metric_set.keys, progress)
 
 
 def compare(

@@ -15,11 +15,11 @@ from ..media.align.track import Track
 from ..media.conform.plan import Plan
 from ..media.tagging import tagged
 from ..options import Options
-from .inlet import Inlet, Starved, end_of_stream
-from .lane import Crew
+from .filter_input import FilterInput, Starved, end_of_stream
+from .metric_set import MetricSet
 from .pairing import Pairing
 from .result import FrameScore, Result
-from .suite import Suite
+from .scoring import ScoringPool
 
 _FOR_FILES = ("deinterlace", "film_grain", "ref_stream", "dist_stream", "start", "duration")
 _FOR_BARS = 48
@@ -65,14 +65,14 @@ class QualityFilter:
             if name in _FOR_FILES or "raw" in name:
                 raise OptionError(f"{name} is an option for files; in a graph, use a filter such as trim or bwdif")
         self._options = Options.from_keywords(metrics=metrics, **{"max_offset": 2.0, "deinterlace": "off"} | options)
-        self._suite = Suite(self._options.metrics, self._options.model)
+        self._metric_set = MetricSet(self._options.metrics, self._options.model)
         self._output, self._max_buffer = output, max_buffer
-        self._inlets = Inlet("distorted"), Inlet("reference")
+        self._filter_inputs = FilterInput("distorted"), FilterInput("reference")
         self.inputs = self.distorted, self.reference = _Pad(partial(self._push, 0)), _Pad(partial(self._push, 1))
         self.wanted: int | None = 0
         self._pairing: Pairing | None = None
         self._tracks: list[Track] = []
-        self._crew = Crew.of(self._options.cores)
+        self._pool = ScoringPool.of(self._options.cores)
         self._frames: deque[tuple[av.VideoFrame, bool]] = deque()
         self._scores: deque[FrameScore] = deque()
         self._decided = 0
@@ -116,34 +116,37 @@ class QualityFilter:
         """End both inputs, and sum up as `compare` does."""
         self.push(None)
         assert self._pairing is not None
-        dist, ref = self._inlets
+        dist, ref = self._filter_inputs
         self._pairing.aligner.close(ref.count - self._tracks[1].length, 0)
         return self._pairing.result([ref.info(), dist.info()], (), ())
 
     def _push(self, index: int, frame: av.VideoFrame | None) -> None:
-        self._inlets[index].push(frame)
+        self._filter_inputs[index].push(frame)
         try:
             while not self._done:
                 self._step(self._pairing or self._start())
         except Starved as starved:
-            self.wanted = self._inlets.index(starved.inlet)
+            self.wanted = self._filter_inputs.index(starved.filter_input)
             if frame is not None:
-                self._check_buffers(index, starved.inlet)
+                self._check_buffers(index, starved.filter_input)
 
     def _start(self) -> Pairing:
-        dist, ref = (inlet.header(pad.sample_aspect) for inlet, pad in zip(self._inlets, self.inputs, strict=True))
+        dist, ref = (
+            filter_input.header(pad.sample_aspect)
+            for filter_input, pad in zip(self._filter_inputs, self.inputs, strict=True)
+        )
         try:
-            plan = Plan(ref, dist, self._options, self._suite.needs)
+            plan = Plan(ref, dist, self._options, self._metric_set.needs)
         except InputError:
-            for inlet in self._inlets:  # An opening fade may hide the black bars for a while.
-                if len(inlet.frames) < _FOR_BARS and not inlet.ended:
-                    raise Starved(inlet) from None
+            for filter_input in self._filter_inputs:  # An opening fade may hide the black bars for a while.
+                if len(filter_input.frames) < _FOR_BARS and not filter_input.ended:
+                    raise Starved(filter_input) from None
             raise
-        for inlet, side, conformer in zip(self._inlets, (dist, ref), plan.common[::-1], strict=True):
-            inlet.see = partial(thumbnail, conformer, plan.tone_mapped)
-            self._tracks.append(Track(side, inlet))
+        for filter_input, side, conformer in zip(self._filter_inputs, (dist, ref), plan.common[::-1], strict=True):
+            filter_input.see = partial(thumbnail, conformer, plan.tone_mapped)
+            self._tracks.append(Track(side, filter_input))
         tracks = self._tracks[1], self._tracks[0]
-        self._pairing = Pairing(tracks, plan, self._suite, self._options, self._crew)
+        self._pairing = Pairing(tracks, plan, self._metric_set, self._options, self._pool)
         return self._pairing
 
     def _step(self, pairing: Pairing) -> None:
@@ -151,7 +154,7 @@ class QualityFilter:
         frame = dist.frame(self._decided).frame if dist.has(self._decided) else None
         ref.release(pairing.position)
         if (step := pairing.step()) is None:
-            pairing.lane.flush()
+            pairing.queue.flush()
         elif frame is not None:
             self._decided += 1
             if self._output:
@@ -162,13 +165,16 @@ class QualityFilter:
         if step is None:
             self.close()
 
-    def _check_buffers(self, index: int, starved: Inlet) -> None:
+    def _check_buffers(self, index: int, starved: FilterInput) -> None:
         rate = max([1 / track.interval for track in self._tracks] or [60])
         limit = self._max_buffer or round(2 * self._options.max_offset * rate) + 128
-        inlet, used = self._inlets[index], self._pairing.position if index and self._pairing else self._decided
-        if inlet is not starved and inlet.count - used > limit:
+        filter_input, used = (
+            self._filter_inputs[index],
+            self._pairing.position if index and self._pairing else self._decided,
+        )
+        if filter_input is not starved and filter_input.count - used > limit:
             raise InputError(
-                f"{starved.name} is starved: over {limit} frames wait on {inlet.name}; "
+                f"{starved.name} is starved: over {limit} frames wait on {filter_input.name}; "
                 "push to the input that `wanted` names, or end it with None"
             )
         if len(self._frames) > limit + 128:
@@ -177,12 +183,12 @@ class QualityFilter:
     def close(self) -> None:
         """Stop its threads. The end of the distorted stream does this by itself."""
         self._done, self.wanted = True, None
-        for inlet in self._inlets:
-            inlet.ignored = True
-            inlet.frames.clear()
+        for filter_input in self._filter_inputs:
+            filter_input.ignored = True
+            filter_input.frames.clear()
         if self._pairing:
-            self._pairing.lane.close()
-        self._crew.close()
+            self._pairing.queue.close()
+        self._pool.close()
 
     def __enter__(self) -> Self:
         return self

@@ -14,10 +14,10 @@ from ..media.conform.plan import Plan
 from ..media.stream import StreamInfo
 from ..notices import Notice
 from ..options import Options
-from .lane import Crew, Lane, Scored
+from .metric_set import MetricSet
 from .pooling import pool
 from .result import Result
-from .suite import Suite
+from .scoring import Scored, ScoringPool, ScoringQueue
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -29,12 +29,14 @@ def _is_sampled(number: int, stride: int) -> bool:
 
 
 class Pairing:
-    def __init__(self, tracks: tuple[Track, Track], plan: Plan, suite: Suite, options: Options, crew: Crew) -> None:
+    def __init__(
+        self, tracks: tuple[Track, Track], plan: Plan, metric_set: MetricSet, options: Options, threads: ScoringPool
+    ) -> None:
         self._ref, self._dist = tracks
-        self.plan, self._suite, self._options = plan, suite, options
+        self.plan, self._metric_set, self._options = plan, metric_set, options
         self.aligner = Aligner(*tracks, options)
-        self.lane = Lane(suite, plan, 1 / self._dist.interval, crew)
-        self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", "pts", *suite.keys)}
+        self.queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, threads)
+        self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", "pts", *metric_set.keys)}
         self._candidates = 0
         self._began = time.perf_counter()
 
@@ -53,12 +55,12 @@ class Pairing:
         if match.reference is not None:
             wanted = match.in_range and _is_sampled(self._candidates, self._options.subsample)
             self._candidates += match.in_range
-            self.lane.add(self._ref.frame(match.reference), self._dist.frame(match.distorted), wanted)
+            self.queue.add(self._ref.frame(match.reference), self._dist.frame(match.distorted), wanted)
         self._dist.release(match.distorted + 1)
         return match, wanted
 
     def results(self, wait: bool = False) -> Iterator[Scored]:
-        for scored in self.lane.results(wait):
+        for scored in self.queue.results(wait):
             score = scored.score
             values = (
                 score.frame,
@@ -73,7 +75,7 @@ class Pairing:
 
     def result(self, infos: Sequence[StreamInfo], conversions: Sequence[str], notices: Sequence[Notice]) -> Result:
         """Once the aligner is closed. ``conversions`` and ``notices`` are those of the inputs."""
-        suite, ledger, model = self._suite, self.aligner.ledger, self._suite.model
+        metric_set, log, model = self._metric_set, self.aligner.log, self._metric_set.model
         columns = {key: np.array(values) for key, values in self._columns.items()}
         columns |= {key: columns[key].astype(np.int64) for key in ("frameNum", "ref_frame")}
         if not len(columns["time"]):
@@ -81,7 +83,7 @@ class Pairing:
         warnings = [
             *notices,
             *self.plan.notices,
-            *ledger.notices(self._ref.name, self._dist.name, not self.plan.tone_mapped),
+            *log.notices(self._ref.name, self._dist.name, not self.plan.tone_mapped),
         ]
         aggregate = {}
         if model:
@@ -96,16 +98,16 @@ class Pairing:
         return Result(
             infos[0],
             infos[1],
-            features=suite.features,
-            lead=suite.feature(None),
+            features=metric_set.features,
+            lead=metric_set.feature(None),
             columns=columns,
-            alignment=ledger.alignment(),
+            alignment=log.alignment(),
             conversions=(*conversions, *self.plan.conversions, *self.aligner.timeline.conversions()),
             warnings=tuple(warnings),
-            notes=() if model else tuple(metric.note for metric in suite.metrics if metric.note),
+            notes=() if model else tuple(metric.note for metric in metric_set.metrics if metric.note),
             model=model.describe() if model else None,
             aggregate=aggregate,
-            options=self._options.settings() | {"metrics": [metric.spec for metric in suite.metrics]},
+            options=self._options.settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
             fps=len(columns["time"]) / (time.perf_counter() - self._began),
         )
 

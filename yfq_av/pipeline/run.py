@@ -7,10 +7,10 @@ from ..media.align.reader import Reader
 from ..media.conform.plan import Plan
 from ..media.reading.source import Source
 from ..options import Options
-from .lane import Crew
+from .metric_set import MetricSet
 from .pairing import Pairing
 from .result import FrameScore, Result
-from .suite import Suite
+from .scoring import ScoringPool
 from .worst import WorstFrames
 
 
@@ -22,9 +22,9 @@ class Run:
     """
 
     def __init__(
-        self, sources: Sequence[Source], options: Options, suite: Suite, worst: tuple[int, str | None]
+        self, sources: Sequence[Source], options: Options, metric_set: MetricSet, worst: tuple[int, str | None]
     ) -> None:
-        self._options, self._suite = options, suite
+        self._options, self._metric_set = options, metric_set
         self.results: dict[int, Result] = {}
         self.deferred: list[int] = []
         self._pairings: dict[int, Pairing] = {}
@@ -32,14 +32,16 @@ class Run:
         with contextlib.ExitStack() as self._stack:
             self._open(sources[0], sources[1:])
             self._stack = self._stack.pop_all()
-        self._worst = {k: WorstFrames(suite.feature(worst[1]), worst[0], p.plan) for k, p in self._pairings.items()}
+        self._worst = {
+            k: WorstFrames(metric_set.feature(worst[1]), worst[0], p.plan) for k, p in self._pairings.items()
+        }
 
     def _open(self, reference: Source, encodes: Sequence[Source]) -> None:
         options, cores = self._options, self._options.cores
         ahead = 0 if cores == 1 else 3 if len(encodes) == 1 else 2
         plans: dict[int, tuple[Source, Plan]] = {}
         for k, source in enumerate(encodes):
-            plan = Plan(reference.header(), source.header(), options, self._suite.needs)
+            plan = Plan(reference.header(), source.header(), options, self._metric_set.needs)
             if k == 0 or _view(plan) == _view(plans[0][1]):
                 plans[k] = source, plan
             else:
@@ -49,13 +51,13 @@ class Run:
         self.expected = sum(source.expected_frames or 0 for source, _ in plans.values()) or None
         self._choices = {k: reference.choice + source.choice for k, (source, _) in plans.items()}
         self._reference = self._stack.enter_context(contextlib.closing(Reader(reference, plans[0][1], 0, ahead)))
-        crew = self._stack.enter_context(contextlib.closing(Crew.of(cores, len(plans))))
+        pool = self._stack.enter_context(contextlib.closing(ScoringPool.of(cores, len(plans))))
         for k, (source, plan) in plans.items():
             self._readers[k] = self._stack.enter_context(contextlib.closing(Reader(source, plan, 1, ahead)))
         for k, (_, plan) in plans.items():
             tracks = self._reference.track, self._readers[k].track
-            self._pairings[k] = Pairing(tracks, plan, self._suite, options, crew)
-            self._stack.callback(self._pairings[k].lane.close)
+            self._pairings[k] = Pairing(tracks, plan, self._metric_set, options, pool)
+            self._stack.callback(self._pairings[k].queue.close)
 
     def __iter__(self) -> Iterator[FrameScore]:
         active = dict(self._pairings)
@@ -66,7 +68,7 @@ class Run:
             self._reference.track.release(pairing.position)
             ended = pairing.step() is None or pairing.aligner.past_end
             if ended:
-                pairing.lane.flush()
+                pairing.queue.flush()
                 del active[k]
             for scored in pairing.results(wait=ended):
                 self._worst[k].offer(scored)

@@ -14,8 +14,8 @@ from ..media.stream import DecodedFrame, StreamHeader
 from ..metrics.base import NativeFilter, Pair
 from ..options import Options
 from ..picture import Colour, Picture
-from .lane import Crew, Lane
-from .suite import Suite
+from .metric_set import MetricSet
+from .scoring import ScoringPool, ScoringQueue
 
 
 class Scorer:
@@ -43,20 +43,20 @@ class Scorer:
         self, metrics: str | Sequence[str] = (), *, model: Any = "auto", bit_depth: int | None = None, **options: Any
     ) -> None:
         self._options = Options.from_keywords(metrics=metrics, model=model, **options | {"deinterlace": "off"})
-        self._suite = Suite(self._options.metrics, model)
+        self._metric_set = MetricSet(self._options.metrics, model)
         if bit_depth is not None and bit_depth not in range(8, 17):
             raise OptionError(f"bit_depth is 8 to 16, not {bit_depth!r}")
-        for metric in self._suite.metrics:
+        for metric in self._metric_set.metrics:
             if isinstance(metric.extract, NativeFilter) and metric.extract.future:
                 raise OptionError(f"{metric.name} needs the frame after each one; use compare or QualityFilter")
         self._depth = bit_depth
-        self.keys = self._suite.keys
+        self.keys = self._metric_set.keys
         self.reset()
 
     def reset(self) -> None:
         """Forget the earlier frames, to start another clip."""
-        self._lane: Lane | None = None
-        self._earlier: deque[Pair] = deque(maxlen=self._suite.history)
+        self._queue: ScoringQueue | None = None
+        self._earlier: deque[Pair] = deque(maxlen=self._metric_set.history)
         self._shape: object = None
 
     def score(
@@ -71,25 +71,27 @@ class Scorer:
         raise InputError(f"score takes two av.VideoFrames or two numpy arrays, not {kinds}")
 
     def _frames(self, reference: av.VideoFrame, distorted: av.VideoFrame) -> dict[str, float]:
-        if self._lane is None:
-            plan = Plan(_side("reference", reference), _side("distorted", distorted), self._options, self._suite.needs)
-            self._lane = Lane(self._suite, plan, 25, Crew())
-        return self._lane.score_now(DecodedFrame(reference, 0, 0), DecodedFrame(distorted, 0, 0))
+        if self._queue is None:
+            plan = Plan(
+                _side("reference", reference), _side("distorted", distorted), self._options, self._metric_set.needs
+            )
+            self._queue = ScoringQueue(self._metric_set, plan, 25, ScoringPool())
+        return self._queue.score_now(DecodedFrame(reference, 0, 0), DecodedFrame(distorted, 0, 0))
 
     def _arrays(self, reference: NDArray[Any], distorted: NDArray[Any]) -> dict[str, float]:
-        suite, depth = self._suite, self._array_depth(reference, distorted)
-        if suite.needs.chroma or suite.needs.own:
-            name = next(metric.name for metric in suite.metrics if metric.chroma or metric.own_colour)
+        metric_set, depth = self._metric_set, self._array_depth(reference, distorted)
+        if metric_set.needs.chroma or metric_set.needs.own:
+            name = next(metric.name for metric in metric_set.metrics if metric.chroma or metric.own_colour)
             raise InputError(f"{name} reads colour, so it needs av.VideoFrames, not luma arrays")
-        check_size("the reference array", (reference.shape[1], reference.shape[0]), suite.needs.min_size)
+        check_size("the reference array", (reference.shape[1], reference.shape[0]), metric_set.needs.min_size)
         if self._earlier and self._shape != (reference.shape, depth):
             raise InputError("the arrays have changed size or depth; call reset() before another clip")
         x, y = Picture(lambda: (reference,), Colour(depth)), Picture(lambda: (distorted,), Colour(depth))
-        values = suite.measure(Pair(x, y, tuple(self._earlier)), None)
+        values = metric_set.measure(Pair(x, y, tuple(self._earlier)), None)
         # The caller may now overwrite the arrays. Whatever the next frame needs of them has been derived.
         self._earlier.appendleft(Pair(x, y))
         self._shape = reference.shape, depth
-        return suite.fuse(values)
+        return metric_set.fuse(values)
 
     def _array_depth(self, reference: NDArray[Any], distorted: NDArray[Any]) -> int:
         if reference.ndim != 2 or reference.shape != distorted.shape or reference.dtype != distorted.dtype:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from ..media.conform.plan import Plan
 from ..media.stills import rgb
 from ..metrics.base import Feature, Pair
-from .lane import Scored
 from .result import Result, Still
+from .scoring import Scored
 
 _APART = 0.5
 """Seconds. Neighbouring frames would show the same damage."""

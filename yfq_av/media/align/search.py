@@ -29,7 +29,7 @@ def tolerable(noise: float) -> float:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FrameMapping:
     """For each of the next distorted frames, the reference position and the mismatch there."""
 
     positions: list[int]
@@ -43,7 +43,7 @@ class Search:
         self._ref, self._dist, self._timeline, self._seconds = reference, distorted, timeline, seconds
         self._searched_to = 0
 
-    def __call__(self, d: int, last: int | None, holding: bool, noise: float) -> Verdict:
+    def __call__(self, d: int, last: int | None, holding: bool, noise: float) -> FrameMapping:
         """Decide from ``d`` on. ``last`` is what the frame before showed, or None at the start."""
         seconds = self._seconds + (self._ref.lead if last is None else 0)
         rows, columns = (round(seconds / track.interval) for track in (self._dist, self._ref))
@@ -55,7 +55,7 @@ class Search:
                 break
         if stage == 2:
             self._searched_to = d + rows // 2
-        return window.verdict()
+        return window.mapping()
 
 
 class _Window:
@@ -145,7 +145,7 @@ class _Window:
         """The widest search has just looked at these frames."""
         return self._d < searched_to
 
-    def verdict(self) -> Verdict:
+    def mapping(self) -> FrameMapping:
         """The first half, or up to the first event: what comes later is better decided with more frames after it."""
         moves = np.diff(self._path, prepend=0) != np.diff(self._schedule, prepend=0)
         events = np.flatnonzero(moves & ~self._held)
@@ -156,6 +156,6 @@ class _Window:
             length = max(length, int(np.count_nonzero(self._path == 0)) + 1)
         rows = slice(0 if self._head else 1, max(length, 2))
         costs = self._along(self._costs) - FLOOR
-        return Verdict(
+        return FrameMapping(
             (self._path + self._first)[rows].tolist(), costs[rows].tolist(), self._held[rows].tolist(), self._noise
         )

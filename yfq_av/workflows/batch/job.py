@@ -10,7 +10,7 @@ from ...errors import YfqError
 from ...files import writing
 from ...fusion.model import Model
 from ...options import Options
-from ...pipeline.suite import Suite
+from ...pipeline.metric_set import MetricSet
 from ..gate.policy import Policy
 from ..gate.rules import Rule, parse_rule
 from ..gate.verdict import judge, start
@@ -20,15 +20,17 @@ Outcome: TypeAlias = dict[str, Any]
 """Either ``{"error": message}``, or the JSON log of `check` without its frames."""
 
 
-def make_job(reference: Path, distorted: Path, options: Options, suite: Suite, rules: Sequence[Rule] = ()) -> Job:
+def make_job(
+    reference: Path, distorted: Path, options: Options, metric_set: MetricSet, rules: Sequence[Rule] = ()
+) -> Job:
     defaults = Options().settings()
     return {
         "reference": str(reference),
         "distorted": str(distorted),
         # Only what was changed, so that a release with a new option still recognises finished work.
         "options": {name: value for name, value in options.settings().items() if value != defaults[name]}
-        | {"metrics": [metric.spec for metric in suite.metrics]},
-        "model": suite.model.to_dict() if suite.model else None,
+        | {"metrics": [metric.spec for metric in metric_set.metrics]},
+        "model": metric_set.model.to_dict() if metric_set.model else None,
         "rules": [rule.text for rule in rules],
     }
 

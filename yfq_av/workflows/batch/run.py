@@ -116,7 +116,7 @@ def batch(
         raise OptionError(f"--workers is a whole number of 0 or more, not {workers!r}")
     gated = bool(require or policy or integrity)
     rules = make_policy(policy, require, integrity, options) if gated else Policy((), Options.from_keywords(**options))
-    suite, rows = rules.suite(), read_manifest(manifest)
+    metric_set, rows = rules.metric_set(), read_manifest(manifest)
     state = state or state_path(manifest)
     check_outputs([state], [manifest, *named_files(rows)])
     if logs is not None:
@@ -127,7 +127,7 @@ def batch(
     for k, row in enumerate(rows):
         try:
             jobs[k] = make_job(
-                row.path("reference"), row.path("distorted"), row_options(row, rules.options), suite, rules.rules
+                row.path("reference"), row.path("distorted"), row_options(row, rules.options), metric_set, rules.rules
             )
         except YfqError as error:
             outcomes[k] = {"error": str(error)}
@@ -139,7 +139,11 @@ def batch(
     outcomes.update(zip(jobs, done, strict=True))
     results = tuple(_summary(row, outcomes[k]) for k, row in enumerate(rows))
     return BatchResult(
-        results, suite.features, suite.feature(None), suite.model.describe() if suite.model else None, resumed
+        results,
+        metric_set.features,
+        metric_set.feature(None),
+        metric_set.model.describe() if metric_set.model else None,
+        resumed,
     )
 
 

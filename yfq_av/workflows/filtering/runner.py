@@ -124,9 +124,9 @@ class _Runner:
                     if own and own in self._producers:
                         self._origins[pad].append(own)
         for call, node in self._nodes.items():
-            for number, inlet in enumerate(node.inputs):
+            for number, node_input in enumerate(node.inputs):
                 if Pad(call, number) in wiring.open_inputs and (first := self._file(Pad(call, number))):
-                    inlet.sample_aspect = first.sample_aspect
+                    node_input.sample_aspect = first.sample_aspect
 
     def _file(self, pad: Pad) -> Input | None:
         return next((origin for origin in self._origins.get(pad, ()) if isinstance(origin, Input)), None)

@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import OptionError, YfqError
 from ...files import PathLike
 from ...options import Options, suggestion
-from ...pipeline.suite import Suite
+from ...pipeline.metric_set import MetricSet
 from ..text import read_text, to_path
 from .rules import Rule, parse_rule, with_integrity
 
@@ -23,8 +23,8 @@ class Policy:
     rules: tuple[Rule, ...]
     options: Options
 
-    def suite(self) -> Suite:
-        return Suite(self.options.metrics, self.options.model, [rule.key for rule in self.rules if rule.statistic])
+    def metric_set(self) -> MetricSet:
+        return MetricSet(self.options.metrics, self.options.model, [rule.key for rule in self.rules if rule.statistic])
 
 
 def make_policy(

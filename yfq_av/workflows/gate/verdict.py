@@ -110,10 +110,10 @@ def start(
     reference: PathLike, distorted: PathLike, policy: Policy, worst_frames: int = 0, progress: Progress | None = None
 ) -> Comparison:
     """The comparison that a policy needs. Its worst frames are those by the first rule about single frames."""
-    suite = policy.suite()
+    metric_set = policy.metric_set()
     key = next((rule.key for rule in policy.rules if rule.statistic not in (None, "mean")), None)
     with opening(reference, [distorted], policy.options) as sources:
-        return Comparison(Run(sources, policy.options, suite, (worst_frames, key)), suite.keys, progress)
+        return Comparison(Run(sources, policy.options, metric_set, (worst_frames, key)), metric_set.keys, progress)
 
 
 def judge(result: Result, rules: Sequence[Rule]) -> Verdict:

@@ -14,10 +14,10 @@ from ...media.reading.source import Source
 from ...options import Options, suggestion
 from ...pipeline.comparison import Progress
 from ...pipeline.inputs import opening
+from ...pipeline.metric_set import MetricSet
 from ...pipeline.pooling import is_statistic
 from ...pipeline.result import Result
 from ...pipeline.run import Run
-from ...pipeline.suite import Suite
 from .analysis import Ladder, analyse
 
 __all__ = ["Ladder", "ladder"]
@@ -55,8 +55,8 @@ def ladder(
     """
     settings = Options.from_keywords(**options)
     key, _, pooling = (by or "").partition(".")
-    suite = Suite(settings.metrics, settings.model, [key] if key else [])
-    feature = suite.feature(key)
+    metric_set = MetricSet(settings.metrics, settings.model, [key] if key else [])
+    feature = metric_set.feature(key)
     if feature.direction == "none":
         raise OptionError(f"{feature.key} is neither better higher nor lower; choose the quality axis with --by")
     if pooling == "std" or not is_statistic(pooling := pooling or "mean"):
@@ -74,7 +74,7 @@ def ladder(
     while waiting:
         wave, waiting = waiting[:WAVE], waiting[WAVE:]
         with opening(reference, [paths[k] for k in wave], settings) as sources:
-            run = Run(sources, settings, suite, (worst_frames, key))
+            run = Run(sources, settings, metric_set, (worst_frames, key))
         with contextlib.closing(run):
             waiting += [wave[k] for k in run.deferred]
             if waiting and not run.repeatable:

@@ -15,7 +15,7 @@ from ...metrics import registry
 from ...notices import Notice
 from ...options import Options
 from ...pipeline.comparison import Progress
-from ...pipeline.suite import Suite
+from ...pipeline.metric_set import MetricSet
 from ..batch.job import make_job
 from ..batch.run import named_files, row_options
 from ..batch.state import run_jobs, state_path
@@ -74,15 +74,16 @@ def gather(
     if not keys and not options.metrics:
         keys = sorted(name for name in columns if registry.provider(name))
     providers = [metric.name for key in keys if not options.metrics and (metric := registry.provider(key))]
-    suite = Suite(options.metrics or providers, None, keys)
-    keys = tuple(dict.fromkeys(keys or suite.keys))
+    metric_set = MetricSet(options.metrics or providers, None, keys)
+    keys = tuple(dict.fromkeys(keys or metric_set.keys))
     warnings: list[Notice] = []
     if set(keys) <= set(columns):
         features = [[row.number(key) for key in keys] for row in rows]
     elif {"reference", "distorted"} <= set(columns):
         check_outputs([cache := cache or state_path(table)], [table, *named_files(rows)])
         jobs = [
-            make_job(row.path("reference"), row.path("distorted"), row_options(row, options), suite) for row in rows
+            make_job(row.path("reference"), row.path("distorted"), row_options(row, options), metric_set)
+            for row in rows
         ]
         outcomes, _ = run_jobs(jobs, cache, workers, options.threads, None, progress)
         features = [_means(row, outcome, keys) for row, outcome in zip(rows, outcomes, strict=True)]
@@ -92,7 +93,7 @@ def gather(
         missing = ", ".join([key for key in keys if key not in columns][:4])
         raise InputError(f"{table}: has neither reference and distorted columns, nor the features {missing}")
     metrics = tuple(
-        metric.spec for metric in suite.metrics if metric.options and {f.key for f in metric.features} & {*keys}
+        metric.spec for metric in metric_set.metrics if metric.options and {f.key for f in metric.features} & {*keys}
     )
     names = tuple(row.cells.get("distorted") or row.cells.get("name") or f"row {k}" for k, row in enumerate(rows, 1))
     return Data(keys, metrics, np.array(features), opinions, np.array(contents), names, column, tuple(warnings))

@@ -20,11 +20,11 @@ _SAMPLE = 9
 
 
 class Starved(BlockingIOError):
-    def __init__(self, inlet: "Inlet") -> None:
-        self.inlet = inlet
+    def __init__(self, filter_input: "FilterInput") -> None:
+        self.filter_input = filter_input
 
 
-class Inlet:
+class FilterInput:
     def __init__(self, role: str) -> None:
         self.role, self.name = role, f"the {role} input"
         self.frames: deque[DecodedFrame] = deque()

@@ -20,7 +20,7 @@ def is_available(metric: Metric) -> bool:
     return not isinstance(metric.extract, NativeFilter) or has_filter(metric.extract.name)
 
 
-class Suite:
+class MetricSet:
     """``model`` is a `Model`, a path, ``"default"``, ``"none"``, or ``"auto"``: the built-in one where it applies.
 
     ``keys`` are log keys that a rule or a ladder reads. They bring in their metrics too.

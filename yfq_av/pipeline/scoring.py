@@ -13,8 +13,8 @@ from ..media.native import LogMeter, MetadataMeter
 from ..media.stream import DecodedFrame
 from ..metrics.base import Metric, NativeFilter, Pair
 from ..picture import Picture
+from .metric_set import MetricSet
 from .result import FrameScore
-from .suite import Suite
 
 
 @dataclass(frozen=True)
@@ -87,32 +87,32 @@ class _NativeStage:
 
 
 @dataclass(frozen=True)
-class Crew:
-    """The threads that score, and how many ``lanes`` share them. With no ``pool``, pairs are scored as they come."""
+class ScoringPool:
+    """The threads that score, and how many ``queues`` share them. With no ``executor``, the caller's thread does."""
 
-    pool: Executor | None = None
+    executor: Executor | None = None
     cores: int = 1
-    lanes: int = 1
+    queues: int = 1
 
     @classmethod
-    def of(cls, cores: int, lanes: int = 1) -> "Crew":
+    def of(cls, cores: int, queues: int = 1) -> "ScoringPool":
         cores = min(cores, 8)  # More would only hold more frames: the decoders set the pace.
-        return cls(ThreadPoolExecutor(cores, "yfq") if cores > 1 else None, cores, lanes)
+        return cls(ThreadPoolExecutor(cores, "yfq") if cores > 1 else None, cores, queues)
 
     def close(self) -> None:
-        if self.pool:
-            self.pool.shutdown(wait=False)  # A job may be compiling, and Ctrl-C must not wait for that.
+        if self.executor:
+            self.executor.shutdown(wait=False)  # A job may be compiling, and Ctrl-C must not wait for that.
 
 
-class Lane:
-    def __init__(self, suite: Suite, plan: Plan, rate: float, crew: Crew) -> None:
-        self._suite, self._pool = suite, crew.pool
+class ScoringQueue:
+    def __init__(self, metric_set: MetricSet, plan: Plan, rate: float, pool: ScoringPool) -> None:
+        self._metric_set, self._executor = metric_set, pool.executor
         # One job more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
-        self._depth = max(crew.cores // crew.lanes + (not plan.own), 1)
-        self._common = _History(plan.common, suite.history, False, crew.lanes > 1)
-        self._own = _History(plan.own, suite.history, True, crew.lanes > 1) if plan.own else None
-        natives = [(m, m.extract) for m in suite.metrics if isinstance(m.extract, NativeFilter)]
-        self._stages = [_NativeStage(metric, spec, rate, crew.cores) for metric, spec in natives]
+        self._depth = max(pool.cores // pool.queues + (not plan.own), 1)
+        self._common = _History(plan.common, metric_set.history, False, pool.queues > 1)
+        self._own = _History(plan.own, metric_set.history, True, pool.queues > 1) if plan.own else None
+        natives = [(m, m.extract) for m in metric_set.metrics if isinstance(m.extract, NativeFilter)]
+        self._stages = [_NativeStage(metric, spec, rate, pool.cores) for metric, spec in natives]
         self._native_values = sum(len(spec.values) for _, spec in natives)
         self._jobs: deque[_Job] = deque()
 
@@ -121,31 +121,31 @@ class Lane:
         common, own = self._common(reference, distorted), self._own(reference, distorted) if self._own else None
         job = None
         if wanted:
-            if self._pool:
+            if self._executor:
                 if len(self._jobs) >= self._depth:
                     self._jobs[-self._depth].work.result()
-                work = self._pool.submit(self._suite.measure, common, own)
+                work = self._executor.submit(self._metric_set.measure, common, own)
             else:
                 work = Future()
-                work.set_result(self._suite.measure(common, own))
+                work.set_result(self._metric_set.measure(common, own))
             # A job may wait long for libvmaf, and must not keep the transforms meanwhile.
             self._jobs.append(job := _Job(reference.bare(), distorted.bare(), work))
         for stage in self._stages:
             stage.add(common, job)
 
     def score_now(self, reference: DecodedFrame, distorted: DecodedFrame) -> dict[str, float]:
-        """`add` and `results` in one, for a lane that has no pool."""
+        """`add` and `results` in one, for a queue that has no executor."""
         if self._stages:
             self.add(reference, distorted, True)
             return dict(next(self.results()).score.metrics)
         own = self._own(reference, distorted) if self._own else None
-        return self._suite.fuse(self._suite.measure(self._common(reference, distorted), own))
+        return self._metric_set.fuse(self._metric_set.measure(self._common(reference, distorted), own))
 
     def results(self, wait: bool = False) -> Iterator[Scored]:
         """Those that are finished, or with ``wait`` all that need no further frame."""
         while self._jobs and (wait or self._jobs[0].work.done()) and len(self._jobs[0].native) == self._native_values:
             job = self._jobs.popleft()
-            values = self._suite.fuse(job.work.result() | job.native)
+            values = self._metric_set.fuse(job.work.result() | job.native)
             score = FrameScore(
                 job.distorted.number, job.reference.number, job.distorted.time, values, job.distorted.pts
             )

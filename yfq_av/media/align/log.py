@@ -12,7 +12,7 @@ _NOTICEABLE = 50.0
 _POOR, _UNRELATED = 0.2, 0.5
 
 
-class Ledger:
+class AlignmentLog:
     def __init__(self, method: str) -> None:
         self.method = method
         self.offset = self.head_missing = self.tail_missing = self.before = self.after = 0
