@@ -30,12 +30,14 @@ def command(
     """
     from ..report import terminal
     from ..workflows.batch.run import batch, named_files, read_manifest
+    from ..workflows.tables import Table
     from .reports import Reports
 
-    reports = Reports("BatchResult", output, [manifest, policy, state, *named_files(read_manifest(manifest))], options)
+    table = Table(manifest, read_manifest(manifest))
+    reports = Reports("BatchResult", output, [manifest, policy, state, *named_files(table.rows)], options)
     options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs}
     with working(quiet, "pairs") as progress:
-        found = batch(manifest, require or (), policy=policy, integrity=integrity, progress=progress, **options)
+        found = batch(table, require or (), policy=policy, integrity=integrity, progress=progress, **options)
     reports.write(found)
     for row in found.rows:
         warn(Notice(notice["code"], f"{row.name}: {notice['message']}") for notice in row.warnings)

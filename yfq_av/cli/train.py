@@ -36,12 +36,14 @@ def command(
     """Fit a score to opinion data."""
     from ..report import terminal
     from ..workflows.batch.run import named_files
+    from ..workflows.tables import Table
     from ..workflows.train.data import read_rows
     from ..workflows.train.run import train
     from .reports import Reports
 
     plot = plot or str(Path(output).parent / f"{Path(output).stem}.html")
-    inputs = [Path(table), *named_files(read_rows(table))]
+    read = Table(table, read_rows(table))
+    inputs = [Path(table), *named_files(read.rows)]
     check_outputs([output, plot, *filter(None, [cache])], inputs)
     reports = Reports("Training", [plot], inputs, options)
     options |= {
@@ -51,7 +53,7 @@ def command(
         "name": name or Path(output).stem,
     }
     with working(quiet, "steps") as progress:
-        training = train(table, splits=splits, seed=seed, cache=cache, workers=workers, progress=progress, **options)
+        training = train(read, splits=splits, seed=seed, cache=cache, workers=workers, progress=progress, **options)
     training.model.save(output)
     reports.write(training)
     warn(training.warnings)

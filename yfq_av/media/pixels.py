@@ -61,6 +61,10 @@ def colour_of(frame: av.VideoFrame) -> Colour:
     return Colour(pixels.depth, signal_range, transfer, _PRIMARIES.get(frame.color_primaries))
 
 
+def byte_size(frame: av.VideoFrame) -> int:
+    return sum(plane.buffer_size for plane in frame.planes)
+
+
 def planes_of(frame: av.VideoFrame, count: int) -> Planes:
     """Views of the first ``count`` planes. They keep the frame alive."""
     dtype = np.dtype(np.uint8 if describe(frame.format.name).depth == 8 else np.uint16)

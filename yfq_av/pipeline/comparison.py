@@ -1,7 +1,7 @@
 """Scoring one encode against its reference."""
 
 import contextlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from ..files import PathLike
@@ -64,17 +64,29 @@ def _scores(run: "Run", progress: Progress | None) -> Generator[FrameScore, None
             yield score
 
 
+def begin(
+    reference: PathLike,
+    distorted: PathLike,
+    options: Options,
+    keys: Sequence[str],
+    worst: tuple[int, str | None],
+    progress: Progress | None,
+) -> Comparison:
+    """``keys`` are measured besides what the options ask for. ``worst`` is as for `Run`."""
+    with opening(reference, [distorted], options) as sources:
+        # Imported only now, so that the kernels load while the first frames decode.
+        from .metric_set import MetricSet
+        from .run import Run
+
+        metric_set = MetricSet(options.metrics, options.model, keys)
+        return Comparison(Run(sources, options, metric_set, worst), metric_set.keys, progress)
+
+
 def iter_scores(
     reference: PathLike, distorted: PathLike, *, worst_frames: int = 0, progress: Progress | None = None, **options: Any
 ) -> Comparison:
     """Like `compare`, but gives each frame's scores as soon as they are known."""
-    settings = Options.from_keywords(**options)
-    with opening(reference, [distorted], settings) as sources:
-        from .metric_set import MetricSet
-        from .run import Run
-
-        metric_set = MetricSet(settings.metrics, settings.model)
-        return Comparison(Run(sources, settings, metric_set, (worst_frames, None)), metric_set.keys, progress)
+    return begin(reference, distorted, Options.from_keywords(**options), (), (worst_frames, None), progress)
 
 
 def compare(

@@ -75,7 +75,6 @@ class QualityFilter:
         self._pool = ScoringPool.of(self._options.cores)
         self._frames: deque[tuple[av.VideoFrame, bool]] = deque()
         self._scores: deque[FrameScore] = deque()
-        self._decided = 0
         self._done = False
 
     def push(
@@ -149,16 +148,18 @@ class QualityFilter:
         self._pairing = Pairing(tracks, plan, self._metric_set, self._options, self._pool)
         return self._pairing
 
+    @property
+    def _decided(self) -> int:
+        return self._pairing.aligner.decided if self._pairing else 0
+
     def _step(self, pairing: Pairing) -> None:
         dist, ref = self._tracks
         frame = dist.frame(self._decided).frame if dist.has(self._decided) else None
         ref.release(pairing.position)
         if (step := pairing.step()) is None:
             pairing.queue.flush()
-        elif frame is not None:
-            self._decided += 1
-            if self._output:
-                self._frames.append((frame, step[1]))
+        elif frame is not None and self._output:
+            self._frames.append((frame, step[1]))
         for scored in pairing.results(wait=step is None):
             if self._output:
                 self._scores.append(scored.score)

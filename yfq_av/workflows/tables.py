@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -43,6 +44,19 @@ class Row:
         return to_path(self.text(column), self.table)
 
 
+@dataclass(frozen=True)
+class Table:
+    """A table that has been read. It stands in for its path, and `read_table` does not read it again."""
+
+    path: PathLike
+    rows: list[Row]
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+    __str__ = __fspath__
+
+
 def read_table(
     path: PathLike, aliases: Mapping[str, str], is_header: Callable[[set[str]], bool], needs: str
 ) -> list[Row]:
@@ -52,6 +66,8 @@ def read_table(
         name = re.sub(r"[\s-]+", "_", cell.casefold().strip(" \t\xa0#\"'"))
         return aliases.get(name, name)
 
+    if isinstance(path, Table):
+        return path.rows
     text = read_text(path)
     if _JSON.match(text):
         rows = list(_json_rows(path, text, column))

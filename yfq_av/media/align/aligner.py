@@ -59,6 +59,11 @@ class Aligner:
         return Match(d, self._record(d, r, cost, held, in_range), in_range)
 
     @property
+    def decided(self) -> int:
+        """How many distorted frames have been dealt with."""
+        return self._next
+
+    @property
     def past_end(self) -> bool:
         """Whether the reference has run out."""
         return self._past_end

@@ -5,6 +5,7 @@ from functools import partial
 
 from ..conform.interlace import deinterlace
 from ..conform.plan import Plan
+from ..pixels import byte_size
 from ..reading.background import Prefetch
 from ..reading.source import Source
 from ..stream import DecodedFrame
@@ -24,10 +25,10 @@ class Reader:
         facts = source.header()
         see = partial(thumbnail, plan.common[side], plan.tone_mapped)
         feed: Feed = ((decoded, see(decoded)) for decoded in deinterlace(source.frames(), self._mode))
-        self._feed = Prefetch(feed, ahead) if ahead else feed
+        self._feed = Prefetch(feed, ahead)
         self._archive = Spill() if source.location.is_pipe else Replay(facts.name, self._again, see)
         self._fields = 2 if self._mode == "field" else 1
-        room = min(max(_ROOM // sum(plane.buffer_size for plane in facts.first.planes), 14), 40)
+        room = min(max(_ROOM // byte_size(facts.first), 14), 40)
         self.track = Track(facts, self._feed, self._archive, room, self._fields)
 
     def _again(self, near: int | None) -> Generator[DecodedFrame, None, None]:
@@ -49,7 +50,4 @@ class Reader:
 
     def close(self) -> None:
         self._archive.close()
-        if isinstance(self._feed, Prefetch):
-            self._feed.close(self.source.close)
-        else:
-            self.source.close()
+        self._feed.close(self.source.close)

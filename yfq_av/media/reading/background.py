@@ -25,12 +25,16 @@ def in_background(function: Callable[[], T]) -> "Future[T]":
 
 
 class Prefetch(Generic[T]):
-    """An iterator that a thread keeps up to ``depth`` items ahead. Its errors reach the consumer."""
+    """An iterator that a thread keeps up to ``depth`` items ahead. Its errors reach the consumer.
+
+    With a depth of 0 there is no thread.
+    """
 
     def __init__(self, items: Iterator[T], depth: int) -> None:
         self._queue: queue.Queue[tuple[T] | None] = queue.Queue(depth)
         self._stop = self._ended = False
-        self._worker = in_background(lambda: self._fill(items))
+        self._items = items
+        self._worker = in_background(lambda: self._fill(items)) if depth else None
 
     def _fill(self, items: Iterator[T]) -> None:
         try:
@@ -46,6 +50,8 @@ class Prefetch(Generic[T]):
         return self
 
     def __next__(self) -> T:
+        if self._worker is None:
+            return next(self._items)
         entry = None if self._ended else self._queue.get()
         if entry is None:
             self._ended = True
@@ -55,6 +61,9 @@ class Prefetch(Generic[T]):
 
     def close(self, then: Callable[[], None]) -> None:
         """Stop, and call ``then`` once the thread has let go of its iterator. A stalled pipe is not waited for."""
+        if self._worker is None:
+            then()
+            return
         self._stop = self._ended = True
         with contextlib.suppress(queue.Empty):
             while True:

@@ -15,6 +15,7 @@ from .location import Location
 
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg will render a .txt file as video.
 _MAX_READ_ERRORS = 100
+_MAX_THREADS = 8
 
 
 @dataclass
@@ -33,6 +34,11 @@ class Tally:
 def check_size(name: str, width: int, height: int) -> None:
     if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
         raise InputError(f"{name}: the picture is {width}x{height}; the limit is {SIZE_LIMIT}")
+
+
+def decoder_threads(cores: int, streams: int = 2) -> int:
+    """For each of the decoders that share the cores. Each frame thread costs a few frames of memory."""
+    return 1 if cores == 1 else min(max(2 * (cores + 1) // streams, 1), _MAX_THREADS)
 
 
 def moving_pictures(container: InputContainer) -> list[av.VideoStream]:

@@ -15,6 +15,7 @@ from ...errors import InputError
 from ...notices import Notice
 from ...options import SIZE_LIMIT, Options
 from ..filters import fraction
+from ..pixels import byte_size
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .background import in_background
 from .container_crop import container_crop
@@ -73,7 +74,7 @@ class Source:
     def warm_up(self) -> None:
         """Decode in the background the first few frames, or as many small ones as fit in `_WARM` bytes."""
         if not self.location.is_pipe:
-            count = min(max(_WARM // sum(plane.buffer_size for plane in self._first.planes), _HEAD - 2), 128)
+            count = min(max(_WARM // byte_size(self._first), _HEAD - 2), 128)
             self._warming = in_background(lambda: self._head.extend(itertools.islice(self._rest, count)))
 
     def _wait(self) -> None:

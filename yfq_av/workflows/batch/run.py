@@ -11,6 +11,7 @@ from ...files import PathLike, check_outputs, reporting
 from ...metrics.base import Feature
 from ...options import Options, from_text
 from ...pipeline.comparison import Progress
+from ...pipeline.metric_set import MetricSet
 from ...pipeline.result import HEADER
 from ..gate.policy import Policy, make_policy
 from ..tables import PAIR_NAMES, Row, read_table
@@ -116,7 +117,7 @@ def batch(
         raise OptionError(f"--workers is a whole number of 0 or more, not {workers!r}")
     gated = bool(require or policy or integrity)
     rules = make_policy(policy, require, integrity, options) if gated else Policy((), Options.from_keywords(**options))
-    metric_set, rows = rules.metric_set(), read_manifest(manifest)
+    metric_set, rows = MetricSet(rules.options.metrics, rules.options.model, rules.keys), read_manifest(manifest)
     state = state or state_path(manifest)
     check_outputs([state], [manifest, *named_files(rows)])
     if logs is not None:

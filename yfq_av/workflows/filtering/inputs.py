@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -14,6 +14,7 @@ from ...media.graph.ends import upright_frames
 from ...media.graph.syntax import Label, Script
 from ...media.graph.wiring import Pad
 from ...media.reading.background import Prefetch
+from ...media.reading.decoder import decoder_threads
 from ...media.reading.source import Source
 from ...options import Options
 
@@ -24,15 +25,13 @@ class Input:
     """One video stream, decoded once for all the pads that read it."""
 
     def __init__(self, path: PathLike, options: Options) -> None:
-        self.source = Source(path, "reference", options, min(options.cores + (options.cores > 1), 8))
+        self.source = Source(path, "reference", options, decoder_threads(options.cores))
         side = self.source.header()
         self.rate = side.rate
         self.sample_aspect = side.sample_aspect ** (-1 if Framing.of(side).orientation.transpose else 1)
         self.pads: list[Pad] = []
         self.time, self.ended = 0.0, False
-        self._frames: Iterator[tuple[av.VideoFrame, float]] = upright_frames(self.source, side)
-        if options.cores > 1:
-            self._frames = Prefetch(self._frames, 3)
+        self._frames = Prefetch(upright_frames(self.source, side), 3 if options.cores > 1 else 0)
 
     @property
     def facts(self) -> dict[str, Fraction]:
@@ -45,10 +44,7 @@ class Input:
         return frame
 
     def close(self) -> None:
-        if isinstance(self._frames, Prefetch):
-            self._frames.close(self.source.close)
-        else:
-            self.source.close()
+        self._frames.close(self.source.close)
 
 
 def open_inputs(

@@ -8,7 +8,6 @@ from typing import Any
 from ...errors import OptionError, YfqError
 from ...files import PathLike
 from ...options import Options, suggestion
-from ...pipeline.metric_set import MetricSet
 from ..text import read_text, to_path
 from .rules import Rule, parse_rule, with_integrity
 
@@ -23,8 +22,10 @@ class Policy:
     rules: tuple[Rule, ...]
     options: Options
 
-    def metric_set(self) -> MetricSet:
-        return MetricSet(self.options.metrics, self.options.model, [rule.key for rule in self.rules if rule.statistic])
+    @property
+    def keys(self) -> list[str]:
+        """The log keys that the rules read."""
+        return [rule.key for rule in self.rules if rule.statistic]
 
 
 def make_policy(

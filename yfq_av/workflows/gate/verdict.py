@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 
 from ...files import PathLike
 from ...notices import Notice, count, timecode
-from ...pipeline.comparison import Comparison, Progress
-from ...pipeline.inputs import opening
+from ...pipeline.comparison import Comparison, Progress, begin
 from ...pipeline.pooling import statistic
 from ...pipeline.result import Result, jsonable
-from ...pipeline.run import Run
 from .policy import Policy, make_policy
 from .rules import Rule
 
@@ -110,10 +108,8 @@ def start(
     reference: PathLike, distorted: PathLike, policy: Policy, worst_frames: int = 0, progress: Progress | None = None
 ) -> Comparison:
     """The comparison that a policy needs. Its worst frames are those by the first rule about single frames."""
-    metric_set = policy.metric_set()
     key = next((rule.key for rule in policy.rules if rule.statistic not in (None, "mean")), None)
-    with opening(reference, [distorted], policy.options) as sources:
-        return Comparison(Run(sources, policy.options, metric_set, (worst_frames, key)), metric_set.keys, progress)
+    return begin(reference, distorted, policy.options, policy.keys, (worst_frames, key), progress)
 
 
 def judge(result: Result, rules: Sequence[Rule]) -> Verdict:

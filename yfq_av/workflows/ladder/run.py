@@ -64,16 +64,17 @@ def ladder(
     if target is not None and not math.isfinite(target):
         raise OptionError(f"--target is a number, not {target}")
     paths = [os.fspath(path) for path in ([encodes] if isinstance(encodes, str | os.PathLike) else encodes)]
-    names, total = _survey(paths, groups or {}, settings)
-    anchor = anchor or ("h264" if "h264" in names else names[0])
-    if anchor not in names:
-        known = list(dict.fromkeys(names))
-        raise OptionError(f"--anchor {anchor}: the groups are {', '.join(known)}{suggestion(anchor, known)}")
+    names, total = _group_names(paths, groups or {}), 0
     results: dict[int, Result] = {}
     waiting, done = list(range(len(paths))), 0
     while waiting:
         wave, waiting = waiting[:WAVE], waiting[WAVE:]
         with opening(reference, [paths[k] for k in wave], settings) as sources:
+            if not results:
+                # Those of later waves are opened briefly too, so that a bad one is found before any work.
+                facts = [*map(_facts, sources[1:]), *(_probe(paths[k], settings) for k in waiting)]
+                names = [name or codec for name, (codec, _) in zip(names, facts, strict=True)]
+                anchor, total = _anchor(anchor, names), sum(frames for _, frames in facts)
             run = Run(sources, settings, metric_set, (worst_frames, key))
         with contextlib.closing(run):
             waiting += [wave[k] for k in run.deferred]
@@ -84,11 +85,29 @@ def ladder(
                 if progress:
                     progress(done, total or None)
         results |= {wave[k]: result for k, result in run.results.items()}
+    assert anchor is not None
     return analyse([results[k] for k in sorted(results)], names, feature, pooling, anchor, target)
 
 
-def _survey(paths: list[str], groups: Mapping[str, str | Sequence[str]], options: Options) -> tuple[list[str], int]:
-    """Open each encode briefly, so that a bad one is found first. Returns their groups, and their frames in all."""
+def _facts(source: Source) -> tuple[str, int]:
+    return source.codec, source.expected_frames or 0
+
+
+def _probe(path: str, options: Options) -> tuple[str, int]:
+    with contextlib.closing(Source(path, "distorted", options, 1)) as source:
+        return _facts(source)
+
+
+def _anchor(asked: str | None, names: list[str]) -> str:
+    anchor = asked or ("h264" if "h264" in names else names[0])
+    if anchor not in names:
+        known = list(dict.fromkeys(names))
+        raise OptionError(f"--anchor {anchor}: the groups are {', '.join(known)}{suggestion(anchor, known)}")
+    return anchor
+
+
+def _group_names(paths: list[str], groups: Mapping[str, str | Sequence[str]]) -> list[str]:
+    """The group of each encode, or an empty name where its codec decides."""
     if not paths:
         raise OptionError("a ladder needs at least one encode")
     patterns = [
@@ -100,11 +119,7 @@ def _survey(paths: list[str], groups: Mapping[str, str | Sequence[str]], options
     for name, glob in patterns:
         if not any((name, glob) in found for found in matches.values()):
             raise OptionError(f"--group {name}={glob} matches none of the encodes")
-    names, frames = [], 0
     for path in paths:
         if path == "-" or Path(path).is_fifo():
             raise InputError(f"{path}: the encodes of a ladder must be files, not pipes")
-        with contextlib.closing(Source(path, "distorted", options, 1)) as source:
-            names.append(matches[path][0][0] if matches[path] else source.codec)
-            frames += source.expected_frames or 0
-    return names, frames
+    return [matches[path][0][0] if matches[path] else "" for path in paths]
