@@ -1,6 +1,7 @@
 """Making real encoded files whose frames are known, and running the commands."""
 
 import functools
+import os
 import subprocess
 import sys
 from fractions import Fraction
@@ -9,6 +10,7 @@ from pathlib import Path
 import av
 import imageio_ffmpeg
 import numpy as np
+import pytest
 from typer.testing import CliRunner
 
 from yfq_av.cli import app
@@ -97,6 +99,13 @@ def refusal(*arguments):
     [line] = [line for line in done.stderr.splitlines() if "compiling" not in line]
     assert line.startswith("yfq: error: ")
     return line
+
+
+def clips(*folders):
+    """Runs a test on every real clip of these folders."""
+    data = os.environ.get("YFQ_TEST_DATA")
+    paths = [path for folder in folders for path in sorted(Path(data, "clips", folder).iterdir())] if data else []
+    return pytest.mark.parametrize("clip", paths, ids=lambda path: path.name)
 
 
 def codes(result):

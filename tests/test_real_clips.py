@@ -1,14 +1,11 @@
 """Real files from phones, cameras and screen recorders, against what the ffmpeg command makes of them."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import yfq_av
 
-from .support import codes, ffmpeg, is_identical
+from .support import clips, codes, ffmpeg, is_identical
 
 pytestmark = pytest.mark.conformance
 X264 = "-map 0:V:0 -c:v libx264 -preset veryfast"
@@ -16,13 +13,6 @@ TONE_MAP = "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=habl
 HDR = ["rot90_hlg_editlist.mp4", "rot90_dolbyvision_hlg.mov", "hlg_1080p.mov", "hdr10_in_sdr_container.mp4"]
 HDR += ["hdr10_av1_portrait.mp4", "hdr10_av1_mdcv_clli.mp4"]
 HALF = "scale=trunc(iw/4)*2:trunc(ih/4)*2"
-
-
-def clips(folder):
-    data = os.environ.get("YFQ_TEST_DATA")
-    return pytest.mark.parametrize(
-        "clip", sorted(Path(data, "clips", folder).iterdir()) if data else [], ids=lambda path: path.name
-    )
 
 
 @clips("odd")

@@ -12,18 +12,16 @@ from ..picture import Memo
 class DecodedFrame(Memo):
     """A decoded frame. ``number`` counts decoded frames, and ``time`` is seconds from the first.
 
-    ``pts`` is the container's own timestamp, and ``seekable`` says that seeking can find the frame by it.
+    ``pts`` is the container's own timestamp.
     """
 
-    def __init__(
-        self, frame: av.VideoFrame, number: int, time: float, pts: int | None = None, seekable: bool = False
-    ) -> None:
+    def __init__(self, frame: av.VideoFrame, number: int, time: float, pts: int | None = None) -> None:
         super().__init__()
-        self.frame, self.number, self.time, self.pts, self.seekable = frame, number, time, pts, seekable
+        self.frame, self.number, self.time, self.pts = frame, number, time, pts
 
     def bare(self) -> "DecodedFrame":
         """The same frame, without what was derived from it."""
-        return DecodedFrame(self.frame, self.number, self.time, self.pts, self.seekable)
+        return DecodedFrame(self.frame, self.number, self.time, self.pts)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files import reporting
+from ...kernels.path import TICK
 from ..stream import DecodedFrame
 from .track import Entry
 
@@ -18,18 +19,19 @@ _WORTH_A_SEEK = 100
 
 
 class Replay:
-    """A second decoder that trails the first. ``again(near)`` starts it at the beginning, or before a timestamp."""
+    """A second decoder that trails the first. ``again(number)`` starts it at that frame, or a little before."""
 
     def __init__(
         self,
         name: str,
-        again: Callable[[int | None], Generator[DecodedFrame, None, None]],
+        again: Callable[[int], Generator[DecodedFrame, None, None]],
         thumbnail: Callable[[DecodedFrame], NDArray[Any]],
+        can_seek: bool,
     ) -> None:
         self._name, self._again, self._thumbnail = name, again, thumbnail
-        self._decoded_frames: Generator[DecodedFrame, None, None] | None = None
+        self._frames: Generator[DecodedFrame, None, None] | None = None
         self._next = 0
-        self._may_seek = True
+        self._may_seek = can_seek
 
     def put(self, position: int, decoded: DecodedFrame) -> None:
         pass
@@ -37,19 +39,15 @@ class Replay:
     def get(self, entry: Entry) -> DecodedFrame:
         if entry.position < self._next:
             self.close()
-        if self._may_seek and entry.seekable and entry.pts and entry.position - self._next > _WORTH_A_SEEK:
+        if self._may_seek and entry.position - self._next > _WORTH_A_SEEK:
             self.close()
-            self._decoded_frames = self._again(entry.pts)
-            decoded = next(
-                (decoded for decoded in self._decoded_frames if decoded.pts is None or decoded.pts >= entry.pts), None
-            )
+            self._frames = self._again(entry.number)
+            decoded = next((each for each in self._frames if each.time >= entry.time - TICK), None)
         else:
-            self._decoded_frames = self._decoded_frames or self._again(None)
-            decoded = next(
-                (decoded for at, decoded in enumerate(self._decoded_frames, self._next) if at == entry.position), None
-            )
+            self._frames = self._frames or self._again(0)
+            decoded = next((each for at, each in enumerate(self._frames, self._next) if at == entry.position), None)
         self._next = entry.position + 1
-        # Seeks can miss, and damaged frames depend on where decoding began.
+        # In a damaged file, a frame's number and its picture depend on where decoding began.
         if self._may_seek and (decoded is None or not np.array_equal(self._thumbnail(decoded), entry.thumbnail)):
             self._may_seek = False
             self.close()
@@ -59,9 +57,9 @@ class Replay:
         return DecodedFrame(decoded.frame, entry.number, entry.time, entry.pts)
 
     def close(self) -> None:
-        if self._decoded_frames:
-            self._decoded_frames.close()
-        self._decoded_frames, self._next = None, 0
+        if self._frames:
+            self._frames.close()
+        self._frames, self._next = None, 0
 
 
 class Spill:

@@ -26,13 +26,15 @@ class Reader:
         see = partial(thumbnail, plan.common[side], plan.tone_mapped)
         feed: Feed = ((decoded, see(decoded)) for decoded in deinterlace(source.frames(), self._mode))
         self._feed = Prefetch(feed, ahead)
-        self._archive = Spill() if source.location.is_pipe else Replay(facts.name, self._again, see)
+        self._archive = (
+            Spill() if source.location.is_pipe else Replay(facts.name, self._again, see, source.access.can_seek)
+        )
         self._fields = 2 if self._mode == "field" else 1
         room = min(max(_ROOM // byte_size(facts.first), 14), 40)
         self.track = Track(facts, self._feed, self._archive, room, self._fields)
 
-    def _again(self, near: int | None) -> Generator[DecodedFrame, None, None]:
-        yield from deinterlace(self.source.again(near), self._mode)
+    def _again(self, number: int) -> Generator[DecodedFrame, None, None]:
+        yield from deinterlace(self.source.access.frames_from(max(number - 1, 0)), self._mode)
 
     def finish(self, to_the_end: bool) -> int:
         """Learn the stream's length, and return how many of its frames the track never read.

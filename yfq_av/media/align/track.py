@@ -22,7 +22,6 @@ class Entry:
     number: int
     time: float
     pts: int | None
-    seekable: bool
     thumbnail: NDArray[Any]
     decoded: DecodedFrame | None
 
@@ -68,7 +67,7 @@ class Track:
         self._end = decoded.time + max(
             self.interval, (decoded.frame.duration or 0) * float(decoded.frame.time_base or 0)
         )
-        entry = Entry(self.length, decoded.number, decoded.time, decoded.pts, decoded.seekable, thumbnail, None)
+        entry = Entry(self.length, decoded.number, decoded.time, decoded.pts, thumbnail, None)
         if self.length >= self._needed:
             if self._archive is None or self._held < self._room:
                 entry.decoded = decoded

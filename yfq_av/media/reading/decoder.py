@@ -11,11 +11,15 @@ from av.stream import Disposition
 from ...errors import InputError
 from ...options import MAX_PIXELS, MAX_SIDE, SIZE_LIMIT
 from ..filters import fraction
+from ..stream import DecodedFrame
 from .location import Location
+from .timestamps import Timestamps
 
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg will render a .txt file as video.
 _MAX_READ_ERRORS = 100
 _MAX_THREADS = 8
+_SPLICES = 0x200  # AVFMT_TS_DISCONT
+_SEEKABLE = ("mov", "matroska", "mpegts", "mpeg", "mxf", "flv", "nut", "ivf", "yuv4mpegpipe", "rawvideo", "image2")
 
 
 @dataclass
@@ -75,6 +79,11 @@ class Decoder:
             raise
         self.name = location.name
         self.family = self.container.format.name.split(",")[0]
+        self.codec = self.stream.codec_context.codec.canonical_name
+        self.may_splice = bool(self.container.format.flags & _SPLICES)
+        # AVI stores no presentation times, but a codec that does not reorder its frames needs none.
+        in_order = self.family == "avi" and not self.stream.codec_context.has_b_frames
+        self.can_seek = not location.is_pipe and (self.family in _SEEKABLE or in_order)
         self.tally = Tally()
         self.skim = False
         """Set it to stop decoding: the remaining packets are only counted."""
@@ -103,9 +112,18 @@ class Decoder:
                 failures += 1
         tally.complete = True
 
-    def frames(self) -> Iterator[av.VideoFrame]:
+    def clock(self, interval: float) -> Timestamps:
+        # With B-frames, the presentation times that FFmpeg makes up for AVI are out of order.
+        return Timestamps(interval, use_dts=self.family == "avi", splices=self.may_splice)
+
+    def timed_frames(self, clock: Timestamps) -> Iterator[DecodedFrame]:
+        """A whole pass."""
+        for number, frame in enumerate(self.frames(self.packets())):
+            yield DecodedFrame(frame, number, clock(frame), frame.pts)
+
+    def frames(self, packets: Iterator["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
         started = False  # A capture that begins between keyframes is not damaged.
-        for packet in self.packets():
+        for packet in packets:
             started = started or packet.is_keyframe
             if self.skim:
                 self.tally.skimmed += not packet.is_discard
@@ -125,6 +143,8 @@ class Decoder:
         for frame in frames:
             check_size(self.name, frame.width, frame.height)
             self.tally.errors += frame.is_corrupt
+            if frame.time_base is None:
+                frame.time_base = self.stream.time_base
         return frames
 
     def close(self) -> None:

@@ -14,6 +14,7 @@ from av.container import InputContainer
 
 from ...errors import InputError, OptionError
 from ...options import MAX_PIXELS
+from .pipe import Pipe
 
 _RAW_SUFFIXES = (".yuv", ".raw", ".nv12", ".i420", ".p010", ".rgb", ".gray")
 _NUMBERED = re.compile(r"(.*)%(0\d+)?d(.*)", re.DOTALL)
@@ -32,40 +33,29 @@ class Raw:
     rate: Fraction | None = None
 
 
-class _Pipe:
-    """Unbuffered, so that a reader left blocked at exit holds no lock. The first bytes can be looked at."""
-
-    def __init__(self, path: str) -> None:
-        self._file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: SIM115
-        self.start = b""
-        while len(self.start) < 16 and (more := self._file.read(16 - len(self.start))):
-            self.start += more
-
-    def read(self, size: int) -> bytes:
-        if self.start:
-            data, self.start = self.start[:size], self.start[size:]
-            return data
-        return self._file.read(size) or b""
-
-
 @dataclass(frozen=True)
 class Location:
     """How to open one input. ``pictures`` is the length of an image sequence."""
 
     name: str
-    url: str | _Pipe
+    url: str | Pipe
     format: str | None = None
     options: dict[str, str] = field(default_factory=dict)
     pictures: int | None = None
 
     @property
     def is_pipe(self) -> bool:
-        return isinstance(self.url, _Pipe)
+        return isinstance(self.url, Pipe)
+
+    def stop_recording(self) -> None:
+        """Until this is called, a pipe can be opened again and read from its start."""
+        if isinstance(self.url, Pipe):
+            self.url.stop_recording()
 
     def open(self) -> InputContainer:
         # Nested opens (playlists, concat lists, SDP) inherit the whitelist.
         guards = {"protocol_whitelist": "file,crypto", **self.options}
-        target: Any = self.url
+        target: Any = self.url.reader() if isinstance(self.url, Pipe) else self.url
         try:
             container: InputContainer = av.open(
                 target,
@@ -126,7 +116,7 @@ def locate(path: str | os.PathLike[str], raw: Raw) -> Location:
 
 def _pipe(name: str, path: str, raw: Raw) -> Location:
     try:
-        pipe = _Pipe(path)
+        pipe = Pipe(path)
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror}") from error
     if not pipe.start:

@@ -1,11 +1,11 @@
-"""An input video: opened and checked at once, decoded on demand, and decoded again where a search needs that."""
+"""An input video: opened and checked at once, decoded on demand, and open to random access."""
 
 import contextlib
 import functools
 import itertools
 import os
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from fractions import Fraction
 
@@ -17,16 +17,15 @@ from ...options import SIZE_LIMIT, Options
 from ..filters import fraction
 from ..pixels import byte_size
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
+from .access import RandomAccess
 from .background import in_background
 from .container_crop import container_crop
 from .damage import Declared, damage_notices
 from .decoder import Decoder, moving_pictures
 from .location import Raw, locate
-from .timestamps import Timestamps
 
 _HEAD = 12
 _WARM = 32 << 20
-_SPLICES = 0x200  # AVFMT_TS_DISCONT
 
 
 class Source:
@@ -52,20 +51,21 @@ class Source:
 
     def _inspect(self, raw: Raw) -> None:
         decoder, stream = self._decoder, self._decoder.stream
-        self.codec = stream.codec_context.codec.canonical_name
+        self.codec = decoder.codec
         self.video_indices = [video.index for video in moving_pictures(decoder.container)]
         self._rate = _declared_rate(stream)
         self._interval = float(1 / (self._rate or 25))
         self._declared = Declared(decoder, self.location.pictures, self._interval)
         self._margins = container_crop(stream) if decoder.family in ("mov", "matroska") else (0, 0, 0, 0)
         self._sample_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
-        self._clock = self._timestamps(decoder)
-        self._rest = self._counted(self._decoded_frames(decoder, self._clock))
+        self._clock = decoder.clock(self._interval)
+        self._rest = self._counted(decoder.timed_frames(self._clock))
         self._head = deque(itertools.islice(self._rest, 2))
         if not self._head:
             too_large = "" if stream.codec_context.width else f", or its picture is beyond {SIZE_LIMIT}"
             raise InputError(f"{self.location.name}: no frame can be decoded; it is damaged or not a video{too_large}")
         self._first = first = self._head[0].frame
+        self.access = RandomAccess(self._reopen, decoder, self._head, self._interval)
         self._start = decoder.container.start_time
         self._shape = first.width, first.height, first.format.name
         headerless = decoder.family in ("rawvideo", "image2") or decoder.family.endswith("_pipe")
@@ -108,19 +108,6 @@ class Source:
     def expected_frames(self) -> int | None:
         return round(self._declared.seconds / self._interval) or None
 
-    def _timestamps(self, decoder: Decoder) -> Timestamps:
-        # AVI stores no presentation times; with B-frames the ones that FFmpeg makes up are out of order.
-        splices = bool(decoder.container.format.flags & _SPLICES)
-        return Timestamps(self._interval, use_dts=decoder.family == "avi", splices=splices)
-
-    def _decoded_frames(self, decoder: Decoder, clock: Timestamps) -> Iterator[DecodedFrame]:
-        seekable = decoder.family in ("mov", "matroska", "mpegts", "yuv4mpegpipe", "rawvideo")
-        for number, frame in enumerate(decoder.frames()):
-            if frame.time_base is None:
-                frame.time_base = decoder.stream.time_base
-            time = clock(frame)
-            yield DecodedFrame(frame, number, time, frame.pts, seekable and not clock.repaired)
-
     def _counted(self, frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:
         for decoded in frames:
             self._frames += 1
@@ -132,6 +119,7 @@ class Source:
     def frames(self) -> Iterator[DecodedFrame]:
         """The one full pass, which `info` and `notices` describe."""
         self._wait()
+        self.location.stop_recording()
         while self._head:
             yield self._head.popleft()
         yield from self._rest
@@ -143,20 +131,7 @@ class Source:
         head = list(self._head)
         yield from head
         if not self.location.is_pipe:
-            yield from itertools.islice(self.again(), len(head), None)
-
-    def again(self, near: int | None = None) -> Generator[DecodedFrame, None, None]:
-        """Another pass, from the start or from a keyframe before the timestamp ``near``.
-
-        After a seek only ``pts`` identifies a frame.
-        """
-        with contextlib.closing(self._reopen()) as decoder:
-            if near is not None:
-                try:
-                    decoder.container.seek(near, stream=decoder.stream)
-                except av.FFmpegError:
-                    return
-            yield from self._decoded_frames(decoder, self._timestamps(decoder))
+            yield from self.access.frames_from(len(head))
 
     def skim(self) -> None:
         """Count the rest of the packets without decoding them."""

@@ -4,7 +4,7 @@ import av
 
 from ..filters import fraction
 
-_DISCONTINUITY = 10.0
+DISCONTINUITY = 10.0
 """A forward jump of this many seconds in a transport stream is a splice, not missing video. FFmpeg agrees."""
 
 
@@ -31,7 +31,7 @@ class Timestamps:
                 self._origin = stamp * unit - time
             stated = stamp * unit - self._origin
             jump = 0.0 if self._last is None else stated - self._last
-            if self._last is None or (jump > 0 and not (self._splices and jump > _DISCONTINUITY)):
+            if self._last is None or (jump > 0 and not (self._splices and jump > DISCONTINUITY)):
                 time = stated
             else:
                 self.repaired = True

@@ -1,0 +1,112 @@
+"""Reading a stream from any frame, beside its one full pass."""
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import av
+
+from ..filters import fraction
+from ..stream import DecodedFrame
+from .decoder import Decoder
+from .index import FrameIndex
+
+Frames: TypeAlias = Generator[DecodedFrame, None, None]
+
+_CHEAP_SCAN = 1 << 30
+"""Bytes. A larger file is not read through only to find a few places in it."""
+_MAX_DELAY = 48
+"""A decoder that has given nothing after this many packets was not started at a true keyframe."""
+_SEEK_MARGINS = (0.0, 1.0, 10.0)
+"""Seconds. Some containers seek by decoding time, or by guessing, and land too late unless asked for less."""
+
+
+class RandomAccess:
+    """``head`` is the stream's first frames, and ``interval`` the usual time between two.
+
+    Each call opens a decoder of its own. Where the stream cannot seek, it is decoded forwards from its start.
+    """
+
+    def __init__(
+        self, reopen: Callable[[], Decoder], decoder: Decoder, head: Sequence[DecodedFrame], interval: float
+    ) -> None:
+        self._reopen, self._interval = reopen, interval
+        self._head = [decoded.pts for decoded in head]
+        self._unit = float(fraction(decoder.stream.time_base) or 0)
+        self.can_seek = decoder.can_seek and None not in self._head and len(set(self._head)) == len(head)
+        self.is_cheap_to_scan = (decoder.container.size or 0) <= _CHEAP_SCAN and decoder.codec != "rawvideo"
+
+    @functools.cached_property
+    def index(self) -> FrameIndex | None:
+        if not self.can_seek:
+            return None
+        with contextlib.closing(self._reopen()) as decoder:
+            index = FrameIndex.scan(decoder, self._head[0] or 0)
+        # A stream that is coded as fields may have two packets to a frame.
+        return index if index and index.pts[: len(self._head)].tolist() == self._head else None
+
+    def frames_from(self, number: int) -> Frames:
+        """The very frames, with their numbers and times, that a whole pass gives from this one on."""
+        index = self.index if number else None
+        key = index.keyframe_before(number) if index else 0
+        retreat = 1
+        while index and key > 0:
+            with contextlib.closing(self._reopen()) as decoder:
+                frames = self._from_keyframe(decoder, index, key)
+                if (first := next(frames, None)) is not None:
+                    yield from (decoded for decoded in itertools.chain([first], frames) if decoded.number >= number)
+                    return
+            key, retreat = index.keyframe_before(key - retreat), 2 * retreat
+        with contextlib.closing(self._reopen()) as decoder:
+            yield from itertools.islice(decoder.timed_frames(decoder.clock(self._interval)), number, None)
+
+    def frames_near(self, seconds: float) -> Frames:
+        """From a keyframe at about this time, with no index. Times are true, but numbers only follow the rate."""
+        origin = self._head[0] or 0
+        with contextlib.closing(self._reopen()) as decoder:
+            try:
+                decoder.container.seek(origin + round(seconds / self._unit), stream=decoder.stream)
+            except av.FFmpegError:
+                return
+            packets = itertools.dropwhile(lambda packet: not packet.is_keyframe, decoder.packets())
+            for frame in decoder.frames(packets):
+                if frame.pts is not None:
+                    time = frame.pts * self._unit - origin * self._unit
+                    yield DecodedFrame(frame, round(time / self._interval), time, frame.pts)
+
+    def _from_keyframe(self, decoder: Decoder, index: FrameIndex, key: int) -> Iterator[DecodedFrame]:
+        """Nothing if the keyframe cannot be found, or is not one: an mp4 without a table of them flags every frame."""
+        key_pts, started = int(index.pts[key]), False
+
+        def packets() -> Iterator["av.Packet[Any]"]:
+            for count, packet in enumerate(self._packets_from(decoder, key_pts)):
+                if count == _MAX_DELAY and not started:
+                    return
+                yield packet
+
+        for frame in decoder.frames(packets()):
+            if frame.pts is None or frame.pts < key_pts:
+                continue  # A leading frame of an open GOP, which lacks its references.
+            if not started and (frame.pts != key_pts or frame.is_corrupt or not _is_intra(frame)):
+                return
+            started = True
+            number = min(int(index.pts.searchsorted(frame.pts)), len(index) - 1)
+            yield DecodedFrame(frame, number, float(index.times[number]), frame.pts)
+
+    def _packets_from(self, decoder: Decoder, key_pts: int) -> Iterator["av.Packet[Any]"]:
+        for margin in _SEEK_MARGINS:
+            try:
+                decoder.container.seek(key_pts - round(margin / self._unit), stream=decoder.stream)
+            except av.FFmpegError:
+                continue
+            packets = decoder.packets()
+            found = next((packet for packet in packets if packet.pts is not None and packet.pts >= key_pts), None)
+            if found is not None and found.pts == key_pts:
+                return itertools.chain([found], packets)
+        return iter(())
+
+
+def _is_intra(frame: av.VideoFrame) -> bool:
+    return frame.key_frame or frame.pict_type == av.video.frame.PictureType.I
