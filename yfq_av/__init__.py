@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .fusion.loading import load_model
     from .fusion.model import Model
     from .media.align.events import Alignment, Event
+    from .media.conform.geometry import Geometry
     from .media.stream import StreamInfo
     from .metrics.base import Feature
     from .metrics.registry import list_metrics
@@ -33,6 +34,7 @@ _HOMES = {
     "fusion.loading": "load_model",
     "fusion.model": "Model",
     "media.align.events": "Alignment Event",
+    "media.conform.geometry": "Geometry",
     "media.stream": "StreamInfo",
     "metrics.base": "Feature",
     "metrics.registry": "list_metrics",
@@ -57,6 +59,7 @@ __all__ = [
     "Event",
     "Feature",
     "FrameScore",
+    "Geometry",
     "InputError",
     "Ladder",
     "Model",

@@ -21,6 +21,7 @@ CHOICES = {
     "align": ("auto", "time", "index"),
     "scaler": ("bicubic", "bilinear", "lanczos", "spline", "area", "neighbor"),
     "deinterlace": ("auto", "on", "off"),
+    "register": ("auto", "off"),
 }
 _NUMBERS: dict[str, tuple[type, float]] = {
     "threads": (int, 0),
@@ -54,6 +55,7 @@ class Options:
     crop_dist: tuple[int, ...] | None = None
     stretch: bool = False
     deinterlace: str = "auto"
+    register: str = "auto"
     film_grain: bool = True
     ref_stream: int | None = None
     dist_stream: int | None = None

@@ -1,5 +1,6 @@
 """Small libavfilter graphs, built from lists so that no text ever needs escaping."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -59,13 +60,16 @@ def drain(sink: FilterContext) -> Iterator[av.VideoFrame]:
 
 
 class Chain:
-    """Filters in a row."""
+    """Filters in a row. One with several outputs feeds as many inputs of the next."""
 
     def __init__(self, like: av.VideoFrame, steps: Sequence[Step]) -> None:
         self._graph = new_graph()
         filters = [add_filter(self._graph, step) for step in (*steps, ("buffersink", {}))]
         self._source, self._sink = add_source(self._graph, like), filters[-1]
-        self._graph.link_nodes(self._source, *filters).configure()
+        for first, second in itertools.pairwise([self._source, *filters]):
+            for pad in range(len(first.outputs)):
+                first.link_to(second, pad, pad)
+        self._graph.configure()
 
     def feed(self, frame: av.VideoFrame | None) -> list[av.VideoFrame]:
         """Push one frame, or None to end the stream, and take what comes out."""

@@ -1,6 +1,5 @@
 """A frame on its way through a run, and what is known about the stream that it came from."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -26,12 +25,11 @@ class DecodedFrame(Memo):
 
 @dataclass(frozen=True)
 class StreamHeader:
-    """A stream as the planning of conversions sees it. ``sample()`` gives its first frames, as many as it can."""
+    """A stream as the planning of conversions sees it."""
 
     role: str
     name: str
     first: av.VideoFrame
-    sample: Callable[[], Iterator[DecodedFrame]]
     rate: Fraction | None = None
     timed: bool = True
     sample_aspect: Fraction = Fraction(1)

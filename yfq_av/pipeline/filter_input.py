@@ -60,9 +60,7 @@ class FilterInput:
         interval = statistics.mean(step for step in steps if abs(step - usual) < usual / 4)
         self._rate, self._shape = Fraction(1 / interval), (first.width, first.height, first.format.name)
         timed = not self._clock.repaired
-        return StreamHeader(
-            self.role, self.name, first, lambda: iter(list(self.frames)), self._rate, timed, sample_aspect
-        )
+        return StreamHeader(self.role, self.name, first, self._rate, timed, sample_aspect)
 
     def __iter__(self) -> Iterator[tuple[DecodedFrame, NDArray[Any]]]:
         return self

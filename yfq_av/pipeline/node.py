@@ -12,7 +12,10 @@ import av
 from ..errors import InputError, OptionError
 from ..media.align.thumbnail import thumbnail
 from ..media.align.track import Track
-from ..media.conform.plan import Plan
+from ..media.conform.plan import Plan, Registration
+from ..media.stream import StreamHeader
+from ..media.survey.excerpts import Excerpts
+from ..media.survey.survey import survey
 from ..media.tagging import tagged
 from ..options import Options
 from .filter_input import FilterInput, Starved, end_of_stream
@@ -22,7 +25,7 @@ from .result import FrameScore, Result
 from .scoring import ScoringPool
 
 _FOR_FILES = ("deinterlace", "film_grain", "ref_stream", "dist_stream", "start", "duration")
-_FOR_BARS = 48
+_SURVEYED_FRAMES = 48
 _UNSET: Any = object()
 
 
@@ -64,7 +67,7 @@ class QualityFilter:
         for name in options:
             if name in _FOR_FILES or "raw" in name:
                 raise OptionError(f"{name} is an option for files; in a graph, use a filter such as trim or bwdif")
-        self._options = Options.from_keywords(metrics=metrics, **{"max_offset": 2.0, "deinterlace": "off"} | options)
+        self._options = Options.from_keywords(metrics=metrics, **{"max_offset": 2.0} | options)
         self._metric_set = MetricSet(self._options.metrics, self._options.model)
         self._output, self._max_buffer = output, max_buffer
         self._filter_inputs = FilterInput("distorted"), FilterInput("reference")
@@ -75,6 +78,7 @@ class QualityFilter:
         self._pool = ScoringPool.of(self._options.cores)
         self._frames: deque[tuple[av.VideoFrame, bool]] = deque()
         self._scores: deque[FrameScore] = deque()
+        self._survey_at = 0
         self._done = False
 
     def push(
@@ -134,19 +138,32 @@ class QualityFilter:
             filter_input.header(pad.sample_aspect)
             for filter_input, pad in zip(self._filter_inputs, self.inputs, strict=True)
         )
-        try:
-            plan = Plan(ref, dist, self._options, self._metric_set.needs)
-        except InputError:
-            for filter_input in self._filter_inputs:  # An opening fade may hide the black bars for a while.
-                if len(filter_input.frames) < _FOR_BARS and not filter_input.ended:
-                    raise Starved(filter_input) from None
-            raise
+        plan = Plan((ref, dist), self._survey(ref, dist), self._options, self._metric_set.needs)
         for filter_input, side, conformer in zip(self._filter_inputs, (dist, ref), plan.common[::-1], strict=True):
             filter_input.see = partial(thumbnail, conformer, plan.tone_mapped)
             self._tracks.append(Track(side, filter_input))
         tracks = self._tracks[1], self._tracks[0]
         self._pairing = Pairing(tracks, plan, self._metric_set, self._options, self._pool)
         return self._pairing
+
+    def _survey(self, reference: StreamHeader, distorted: StreamHeader) -> Registration:
+        """Of the first frames. Unless they confirm the headers it waits for more, as many as may be held."""
+        most = min(_SURVEYED_FRAMES, self._max_buffer or _SURVEYED_FRAMES)
+        for filter_input in self._filter_inputs:
+            if len(filter_input.frames) < min(self._survey_at, most) and not filter_input.ended:
+                raise Starved(filter_input)
+        growing = [each for each in self._filter_inputs if len(each.frames) < most and not each.ended]
+        own, theirs = (list(filter_input.frames) for filter_input in self._filter_inputs)
+        try:
+            found = survey(Excerpts(reference, theirs), Excerpts(distorted, own), self._options, may_deinterlace=False)
+        except InputError:
+            if not growing:
+                raise
+        else:
+            if found.is_certain or not growing:
+                return found
+        self._survey_at = 2 * min(len(each.frames) for each in growing)
+        raise Starved(min(growing, key=lambda each: len(each.frames)))
 
     @property
     def _decided(self) -> int:

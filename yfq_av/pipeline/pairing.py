@@ -14,6 +14,9 @@ from ..media.conform.plan import Plan
 from ..media.stream import StreamInfo
 from ..notices import Notice
 from ..options import Options
+from .checks.bars import BarsCheck
+from .checks.base import Check
+from .checks.registration import RegistrationCheck
 from .metric_set import MetricSet
 from .pooling import pool
 from .result import Result
@@ -35,7 +38,10 @@ class Pairing:
         self._ref, self._dist = tracks
         self.plan, self._metric_set, self._options = plan, metric_set, options
         self.aligner = Aligner(*tracks, options)
-        self.queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, threads)
+        self._checks: list[Check] = [RegistrationCheck(self._ref.name, self._dist.name)]
+        if bars := plan.registration.cropped_bars:
+            self._checks.append(BarsCheck(plan.headers[0], self._dist.name, bars))
+        self.queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, threads, self._checks)
         self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", "pts", *metric_set.keys)}
         self._candidates = 0
         self._began = time.perf_counter()
@@ -85,6 +91,10 @@ class Pairing:
             *self.plan.notices,
             *log.notices(self._ref.name, self._dist.name, not self.plan.tone_mapped),
         ]
+        known = {notice.code for notice in warnings}
+        # Frames that were paired wrongly on request do not lie on each other either, and the cause is already named.
+        known |= {"misregistered"} if "misaligned" in known else set()
+        warnings += [notice for check in self._checks for notice in check.notices() if notice.code not in known]
         aggregate = {}
         if model:
             means = {key: pool(columns[key])["mean"] for key in model.features}
@@ -108,6 +118,7 @@ class Pairing:
             model=model.describe() if model else None,
             aggregate=aggregate,
             options=self._options.settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
+            geometry=self.plan.registration.geometry,
             fps=len(columns["time"]) / (time.perf_counter() - self._began),
         )
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._version import __version__
 from ..media.align.events import Alignment, Event
+from ..media.conform.geometry import Geometry
 from ..media.stream import StreamInfo
 from ..metrics.base import Feature
 from ..notices import Notice
@@ -90,6 +91,8 @@ class Result:
     options: Mapping[str, Any] = field(default_factory=dict)
     fps: float = 0.0
     worst: tuple[Still, ...] = ()
+    geometry: Geometry | None = None
+    """None for a log of a release that did not record it."""
 
     def __getitem__(self, key: str) -> NDArray[Any]:
         return self.columns[key]
@@ -136,6 +139,7 @@ class Result:
             },
             "options": self.options,
             "conversions": self.conversions,
+            "geometry": self.geometry and self.geometry.to_dict(),
             "alignment": asdict(self.alignment),
             "warnings": [asdict(notice) for notice in self.warnings],
             "notes": self.notes,
@@ -162,12 +166,13 @@ class Result:
             columns=columns,
             alignment=_build(Alignment, {**alignment, "events": tuple(_build(Event, e) for e in alignment["events"])}),
             conversions=tuple(document["conversions"]),
-            warnings=tuple(_build(Notice, notice) for notice in document["warnings"]),
+            warnings=tuple(map(Notice.from_dict, document["warnings"])),
             notes=tuple(document["notes"]),
             model=document["model"],
             aggregate=document["aggregate_metrics"],
             options=document["options"],
             fps=document["fps"],
+            geometry=Geometry.from_dict(document["geometry"]) if document.get("geometry") else None,
         )
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from ..media.align.reader import Reader
 from ..media.conform.plan import Plan
 from ..media.reading.source import Source
+from ..media.survey.excerpts import StreamExcerpts
+from ..media.survey.survey import survey
 from ..options import Options
 from .metric_set import MetricSet
 from .pairing import Pairing
@@ -41,7 +43,11 @@ class Run:
         ahead = 0 if cores == 1 else 3 if len(encodes) == 1 else 2
         plans: dict[int, tuple[Source, Plan]] = {}
         for k, source in enumerate(encodes):
-            plan = Plan(reference.header(), source.header(), options, self._metric_set.needs)
+            headers = reference.header(), source.header()
+            registration = survey(
+                StreamExcerpts(headers[0], reference.access), StreamExcerpts(headers[1], source.access), options
+            )
+            plan = Plan(headers, registration, options, self._metric_set.needs)
             if k == 0 or _view(plan) == _view(plans[0][1]):
                 plans[k] = source, plan
             else:
@@ -92,4 +98,4 @@ class Run:
 
 def _view(plan: Plan) -> object:
     """What the reference's track depends on."""
-    return plan.common[0].recipe.framing, plan.deinterlace[0], plan.tone_mapped
+    return plan.common[0].recipe.framing, plan.registration.deinterlacing[0], plan.tone_mapped

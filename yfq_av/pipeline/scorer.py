@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from ..errors import InputError, OptionError
 from ..media.conform.plan import Plan, check_size
 from ..media.stream import DecodedFrame, StreamHeader
+from ..media.survey.excerpts import Excerpts
+from ..media.survey.survey import survey
 from ..metrics.base import NativeFilter, Pair
 from ..options import Options
 from ..picture import Colour, Picture
@@ -72,9 +74,10 @@ class Scorer:
 
     def _frames(self, reference: av.VideoFrame, distorted: av.VideoFrame) -> dict[str, float]:
         if self._queue is None:
-            plan = Plan(
-                _side("reference", reference), _side("distorted", distorted), self._options, self._metric_set.needs
-            )
+            sides = [_excerpt("reference", reference), _excerpt("distorted", distorted)]
+            # There is no way to warn here, so frames of one shape are taken to be laid on each other already.
+            registration = survey(sides[0], sides[1], self._options, same_shape_is_whole=True)
+            plan = Plan([side.header for side in sides], registration, self._options, self._metric_set.needs)
             self._queue = ScoringQueue(self._metric_set, plan, 25, ScoringPool())
         return self._queue.score_now(DecodedFrame(reference, 0, 0), DecodedFrame(distorted, 0, 0))
 
@@ -111,5 +114,5 @@ class Scorer:
         return self._depth
 
 
-def _side(role: str, frame: av.VideoFrame) -> StreamHeader:
-    return StreamHeader(role, f"the {role} frame", frame, lambda: iter([DecodedFrame(frame, 0, 0)]))
+def _excerpt(role: str, frame: av.VideoFrame) -> Excerpts:
+    return Excerpts(StreamHeader(role, f"the {role} frame", frame), [DecodedFrame(frame, 0, 0)])

@@ -2,9 +2,11 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 from ..errors import OptionError
 from ..media.conform.plan import Plan
@@ -13,6 +15,7 @@ from ..media.native import LogMeter, MetadataMeter
 from ..media.stream import DecodedFrame
 from ..metrics.base import Metric, NativeFilter, Pair
 from ..picture import Picture
+from .checks.base import Check, look_number
 from .metric_set import MetricSet
 from .result import FrameScore
 
@@ -30,7 +33,7 @@ class Scored:
 class _Job:
     reference: DecodedFrame
     distorted: DecodedFrame
-    work: "Future[dict[str, float]]"
+    work: "Future[tuple[dict[str, float], list[tuple[Check, Any]]]]"
     native: dict[str, float] = field(default_factory=dict)
 
 
@@ -105,7 +108,10 @@ class ScoringPool:
 
 
 class ScoringQueue:
-    def __init__(self, metric_set: MetricSet, plan: Plan, rate: float, pool: ScoringPool) -> None:
+    def __init__(
+        self, metric_set: MetricSet, plan: Plan, rate: float, pool: ScoringPool, checks: Sequence[Check] = ()
+    ) -> None:
+        self._checks, self._last_look = checks, -1
         self._metric_set, self._executor = metric_set, pool.executor
         # One job more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
         self._depth = max(pool.cores // pool.queues + (not plan.own), 1)
@@ -121,17 +127,26 @@ class ScoringQueue:
         common, own = self._common(reference, distorted), self._own(reference, distorted) if self._own else None
         job = None
         if wanted:
+            look = look_number(distorted.time)
+            checks, self._last_look = self._checks if look != self._last_look else (), look
+            measure = partial(self._measure, common, own, checks, reference, distorted)
             if self._executor:
                 if len(self._jobs) >= self._depth:
                     self._jobs[-self._depth].work.result()
-                work = self._executor.submit(self._metric_set.measure, common, own)
+                work = self._executor.submit(measure)
             else:
                 work = Future()
-                work.set_result(self._metric_set.measure(common, own))
+                work.set_result(measure())
             # A job may wait long for libvmaf, and must not keep the transforms meanwhile.
             self._jobs.append(job := _Job(reference.bare(), distorted.bare(), work))
         for stage in self._stages:
             stage.add(common, job)
+
+    def _measure(
+        self, common: Pair, own: Pair | None, checks: Sequence[Check], reference: DecodedFrame, distorted: DecodedFrame
+    ) -> tuple[dict[str, float], list[tuple[Check, Any]]]:
+        values = self._metric_set.measure(common, own)
+        return values, [(check, check.inspect(common, reference, distorted)) for check in checks]
 
     def score_now(self, reference: DecodedFrame, distorted: DecodedFrame) -> dict[str, float]:
         """`add` and `results` in one, for a queue that has no executor."""
@@ -145,7 +160,10 @@ class ScoringQueue:
         """Those that are finished, or with ``wait`` all that need no further frame."""
         while self._jobs and (wait or self._jobs[0].work.done()) and len(self._jobs[0].native) == self._native_values:
             job = self._jobs.popleft()
-            values = self._metric_set.fuse(job.work.result() | job.native)
+            measured, evidence = job.work.result()
+            for check, found in evidence:
+                check.add(job.distorted.number, job.distorted.time, found)
+            values = self._metric_set.fuse(measured | job.native)
             score = FrameScore(
                 job.distorted.number, job.reference.number, job.distorted.time, values, job.distorted.pts
             )

@@ -19,12 +19,12 @@ _WORTH_A_SEEK = 100
 
 
 class Replay:
-    """A second decoder that trails the first. ``again(number)`` starts it at that frame, or a little before."""
+    """A second decoder that trails the first. ``again(seconds)`` starts it at that time, or a little before."""
 
     def __init__(
         self,
         name: str,
-        again: Callable[[int], Generator[DecodedFrame, None, None]],
+        again: Callable[[float], Generator[DecodedFrame, None, None]],
         thumbnail: Callable[[DecodedFrame], NDArray[Any]],
         can_seek: bool,
     ) -> None:
@@ -41,7 +41,7 @@ class Replay:
             self.close()
         if self._may_seek and entry.position - self._next > _WORTH_A_SEEK:
             self.close()
-            self._frames = self._again(entry.number)
+            self._frames = self._again(entry.time)
             decoded = next((each for each in self._frames if each.time >= entry.time - TICK), None)
         else:
             self._frames = self._frames or self._again(0)

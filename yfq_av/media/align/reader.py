@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from functools import partial
 
-from ..conform.interlace import deinterlace
+from ..conform.interlace import LEAD_IN, deinterlace
 from ..conform.plan import Plan
 from ..pixels import byte_size
 from ..reading.background import Prefetch
@@ -21,20 +21,21 @@ class Reader:
     """``side`` is 0 for the reference and 1 for the distorted stream. ``ahead`` frames are decoded in advance."""
 
     def __init__(self, source: Source, plan: Plan, side: int, ahead: int) -> None:
-        self.source, self._mode = source, plan.deinterlace[side]
+        self.source, self._how = source, plan.registration.deinterlacing[side]
         facts = source.header()
         see = partial(thumbnail, plan.common[side], plan.tone_mapped)
-        feed: Feed = ((decoded, see(decoded)) for decoded in deinterlace(source.frames(), self._mode))
+        feed: Feed = ((decoded, see(decoded)) for decoded in deinterlace(source.frames(), self._how))
         self._feed = Prefetch(feed, ahead)
         self._archive = (
             Spill() if source.location.is_pipe else Replay(facts.name, self._again, see, source.access.can_seek)
         )
-        self._fields = 2 if self._mode == "field" else 1
+        self._fields = 2 if self._how and self._how.fields == "both" else 1
         room = min(max(_ROOM // byte_size(facts.first), 14), 40)
         self.track = Track(facts, self._feed, self._archive, room, self._fields)
 
-    def _again(self, number: int) -> Generator[DecodedFrame, None, None]:
-        yield from deinterlace(self.source.access.frames_from(max(number - 1, 0)), self._mode)
+    def _again(self, seconds: float) -> Generator[DecodedFrame, None, None]:
+        lead_in = LEAD_IN * self.track.interval * self._fields if self._how else 0.0
+        yield from deinterlace(self.source.access.frames_at(seconds - lead_in), self._how)
 
     def finish(self, to_the_end: bool) -> int:
         """Learn the stream's length, and return how many of its frames the track never read.

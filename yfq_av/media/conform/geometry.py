@@ -1,5 +1,6 @@
 """Which part of a stored frame is the picture, and which way up it goes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -26,6 +27,24 @@ class Rect(NamedTuple):
     @property
     def transposed(self) -> "Rect":
         return Rect(self.height, self.width, self.y, self.x)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The part of each side that is scored. Each has ``width``, ``height``, ``x`` and ``y``.
+
+    They are pixels of the upright picture, after any crop in the container, as for ``--crop-ref``.
+    """
+
+    reference: Rect
+    distorted: Rect
+
+    def to_dict(self) -> dict[str, dict[str, int]]:
+        return {"reference": self.reference._asdict(), "distorted": self.distorted._asdict()}
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Mapping[str, int]]) -> Self:
+        return cls(*(Rect(*(document[side][name] for name in Rect._fields)) for side in ("reference", "distorted")))
 
 
 class Orientation(NamedTuple):

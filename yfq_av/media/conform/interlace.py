@@ -1,37 +1,78 @@
-"""Deinterlacing one side when the other is progressive."""
+"""Making progressive frames of an interlaced or telecined stream, as an encoder would have."""
 
 import itertools
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import av
+import numpy as np
 
 from ..filters import Chain, signature
-from ..stream import DecodedFrame, StreamHeader
-from .evidence import clear_winner, error, luma
-from .recipe import Recipe
+from ..pixels import describe, planes_of
+from ..stream import DecodedFrame
 
-_SAMPLE = 8
+LEAD_IN = 3
+"""Frames that must go in before one comes out as it would in a whole pass."""
+_REPEAT = 3.0
+"""The mean difference, in 8-bit levels, up to which a field is another coding of the one before."""
 
 
-def deinterlace(frames: Iterator[DecodedFrame], mode: str | None) -> Iterator[DecodedFrame]:
-    """One frame per ``"frame"`` or per ``"field"``; with no mode, the frames as they are."""
-    if mode is None:
+@dataclass(frozen=True)
+class Deinterlacing:
+    """``filter`` is ``"bwdif"`` or ``"yadif"``, or ``"fieldmatch"`` for a 3:2 pulldown.
+
+    A deinterlacer makes a frame of the ``"first"`` field, of the ``"second"``, or of ``"both"``. ``order`` is
+    ``"bff"`` for a stream that has its bottom field first and no flag to say so.
+    """
+
+    filter: str = "bwdif"
+    fields: str = "first"
+    order: str = "auto"
+
+    def __str__(self) -> str:
+        tool = self.filter + (", bottom field first" if self.order == "bff" else "")
+        if self.filter == "fieldmatch":
+            return f"3:2 pulldown removed ({tool})"
+        source = ", from the second field" if self.fields == "second" else ""
+        return f"deinterlaced at {'field' if self.fields == 'both' else 'frame'} rate ({tool}{source})"
+
+    def chain(self, like: av.VideoFrame) -> Chain:
+        if self.filter != "fieldmatch":
+            mode = "send_frame" if self.fields == "first" else "send_field"
+            return Chain(like, [(self.filter, {"mode": mode, "deint": "all", "parity": self.order})])
+        if describe(like.format.name).depth == 8:
+            return Chain(like, [("fieldmatch", {"order": self.order})])
+        # It matches at 8 bits, but can take the fields themselves from a second input.
+        return Chain(like, [("split", {}), ("fieldmatch", {"order": self.order, "ppsrc": 1})])
+
+
+def deinterlace(frames: Iterable[DecodedFrame], how: Deinterlacing | None) -> Iterator[DecodedFrame]:
+    """Each frame keeps the number of the one that it was made from."""
+    if how is None:
         yield from frames
         return
     for _, run in itertools.groupby(frames, key=lambda decoded: signature(decoded.frame)):
-        chain, waiting, interval = None, None, 0.04
-        for decoded in itertools.chain(run, [None]):
-            if chain is None:
-                assert decoded is not None
-                chain = Chain(decoded.frame, [("bwdif", {"mode": f"send_{mode}", "deint": "all"})])
-            if decoded and waiting:
-                interval = decoded.time - waiting.time
-            # The filter is one frame behind, and its own times are useless where a stream has none.
-            made = chain.feed(_stamped(decoded) if decoded else None)
+        made = _filtered(run, how)
+        yield from _with_exact_repeats(made) if how.filter == "fieldmatch" else made
+
+
+def _filtered(frames: Iterator[DecodedFrame], how: Deinterlacing) -> Iterator[DecodedFrame]:
+    """The filters are a frame behind, and their own times are useless where a stream has none."""
+    chain, interval = None, 0.04
+    waiting: deque[tuple[DecodedFrame, str]] = deque()
+    for decoded in itertools.chain(frames, [None]):
+        if decoded:
+            chain = chain or how.chain(decoded.frame)
             if waiting:
-                for k, frame in enumerate(made):
-                    yield DecodedFrame(frame, waiting.number, waiting.time + k * interval / 2, waiting.pts)
-            waiting = decoded
+                interval = decoded.time - waiting[-1][0].time
+            waiting += [(decoded, "first")] if how.fields == "first" else [(decoded, "first"), (decoded, "second")]
+        assert chain is not None
+        for frame in chain.feed(_stamped(decoded) if decoded else None):
+            source, field = waiting.popleft()
+            if how.fields in (field, "both"):
+                delay = interval / 2 if (how.fields, field) == ("both", "second") else 0.0
+                yield DecodedFrame(frame, source.number, source.time + delay, source.pts)
 
 
 def _stamped(decoded: DecodedFrame) -> av.VideoFrame:
@@ -40,28 +81,23 @@ def _stamped(decoded: DecodedFrame) -> av.VideoFrame:
     return decoded.frame
 
 
-def choose_mode(
-    sides: tuple[StreamHeader, StreamHeader], recipes: list[Recipe], k: int, setting: str
-) -> tuple[str | None, str | None]:
-    """How to deinterlace side ``k``, and the line that reports it."""
-    side, other = sides[k], sides[1 - k]
-    forced = setting == "on" and k == 0
-    if setting == "off" or not (forced or (side.first.interlaced_frame and not other.first.interlaced_frame)):
-        return None, None
-    # Each scored frame keeps its own number, so only the reference can be split into fields.
-    doubled = k == 0 and side.rate and other.rate and other.rate > side.rate * 3 / 2
-    if not doubled and not forced and _keeps_both_fields(side, other, recipes[k], recipes[1 - k]):
-        return None, f"{side.role}: interlaced, but left so, since the {other.role} side keeps both fields"
-    mode = "field" if doubled else "frame"
-    return mode, f"{side.role}: deinterlaced at {mode} rate (bwdif)"
+def _with_exact_repeats(frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:
+    """Field matching leaves every fourth film frame twice, and the encoder kept the first.
+
+    The second is not dropped here, since at an edit the two could disagree on which frame to drop. It becomes an
+    exact copy, and the aligner passes over one of them as in any change of rate.
+    """
+    before = None
+    for decoded in frames:
+        if before is not None and _is_repeat(decoded.frame, before):
+            yield DecodedFrame(before, decoded.number, decoded.time, decoded.pts)
+        else:
+            yield decoded
+        before = decoded.frame
 
 
-def _keeps_both_fields(side: StreamHeader, other: StreamHeader, recipe: Recipe, other_recipe: Recipe) -> bool:
-    """A plain transcode codes the woven frame as progressive. Deinterlacing would then add a difference."""
-    woven = list(itertools.islice(side.sample(), _SAMPLE))
-    errors = [0.0, 0.0]
-    for *versions, theirs in zip(woven, deinterlace(iter(woven), "frame"), other.sample(), strict=False):
-        target = luma(other.name, other_recipe, theirs.frame)
-        for k, version in enumerate(versions):
-            errors[k] += error(luma(side.name, recipe, version.frame), target)
-    return clear_winner(errors, margin=1.02) == 0
+def _is_repeat(frame: av.VideoFrame, before: av.VideoFrame) -> bool:
+    """One field is the very same, and the other was sent twice."""
+    now, then = (planes_of(each, 1)[0][:, ::4] for each in (frame, before))
+    top, bottom = (float(np.abs(now[k::2].astype(np.int32) - then[k::2]).mean()) for k in (0, 1))
+    return min(top, bottom) == 0 and max(top, bottom) < _REPEAT * 2 ** (describe(frame.format.name).depth - 8)

@@ -1,5 +1,6 @@
-"""Everything that must happen to two streams before they can be compared, decided from their first frames."""
+"""Everything that must happen to two streams before they can be compared."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...errors import InputError
@@ -7,10 +8,9 @@ from ...notices import Notice
 from ...options import Options
 from ..pixels import colour_of, describe
 from ..stream import StreamHeader
-from .aspect import Framings
-from .geometry import Rect
-from .interlace import choose_mode
-from .levels import match_levels
+from .geometry import Framing, Geometry, Rect
+from .interlace import Deinterlacing
+from .levels import Levels
 from .recipe import Change, Conformer, Recipe
 
 
@@ -24,51 +24,73 @@ class Needs:
     min_size: int = 8
 
 
-class Plan:
-    """Each pair of attributes has the reference's first."""
+@dataclass(frozen=True)
+class CroppedBars:
+    """What lies around ``inside`` in the reference's ``framing`` is not in the encode, and was black where surveyed."""
 
-    def __init__(self, reference: StreamHeader, distorted: StreamHeader, options: Options, needs: Needs) -> None:
-        self._sides = sides = (reference, distorted)
-        for side in sides:
-            check_size(side.name, (side.first.width, side.first.height), 8)
-        framed = Framings(reference, distorted, options)
-        self.size = options.size or framed.framings[0].size
-        check_size("--size" if options.size else reference.name, self.size, needs.min_size)
-        self.conversions, self.notices = framed.conversions, framed.notices
+    framing: Framing
+    inside: Rect
+
+
+@dataclass(frozen=True)
+class Registration:
+    """What the survey decided, as a plain value. Each pair has the reference's first.
+
+    ``level_notices`` matter only to metrics that need one common format. ``is_certain`` says that good frames
+    confirmed the geometry of the headers, so that no more frames could change it.
+    """
+
+    framings: tuple[Framing, Framing]
+    geometry: Geometry
+    deinterlacing: tuple[Deinterlacing | None, Deinterlacing | None]
+    levels: Levels
+    conversions: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    level_notices: tuple[Notice, ...] = ()
+    cropped_bars: CroppedBars | None = None
+    is_certain: bool = False
+
+
+class Plan:
+    """A registration made ready for the metrics. Each pair of attributes has the reference's first."""
+
+    def __init__(
+        self, sides: Sequence[StreamHeader], registration: Registration, options: Options, needs: Needs
+    ) -> None:
+        self.headers, self.registration = sides, registration
+        self.size = options.size or registration.framings[0].size
+        check_size("--size" if options.size else sides[0].name, self.size, needs.min_size)
+        self.conversions, self.notices = list(registration.conversions), list(registration.notices)
         colours = [colour_of(side.first) for side in sides]
-        own = [Recipe(f, self.size, options.scaler, c) for f, c in zip(framed.framings, colours, strict=True)]
+        own = [Recipe(f, self.size, options.scaler, c) for f, c in zip(registration.framings, colours, strict=True)]
         mismatched = colours[0].transfer != colours[1].transfer and any(colour.is_hdr for colour in colours)
         self.tone_mapped = mismatched or needs.own
 
         depth, layout = max(colour.depth for colour in colours), self._layout(own) if needs.chroma else None
         common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in own]
-        level_notices = match_levels(sides, common)
-        self.common = self._conformers(common)
+        self.common = self._conformers(registration.levels.apply(sides, common))
         self.own = self._conformers([_own_colour(s, r) for s, r in zip(sides, own, strict=True)]) if needs.own else None
 
-        modes = [choose_mode(sides, common, k, options.deinterlace) for k in (0, 1)]
-        self.deinterlace = [mode for mode, _ in modes]
-        self.conversions += [line for _, line in modes if line]
         for conformers in filter(None, (self.common if needs.common else None, self.own)):
             for side, conformer in zip(sides, conformers, strict=True):
                 self.conversions += [line for line in _describe(side, conformer.recipe) if line not in self.conversions]
         if needs.common:
-            self.notices += level_notices + (self._transfer_notices() if mismatched else [])
+            self.notices += [*registration.level_notices, *(self._transfer_notices() if mismatched else [])]
 
     def _conformers(self, recipes: list[Recipe]) -> list[Conformer]:
-        return [Conformer(side.name, recipe, side.first) for side, recipe in zip(self._sides, recipes, strict=True)]
+        return [Conformer(side.name, recipe, side.first) for side, recipe in zip(self.headers, recipes, strict=True)]
 
     def _layout(self, recipes: list[Recipe]) -> str:
         """The finer of the two chroma layouts. 4:2:2 cannot be turned on its side."""
-        layouts = [describe(side.first.format.name).layout for side in self._sides]
+        layouts = [describe(side.first.format.name).layout for side in self.headers]
         layout = max((layout for layout in layouts if layout.isdigit()), default="444")
         return "444" if layout == "422" and any(r.framing.orientation.transpose for r in recipes) else layout
 
     def _transfer_notices(self) -> list[Notice]:
-        x, y = (colour_of(side.first) for side in self._sides)
+        x, y = (colour_of(side.first) for side in self.headers)
         kinds = [(colour.transfer or "untagged").upper().replace("UNTAGGED", "untagged") for colour in (x, y)]
         advice = "; -m cut_funque is made for tone-mapped encodes" if x.is_hdr and not y.is_hdr else ""
-        names = " and ".join(f"{side.name} is {kind}" for side, kind in zip(self._sides, kinds, strict=True))
+        names = " and ".join(f"{side.name} is {kind}" for side, kind in zip(self.headers, kinds, strict=True))
         return [Notice("transfer_mismatch", f"{names}: the SDR metrics do not apply across transfer functions{advice}")]
 
 

@@ -14,6 +14,8 @@ from ..pixels import colour_of, describe, planar_name, planes_of
 from ..stream import DecodedFrame
 from .geometry import Framing
 
+_SPACES = {"bt601": "smpte170m", "bt709": "bt709", "bt2020": "bt2020ncl"}
+
 
 class Change(NamedTuple):
     source: str
@@ -35,11 +37,29 @@ class Recipe:
     range: Change | None = None
     matrix: Change | None = None
 
+    def _matrix_steps(self, frame: av.VideoFrame) -> list[Step]:
+        """From one YUV matrix straight to another, where FFmpeg can. swscale goes by way of RGB, and loses a point."""
+        pixels = describe(frame.format.name)
+        is_supported = pixels.planar and pixels.layout.isdigit() and pixels.depth in (8, 10, 12)
+        if not self.matrix or not is_supported or frame.width % 2 or frame.height % 2:
+            return []
+        levels = "pc" if (self.range.source if self.range else self.colour.range) == "full" else "tv"
+        options = {"ispace": _SPACES[self.matrix.source], "space": _SPACES[self.matrix.target]}
+        options |= {
+            "irange": levels,
+            "range": levels,
+            "format": planar_name(pixels.layout, pixels.depth).removesuffix("le"),
+        }
+        # Primaries and transfer stay as they are, whatever they are.
+        options |= dict.fromkeys(("iprimaries", "primaries", "itrc", "trc"), "bt709")
+        return [("colorspace", options)]
+
     def steps(self, frame: av.VideoFrame) -> list[Step]:
         """Crop, scale and convert, then turn. Empty when the frame can be read as it is."""
         crop, turn = self.framing.crop_for(frame), self.framing.orientation
         size = self.size[::-1] if turn.transpose else self.size
-        steps: list[Step] = []
+        steps = self._matrix_steps(frame)
+        matrix = None if steps else self.matrix
         if crop[:2] != (frame.width, frame.height):
             steps.append(crop.step())
         pixels = describe(frame.format.name)
@@ -54,7 +74,7 @@ class Recipe:
             # Luma alone scales to the same values for less work. Asked for grey, swscale would recompute it.
             steps += [] if pixels.layout == "gray" else [("extractplanes", {"planes": "y"})]
             layout, levels = "gray", Change("full", "full")
-        matrix = self.matrix or Change("bt709", "bt709")
+        matrix = matrix or Change("bt709", "bt709")
         scale = {
             "w": size[0],
             "h": size[1],
@@ -69,6 +89,13 @@ class Recipe:
             ("format", {"pix_fmts": planar_name(layout, self.colour.depth)}),
             *turn.steps(),
         ]
+
+
+def plain_recipe(framing: Framing, frame: av.VideoFrame) -> Recipe:
+    """The framed luma at its own size, with as little else changed as can be."""
+    colour = colour_of(frame)
+    levels = Change("full", "full") if describe(frame.format.name).layout == "rgb" else None
+    return Recipe(framing, framing.size, "bicubic", Colour(colour.depth, colour.range), range=levels)
 
 
 class Conformer:

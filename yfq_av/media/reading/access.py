@@ -62,8 +62,16 @@ class RandomAccess:
         with contextlib.closing(self._reopen()) as decoder:
             yield from itertools.islice(decoder.timed_frames(decoder.clock(self._interval)), number, None)
 
-    def frames_near(self, seconds: float) -> Frames:
-        """From a keyframe at about this time, with no index. Times are true, but numbers only follow the rate."""
+    def frames_at(self, seconds: float) -> Frames:
+        """From the frame that is on the screen at this time, or from an earlier one."""
+        if seconds <= 0 or not self.can_seek:
+            return self.frames_from(0)
+        if not self.is_cheap_to_scan:
+            return self._frames_near(seconds)
+        return self.frames_from(self.index.number_at(seconds) if self.index else 0)
+
+    def _frames_near(self, seconds: float) -> Frames:
+        """With no index, so numbers only follow the rate. In a transport stream it may begin at the next keyframe."""
         origin = self._head[0] or 0
         with contextlib.closing(self._reopen()) as decoder:
             try:

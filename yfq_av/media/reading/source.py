@@ -82,13 +82,11 @@ class Source:
             self._warming.result()
 
     def header(self) -> StreamHeader:
-        """Its ``sample`` is valid until `frames` is first advanced."""
         first, start = self._first, self._start
         return StreamHeader(
             role=self.role,
             name=self.location.name,
             first=first,
-            sample=self._sample,
             rate=self._rate,
             timed=self._timed,
             sample_aspect=self._sample_aspect,
@@ -123,15 +121,6 @@ class Source:
         while self._head:
             yield self._head.popleft()
         yield from self._rest
-
-    def _sample(self) -> Iterator[DecodedFrame]:
-        self._wait()
-        if self.location.is_pipe:
-            self._head.extend(itertools.islice(self._rest, max(_HEAD - len(self._head), 0)))
-        head = list(self._head)
-        yield from head
-        if not self.location.is_pipe:
-            yield from self.access.frames_from(len(head))
 
     def skim(self) -> None:
         """Count the rest of the packets without decoding them."""

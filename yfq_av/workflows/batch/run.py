@@ -20,7 +20,8 @@ from .state import run_jobs, state_path
 
 # Names such as size, start and duration are left out: a manifest may well use them to describe its files.
 ROW_OPTIONS = (
-    *("align", "offset", "max_offset", "crop_ref", "crop_dist", "stretch", "deinterlace", "ref_stream", "dist_stream"),
+    *("align", "offset", "max_offset", "crop_ref", "crop_dist", "stretch", "deinterlace", "register"),
+    *("ref_stream", "dist_stream"),
     *("raw_size", "raw_format", "raw_rate", "dist_raw_size", "dist_raw_format"),
 )
 

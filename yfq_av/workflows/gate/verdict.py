@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...files import PathLike
-from ...notices import Notice, count, timecode
+from ...notices import Notice, Span, count
 from ...pipeline.comparison import Comparison, Progress, begin
 from ...pipeline.pooling import statistic
 from ...pipeline.result import Result, jsonable
@@ -16,7 +16,7 @@ from .policy import Policy, make_policy
 from .rules import Rule
 
 _SHOWN = 5
-_MISMATCHES = ("unrelated", "misaligned", "transfer_mismatch")
+_MISMATCHES = ("unrelated", "misaligned", "misregistered", "range_mismatch", "transfer_mismatch")
 _EVENTS = {"dropped": "dropped", "duplicated": "duplicated", "frozen": "frozen", "unmatched": "inserted"}
 _WARNINGS = {
     "coverage": ("offset", "length_mismatch"),
@@ -26,21 +26,6 @@ _WARNINGS = {
     "decode_errors": ("truncated", "decode_errors"),
     "mismatched": _MISMATCHES,
 }
-
-
-@dataclass(frozen=True)
-class Span:
-    """Distorted frames from ``frame`` to ``last_frame``, and their times."""
-
-    frame: int
-    last_frame: int
-    start: float
-    end: float
-
-    def __str__(self) -> str:
-        if self.frame == self.last_frame:
-            return f"{timecode(self.start)} (frame {self.frame})"
-        return f"{timecode(self.start)}-{timecode(self.end)} (frames {self.frame}-{self.last_frame})"
 
 
 @dataclass(frozen=True)
@@ -199,6 +184,7 @@ def _integrity(result: Result, rule: Rule) -> Outcome:
         spans.append(Span(event.frame, event.frame + more, event.time, event.time + more * interval))
     codes = _WARNINGS.get(rule.key, ())
     why = [notice.message for notice in result.warnings if notice.code in codes]
+    spans += [span for notice in result.warnings if notice.code in codes for span in notice.spans]
     if any(notice.code in codes and notice.code in ("truncated", "length_mismatch") for notice in result.warnings):
         spans.append(_span(result, len(result) - 1, len(result)))
     return _outcome(rule, value, f"{rule.key} is {_figure(value, rule)}", spans, why)

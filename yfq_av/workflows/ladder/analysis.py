@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ...metrics.base import Feature
@@ -36,7 +36,8 @@ class Rung:
         }
         log = self.result.to_dict(frames=False)
         shared = {
-            key: log[key] for key in ("pooled_metrics", "aggregate_metrics", "alignment", "conversions", "warnings")
+            key: log[key]
+            for key in ("pooled_metrics", "aggregate_metrics", "alignment", "geometry", "conversions", "warnings")
         }
         return {**log["distorted"], **jsonable(own), **shared}
 
@@ -95,9 +96,23 @@ class Ladder:
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """Those of all the rungs, each with its file's name."""
+        """The ladder's own, and those of all the rungs, each with its file's name."""
         notices = [(rung.path, notice) for rung in self.rungs for notice in rung.result.warnings]
-        return tuple(Notice(n.code, n.message if path in n.message else f"{path}: {n.message}") for path, n in notices)
+        named = [n if path in n.message else replace(n, message=f"{path}: {n.message}") for path, n in notices]
+        return (*self._area_notices(), *named)
+
+    def _area_notices(self) -> list[Notice]:
+        areas: dict[str, list[str]] = {}
+        for rung in self.rungs:
+            if rung.result.geometry:
+                areas.setdefault(str(rung.result.geometry.reference), []).append(rung.path)
+        if len(areas) < 2:
+            return []
+        each = "; ".join(f"{area} in {', '.join(paths)}" for area, paths in areas.items())
+        message = (
+            f"the rungs show different areas of the reference, so their scores are not of the same picture: {each}"
+        )
+        return [Notice("areas_differ", message)]
 
     def to_dict(self) -> dict[str, Any]:
         log = self.rungs[0].result.to_dict(frames=False)

@@ -1,0 +1,12 @@
+"""The one way in which the survey decides: the best fit wins, and on a tie the plainest."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def plainest(misfits: Mapping[T, float], tie: float) -> T:
+    """Of candidates that are listed plainest first, the first whose misfit is within ``tie`` times the least."""
+    least = min(misfits.values())
+    return next(candidate for candidate, misfit in misfits.items() if misfit <= tie * least)

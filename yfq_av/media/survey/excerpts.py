@@ -1,0 +1,109 @@
+"""A few frames from any time of a stream: from a file, from the recorded beginning of a pipe, or from memory."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...kernels.layout import Array
+from ..reading.access import Frames, RandomAccess
+from ..stream import DecodedFrame, StreamHeader
+
+_TICK = 0.0011
+"""Matroska rounds times to milliseconds."""
+_RECENT = 6
+_WORTH_A_SEEK = 2.0
+"""Seconds ahead, where the keyframes are not known."""
+
+
+class Excerpts:
+    """Frames that are in memory. ``duration`` is None where a stream can only be read forwards."""
+
+    def __init__(self, header: StreamHeader, frames: Sequence[DecodedFrame] = ()) -> None:
+        self.header, self._frames = header, frames
+        self.interval = float(1 / (header.rate or 25))
+        self.duration = frames[-1].time if frames else None
+        self.keyframe_times: Array = np.zeros(1)
+        self.end = math.inf
+        """The time of the last frame of a stream that is read forwards, once that has been reached."""
+
+    def read(self, start: float) -> Iterator[DecodedFrame]:
+        """From the frame that is on the screen at ``start``. It is valid until the next call."""
+        return _from(start, self._frames)
+
+    def take(self, start: float, count: int) -> list[DecodedFrame]:
+        return list(itertools.islice(self.read(start), count))
+
+    def keyframe_before(self, seconds: float) -> float:
+        return 0.0
+
+    def cost(self, seconds: float, afresh: bool = False) -> float:
+        """How many frames must be decoded to get there: from the last excerpt, or ``afresh`` from a keyframe."""
+        return 0.0
+
+    def close(self) -> None:
+        pass
+
+
+class StreamExcerpts(Excerpts):
+    """Goes on with the same decoder while that is cheaper than a seek."""
+
+    def __init__(self, header: StreamHeader, access: RandomAccess) -> None:
+        super().__init__(header)
+        self._access = access
+        self._index = access.index if access.is_cheap_to_scan else None
+        self._blind = access.can_seek and not access.is_cheap_to_scan and bool(header.frames)
+        """It can seek, but where its keyframes are is not known."""
+        if self._index:
+            self.duration, self.keyframe_times = float(self._index.times[-1]), self._index.times[self._index.keyframes]
+        elif self._blind:
+            self.duration = ((header.frames or 1) - 1) * self.interval
+        self._decoding: Frames | None = None
+        self._recent: deque[DecodedFrame] = deque(maxlen=_RECENT)
+
+    def keyframe_before(self, seconds: float) -> float:
+        index = self._index
+        return float(index.times[index.keyframe_before(index.number_at(seconds + _TICK))]) if index else 0.0
+
+    def _can_go_on(self, seconds: float) -> bool:
+        if not self._recent or self._recent[0].time > max(seconds, 0) + _TICK:
+            return False
+        reached = self._recent[-1].time
+        return seconds - reached < _WORTH_A_SEEK if self._blind else self.keyframe_before(seconds) <= reached
+
+    def cost(self, seconds: float, afresh: bool = False) -> float:
+        if self._blind:
+            return 0.0
+        origin = self._recent[-1].time if self._can_go_on(seconds) and not afresh else self.keyframe_before(seconds)
+        return max(seconds - origin, 0) / self.interval
+
+    def read(self, start: float) -> Iterator[DecodedFrame]:
+        if not self._can_go_on(start):
+            self.close()
+            self._decoding = self._access.frames_at(start + _TICK)
+        while (not self._recent or self._recent[-1].time < start - _TICK) and self._advance():
+            pass
+        yield from _from(start, list(self._recent))
+        while self._advance():
+            yield self._recent[-1]
+
+    def _advance(self) -> bool:
+        decoded = next(self._decoding, None) if self._decoding else None
+        if decoded is not None:
+            self._recent.append(decoded)
+        elif self.duration is None:
+            self.end = self._recent[-1].time if self._recent else 0.0
+        return decoded is not None
+
+    def close(self) -> None:
+        if self._decoding:
+            self._decoding.close()
+        self._decoding = None
+        self._recent.clear()
+
+
+def _from(start: float, frames: Sequence[DecodedFrame]) -> Iterator[DecodedFrame]:
+    begun = sum(decoded.time <= start + _TICK for decoded in frames)
+    return iter(frames[max(begun - 1, 0) :])

@@ -1,0 +1,210 @@
+"""Which part of each side is scored, and what must be said of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import InputError, OptionError
+from ...notices import Notice, count
+from ...options import Options
+from ..conform.geometry import Framing, Geometry, Rect
+from ..conform.plan import CroppedBars
+from ..stream import StreamHeader
+from .cuts import Cut, choose_cuts, profiles
+from .fit import Warp
+from .luma import Extent, Luma, Profile
+from .matching import Match
+
+_EDGES = (("left", "right", "column"), ("top", "bottom", "row"))
+_BLOCK = 16
+"""An encoder pads by fewer lines than this."""
+_SMEARED = 2.0
+"""Padding repeats the last line of the picture, to within this many levels."""
+
+
+class Framings:
+    """The framing of both sides, reference first, and what was done to get there.
+
+    It begins as the headers and the options say, and `register` or `guess` narrows it.
+    """
+
+    def __init__(self, headers: Sequence[StreamHeader], options: Options, same_shape_is_whole: bool) -> None:
+        self._headers, self._stretch = headers, options.stretch
+        self.framings = [Framing.of(header) for header in headers]
+        self._rects = [Rect(*framing.size) for framing in self.framings]
+        self._is_given = [bool(options.crop_ref), bool(options.crop_dist)]
+        self.cropped_bars: CroppedBars | None = None
+        self.conversions: list[str] = []
+        self.notices: list[Notice] = []
+        for k, (crop, flag) in enumerate(((options.crop_ref, "--crop-ref"), (options.crop_dist, "--crop-dist"))):
+            header, framing = headers[k], self.framings[k]
+            if framing.crop[:2] != framing.stored:
+                self.conversions.append(f"{header.role}: cropped to {framing.crop} (container crop)")
+            if any(framing.orientation):
+                self.conversions.append(f"{header.role}: {framing.orientation} (display matrix)")
+            if crop:
+                self._crop(k, _requested(header, framing, crop, flag), flag)
+        self.whole = Warp.whole(self.framings[0].size, self.framings[1].size)
+        is_same_shape = abs(self.whole.x.scale / self.whole.y.scale - 1) < 1e-4
+        self.is_fixed = options.stretch or all(self._is_given) or (same_shape_is_whole and is_same_shape)
+        """The options leave nothing to find."""
+
+    @property
+    def geometry(self) -> Geometry:
+        return Geometry(*self._rects)
+
+    @property
+    def squeeze(self) -> float:
+        """The horizontal scale over the vertical one, from the encode to the reference, that keeps the shape."""
+        reference, distorted = (each.aspect * each.size[1] / each.size[0] for each in self.framings)
+        return distorted / reference
+
+    def _crop(self, k: int, rect: Rect, reason: str) -> None:
+        if rect != Rect(*self.framings[k].size):
+            self.framings[k] = self.framings[k].cropped(rect)
+            self._rects[k] = rect._replace(x=rect.x + self._rects[k].x, y=rect.y + self._rects[k].y)
+            self.conversions.append(f"{self._headers[k].role}: cropped to {self._rects[k]} ({reason})")
+
+    def _tolerance(self) -> float:
+        """Encoders round sizes to even numbers at least, and 848x480 passes for 16:9."""
+        return max(0.01, min(2 / min(*self.framings[0].size, *self.framings[1].size), 0.05))
+
+    @property
+    def _shapes_agree(self) -> bool:
+        return abs(self.framings[0].aspect / self.framings[1].aspect - 1) <= self._tolerance()
+
+    @property
+    def _samples_agree(self) -> bool:
+        (width, height), (other_width, other_height) = (framing.size for framing in self.framings)
+        return abs(width * other_height / (height * other_width) - 1) <= self._tolerance()
+
+    def register(self, matches: Sequence[Match], warp: Warp) -> None:
+        """Narrow both sides to what the matched frames show to be common."""
+        cuts = choose_cuts(matches, warp)
+        rects = [_rect(*extents) for extents in zip(*cuts, strict=True)]
+        sizes = [framing.size for framing in self.framings]
+        overrules = any(
+            given and rect != Rect(*size) for given, rect, size in zip(self._is_given, rects, sizes, strict=True)
+        )
+        if overrules and (self._shapes_agree or self._samples_agree):
+            return
+        lost = [_lost_lines(matches, cuts, k) for k in (0, 1)]
+        shift = self._shift(cuts)
+        if not any(lost[0]) and rects[0] != Rect(*sizes[0]):
+            inside = _rect(*(_shown(matches, cut, axis, 0) for axis, cut in enumerate(cuts)))
+            self.cropped_bars = CroppedBars(self.framings[0], inside)
+        for k, rect in enumerate(rects):
+            is_padding = _is_padding(matches, cuts, k)
+            reason = "black bars" if not any(lost[k]) else f"not in the {self._headers[1 - k].role} picture"
+            self._crop(k, rect, "shift" if shift else "codec padding" if is_padding and any(lost[k]) else reason)
+            if is_padding:
+                lost[k] = [0, 0, 0, 0]
+        reference, distorted = (header.name for header in self._headers)
+        if shift:
+            self.notices.append(Notice("shifted", f"{distorted} sits {shift} of {reference}; the shift is undone"))
+        if any(lost[0]):
+            edges = [(side, unit) for *sides, unit in _EDGES for side in sides]
+            parts = [f"{count(n, unit)} at the {side}" for n, (side, unit) in zip(lost[0], edges, strict=True) if n]
+            message = f"{distorted} lacks part of the picture of {reference}: {', '.join(parts)}"
+            self.notices.append(Notice("picture_cropped", f"{message}; only what both show is scored"))
+
+    def _shift(self, cuts: Sequence[Cut]) -> str:
+        """In words, if the pictures are at the scale of their frames and do not begin at the same corner."""
+        words = []
+        sizes = zip(self.framings[0].size, self.framings[1].size, strict=True)
+        for cut, whole, (length, own), ways in zip(
+            cuts, self.whole, sizes, (("left", "right"), ("up", "down")), strict=True
+        ):
+            if abs(cut.axis.scale - whole.scale) * own > 0.5:
+                return ""
+            if pixels := round(length / 2 - cut.axis.to_reference(own / 2)):
+                words.append(f"{count(abs(pixels), 'pixel')} {ways[pixels > 0]}")
+        return " and ".join(words)
+
+    def guess(self, lumas: Sequence[Sequence[Luma]]) -> None:
+        """With no frames matched, only padding or bars that explain a difference of size are removed."""
+        if not any(self._is_given) and self._remove_padding():
+            return
+        if self._shapes_agree or self._samples_agree or not lumas:
+            return
+        for k in (1, 0):
+            extents = [Profile.brightest([pair[k].profiles[axis] for pair in lumas]).picture() for axis in (0, 1)]
+            whole = [Extent(0, length) for length in self.framings[k].size]
+            for rect in (_rect(whole[0], extents[1]), _rect(extents[0], whole[1])):
+                if abs(self.framings[k].cropped(rect).aspect / self.framings[1 - k].aspect - 1) <= self._tolerance():
+                    self._crop(k, rect, "black bars")
+                    return
+
+    def _remove_padding(self) -> bool:
+        for k in (1, 0):
+            (width, height), (other_width, other_height) = self.framings[k].size, self.framings[1 - k].size
+            if width == other_width and height in (1082, 1088) and other_height == 1080:
+                self._crop(k, Rect(width, other_height), "codec padding")
+                return True
+        return False
+
+    def check_shapes(self, is_verified: bool) -> None:
+        """``is_verified`` says that the framed pictures were seen to lie on each other."""
+        if self._shapes_agree:
+            return
+        reference, distorted = self.framings
+        shapes = " and ".join(
+            f"{header.name} is {framing.size[0]}x{framing.size[1]} ({framing.aspect:.3f}:1)"
+            for header, framing in zip(self._headers, self.framings, strict=True)
+        )
+        change = f"distorted: stretched from {distorted.aspect:.3f}:1 to {reference.aspect:.3f}:1"
+        if self._samples_agree:
+            message = f"{shapes}: only their sample aspect differs, so players will show different shapes"
+            self.notices.append(Notice("sample_aspect", message))
+        elif self._stretch:
+            self.conversions.append(f"{change} (--stretch)")
+        elif is_verified:
+            self.conversions.append(change)
+            message = f"{shapes} for the same picture, so its shape has changed; it is scaled back to be scored"
+            self.notices.append(Notice("stretched", message))
+        else:
+            raise InputError(
+                f"the aspect ratios differ, and no crop was found that lays one picture on the other: {shapes}; "
+                "give --crop-ref or --crop-dist W:H:X:Y, or --stretch to scale anyway"
+            )
+
+
+def _rect(columns: Extent, rows: Extent) -> Rect:
+    return Rect(columns.length, rows.length, columns.start, rows.start)
+
+
+def _shown(matches: Sequence[Match], cut: Cut, axis: int, side: int) -> Extent:
+    """The lines of one side that the other has too. Some may have been trimmed only to make the edges meet."""
+    convert = cut.axis.to_distorted if side else cut.axis.to_reference
+    start, stop = (round(convert(edge)) for edge in profiles(matches, axis)[1 - side].picture())
+    return Extent(min(cut[side].start, start), max(cut[side].stop, stop))
+
+
+def _lost_lines(matches: Sequence[Match], cuts: Sequence[Cut], side: int) -> list[int]:
+    """How many lines that are not black one side loses at the left, right, top and bottom."""
+    lost = []
+    for axis, cut in enumerate(cuts):
+        shown = _shown(matches, cut, axis, side)
+        lit = profiles(matches, axis)[side].lit() or shown
+        lost += [max(shown.start - lit.start, 0), max(lit.stop - shown.stop, 0)]
+    return lost
+
+
+def _is_padding(matches: Sequence[Match], cuts: Sequence[Cut], side: int) -> bool:
+    """Whether all that is cut is a few last rows or columns, which repeat the edge of the picture."""
+    for match in matches:
+        luma = (match.reference, match.distorted)[side].luma
+        for cut, plane in zip(cuts, (luma.plane.T, luma.plane), strict=True):
+            rest = plane[cut[side].stop - 1 :].astype(np.float32)
+            if cut[side].start or len(rest) > _BLOCK or np.abs(rest[-1] - rest[0]).mean() * luma.gain > _SMEARED:
+                return False
+    sizes = (matches[0].reference, matches[0].distorted)[side].luma.size
+    return all(cut[side].stop == size or size % 8 == 0 or size == 1082 for cut, size in zip(cuts, sizes, strict=True))
+
+
+def _requested(header: StreamHeader, framing: Framing, crop: tuple[int, ...], flag: str) -> Rect:
+    width, height = framing.size
+    rect = Rect(*crop) if len(crop) == 4 else Rect(crop[0], crop[1], (width - crop[0]) // 2, (height - crop[1]) // 2)
+    if min(rect) < 0 or rect.x + rect.width > width or rect.y + rect.height > height:
+        raise OptionError(f"{flag} {':'.join(map(str, crop))} does not fit in {header.name}, which is {width}x{height}")
+    return rect

@@ -1,0 +1,193 @@
+"""Finding the reference frame that a distorted one shows, while it is not yet known how the pictures lie.
+
+In a pan, a frame too late looks like a shift. So time and warp are searched together, and whatever departs from
+the headers is believed only after a search of the whole range of offsets has found nothing plainer.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...options import Options
+from ..stream import DecodedFrame
+from .choice import plainest
+from .excerpts import Excerpts
+from .fit import FINE, Patches, Warp, refine, sigma_for
+from .luma import Luma, LumaReader
+from .search import CONVINCING, MEDIUM, RELATED, SAME_TIME, Search, followed
+
+NEIGHBOURS = 2
+"""Frames on either side of the expected one that are always looked at."""
+_SMALL = 192
+"""A search keeps each frame with this many samples on its longer side."""
+_SAME_WARP = 1.1
+"""A free warp must fit this many times better than the one that is known, to be preferred."""
+_MOVED = 0.4
+"""Pixels of the reference by which an edge must move for a warp to be another."""
+_REFINEMENT = 2.0
+"""Those by which a warp that was found may be corrected at the next place, with no new search."""
+_RECENTRINGS = 4
+
+
+class Seen(NamedTuple):
+    """A frame, or one version of an interlaced frame."""
+
+    decoded: DecodedFrame
+    luma: Luma
+
+
+@dataclass(frozen=True)
+class Match:
+    """``reference`` fits best under ``warp``. ``rivals`` are the neighbours that fit best under plainer warps."""
+
+    distorted: Seen
+    reference: Seen
+    rivals: tuple[Luma, ...]
+    warp: Warp
+    misfit: float
+    moved: bool
+    """The warp is not the one that was expected."""
+
+
+class Matcher:
+    """Learns the offset and the warp from each match, and expects them at the next place.
+
+    ``versions`` gives what an encoder may have made of some reference frames, these among them. ``fixed`` says
+    that the user has settled the warp.
+    """
+
+    def __init__(
+        self,
+        excerpts: Sequence[Excerpts],
+        reader: LumaReader,
+        versions: Callable[[list[DecodedFrame]], list[DecodedFrame]],
+        whole: Warp,
+        squeeze: float,
+        fixed: bool,
+        options: Options,
+    ) -> None:
+        self._reference, self._read_luma, self._versions = excerpts[0], reader, versions
+        self._whole = self._warp = whole
+        self._squeeze, self._fixed = squeeze, fixed
+        self._reach = options.max_offset + excerpts[0].header.lead
+        self._speeds = _speeds(*excerpts)
+        self._offset = (options.offset or 0) * excerpts[0].interval
+        self._has_searched = False
+        self.failures = 0
+
+    def expected(self, seconds: float) -> float:
+        """The reference's time for one of the encode."""
+        return seconds * self._speeds[0] + self._offset
+
+    def match(self, distorted: Seen, earliest: float = -math.inf) -> Match | None:
+        """The first look goes no further back in the reference than ``earliest``, which saves decoding a GOP."""
+        time = self.expected(distorted.decoded.time)
+        near = self._near(distorted, time, self._warp, earliest)
+        found = near if near and self._is_as_expected(near, time) else self._far(distorted, near)
+        if found is None:
+            self.failures += 1
+        else:
+            self._offset += found.reference.decoded.time - self.expected(distorted.decoded.time)
+            self._warp = found.warp
+        return found
+
+    def _is_as_expected(self, match: Match, time: float) -> bool:
+        if self._is_at_the_edge(match, time):
+            return False
+        if self._has_searched:
+            drift = match.warp.distance(self._warp, match.distorted.luma.size)
+            is_refinement = self._warp != self._whole and drift < _REFINEMENT
+            return match.misfit < RELATED and (is_refinement or not match.moved)
+        return match.misfit < CONVINCING and not match.moved
+
+    def _near(self, distorted: Seen, time: float, warp: Warp, earliest: float = -math.inf) -> Match | None:
+        """The best of the frames around a time, for a warp that is about right."""
+        interval = self._reference.interval
+        start = max(time - NEIGHBOURS * interval, earliest)
+        frames = self._reference.take(start + interval / 4, 1 + NEIGHBOURS + max(round((time - start) / interval), 0))
+        window = [Seen(each, self._read_luma(each.frame)) for each in self._versions(frames)]
+        if not window:
+            return None
+        window.sort(key=lambda seen: abs(seen.decoded.time - time))
+        own, like = distorted.luma, window[0].luma
+        patches = Patches(own, like, warp, FINE)
+        best, misfit = _best_frame(patches, window, warp)
+        rivals, moved = [best.luma], False
+        if not self._fixed:
+            fit = refine(own, best.luma, warp, coarsest=MEDIUM)
+            if fit.warp.distance(warp, own.size) > _MOVED:
+                levels = [Patches(own, like, fit.warp, sigma_for(MEDIUM, own, fit.warp)), patches]
+                fits = {seen: followed(levels, seen.luma, fit.warp) for seen in window}
+                free = plainest({seen: each.misfit for seen, each in fits.items()}, SAME_TIME)
+                if moved := fits[free].misfit * _SAME_WARP < misfit:
+                    best, warp = free, fits[free].warp
+        if warp != self._whole:
+            rivals.append(_best_frame(Patches(own, like, self._whole, FINE), window, self._whole)[0].luma)
+        likeness = Patches(own, best.luma, warp, sigma_for(MEDIUM, own, warp)).misfit(best.luma, warp)
+        return Match(distorted, best, tuple({*rivals} - {best.luma}), warp, likeness, moved)
+
+    def _far(self, distorted: Seen, near: Match | None) -> Match | None:
+        for _ in self._speeds:
+            if (rough := self._search(distorted.luma, self.expected(distorted.decoded.time))) is not None:
+                break
+            self._speeds = [*self._speeds[1:], self._speeds[0]]
+        else:
+            return None
+        if (found := self._settled(distorted, *rough)) is None:
+            return None
+        if near and not near.moved and near.misfit <= _SAME_WARP * found.misfit:
+            found = near
+        self._has_searched |= found.misfit < RELATED
+        return found if found.misfit < RELATED else None
+
+    def _settled(self, distorted: Seen, time: float, warp: Warp) -> Match | None:
+        """In a slow scene, the reduced frames may have been a few too early or late."""
+        found = None
+        for _ in range(_RECENTRINGS):
+            found = self._near(distorted, time, warp)
+            if found is None or not self._is_at_the_edge(found, time):
+                break
+            time, warp = found.reference.decoded.time, found.warp
+        return found
+
+    def _is_at_the_edge(self, match: Match, time: float) -> bool:
+        """Of the frames around that time, so that a better one may lie beyond."""
+        return abs(match.reference.decoded.time - time) > (NEIGHBOURS - 0.25) * self._reference.interval
+
+    def _search(self, distorted: Luma, expected: float) -> tuple[float, Warp] | None:
+        """Every frame within the reach, reduced, under every proposal. Gives a time and a warp that are about right."""
+        frames = self._reference.read(expected - self._reach)
+        frames = itertools.takewhile(lambda each: each.time <= max(expected, 0) + self._reach, frames)
+        small = [(each.time, self._read_luma(each.frame).reduced(_SMALL)) for each in frames]
+        if not small:
+            return None
+        times, lumas = [time for time, _ in small], [luma for _, luma in small]
+        search = Search(distorted.reduced(_SMALL), lumas, np.argsort(np.abs(np.array(times) - expected)).tolist())
+        known = {warp: search.under(warp) for warp in (self._whole, self._warp)}
+        options = dict(known)
+        if not self._fixed:
+            position, fit = search.freely([self._warp], self._squeeze)
+            options[fit.warp] = position, fit.misfit
+        warp = plainest({warp: misfit for warp, (_, misfit) in options.items()}, _SAME_WARP)
+        position, misfit = options[warp]
+        return (times[position], warp) if misfit < RELATED else None
+
+
+def _best_frame(patches: Patches, window: Sequence[Seen], warp: Warp) -> tuple[Seen, float]:
+    misfits = {seen: patches.misfit(seen.luma, warp) for seen in window}
+    best = plainest(misfits, SAME_TIME)
+    return best, misfits[best]
+
+
+def _speeds(reference: Excerpts, distorted: Excerpts) -> list[float]:
+    """Seconds of the reference to one of the encode, likeliest first: 24 frames a second may be played as 25."""
+    frame_for_frame = reference.interval / distorted.interval
+    if abs(frame_for_frame - 1) < 1e-4:
+        return [1.0]
+    is_timed = reference.header.timed and distorted.header.timed
+    has_same_frames = reference.header.frames is not None and reference.header.frames == distorted.header.frames
+    return [frame_for_frame, 1.0] if has_same_frames or not is_timed else [1.0, frame_for_frame]

@@ -1,0 +1,232 @@
+"""The survey: take frames from across the title, match them in time, and only then decide."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import av
+import numpy as np
+
+from ...notices import Notice
+from ...options import Options
+from ..conform.geometry import Geometry
+from ..conform.levels import Levels
+from ..conform.plan import Registration, check_size
+from . import fields
+from .cuts import agreeing
+from .excerpts import Excerpts
+from .fit import IDENTITY, Axis, Patches, Warp, sigma_for
+from .geometry import Framings
+from .levels import LevelChoice
+from .luma import Luma, LumaReader
+from .matching import Match, Matcher, Seen
+from .places import cheap_places, spread_places
+from .search import MEDIUM
+
+_LEAST_SIZE = 24
+"""A smaller picture has too few samples to be registered."""
+_FLAT, _DETAILED = 0.3, 1.5
+"""The contrast, in levels, under which a frame is of no use, and from which it is good evidence."""
+_MOVING = 0.004
+"""The misfit between two frames of the encode from which it shows what became of the fields."""
+_PLAIN_PLACES, _PLACES = 3, 5
+"""Good places that confirm the headers, and that decide where the headers are in doubt."""
+_MOST_PLACES = 7
+_MOST_FAILURES = 3
+"""Each is a search of the whole range of offsets."""
+_BUDGET_SHARE, _BUDGET_PIXELS = 0.01, 20e6
+"""Once the headers are confirmed, more places may cost this share of the title's frames, or this many pixels."""
+
+
+@dataclass(frozen=True)
+class _Place:
+    match: Match
+    is_good: bool
+
+
+def survey(
+    reference: Excerpts,
+    distorted: Excerpts,
+    options: Options,
+    *,
+    may_deinterlace: bool = True,
+    same_shape_is_whole: bool = False,
+) -> Registration:
+    """Without ``may_deinterlace``, fields that the encoder did not keep woven give a warning instead.
+
+    With ``same_shape_is_whole``, no crop or shift is looked for between pictures of exactly the same shape.
+    """
+    with contextlib.closing(reference), contextlib.closing(distorted):
+        for header in (reference.header, distorted.header):
+            check_size(header.name, (header.first.width, header.first.height), 8)
+        framings = Framings((reference.header, distorted.header), options, same_shape_is_whole)
+        return _Survey((reference, distorted), framings, options, may_deinterlace).run()
+
+
+class _Survey:
+    def __init__(
+        self, excerpts: tuple[Excerpts, Excerpts], framings: Framings, options: Options, may_deinterlace: bool
+    ) -> None:
+        self._excerpts, self._options, self._may_deinterlace = excerpts, options, may_deinterlace
+        self._headers = headers = [side.header for side in excerpts]
+        self._framings, self._levels = framings, LevelChoice(headers)
+        self._readers = [LumaReader(*side) for side in zip(headers, self._framings.framings, strict=True)]
+        self._places: list[_Place] = []
+        self._unmatched: list[Seen] = []
+        """Frames of the encode that were of no use, the one with most contrast last."""
+        self._flagged = [header.first.interlaced_frame for header in headers]
+        self._combed = False
+        self._visited: set[int] = set()
+
+    def run(self) -> Registration:
+        framings, options = self._framings, self._options
+        if options.register == "off":
+            framings.check_shapes(is_verified=False)
+            return self._registration(
+                fields.stated_fields(self._headers, options.deinterlace), self._levels.stated(), []
+            )
+        self._collect()
+        if not self._places:
+            return self._guess()
+        matches, warp = agreeing([place.match for place in self._places], framings.whole)
+        origins = framings.geometry
+        if not framings.is_fixed:
+            framings.register(matches, warp)
+        framings.check_shapes(is_verified=True)
+        pairs = [(match.reference.decoded.frame, match.distorted.decoded.frame) for match in matches]
+        levels, notices = self._levels.choose(pairs, framings.framings, matched=True)
+        return self._registration(
+            self._choose_fields(matches, _warp_between(origins, framings.geometry)), levels, notices
+        )
+
+    def _guess(self) -> Registration:
+        """Nothing matched: the frames are black or flat, or the files are unrelated."""
+        pairs: list[tuple[av.VideoFrame, av.VideoFrame]] = []
+        for seen in self._unmatched[-1:]:
+            pairs += [(other.frame, seen.decoded.frame) for other in self._excerpts[0].take(seen.decoded.time, 1)]
+        if not self._framings.is_fixed:
+            self._framings.guess(
+                [[read(frame) for read, frame in zip(self._readers, pair, strict=True)] for pair in pairs]
+            )
+        self._framings.check_shapes(is_verified=False)
+        levels, notices = self._levels.choose(pairs, self._framings.framings, matched=False)
+        return self._registration(fields.stated_fields(self._headers, self._options.deinterlace), levels, notices)
+
+    def _registration(self, chosen: fields.Fields, levels: Levels, notices: list[Notice]) -> Registration:
+        framings, lines = self._framings, []
+        if any(chosen) and not self._may_deinterlace:
+            header, how = next((header, how) for header, how in zip(self._headers, chosen, strict=True) if how)
+            assert how is not None
+            message = (
+                f"{header.name} has fields, and the other input does not keep them woven; put {how.filter} before it"
+            )
+            notices, chosen = [*notices, Notice("misregistered", message)], fields.Fields()
+        elif self._options.deinterlace != "off" and self._may_deinterlace:
+            lines = chosen.conversions(self._headers)
+        return Registration(
+            (framings.framings[0], framings.framings[1]),
+            framings.geometry,
+            chosen,
+            levels,
+            conversions=(*framings.conversions, *lines),
+            notices=tuple(framings.notices),
+            level_notices=tuple(notices),
+            cropped_bars=framings.cropped_bars,
+            is_certain=self._options.register == "off" or (self._confirms_the_headers and self._good > 0),
+        )
+
+    @property
+    def _field_choices(self) -> list[fields.Fields]:
+        return fields.candidates(self._headers, self._flagged, self._combed, self._options.deinterlace)
+
+    def _choose_fields(self, matches: Sequence[Match], warp: Warp) -> fields.Fields:
+        if len(choices := self._field_choices) == 1:
+            return choices[0]
+        times = [(match.reference.decoded.time, match.distorted.decoded.time) for match in matches]
+        return fields.choose_fields(choices, self._flagged[0], times, self._excerpts, self._readers, warp)
+
+    @property
+    def _confirms_the_headers(self) -> bool:
+        return all(place.match.warp == self._framings.whole for place in self._places)
+
+    @property
+    def _is_plain(self) -> bool:
+        return self._confirms_the_headers and not self._levels.is_open and len(self._field_choices) == 1
+
+    @property
+    def _good(self) -> int:
+        return sum(place.is_good for place in self._places)
+
+    def _collect(self) -> None:
+        """A few cheap places if they confirm the headers, and otherwise places all over the title."""
+        framings, (reference, distorted) = self._framings, self._excerpts
+        matcher = Matcher(
+            self._excerpts,
+            self._readers[0],
+            lambda frames: (
+                frames if self._options.deinterlace == "off" else fields.rough_versions(frames, self._headers)
+            ),
+            framings.whole,
+            framings.squeeze,
+            framings.is_fixed,
+            self._options,
+        )
+        first = reference.header.first
+        budget = max(_BUDGET_SHARE * 2 * (distorted.header.frames or 0), _BUDGET_PIXELS / (first.width * first.height))
+        for time in self._while_there_are_frames(cheap_places(reference, distorted)):
+            budget -= distorted.cost(time) + reference.cost(matcher.expected(time))
+            if not self._is_plain or matcher.failures or self._good >= _PLAIN_PLACES or (budget < 0 and self._places):
+                break
+            self._visit(matcher, time)
+        if self._is_plain and self._places and not matcher.failures:
+            return
+        for time in self._while_there_are_frames(spread_places(reference, distorted)):
+            if self._good >= _PLACES or len(self._places) >= _MOST_PLACES or matcher.failures >= _MOST_FAILURES:
+                break
+            self._visit(matcher, time)
+
+    def _while_there_are_frames(self, times: Iterator[float]) -> Iterator[float]:
+        for time in times:
+            if time > self._excerpts[1].end:
+                return
+            yield time
+
+    def _visit(self, matcher: Matcher, time: float) -> None:
+        reference, distorted = self._excerpts
+        run = distorted.take(time, 3 if len(self._field_choices) > 1 else 1)
+        if not run or run[0].number in self._visited:
+            return
+        self._visited.add(run[0].number)
+        own = Seen(run[0], self._readers[1](run[0].frame))
+        patches = _own_patches(own.luma)
+        is_large = all(min(framing.size) >= _LEAST_SIZE for framing in self._framings.framings)
+        earliest = reference.keyframe_before(matcher.expected(time))
+        match = matcher.match(own, earliest) if is_large and patches.detail > _FLAT else None
+        if match is None:
+            self._unmatched = sorted([*self._unmatched, own], key=lambda seen: _contrast(seen.luma))[-1:]
+            return
+        for k, seen in enumerate((match.reference, own)):
+            self._flagged[k] |= seen.decoded.frame.interlaced_frame
+        if not self._flagged[0] and self._options.deinterlace != "off":
+            self._combed |= fields.shows_one_field(own.luma, match.reference.luma, match.warp)
+        is_still = len(run) > 1 and patches.misfit(self._readers[1](run[-1].frame), IDENTITY) < _MOVING
+        self._places.append(_Place(match, patches.detail > _DETAILED and not is_still))
+
+
+def _own_patches(luma: Luma) -> Patches:
+    return Patches(luma, luma, IDENTITY, sigma_for(MEDIUM, luma, IDENTITY))
+
+
+def _contrast(luma: Luma) -> float:
+    """Of a flat frame, its brightness: black looks the same under every matrix."""
+    means = luma.profiles[0].means
+    return float(means.mean() + np.ptp(means))
+
+
+def _warp_between(before: Geometry, after: Geometry) -> Warp:
+    """That of the rectangles ``after``, in the coordinates of the pictures that were ``before``."""
+    (x, y), (own_x, own_y) = (
+        ((now.x - then.x, now.x - then.x + now.width), (now.y - then.y, now.y - then.y + now.height))
+        for then, now in ((before.reference, after.reference), (before.distorted, after.distorted))
+    )
+    return Warp(Axis.between(x, own_x), Axis.between(y, own_y))
