@@ -70,10 +70,10 @@ def test_each_rung_equals_compare_however_many_and_however_they_differ(files, tm
         )
 
 
-def test_the_reference_is_decoded_once(files, monkeypatch):
+def test_but_for_the_survey_the_reference_is_decoded_once(files, monkeypatch):
     opened, real = [], av.open
     monkeypatch.setattr(av, "open", lambda name, *rest, **more: opened.append(str(name)) or real(name, *rest, **more))
-    yfq_av.ladder(files[0], [rung for rung in files[1] if rung.stem[-2:] in ("22", "27", "38")])
+    yfq_av.ladder(files[0], [rung for rung in files[1] if rung.stem[-2:] in ("22", "27", "38")], register="off")
     assert sum(name.endswith("reference.mp4") for name in opened) == 1
 
 

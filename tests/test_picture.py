@@ -101,9 +101,9 @@ def test_black_bars_on_a_scaled_encode_that_fades_in(reference, tmp_path):
     assert said(result, "128:72:0:12 (black bars)")
 
 
-def test_another_aspect_ratio_is_refused_unless_explained(source, tmp_path):
+def test_crops_and_a_stretch_on_request(source, tmp_path):
     narrow = ffmpeg(source, f"-vf crop=144:108:10:0 {LOSSLESS}", tmp_path / "d.mp4")
-    message = refusal("compare", source, narrow)
+    message = refusal("compare", source, narrow, "--register", "off")
     assert all(flag in message for flag in ("--crop-ref", "--crop-dist", "--stretch"))
     assert is_identical(yfq_av.compare(source, narrow, crop_ref="144:108:10:0"))
     assert is_identical(yfq_av.compare(narrow, source, crop_dist=(144, 108, 10, 0)))

@@ -35,12 +35,13 @@ def test_an_odd_file_aligns_with_its_transcode(clip, tmp_path):
 
 
 @pytest.mark.slow
-@clips("natural")
+@clips("natural", "varied")
 @pytest.mark.parametrize("flags", ["-crf 23", f"-crf 42 -vf {HALF}"], ids=["crf23", "crf42_half"])
 def test_a_natural_clip_aligns_with_its_transcode(clip, flags, tmp_path):
     result = yfq_av.compare(clip, ffmpeg(clip, f"{X264} {flags}", tmp_path / "x264.mp4"))
     assert result["ref_frame"].tolist() == list(range(result.reference.frames))
     assert result.alignment.events == ()
+    assert not [line for line in result.conversions if "cropped" in line or "deinterlaced" in line]
     assert set(codes(result)) <= {"model_range"}
 
 

@@ -68,7 +68,9 @@ def _filtered(frames: Iterator[DecodedFrame], how: Deinterlacing) -> Iterator[De
                 interval = decoded.time - waiting[-1][0].time
             waiting += [(decoded, "first")] if how.fields == "first" else [(decoded, "first"), (decoded, "second")]
         assert chain is not None
-        for frame in chain.feed(_stamped(decoded) if decoded else None):
+        # With two inputs, fieldmatch loses its last frame at a flush. That frame, sent again, pushes it out.
+        following = waiting[-1][0] if decoded is None and how.filter == "fieldmatch" else decoded
+        for frame in chain.feed(_stamped(following) if following else None):
             source, field = waiting.popleft()
             if how.fields in (field, "both"):
                 delay = interval / 2 if (how.fields, field) == ("both", "second") else 0.0

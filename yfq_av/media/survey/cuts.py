@@ -12,9 +12,12 @@ from .fit import FINE, Axis, Patches, Warp, improve_together
 from .luma import LIT, Extent, Luma, Profile
 from .matching import Match
 
-_TIE = 1.02
-_WHOLE_TIE = 1.05
-"""A starved encoder lets a slow pan lag, which looks a little like a shift."""
+_TIE, _TIE_SLOPE = 1.02, 0.5
+"""Cuts tie within this ratio, which grows by so much of the misfit."""
+_WHOLE_TIE, _WHOLE_TIE_SLOPE = 1.05, 2.5
+"""A starved encoder lets a pan lag, which looks like a shift. So the worse the best fit, the clearer it must win."""
+_NO_LIKENESS = 0.85
+"""A misfit that no lag explains."""
 _ELSEWHERE = 1.5
 """A place whose own warp fits it this many times better than the common one is framed differently."""
 _EXACT = 0.12
@@ -98,8 +101,10 @@ def choose_cuts(matches: Sequence[Match], warp: Warp) -> list[Cut]:
             cuts += candidates
             continue
         misfits = {cut: evidence.misfit(warp._replace(**{name: cut.axis})) for cut in candidates}
-        best = plainest(misfits, _TIE)
-        cuts.append(plainest({candidates[0]: misfits[candidates[0]], best: misfits[best]}, _WHOLE_TIE))
+        best = plainest(misfits, _TIE + _TIE_SLOPE * min(misfits.values()))
+        whole = candidates[0]
+        tie = _WHOLE_TIE + (_WHOLE_TIE_SLOPE * misfits[best] if misfits[whole] < _NO_LIKENESS else 0)
+        cuts.append(plainest({whole: misfits[whole], best: misfits[best]}, tie))
     return cuts
 
 
@@ -146,7 +151,7 @@ def _exact_edge(axis: Axis, first: _Edge) -> _Edge:
         return abs(axis.to_reference(edge.distorted) - edge.reference)
 
     nearest = _nearest_edge(axis, first)
-    if error(nearest) <= _EXACT:
+    if nearest == first or error(nearest) <= _EXACT:
         return nearest
     lines = range(nearest.distorted, nearest.distorted + _TRIMMED_LINES)
     edges = [_Edge(max(round(axis.to_reference(line)), first.reference), line) for line in lines]

@@ -1,7 +1,7 @@
 """Whether the encoder kept the fields woven, deinterlaced them, or removed a pulldown."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,10 +19,14 @@ _RUN = 5
 """Consecutive frames of the encode at each place: a whole cycle of a pulldown."""
 _SHARP = 0.66
 """The Gaussian that still tells one deinterlacer from another."""
-_TIE = 1.01
-_WOVEN_TIE_UNFLAGGED = 1.1
+_TIE = 1.004
+_SOFTER = 1.007
+"""The handicap of yadif. It is softer than bwdif, and so a little more like any encode."""
+_AGAINST_THE_RATE = 1.05
+"""That of a treatment that would not by itself give the encode's frame rate."""
+_UNFLAGGED = 1.1
 """Without a flag to say that there are fields, the pictures must say it clearly."""
-_WOVEN_TIE_ENCODE = 1.3
+_OF_THE_ENCODE = 1.3
 """Deinterlacing the encode also smooths its noise, which improves any fit."""
 _OUT_OF_THE_RACE = 1.25
 """A candidate that has fitted this many times worse than the best so far is not tried at further places."""
@@ -76,7 +80,7 @@ def shows_one_field(distorted: Luma, reference: Luma, warp: Warp) -> bool:
     patches = Patches(distorted, reference, warp, _SHARP)
     fields = [reference.field(parity) for parity in (0, 1)]
     best = min(patches.misfit_but_for_blur(field, warp) for field in fields)
-    return best * _WOVEN_TIE_UNFLAGGED < patches.misfit_but_for_blur(reference, warp)
+    return best * _UNFLAGGED < patches.misfit_but_for_blur(reference, warp)
 
 
 def _is_combed(luma: Luma) -> bool:
@@ -85,23 +89,33 @@ def _is_combed(luma: Luma) -> bool:
     return len(teeth) > 3 and float((teeth[:-3] & teeth[1:-2] & teeth[2:-1] & teeth[3:]).mean()) > _COMBED
 
 
-def candidates(headers: Sequence[StreamHeader], flagged: Sequence[bool], combed: bool, setting: str) -> list[Fields]:
-    """Plainest first. ``combed`` says that the reference looks interlaced and the encode does not."""
-    ratio, found = _rate_ratio(headers), [Fields()]
+def candidates(
+    headers: Sequence[StreamHeader], flagged: Sequence[bool], combed: bool, setting: str
+) -> dict[Fields, float]:
+    """Plainest first, each with the factor on its misfit. ``combed`` says that the reference looks interlaced."""
     if setting == "off":
-        return found
-    if flagged[0] or combed or setting == "on":
-        fields = ["both"] if ratio > 1.5 else ["first", "second", "both"]
-        ways = [Deinterlacing("fieldmatch")] if ratio < 1.5 and setting != "on" else []
-        ways = [Deinterlacing(name, each) for each in fields for name in ("bwdif", "yadif")] + ways
-        ways += [] if flagged[0] else [replace(way, order="bff") for way in ways]
-        found += [Fields(reference=way) for way in ways]
-    elif abs(ratio - _FILM_FRAMES) < 0.01:
-        found += [Fields(reference=Deinterlacing("fieldmatch", order=order)) for order in ("auto", "bff")]
+        return {Fields(): 1.0}
+    ratio = _rate_ratio(headers)
+    is_same_rate, is_film, is_field_rate = abs(ratio - 1) < 0.01, abs(ratio - _FILM_FRAMES) < 0.01, ratio > 1.5
+    has_fields = flagged[0] or combed or setting == "on"
+    ways: dict[Deinterlacing, float] = {}
+    if (has_fields or is_film) and not is_field_rate and setting != "on":
+        ways[Deinterlacing("fieldmatch")] = 1.0 if is_film else _AGAINST_THE_RATE
+    if has_fields:
+        parts = ["both"] if is_field_rate else ["first", "second"] if is_same_rate else ["first", "second", "both"]
+        for part in parts:
+            handicap = _AGAINST_THE_RATE if is_film or (part == "both" and not is_field_rate) else 1.0
+            ways |= {Deinterlacing("bwdif", part): handicap, Deinterlacing("yadif", part): handicap * _SOFTER}
+    if not flagged[0]:
+        ways |= {replace(way, order="bff"): handicap for way, handicap in ways.items()}
+        ways = {way: handicap * _UNFLAGGED for way, handicap in ways.items()}
     if setting == "on":
-        return [each._replace(distorted=stated_fields(headers, setting).distorted) for each in found[1:]]
+        own = stated_fields(headers, setting).distorted
+        return {Fields(way, own): handicap for way, handicap in ways.items()}
+    found = {Fields(): _AGAINST_THE_RATE if flagged[0] and (is_film or is_field_rate) else 1.0}
+    found |= {Fields(reference=way): handicap for way, handicap in ways.items()}
     if flagged[1] and not flagged[0]:
-        found += [Fields(distorted=way) for way in (Deinterlacing(), Deinterlacing("fieldmatch"))]
+        found |= {Fields(distorted=way): _OF_THE_ENCODE for way in (Deinterlacing(), Deinterlacing("fieldmatch"))}
     return found
 
 
@@ -113,14 +127,13 @@ def rough_versions(frames: list[DecodedFrame], headers: Sequence[StreamHeader]) 
 
 
 def choose_fields(
-    choices: Sequence[Fields],
-    flagged: bool,
+    choices: Mapping[Fields, float],
     places: Sequence[tuple[float, float]],
     excerpts: Sequence[Excerpts],
     readers: Sequence[LumaReader],
     warp: Warp,
 ) -> Fields:
-    """``places`` are matched times of the reference and the encode. ``flagged`` is whether the reference says so."""
+    """``places`` are matched times of the reference and the encode."""
     logs: dict[Fields, list[float]] = {choice: [] for choice in choices}
     for times in sorted(places):
         references, run = _windows(excerpts, times)
@@ -133,14 +146,10 @@ def choose_fields(
                 near = [seen.luma for seen in versions if abs(seen.decoded.time - due) <= reach]
                 total += _misfit(readers[1](decoded.frame), near or [versions[-1].luma], warp)
             values.append(math.log(total))
-        misfits = {choice: math.exp(np.mean(values)) for choice, values in logs.items()}
+        misfits = {choice: choices[choice] * math.exp(np.mean(values)) for choice, values in logs.items()}
         limit = _OUT_OF_THE_RACE * min(misfits.values())
-        logs = {choice: values for choice, values in logs.items() if misfits[choice] <= limit or choice == Fields()}
-    best = plainest(misfits, _TIE)
-    if Fields() not in misfits or best == Fields():
-        return best
-    tie = _WOVEN_TIE_ENCODE if best.distorted else _TIE if flagged else _WOVEN_TIE_UNFLAGGED
-    return plainest({Fields(): misfits[Fields()], best: misfits[best]}, tie)
+        logs = {choice: values for choice, values in logs.items() if misfits[choice] <= limit}
+    return plainest(misfits, _TIE)
 
 
 def _windows(excerpts: Sequence[Excerpts], times: tuple[float, float]) -> tuple[list[DecodedFrame], ...]:

@@ -10,6 +10,7 @@ from ...options import Options
 from ..conform.geometry import Framing, Geometry, Rect
 from ..conform.plan import CroppedBars
 from ..stream import StreamHeader
+from .choice import plainest
 from .cuts import Cut, choose_cuts, profiles
 from .fit import Warp
 from .luma import Extent, Luma, Profile
@@ -18,6 +19,8 @@ from .matching import Match
 _EDGES = (("left", "right", "column"), ("top", "bottom", "row"))
 _BLOCK = 16
 """An encoder pads by fewer lines than this."""
+_SHAPE_TIE = 1.5
+"""Bars that no match confirms must explain a difference of shape this many times better than nothing does."""
 _SMEARED = 2.0
 """Padding repeats the last line of the picture, to within this many levels."""
 
@@ -95,8 +98,15 @@ class Framings:
             self.cropped_bars = CroppedBars(self.framings[0], inside)
         for k, rect in enumerate(rects):
             is_padding = _is_padding(matches, cuts, k)
-            reason = "black bars" if not any(lost[k]) else f"not in the {self._headers[1 - k].role} picture"
-            self._crop(k, rect, "shift" if shift else "codec padding" if is_padding and any(lost[k]) else reason)
+            if shift:
+                reason = "shift"
+            elif any(lost[k]):
+                reason = "codec padding" if is_padding else f"not in the {self._headers[1 - k].role} picture"
+            elif _rect(*(_shown(matches, cut, axis, k) for axis, cut in enumerate(cuts))) == Rect(*sizes[k]):
+                reason = "so that the edges meet"
+            else:
+                reason = "black bars"
+            self._crop(k, rect, reason)
             if is_padding:
                 lost[k] = [0, 0, 0, 0]
         reference, distorted = (header.name for header in self._headers)
@@ -125,15 +135,40 @@ class Framings:
         """With no frames matched, only padding or bars that explain a difference of size are removed."""
         if not any(self._is_given) and self._remove_padding():
             return
-        if self._shapes_agree or self._samples_agree or not lumas:
+        if self._is_same_shape or not lumas:
             return
+        errors = {(0, Rect(*self.framings[0].size)): self._shape_error(*self.framings)}
         for k in (1, 0):
-            extents = [Profile.brightest([pair[k].profiles[axis] for pair in lumas]).picture() for axis in (0, 1)]
-            whole = [Extent(0, length) for length in self.framings[k].size]
-            for rect in (_rect(whole[0], extents[1]), _rect(extents[0], whole[1])):
-                if abs(self.framings[k].cropped(rect).aspect / self.framings[1 - k].aspect - 1) <= self._tolerance():
-                    self._crop(k, rect, "black bars")
-                    return
+            columns, rows = (
+                Profile.brightest([pair[k].profiles[axis] for pair in lumas]).dim_picture() for axis in (0, 1)
+            )
+            width, height = (Extent(0, length) for length in self.framings[k].size)
+            for rect in (_rect(width, rows), _rect(columns, height), _rect(columns, rows)):
+                errors[k, rect] = self._shape_error(self.framings[k].cropped(rect), self.framings[1 - k])
+        side, rect = plainest(errors, _SHAPE_TIE)
+        if errors[side, rect] <= self._tolerance() and not self._is_given[side]:
+            self._crop(side, rect, "black bars")
+
+    @staticmethod
+    def _shape_error(first: Framing, second: Framing) -> float:
+        """No less than what rounding a size to an even number leaves."""
+        return max(abs(first.aspect / second.aspect - 1), 1 / min(*first.size, *second.size))
+
+    @property
+    def _is_same_shape(self) -> bool:
+        """To the pixel, on the screen or in samples."""
+        (width, height), (other_width, other_height) = sizes = [framing.size for framing in self.framings]
+        ratios = self.framings[0].aspect / self.framings[1].aspect, width * other_height / (height * other_width)
+        return min(abs(ratio - 1) for ratio in ratios) <= 1 / min(*sizes[0], *sizes[1])
+
+    def admit_flat(self) -> None:
+        """In place of `check_shapes`, where no frame had the detail to show how the pictures lie."""
+        if self._stretch or self._is_same_shape:
+            self.check_shapes(is_verified=False)
+            return
+        names = " and ".join(header.name for header in self._headers)
+        message = f"{names} differ in shape, and no frame has the detail to show whether by a crop or by scaling"
+        self.notices.append(Notice("unregistered", f"{message}; the whole frames are compared"))
 
     def _remove_padding(self) -> bool:
         for k in (1, 0):

@@ -17,6 +17,7 @@ from ..stream import StreamHeader
 
 BLACK = 24.0
 """The brightest mean of a line that still counts as a bar. All levels here are 8-bit, in limited range."""
+_PURE_BLACK = 16.6
 LIT = 8.0
 """A step of this many levels at the edge of a bar is picture, and not ringing."""
 _BLACK_PEAK = 56.0
@@ -51,18 +52,23 @@ class Profile(NamedTuple):
     def brightest(cls, profiles: Sequence[Self]) -> Self:
         return cls(np.max([each.means for each in profiles], 0), np.max([each.peaks for each in profiles], 0))
 
-    def lit(self) -> Extent | None:
+    def lit(self, black: float = BLACK) -> Extent | None:
         """From the first line that is not black to the last."""
         length = len(self.means)
-        lit = np.flatnonzero((self.means > BLACK) | (self.peaks > _BLACK_PEAK))
+        lit = np.flatnonzero((self.means > black) | (self.peaks > _BLACK_PEAK))
         if not len(lit):
             return None
         return Extent(_edge(self.means, int(lit[0])), length - _edge(self.means[::-1], length - 1 - int(lit[-1])))
 
-    def picture(self) -> Extent:
+    def picture(self, black: float = BLACK) -> Extent:
         """What is left inside the black bars."""
-        lit, length = self.lit(), len(self.means)
+        lit, length = self.lit(black), len(self.means)
         return lit if lit and lit.length > _LEAST_PICTURE * length else Extent(0, length)
+
+    def dim_picture(self) -> Extent:
+        """The same for a picture that may be nearly as dark as its bars."""
+        darkest, usual = float(self.means.min()), float(np.median(self.means))
+        return self.picture(min(BLACK, (darkest + usual) / 2) if darkest < _PURE_BLACK else BLACK)
 
 
 def _edge(means: Array, first_lit: int) -> int:

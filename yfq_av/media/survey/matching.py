@@ -18,6 +18,7 @@ from .choice import plainest
 from .excerpts import Excerpts
 from .fit import FINE, Patches, Warp, refine, sigma_for
 from .luma import Luma, LumaReader
+from .proposals import between_the_bars
 from .search import CONVINCING, MEDIUM, RELATED, SAME_TIME, Search, followed
 
 NEIGHBOURS = 2
@@ -104,8 +105,13 @@ class Matcher:
             return match.misfit < RELATED and (is_refinement or not match.moved)
         return match.misfit < CONVINCING and not match.moved
 
-    def _near(self, distorted: Seen, time: float, warp: Warp, earliest: float = -math.inf) -> Match | None:
-        """The best of the frames around a time, for a warp that is about right."""
+    def _near(
+        self, distorted: Seen, time: float, warp: Warp, earliest: float = -math.inf, is_rough: bool = False
+    ) -> Match | None:
+        """The best of the frames around a time, for a warp that is about right.
+
+        One that ``is_rough`` may only make up for the camera's motion since a wrong frame, so each frame gets its own.
+        """
         interval = self._reference.interval
         start = max(time - NEIGHBOURS * interval, earliest)
         frames = self._reference.take(start + interval / 4, 1 + NEIGHBOURS + max(round((time - start) / interval), 0))
@@ -119,7 +125,7 @@ class Matcher:
         rivals, moved = [best.luma], False
         if not self._fixed:
             fit = refine(own, best.luma, warp, coarsest=MEDIUM)
-            if fit.warp.distance(warp, own.size) > _MOVED:
+            if (is_rough and warp != self._whole) or fit.warp.distance(warp, own.size) > _MOVED:
                 levels = [Patches(own, like, fit.warp, sigma_for(MEDIUM, own, fit.warp)), patches]
                 fits = {seen: followed(levels, seen.luma, fit.warp) for seen in window}
                 free = plainest({seen: each.misfit for seen, each in fits.items()}, SAME_TIME)
@@ -131,8 +137,11 @@ class Matcher:
         return Match(distorted, best, tuple({*rivals} - {best.luma}), warp, likeness, moved)
 
     def _far(self, distorted: Seen, near: Match | None) -> Match | None:
+        plain = [self._whole, self._warp]
+        if near and not self._fixed:
+            plain.append(between_the_bars(near.reference.luma, distorted.luma))
         for _ in self._speeds:
-            if (rough := self._search(distorted.luma, self.expected(distorted.decoded.time))) is not None:
+            if (rough := self._search(distorted.luma, self.expected(distorted.decoded.time), plain)) is not None:
                 break
             self._speeds = [*self._speeds[1:], self._speeds[0]]
         else:
@@ -148,7 +157,7 @@ class Matcher:
         """In a slow scene, the reduced frames may have been a few too early or late."""
         found = None
         for _ in range(_RECENTRINGS):
-            found = self._near(distorted, time, warp)
+            found = self._near(distorted, time, warp, is_rough=True)
             if found is None or not self._is_at_the_edge(found, time):
                 break
             time, warp = found.reference.decoded.time, found.warp
@@ -158,8 +167,8 @@ class Matcher:
         """Of the frames around that time, so that a better one may lie beyond."""
         return abs(match.reference.decoded.time - time) > (NEIGHBOURS - 0.25) * self._reference.interval
 
-    def _search(self, distorted: Luma, expected: float) -> tuple[float, Warp] | None:
-        """Every frame within the reach, reduced, under every proposal. Gives a time and a warp that are about right."""
+    def _search(self, distorted: Luma, expected: float, plain: Sequence[Warp]) -> tuple[float, Warp] | None:
+        """Every frame within reach, reduced, under the ``plain`` warps and then any. Gives a rough time and warp."""
         frames = self._reference.read(expected - self._reach)
         frames = itertools.takewhile(lambda each: each.time <= max(expected, 0) + self._reach, frames)
         small = [(each.time, self._read_luma(each.frame).reduced(_SMALL)) for each in frames]
@@ -167,8 +176,7 @@ class Matcher:
             return None
         times, lumas = [time for time, _ in small], [luma for _, luma in small]
         search = Search(distorted.reduced(_SMALL), lumas, np.argsort(np.abs(np.array(times) - expected)).tolist())
-        known = {warp: search.under(warp) for warp in (self._whole, self._warp)}
-        options = dict(known)
+        options = {warp: search.under(warp) for warp in dict.fromkeys(plain)}
         if not self._fixed:
             position, fit = search.freely([self._warp], self._squeeze)
             options[fit.warp] = position, fit.misfit

@@ -23,6 +23,11 @@ def _centred(scales: Sequence[float], reference: Sequence[Sequence[int]], distor
     return Warp(*(Axis(scale, (sum(theirs) - scale * sum(own)) / 2) for scale, theirs, own in axes))
 
 
+def between_the_bars(reference: Luma, distorted: Luma) -> Warp:
+    """That which lays all that is lit of one picture on all that is lit of the other."""
+    return Warp(*map(Axis.between, reference.picture, distorted.picture))
+
+
 def proposed_warps(reference: Luma, distorted: Luma, squeeze: float) -> list[Warp]:
     """Plainest first. ``squeeze`` is the horizontal scale over the vertical one at which the shape is kept."""
     frames = [[(0, length) for length in luma.size] for luma in (reference, distorted)]

@@ -75,7 +75,7 @@ class _Survey:
         self._unmatched: list[Seen] = []
         """Frames of the encode that were of no use, the one with most contrast last."""
         self._flagged = [header.first.interlaced_frame for header in headers]
-        self._combed = False
+        self._combed = self._has_detail = False
         self._visited: set[int] = set()
 
     def run(self) -> Registration:
@@ -108,7 +108,10 @@ class _Survey:
             self._framings.guess(
                 [[read(frame) for read, frame in zip(self._readers, pair, strict=True)] for pair in pairs]
             )
-        self._framings.check_shapes(is_verified=False)
+        if self._has_detail:
+            self._framings.check_shapes(is_verified=False)
+        else:
+            self._framings.admit_flat()
         levels, notices = self._levels.choose(pairs, self._framings.framings, matched=False)
         return self._registration(fields.stated_fields(self._headers, self._options.deinterlace), levels, notices)
 
@@ -136,14 +139,14 @@ class _Survey:
         )
 
     @property
-    def _field_choices(self) -> list[fields.Fields]:
+    def _field_choices(self) -> dict[fields.Fields, float]:
         return fields.candidates(self._headers, self._flagged, self._combed, self._options.deinterlace)
 
     def _choose_fields(self, matches: Sequence[Match], warp: Warp) -> fields.Fields:
         if len(choices := self._field_choices) == 1:
-            return choices[0]
+            return next(iter(choices))
         times = [(match.reference.decoded.time, match.distorted.decoded.time) for match in matches]
-        return fields.choose_fields(choices, self._flagged[0], times, self._excerpts, self._readers, warp)
+        return fields.choose_fields(choices, times, self._excerpts, self._readers, warp)
 
     @property
     def _confirms_the_headers(self) -> bool:
@@ -200,6 +203,7 @@ class _Survey:
         own = Seen(run[0], self._readers[1](run[0].frame))
         patches = _own_patches(own.luma)
         is_large = all(min(framing.size) >= _LEAST_SIZE for framing in self._framings.framings)
+        self._has_detail |= patches.detail > _FLAT
         earliest = reference.keyframe_before(matcher.expected(time))
         match = matcher.match(own, earliest) if is_large and patches.detail > _FLAT else None
         if match is None:

@@ -16,7 +16,7 @@ from .policy import Policy, make_policy
 from .rules import Rule
 
 _SHOWN = 5
-_MISMATCHES = ("unrelated", "misaligned", "misregistered", "range_mismatch", "transfer_mismatch")
+_MISMATCHES = ("unrelated", "misaligned", "misregistered", "unregistered", "range_mismatch", "transfer_mismatch")
 _EVENTS = {"dropped": "dropped", "duplicated": "duplicated", "frozen": "frozen", "unmatched": "inserted"}
 _WARNINGS = {
     "coverage": ("offset", "length_mismatch"),
