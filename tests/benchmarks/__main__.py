@@ -13,9 +13,9 @@ from pathlib import Path
 import av
 import numba
 
-from . import commands, kernels, material
+from . import checks, commands, kernels, material
 
-PARTS = {"kernels": kernels.measure, **commands.PARTS}
+PARTS = {"kernels": kernels.measure, "checks": checks.measure, **commands.PARTS}
 
 
 def main():

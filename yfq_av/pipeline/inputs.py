@@ -22,6 +22,6 @@ def opening(reference: PathLike, encodes: Sequence[PathLike], options: Options) 
             sources.append(Source(path, "distorted" if k else "reference", options, threads))
             stack.callback(sources[-1].close)
             if options.cores > 1 and len(encodes) == 1:
-                sources[-1].warm_up()
+                sources[-1].warm_up(with_index=options.register != "off")
         yield sources
         stack.pop_all()

@@ -71,11 +71,13 @@ class Source:
         headerless = decoder.family in ("rawvideo", "image2") or decoder.family.endswith("_pipe")
         self._timed = raw.rate is not None if headerless else not self._clock.repaired
 
-    def warm_up(self) -> None:
+    def warm_up(self, with_index: bool) -> None:
         """Decode in the background the first few frames, or as many small ones as fit in `_WARM` bytes."""
         if not self.location.is_pipe:
             count = min(max(_WARM // byte_size(self._first), _HEAD - 2), 128)
             self._warming = in_background(lambda: self._head.extend(itertools.islice(self._rest, count)))
+            if with_index and self.access.is_cheap_to_scan:
+                in_background(lambda: self.access.index)
 
     def _wait(self) -> None:
         if self._warming:

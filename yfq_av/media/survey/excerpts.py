@@ -67,6 +67,12 @@ class StreamExcerpts(Excerpts):
         index = self._index
         return float(index.times[index.keyframe_before(index.number_at(seconds + _TICK))]) if index else 0.0
 
+    def take(self, start: float, count: int) -> list[DecodedFrame]:
+        frames = super().take(start, count)
+        if self._index and self.cost(start, afresh=True) < 1:
+            self.close()  # A keyframe is quickly reached again, and an idle decoder holds many frames.
+        return frames
+
     def _can_go_on(self, seconds: float) -> bool:
         if not self._recent or self._recent[0].time > max(seconds, 0) + _TICK:
             return False

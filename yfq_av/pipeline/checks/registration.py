@@ -33,6 +33,8 @@ _SAME_DISPLACEMENT = 0.7
 """The correlation of two looks' displacements."""
 _LOOKS = 3
 """In a row, to make a finding. A starved encoder's lag in a pan comes and goes."""
+_EVEN = 0.9
+"""The share of the tiles' displacements that one shift, zoom and turn explains, if the whole picture has moved."""
 _UNLIKE = 0.35
 """The share of the coarsest slopes left unexplained, from which a displacement may be too large to show in them."""
 _FOUND = 0.25
@@ -41,12 +43,14 @@ _FOUND = 0.25
 
 @dataclass(frozen=True)
 class Evidence:
-    """``displacements`` are in pixels, across and down for each tile. ``cells`` are kept only of unlike pictures."""
+    """``displacements`` are in pixels, across and down for each tile. ``cells`` are both pictures, reduced."""
 
     explained: float
+    evenness: float
     displacements: Array
     pixels: float
-    cells: tuple[Array, Array] | None
+    cells: tuple[Array, ...] = ()
+    is_unlike: bool = False
 
     @property
     def is_displaced(self) -> bool:
@@ -67,11 +71,12 @@ class RegistrationCheck:
         self._run: _Run | None = None
         self._looks = self._unlike_looks = 0
         self._far_warp: Warp | None = None
+        self._earlier: Array | None = None
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> Evidence | None:
         """None where the reference is flat."""
         height, width = pair.reference.planes[0].shape
-        tiles = _TILES if width >= height else _TILES[::-1]
+        tiles = _tiles(pair.reference.planes[0])
         cells_a_tile = min(_CELLS_A_TILE, height // tiles[0] // 2 * 2, width // tiles[1] // 2 * 2)
         if cells_a_tile < _LEAST_CELLS:
             return None
@@ -89,15 +94,17 @@ class RegistrationCheck:
         if not (usable := [level for level in levels if level]):
             return None
         best = max(usable, key=lambda level: (level.is_displaced, level.explained))
-        return replace(best, cells=(cells[0], cells[1])) if _unlikeness(x, y) > _UNLIKE else best
+        return replace(best, cells=cells, is_unlike=_unlikeness(x, y) > _UNLIKE)
 
     def add(self, frame: int, time: float, evidence: Evidence | None) -> None:
         if evidence is None:
             return
         self._looks += 1
-        is_far = not evidence.is_displaced and self._is_far_away(evidence)
-        displacements = evidence.displacements if evidence.is_displaced else None
-        if not (evidence.is_displaced or is_far):
+        is_displaced = evidence.is_displaced and not self._is_lag(evidence)
+        is_far = not is_displaced and self._is_far_away(evidence)
+        displacements = evidence.displacements if is_displaced else None
+        self._earlier = evidence.cells[0]
+        if not (is_displaced or is_far):
             self._end_run()
             return
         if self._run and self._run.looks < _LOOKS and not _is_same(self._run.displacements, displacements):
@@ -107,10 +114,18 @@ class RegistrationCheck:
         else:
             self._run = _Run(Span(frame, frame, time, time), 1, displacements)
 
+    def _is_lag(self, evidence: Evidence) -> bool:
+        """A starved encoder leaves the soft parts of a pan where they were, and keeps the sharp ones in place."""
+        if evidence.evenness > _EVEN or self._earlier is None:
+            return False
+        now = evidence.cells[0]
+        motion = _regress(_halved(now), _halved(self._earlier), _tiles(now), (1.0, 1.0))
+        return motion is not None and _is_same(motion.displacements, evidence.displacements)
+
     def _is_far_away(self, evidence: Evidence) -> bool:
         """Whether a large crop or zoom makes unlike pictures alike. While none does, it is sought less and less."""
-        self._unlike_looks = self._unlike_looks + 1 if evidence.cells else 0
-        if evidence.cells is None:
+        self._unlike_looks = self._unlike_looks + 1 if evidence.is_unlike else 0
+        if not evidence.is_unlike:
             return False
         reference, distorted = map(Luma, evidence.cells)
 
@@ -145,6 +160,10 @@ class RegistrationCheck:
         return [Notice("misregistered", message, tuple(spans))]
 
 
+def _tiles(plane: Array) -> tuple[int, int]:
+    return _TILES if plane.shape[1] >= len(plane) else _TILES[::-1]
+
+
 def _halved(cells: Array) -> Array:
     halved: Array = (cells[::2, ::2] + cells[::2, 1::2] + cells[1::2, ::2] + cells[1::2, 1::2]) / 4
     return halved
@@ -171,7 +190,18 @@ def _regress(x: Array, y: Array, tiles: tuple[int, int], cell: tuple[float, floa
     explained = (moves * left[:, :2, 2]).sum(axis=1) / left[:, 2, 2]
     displacements = moves * cell * witnesses[:, None]
     pixels = np.median(np.hypot(*displacements[witnesses].T))
-    return Evidence(float(explained[witnesses].mean()), displacements.ravel(), float(pixels), None)
+    evenness = _evenness(left[witnesses] / left[witnesses, 2:, 2:], np.indices(tiles).reshape(2, -1).T[witnesses])
+    return Evidence(float(explained[witnesses].mean()), evenness, displacements.ravel(), float(pixels))
+
+
+def _evenness(moments: Array, places: Array) -> float:
+    """What one affine movement explains of the tiles' errors, over what a movement for each tile does."""
+    slopes, pulls = moments[:, :2, :2], moments[:, :2, 2]
+    terms = np.column_stack([np.ones(len(places)), places])
+    matrix = np.einsum("tij,ta,tb->iajb", slopes, terms, terms).reshape(6, 6)
+    vector = np.einsum("ti,ta->ia", pulls, terms).ravel()
+    each = np.vdot(pulls, np.linalg.solve(slopes, pulls[..., None]))
+    return float(vector @ np.linalg.lstsq(matrix, vector)[0] / (each + 1e-9))
 
 
 def _unlikeness(x: Array, y: Array) -> float:
