@@ -134,6 +134,11 @@ def test_heavy_compression_is_not_misregistration(tmp_path, size, crf):
     assert not {"misregistered", "shifted", "picture_cropped"} & set(codes(result))
 
 
+def test_a_scaler_that_picks_the_nearest_sample_is_no_shift(title, tmp_path):
+    result = yfq_av.compare(title, ffmpeg(title, f"-vf scale=160:90:flags=neighbor {LOSSY}", tmp_path / "d.mp4"))
+    assert (result.conversions, codes(result)) == (("distorted: scaled 160x90 to 320x180 (bicubic)",), [])
+
+
 def test_bars_that_open_up_for_a_scene_lose_picture(title, tmp_path):
     bars = ",".join(f"drawbox=0:{y}:320:20:black:fill:enable='not(between(t,1.8,2.25))'" for y in (0, 160))
     reference = ffmpeg(title, f"-vf {bars} -g 1 {LOSSLESS}", tmp_path / "r.mkv")

@@ -22,7 +22,7 @@ import yfq_av
 from ..support import codes, ffmpeg
 
 TOLERANCE = 1.0
-CAUSES = {"misregistered", "unregistered", "misaligned", "unrelated", "poor_match", "refused"}
+CAUSES = {"misregistered", "unregistered", "deinterlacer_unsure", "misaligned", "unrelated", "poor_match", "refused"}
 """The warnings that tell a user not to trust the score."""
 LOSSLESS = "-c:v libx264 -preset ultrafast -qp 0 -threads 1"
 MASTER = "-c:v libx264 -preset veryfast -crf 12 -g 24 -threads 1"

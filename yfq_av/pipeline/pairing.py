@@ -38,7 +38,8 @@ class Pairing:
         self._ref, self._dist = tracks
         self.plan, self._metric_set, self._options = plan, metric_set, options
         self.aligner = Aligner(*tracks, options)
-        self._checks: list[Check] = [RegistrationCheck(self._ref.name, self._dist.name)]
+        is_scaled = any(framing.size != plan.size for framing in plan.registration.framings)
+        self._checks: list[Check] = [RegistrationCheck(self._ref.name, self._dist.name, is_scaled)]
         if bars := plan.registration.cropped_bars:
             self._checks.append(BarsCheck(plan.headers[0], self._dist.name, bars))
         self.queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, threads, self._checks)

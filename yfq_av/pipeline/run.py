@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from ..media.align.reader import Reader
 from ..media.conform.plan import Plan
 from ..media.reading.source import Source
-from ..media.survey.excerpts import StreamExcerpts
+from ..media.survey.excerpts import Excerpts, StreamExcerpts
 from ..media.survey.survey import survey
 from ..options import Options
 from .metric_set import MetricSet
@@ -44,9 +44,7 @@ class Run:
         plans: dict[int, tuple[Source, Plan]] = {}
         for k, source in enumerate(encodes):
             headers = reference.header(), source.header()
-            registration = survey(
-                StreamExcerpts(headers[0], reference.access), StreamExcerpts(headers[1], source.access), options
-            )
+            registration = survey(_excerpts(reference, options), _excerpts(source, options), options)
             plan = Plan(headers, registration, options, self._metric_set.needs)
             if k == 0 or _view(plan) == _view(plans[0][1]):
                 plans[k] = source, plan
@@ -94,6 +92,10 @@ class Run:
 
     def close(self) -> None:
         self._stack.close()
+
+
+def _excerpts(source: Source, options: Options) -> Excerpts:
+    return Excerpts(source.header()) if options.register == "off" else StreamExcerpts(source.header(), source.access)
 
 
 def _view(plan: Plan) -> object:

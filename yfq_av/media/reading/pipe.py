@@ -36,7 +36,7 @@ class Pipe:
 
     def read_at(self, position: int, size: int, whole: bool) -> bytes:
         """Up to ``size`` bytes. Only the reader of the ``whole`` stream goes on where the recording ends."""
-        if position < self._recorded:
+        if position < self._recorded and not self._record.closed:
             self._record.seek(position)
             return self._record.read(min(size, self._recorded - position))
         if self._recording:

@@ -14,14 +14,16 @@ from .matching import Match
 
 _TIE, _TIE_SLOPE = 1.02, 0.5
 """Cuts tie within this ratio, which grows by so much of the misfit."""
-_WHOLE_TIE, _WHOLE_TIE_SLOPE = 1.05, 2.5
-"""A starved encoder lets a pan lag, which looks like a shift. So the worse the best fit, the clearer it must win."""
+_WHOLE_TIE, _WHOLE_TIE_SLOPE = 1.05, 4.0
+"""A starved encoder lets a pan lag, which looks like a shift. The worse the frames match, the clearer it must win."""
 _NO_LIKENESS = 0.85
 """A misfit that no lag explains."""
 _ELSEWHERE = 1.5
 """A place whose own warp fits it this many times better than the common one is framed differently."""
 _EXACT = 0.12
 """Pixels of the reference by which the two sides' edges may disagree, and still be the same edge."""
+_SCALER_PHASE = 0.7
+"""Those by which scalers differ in where they put a sample. That is no shift."""
 _TRIMMED_LINES = 12
 """How far in to look for a line of the encode whose edge falls on one of the reference."""
 _TRIM_PRICE = 0.01
@@ -95,6 +97,7 @@ def choose_cuts(matches: Sequence[Match], warp: Warp) -> list[Cut]:
     """For the columns, and for the rows."""
     evidence = _Evidence(matches, warp)
     warp, cuts = evidence.improved(warp), []
+    starvation = float(np.median([match.misfit for match in matches]))
     for k, name in enumerate(warp._fields):
         candidates = _candidates(warp[k], *profiles(matches, k))
         if len(candidates) == 1:
@@ -103,7 +106,7 @@ def choose_cuts(matches: Sequence[Match], warp: Warp) -> list[Cut]:
         misfits = {cut: evidence.misfit(warp._replace(**{name: cut.axis})) for cut in candidates}
         best = plainest(misfits, _TIE + _TIE_SLOPE * min(misfits.values()))
         whole = candidates[0]
-        tie = _WHOLE_TIE + (_WHOLE_TIE_SLOPE * misfits[best] if misfits[whole] < _NO_LIKENESS else 0)
+        tie = _WHOLE_TIE + (_WHOLE_TIE_SLOPE * starvation if misfits[whole] < _NO_LIKENESS else 0)
         cuts.append(plainest({whole: misfits[whole], best: misfits[best]}, tie))
     return cuts
 
@@ -117,7 +120,8 @@ def _candidates(axis: Axis, reference: Profile, distorted: Profile) -> list[Cut]
     unscaled = Axis(1.0, round(axis.to_reference(centre) - centre))
     nearest = _cut(axis, shown, _nearest_edge)
     cuts = [_cut(whole, shown, _nearest_edge)]
-    if nearest != cuts[0]:
+    moved = max(abs(axis.to_reference(edge) - whole.to_reference(edge)) for edge in (0, lengths[1]))
+    if nearest != cuts[0] and moved > _SCALER_PHASE:
         cuts += [_cut(unscaled, shown, _nearest_edge)] if abs(axis.scale - 1) * lengths[1] < 2 else []
         cuts += [_cut(axis, shown, _even_edge), nearest, _cut(axis, shown, _exact_edge)]
     usable = [cut for cut in dict.fromkeys(cuts) if min(extent.length for extent in cut) >= 8]

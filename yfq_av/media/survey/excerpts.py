@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...errors import InputError
 from ...kernels.layout import Array
 from ..reading.access import Frames, RandomAccess
 from ..stream import DecodedFrame, StreamHeader
@@ -96,7 +97,10 @@ class StreamExcerpts(Excerpts):
             yield self._recent[-1]
 
     def _advance(self) -> bool:
-        decoded = next(self._decoding, None) if self._decoding else None
+        try:
+            decoded = next(self._decoding, None) if self._decoding else None
+        except InputError:  # Too little of a pipe was recorded to open it again. The run reports any other cause.
+            decoded = None
         if decoded is not None:
             self._recent.append(decoded)
         elif self.duration is None:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.layout import Array
+from ...notices import Notice
 from ..conform.interlace import Deinterlacing, deinterlace
 from ..stream import DecodedFrame, StreamHeader
 from .choice import plainest
@@ -20,8 +22,8 @@ _RUN = 5
 _SHARP = 0.66
 """The Gaussian that still tells one deinterlacer from another."""
 _TIE = 1.004
-_SOFTER = 1.007
-"""The handicap of yadif. It is softer than bwdif, and so a little more like any encode."""
+_TOO_CLOSE = 1.015
+"""Compression favours the softer deinterlacer by about this much, so a narrower win proves nothing."""
 _AGAINST_THE_RATE = 1.05
 """That of a treatment that would not by itself give the encode's frame rate."""
 _UNFLAGGED = 1.1
@@ -84,9 +86,16 @@ def shows_one_field(distorted: Luma, reference: Luma, warp: Warp) -> bool:
 
 
 def _is_combed(luma: Luma) -> bool:
-    rises = np.diff(luma.plane[:, :: max(luma.size[0] // 160, 1)].astype(np.float32), axis=0)
-    teeth = np.less(rises[:-1] * rises[1:], -((_TOOTH / luma.gain) ** 2))
-    return len(teeth) > 3 and float((teeth[:-3] & teeth[1:-2] & teeth[2:-1] & teeth[3:]).mean()) > _COMBED
+    """Noise and fine texture alternate from column to column as much as from row to row."""
+    down, across = (_teeth(plane, _TOOTH / luma.gain) for plane in (luma.plane, luma.plane.T))
+    return down > max(_COMBED, 2 * across)
+
+
+def _teeth(plane: Array, height: float) -> float:
+    """The share of the plane that lies in rows that alternate."""
+    rises = np.diff(plane[:, :: max(plane.shape[1] // 160, 1)].astype(np.float32), axis=0)
+    teeth = np.less(rises[:-1] * rises[1:], -(height**2))
+    return float((teeth[:-3] & teeth[1:-2] & teeth[2:-1] & teeth[3:]).mean()) if len(teeth) > 3 else 0.0
 
 
 def candidates(
@@ -105,7 +114,7 @@ def candidates(
         parts = ["both"] if is_field_rate else ["first", "second"] if is_same_rate else ["first", "second", "both"]
         for part in parts:
             handicap = _AGAINST_THE_RATE if is_film or (part == "both" and not is_field_rate) else 1.0
-            ways |= {Deinterlacing("bwdif", part): handicap, Deinterlacing("yadif", part): handicap * _SOFTER}
+            ways |= {Deinterlacing(name, part): handicap for name in ("bwdif", "yadif")}
     if not flagged[0]:
         ways |= {replace(way, order="bff"): handicap for way, handicap in ways.items()}
         ways = {way: handicap * _UNFLAGGED for way, handicap in ways.items()}
@@ -132,7 +141,7 @@ def choose_fields(
     excerpts: Sequence[Excerpts],
     readers: Sequence[LumaReader],
     warp: Warp,
-) -> Fields:
+) -> tuple[Fields, list[Notice]]:
     """``places`` are matched times of the reference and the encode."""
     logs: dict[Fields, list[float]] = {choice: [] for choice in choices}
     for times in sorted(places):
@@ -140,16 +149,25 @@ def choose_fields(
         reach = _REACH * excerpts[0].interval
         for choice, values in logs.items():
             versions = [Seen(each, readers[0](each.frame)) for each in deinterlace(references, choice.reference)]
-            total = 0.0
             for decoded in deinterlace(run, choice.distorted):
                 due = decoded.time + times[0] - times[1]
                 near = [seen.luma for seen in versions if abs(seen.decoded.time - due) <= reach]
-                total += _misfit(readers[1](decoded.frame), near or [versions[-1].luma], warp)
-            values.append(math.log(total))
+                values.append(math.log(_misfit(readers[1](decoded.frame), near or [versions[-1].luma], warp)))
         misfits = {choice: choices[choice] * math.exp(np.mean(values)) for choice, values in logs.items()}
         limit = _OUT_OF_THE_RACE * min(misfits.values())
         logs = {choice: values for choice, values in logs.items() if misfits[choice] <= limit}
-    return plainest(misfits, _TIE)
+    best = plainest(misfits, _TIE)
+    return best, _doubts(best, misfits, excerpts[1].header.name)
+
+
+def _doubts(best: Fields, misfits: Mapping[Fields, float], distorted: str) -> list[Notice]:
+    if best.reference is None or best.reference.filter == "fieldmatch":
+        return []
+    other = replace(best.reference, filter="yadif" if best.reference.filter == "bwdif" else "bwdif")
+    if misfits.get(best._replace(reference=other), math.inf) > _TOO_CLOSE * misfits[best]:
+        return []
+    message = f"{distorted} does not show whether bwdif or yadif deinterlaced it; {best.reference.filter} is assumed"
+    return [Notice("deinterlacer_unsure", f"{message}, and the score may be off by a point or two")]
 
 
 def _windows(excerpts: Sequence[Excerpts], times: tuple[float, float]) -> tuple[list[DecodedFrame], ...]:

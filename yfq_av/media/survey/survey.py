@@ -29,7 +29,7 @@ _FLAT, _DETAILED = 0.3, 1.5
 """The contrast, in levels, under which a frame is of no use, and from which it is good evidence."""
 _MOVING = 0.004
 """The misfit between two frames of the encode from which it shows what became of the fields."""
-_PLAIN_PLACES, _PLACES = 3, 5
+_PLAIN_PLACES, _PLACES = 2, 5
 """Good places that confirm the headers, and that decide where the headers are in doubt."""
 _MOST_PLACES = 7
 _MOST_FAILURES = 3
@@ -76,6 +76,7 @@ class _Survey:
         """Frames of the encode that were of no use, the one with most contrast last."""
         self._flagged = [header.first.interlaced_frame for header in headers]
         self._combed = self._has_detail = False
+        self._field_notices: list[Notice] = []
         self._visited: set[int] = set()
 
     def run(self) -> Registration:
@@ -132,7 +133,7 @@ class _Survey:
             chosen,
             levels,
             conversions=(*framings.conversions, *lines),
-            notices=tuple(framings.notices),
+            notices=(*framings.notices, *(self._field_notices if any(chosen) else ())),
             level_notices=tuple(notices),
             cropped_bars=framings.cropped_bars,
             is_certain=self._options.register == "off" or (self._confirms_the_headers and self._good > 0),
@@ -146,7 +147,8 @@ class _Survey:
         if len(choices := self._field_choices) == 1:
             return next(iter(choices))
         times = [(match.reference.decoded.time, match.distorted.decoded.time) for match in matches]
-        return fields.choose_fields(choices, times, self._excerpts, self._readers, warp)
+        chosen, self._field_notices = fields.choose_fields(choices, times, self._excerpts, self._readers, warp)
+        return chosen
 
     @property
     def _confirms_the_headers(self) -> bool:

@@ -27,8 +27,8 @@ _FLAT = 0.5
 _NOISE = 0.05
 _EXPLAINED = 0.4
 """The share of the error that a displacement must explain."""
-_LEAST_DISPLACEMENT = 0.3
-"""In pixels."""
+_LEAST_DISPLACEMENT, _LEAST_WHEN_SCALED = 0.3, 0.85
+"""In pixels. Scalers differ by half a pixel each way in where they put a sample."""
 _SAME_DISPLACEMENT = 0.7
 """The correlation of two looks' displacements."""
 _LOOKS = 3
@@ -65,7 +65,8 @@ class _Run:
 
 
 class RegistrationCheck:
-    def __init__(self, reference: str, distorted: str) -> None:
+    def __init__(self, reference: str, distorted: str, is_scaled: bool) -> None:
+        self._least = _LEAST_WHEN_SCALED if is_scaled else _LEAST_DISPLACEMENT
         self._names = reference, distorted
         self._spans: list[Span] = []
         self._run: _Run | None = None
@@ -100,7 +101,7 @@ class RegistrationCheck:
         if evidence is None:
             return
         self._looks += 1
-        is_displaced = evidence.is_displaced and not self._is_lag(evidence)
+        is_displaced = evidence.is_displaced and evidence.pixels > self._least and not self._is_lag(evidence)
         is_far = not is_displaced and self._is_far_away(evidence)
         displacements = evidence.displacements if is_displaced else None
         self._earlier = evidence.cells[0]
