@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import yfq_av
+from yfq_av.media import libvmaf, native
 
-from .support import refusal, run_ffmpeg, scene, write
+from .support import SAMPLES, ffmpeg, refusal, run_ffmpeg, scene, write
 
 ALL = ["psnr", "ssim", "xpsnr", "vmaf"]
 
@@ -57,6 +58,55 @@ def test_they_see_the_aligned_pairs(reference, tmp_path):
     result = yfq_av.compare(reference, copy, metrics="psnr")
     assert np.isinf(result["psnr"]).all()
     assert result.to_dict()["frames"][0]["metrics"]["psnr"] is None
+
+
+@pytest.fixture(scope="module")
+def gradient(tmp_path_factory):
+    """A dithered ramp in 10 bits."""
+    ramp = "nullsrc=s=640x360:d=0.12,format=yuv420p10le,geq='200+X/8+4*random(0)':512:512"
+    run_ffmpeg("-f", "lavfi", "-i", ramp, "-c:v", "ffv1", path := tmp_path_factory.mktemp("ramp") / "r.mkv", check=True)
+    return path
+
+
+def test_cambi_sees_banding(gradient, tmp_path):
+    banded = ffmpeg(gradient, "-pix_fmt yuv420p -crf 30", tmp_path / "d.mp4")
+    smooth, rough = (yfq_av.compare(gradient, path, metrics="cambi")["cambi"].mean() for path in (gradient, banded))
+    assert smooth < 1 < 5 < rough
+    assert not yfq_av.check(gradient, banded, "cambi.max<=5")
+
+
+@pytest.mark.parametrize(
+    ("metric", "size", "told"),
+    [
+        ("cambi", "320x180", "name=cambi:enc_width=320:enc_height=180:enc_bitdepth=8"),
+        ("cambi", "256x144", "name=cambi:enc_width=267:enc_height=150:enc_bitdepth=8"),
+        ("vmaf:version=vmaf_v1.0.16_3d0h", "320x180", "cambi.enc_width=320:cambi.enc_height=180:cambi.enc_bitdepth=8"),
+    ],
+)
+def test_libvmaf_is_told_the_encode_s_own_size_and_depth(gradient, tmp_path, monkeypatch, metric, size, told):
+    given, real = [], native.add_filter
+    monkeypatch.setattr(native, "add_filter", lambda graph, step: given.append(str(step)) or real(graph, step))
+    result = yfq_av.compare(
+        gradient, ffmpeg(gradient, f"-pix_fmt yuv420p -s {size}", tmp_path / "d.mp4"), metrics=metric
+    )
+    assert told in given[0]
+    assert np.isfinite(result[result.lead.key]).all()
+
+
+@pytest.mark.parametrize("version", ["vmaf_v1.0.16_3d0h", "vmaf_v1.0.16_hfr_3d0h"])
+def test_vmaf_v1_keeps_its_motion_across_chunks(monkeypatch, version):
+    files, options = (
+        (SAMPLES / "reference.mp4", SAMPLES / "x264_180p_crf32.mp4"),
+        {"metrics": f"vmaf:version={version}"},
+    )
+    whole = yfq_av.compare(*files, duration=0.8, **options)["vmaf"]
+    monkeypatch.setattr(libvmaf, "_CHUNK", 8)
+    assert yfq_av.compare(*files, duration=0.8, **options)["vmaf"].tolist() == whole.tolist()
+
+
+@pytest.mark.parametrize("metric", ["cambi", "vmaf:version=vmaf_v1.0.16_5d0h"])
+def test_a_picture_that_is_too_small_for_libvmaf_is_refused(pair, metric):
+    assert "too small" in refusal("compare", *pair, "-m", metric)
 
 
 def test_a_build_without_the_filter_says_so(pair, monkeypatch):

@@ -23,6 +23,7 @@ CHOICES = {
     "deinterlace": ("auto", "on", "off"),
     "register": ("auto", "off"),
 }
+_SWITCHES = ("stretch", "film_grain", "audio", "metadata")
 _NUMBERS: dict[str, tuple[type, float]] = {
     "threads": (int, 0),
     "offset": (int, -math.inf),
@@ -41,6 +42,7 @@ class Options:
 
     Sizes are ``(width, height)`` or ``"WxH"``. Crops are ``(width, height, x, y)`` or ``"W:H:X:Y"``, on the
     upright picture; without x and y they are centred. See docs/commands.md for the meaning of each.
+    ``audio`` and ``metadata`` are on in a gate, and otherwise off, unless they are given.
     """
 
     metrics: Sequence[str] = ()
@@ -56,6 +58,8 @@ class Options:
     stretch: bool = False
     deinterlace: str = "auto"
     register: str = "auto"
+    audio: bool | None = None
+    metadata: bool | None = None
     film_grain: bool = True
     ref_stream: int | None = None
     dist_stream: int | None = None
@@ -77,8 +81,8 @@ class Options:
         clean |= {name: _crop(name, getattr(self, name)) for name in ("crop_ref", "crop_dist")}
         clean |= {name: _number(name, getattr(self, name), *rule) for name, rule in _NUMBERS.items()}
         clean["raw_rate"] = _rate(self.raw_rate)
-        for name in ("stretch", "film_grain"):
-            if getattr(self, name) not in (True, False):
+        for name in _SWITCHES:
+            if getattr(self, name) not in (True, False, getattr(Options, name)):
                 raise OptionError(f"{name} is true or false, not {getattr(self, name)!r}")
         for name, allowed in CHOICES.items():
             if getattr(self, name) not in allowed:
@@ -111,7 +115,7 @@ class Options:
 
 def from_text(name: str, text: str) -> Any:
     """An option's value as a table cell or a filter argument gives it. `Options` judges whatever is left as text."""
-    if name in ("stretch", "film_grain"):
+    if name in _SWITCHES:
         words = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
         return words.get(text.lower(), text)
     if name in _NUMBERS or name == "max_buffer":

@@ -13,6 +13,7 @@ from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import av
@@ -233,7 +234,7 @@ def main():
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
     counts = defaultdict(lambda: defaultdict(int))
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         scenes = list(pool.map(partial(prepare, arguments.work), sorted(arguments.clips)))
         cases = [draw(number, arguments.seed, scenes) for number in arguments.only or range(arguments.cases)]
         outcomes = pool.map(partial(run, arguments.work), cases)

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from . import shared
-from .console import conclude, warn, working
+from .console import conclude, working
 
 
 @shared.with_options()
@@ -28,5 +28,5 @@ def command(
     with working(quiet) as progress:
         result = annotate(reference, distorted, copy, text_track=text_track, progress=progress, **options)
     reports.write(result)
-    warn(result.warnings)
-    conclude(result, [*terminal.of_result(result), f"annotated  {copy}"], as_json, quiet)
+    lines = [*terminal.of_result(result, options.get("metrics", ())), f"annotated  {copy}"]
+    conclude(result, lines, as_json, quiet, result.warnings)

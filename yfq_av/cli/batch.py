@@ -16,6 +16,7 @@ def command(
     require: shared.Require = None,
     policy: shared.Policy = None,
     integrity: shared.Integrity = None,
+    strict: shared.Strict = None,
     workers: shared.Workers = 0,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     state: Annotated[str | None, typer.Option(metavar="FILE", help="The default is MANIFEST.yfq-state.")] = None,
@@ -35,7 +36,7 @@ def command(
 
     table = Table(manifest, read_manifest(manifest))
     reports = Reports("BatchResult", output, [manifest, policy, state, *named_files(table.rows)], options)
-    options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs}
+    options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs, "strict": strict}
     with working(quiet, "pairs") as progress:
         found = batch(table, require or (), policy=policy, integrity=integrity, progress=progress, **options)
     reports.write(found)

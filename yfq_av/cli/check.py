@@ -4,7 +4,7 @@ import typer
 
 from . import shared
 from .compare import WORST
-from .console import conclude, warn, working
+from .console import conclude, show, warn, working
 
 
 @shared.with_options()
@@ -15,23 +15,26 @@ def command(
     require: shared.Require = None,
     policy: shared.Policy = None,
     integrity: shared.Integrity = None,
+    strict: shared.Strict = None,
     output: Annotated[list[str] | None, shared.outputs(".json, .xml (JUnit), .html, .jsonl, .csv or .log")] = None,
     worst_frames: shared.WorstFrames = None,
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,
+    verbose: shared.Verbose = False,
 ) -> None:
     """Pass or fail an encode: status 0 or 1.
 
     \b
     Rules:  "score.mean>=90"  "score.p1>=70"  "score.run_below(80)<=0.5s"  "worst_region.min>=20"  "dropped<=2"
-    Unless a rule allows them, missing, dropped, duplicated, frozen and damaged frames fail too.
+    Unless a rule allows them, missing, dropped, duplicated, frozen and damaged frames fail too, and so do
+    wrong colours and sound that is silent, cut short or out of sync.
     """
     from ..report import terminal
     from ..workflows.gate.policy import make_policy
     from ..workflows.gate.verdict import judge, start
     from .reports import Reports
 
-    rules = make_policy(policy, require or (), integrity, options)
+    rules = make_policy(policy, require or (), integrity, strict, options)
     reports = Reports("Verdict", output, [reference, distorted, policy], {"model": rules.options.model}, worst_frames)
     with (
         working(quiet) as progress,
@@ -41,7 +44,10 @@ def command(
         verdict = judge(run.result(), rules.rules)
         reports.write(verdict)
         reports.save(verdict.result.worst)
-    warn(verdict.result.warnings)
-    lines = terminal.of_verdict(verdict)
-    conclude(verdict, lines[: 1 + len(verdict.failures)] if quiet else lines, as_json, False)
+    lines = terminal.of_verdict(verdict, verbose)
+    if quiet and not as_json:
+        show(lines[: 1 + len(verdict.failures)])
+        warn(verdict.result.warnings)
+    else:
+        conclude(verdict, lines, as_json, quiet, verdict.result.warnings)
     raise typer.Exit(0 if verdict.passed else 1)

@@ -1,7 +1,7 @@
 from typing import Annotated, Any
 
-from .console import conclude, warn, working
-from .shared import Distorted, Json, Quiet, Reference, WorstFrames, outputs, with_options
+from .console import conclude, working
+from .shared import Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
 
 WORST = 4
 
@@ -15,6 +15,7 @@ def command(
     worst_frames: WorstFrames = None,
     as_json: Json = False,
     quiet: Quiet = False,
+    verbose: Verbose = False,
 ) -> None:
     """Score one encode against its reference."""
     from ..pipeline.comparison import iter_scores
@@ -29,5 +30,5 @@ def command(
             result = comparison.result()
         reports.write(result)
         reports.save(result.worst)
-    warn(result.warnings)
-    conclude(result, terminal.of_result(result), as_json, quiet)
+    lines = terminal.of_result(result, options.get("metrics", ()), verbose)
+    conclude(result, lines, as_json, quiet, result.warnings)

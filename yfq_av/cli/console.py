@@ -97,11 +97,17 @@ def show(lines: Sequence[str]) -> None:
     typer.echo("\n".join([typer.style(first, bold=True), *rest]))
 
 
-def conclude(report: Any, lines: Sequence[str], as_json: bool, quiet: bool) -> None:
-    """The JSON document, or the summary, or with ``-q`` its first line."""
+def conclude(report: Any, lines: Sequence[str], as_json: bool, quiet: bool, notices: Iterable[Notice] = ()) -> None:
+    """The JSON document, or the summary, or with ``-q`` its first line. Then the warnings, on standard error.
+
+    ``notices`` are in the whole summary too, so a terminal that shows both streams is not told twice.
+    """
     if as_json:
         from ..report.outputs import write_document
 
         write_document(report, sys.stdout)
     else:
         show(lines[:1] if quiet else lines)
+    if as_json or quiet or not (sys.stdout.isatty() and sys.stderr.isatty()):
+        sys.stdout.flush()
+        warn(notices)

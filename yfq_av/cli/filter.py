@@ -5,7 +5,7 @@ import typer
 
 from ..errors import OptionError
 from . import shared
-from .console import conclude, warn, working
+from .console import conclude, working
 
 _LOGS = (".json", ".jsonl", ".csv", ".xml", ".log", ".html")
 
@@ -49,5 +49,5 @@ def command(
         )
     for result in results:
         reports.write(result)
-        warn(result.warnings)
-        conclude(result, terminal.of_result(result), as_json, quiet)
+        # A node names its metrics inside the graph, so all that it measured is shown.
+        conclude(result, terminal.of_result(result, verbose=True), as_json, quiet, result.warnings)

@@ -5,7 +5,7 @@ import typer
 
 from ..errors import OptionError
 from . import shared
-from .console import conclude, warn, working
+from .console import conclude, working
 
 
 @shared.with_options()
@@ -52,5 +52,4 @@ def command(
         reports.write(found)
         for number, rung in enumerate(found.rungs, start=1):
             reports.save(rung.result.worst, f"{number:02}_{Path(rung.path).stem[:80]}_")
-    warn(found.warnings)
-    conclude(found, terminal.of_ladder(found), as_json, quiet)
+    conclude(found, terminal.of_ladder(found), as_json, quiet, found.warnings)

@@ -19,6 +19,11 @@ Policy = Annotated[str | None, typer.Option(metavar="FILE", help="Rules and opti
 Integrity = Annotated[
     bool | None, typer.Option("--integrity/--no-integrity", help="Fail on lost, repeated or damaged frames.")
 ]
+Strict = Annotated[
+    bool | None,
+    typer.Option("--strict/--no-strict", help="Fail also on what may be intended: no sound, a logo, a crop."),
+]
+Verbose = Annotated[bool, typer.Option("-v", "--verbose", help="Show the features behind the score too.")]
 Workers = Annotated[int, typer.Option(metavar="N", help="Processes; 0 is one per core.")]
 
 
@@ -47,6 +52,8 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "stretch": (bool, "", "Scale the whole encode onto the whole reference."),
     "deinterlace": (str, "|".join(CHOICES["deinterlace"]), "on is for an interlaced reference that is not flagged."),
     "register": (str, "|".join(CHOICES["register"]), "off takes crops, fields and levels from the headers alone."),
+    "audio": (bool, "", "Compare the sound too. The default is on in a gate, and otherwise off."),
+    "metadata": (bool, "", "Compare colour tags and HDR metadata. The default is the same."),
     "film_grain": (bool, "", "Synthesise AV1 film grain, as players do. The default is on."),
     "ref_stream": (int, "N", "Which video stream, from 0. Cover art does not count."),
     "dist_stream": (int, "N", "The same for the encode."),
@@ -56,7 +63,12 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "dist_raw_size": (str, "WxH", "Where the encode's differs."),
     "dist_raw_format": (str, "PIX_FMT", "Where the encode's differs."),
 }
-_FLAGS = {"metrics": ("-m", "--metric"), "film_grain": ("--film-grain/--no-film-grain",)}
+_FLAGS = {
+    "metrics": ("-m", "--metric"),
+    "film_grain": ("--film-grain/--no-film-grain",),
+    "audio": ("--audio/--no-audio",),
+    "metadata": ("--metadata/--no-metadata",),
+}
 FOR_FILTER = ("metrics", "model", "threads", "film_grain", "raw_size", "raw_format", "raw_rate")
 
 

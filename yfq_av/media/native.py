@@ -1,11 +1,7 @@
 """Driving one of FFmpeg's own two-input quality filters over pairs that are already aligned."""
 
-import gc
-import json
-import tempfile
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from pathlib import Path
 
 import av
 from av.filter.context import FilterContext
@@ -15,19 +11,20 @@ from ..picture import Picture
 from .filters import Step, add_filter, add_source, drain, new_graph
 from .pixels import planar_name, planes_of
 
-_CHUNK = 48
-
 
 def has_filter(name: str) -> bool:
     return name in av.filter.filters_available
 
 
-def _frame(picture: Picture, number: int) -> av.VideoFrame:
+def to_frame(picture: Picture, number: int, least_depth: int = 8) -> av.VideoFrame:
+    depth = max(picture.colour.depth, least_depth)
     luma, chroma, _ = picture.planes
     layout = "444" if chroma.shape == luma.shape else "422" if len(chroma) == len(luma) else "420"
-    frame = av.VideoFrame(luma.shape[1], luma.shape[0], planar_name(layout, picture.colour.depth))
+    frame = av.VideoFrame(luma.shape[1], luma.shape[0], planar_name(layout, depth))
     for target, plane in zip(planes_of(frame, 3), picture.planes, strict=True):
         target[:] = plane
+        if depth > picture.colour.depth:
+            target <<= depth - picture.colour.depth
     frame.pts = number
     return frame
 
@@ -65,7 +62,7 @@ class MetadataMeter:
 
     def push(self, first: Picture, second: Picture) -> list[list[float]]:
         self._pushed += 1
-        frames = self._feed([_frame(picture, self._pushed) for picture in (first, second)])
+        frames = self._feed([to_frame(picture, self._pushed) for picture in (first, second)])
         return [self._values(frame.metadata) for frame in frames]
 
     def flush(self) -> list[list[float]]:
@@ -73,44 +70,3 @@ class MetadataMeter:
 
     def close(self) -> None:
         self._graph, self._ends = None, []
-
-
-class LogMeter(MetadataMeter):
-    """For libvmaf, which tells nothing until its graph is freed: it runs in chunks that overlap by two frames.
-
-    Its motion feature reads the frames before and after, so a chunk's outermost frames are only context.
-    """
-
-    def __init__(self, step: Step, keys: Sequence[str], rate: float) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="yfq-")
-        self._log = Path(self._folder.name, "log.json")
-        super().__init__((step[0], {**step[1], "log_path": self._log, "log_fmt": "json"}), keys, rate)
-        self._recent: list[list[av.VideoFrame]] = []
-        self._known = 0
-
-    def push(self, first: Picture, second: Picture) -> list[list[float]]:
-        self._pushed += 1
-        self._recent = [*self._recent[-1:], [_frame(picture, self._pushed) for picture in (first, second)]]
-        self._feed(self._recent[-1])
-        if self._pushed % _CHUNK:
-            return []
-        results = self._results()[:-1]
-        self._known = 1
-        for frames in self._recent:
-            self._feed(frames)
-        return results
-
-    def flush(self) -> list[list[float]]:
-        return self._results() if self._pushed else []
-
-    def _results(self) -> list[list[float]]:
-        self._feed([None, None])
-        super().close()
-        gc.collect()  # A graph and its filters refer to each other.
-        frames = json.loads(self._log.read_bytes())["frames"]
-        return [self._values(frame["metrics"]) for frame in frames[self._known :]]
-
-    def close(self) -> None:
-        super().close()
-        gc.collect()
-        self._folder.cleanup()

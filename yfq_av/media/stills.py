@@ -29,6 +29,6 @@ def encode(pixels: NDArray[Any], kind: str, width: int | None = None) -> bytes:
     codec: Any = av.CodecContext.create("png" if kind == "png" else "mjpeg", "w")
     codec.width, codec.height = (max(round(extent * factor), 1) for extent in (frame.width, frame.height))
     codec.pix_fmt, codec.time_base = "rgb24" if kind == "png" else "yuvj444p", Fraction(1, 25)
-    codec.options = {"compression_level": "3"} if kind == "png" else {"qmin": "3", "qmax": "3"}
+    codec.options = {"compression_level": "3"} if kind == "png" else {"qmin": "2", "qmax": "2"}
     frame = frame.reformat(codec.width, codec.height, codec.pix_fmt, interpolation="AREA")
     return b"".join(bytes(packet) for packet in (*codec.encode(frame), *codec.encode()))

@@ -38,6 +38,8 @@ class StreamHeader:
     """The count that the header declares."""
     lead: float = 0.0
     """Seconds from the start of the file to the first frame."""
+    has_dolby_vision: bool = False
+    """The container says so."""
 
 
 @dataclass(frozen=True)

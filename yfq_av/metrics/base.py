@@ -42,7 +42,8 @@ class NativeFilter:
     """A metric that an FFmpeg filter computes. ``values`` names one of its results per feature.
 
     The results are read from frame metadata, or with ``logged`` from libvmaf's log. ``future`` is how many
-    frames the filter must see after one before its result is final.
+    frames the filter must see after one before its result is final. libvmaf runs the model that the option
+    ``version`` names, or without one the feature that ``values`` names.
     """
 
     name: str
@@ -74,6 +75,8 @@ class Metric:
     lead: str | None = None
     note: str = ""
     """Said with the results when no model is in use."""
+    adapted: Callable[["Metric"], "Metric"] | None = None
+    """For a metric whose needs depend on its options: it is given them, and gives what is run."""
 
     @property
     def spec(self) -> str:

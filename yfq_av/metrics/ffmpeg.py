@@ -1,5 +1,7 @@
 """The numbers that users already know, from FFmpeg's own filters."""
 
+from dataclasses import replace
+
 from .base import Feature, Metric, NativeFilter
 
 
@@ -8,6 +10,19 @@ def _planes(name: str, limits: tuple[float, float], unit: str) -> tuple[Feature,
 
 
 _DECIBELS = (0.0, float("inf"))
+_V1_LEAST_SIZES = {"_5d0h": 268, "_3d0h_2160": 320, "": 160}
+"""By the end of the model's name. On smaller pictures libvmaf's chroma feature brings the process down."""
+
+
+def _for_its_model(metric: Metric) -> Metric:
+    version = metric.options["version"]
+    if not version.startswith("vmaf_v1."):
+        return metric
+    metric = replace(metric, min_size=next(size for end, size in _V1_LEAST_SIZES.items() if version.endswith(end)))
+    if "_hfr_" in version:  # These average motion over more frames.
+        return replace(metric, history=4, extract=NativeFilter("libvmaf", ("vmaf",), logged=True, future=2))
+    return metric
+
 
 METRICS = (
     Metric(
@@ -44,6 +59,15 @@ METRICS = (
         NativeFilter("libvmaf", ("vmaf",), logged=True, future=1),
         options={"version": "vmaf_v0.6.1"},
         history=1,
+        chroma=True,
+        min_size=48,
+        adapted=_for_its_model,
+    ),
+    Metric(
+        "cambi",
+        "banding in the encode, by libvmaf's CAMBI",
+        (Feature("cambi", "lower", summary="0 is none; from about 5 it is slightly annoying, and 24 is unwatchable"),),
+        NativeFilter("libvmaf", ("cambi",), logged=True),
         chroma=True,
         min_size=48,
     ),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..kernels.layout import A, Array, D
+from ..kernels.regions import tile_moments
 from .base import Feature, Metric, Pair
 from .transform import NADENAU
 from .y_funque_plus import shared_pass
@@ -34,6 +35,13 @@ def _extract(pair: Pair) -> tuple[float, ...]:
     top, left = np.unravel_index(np.argmax(regions), regions.shape)
     y, x = (8 * int(start) + 4 * min(_CELLS, extent) for start, extent in zip((top, left), errors.shape, strict=True))
     return -10 * math.log10(max(float(regions[top, left]), 1e-10)), float(x), float(y)
+
+
+def tiles(pair: Pair) -> Array:
+    """`tile_moments` in 8-bit levels, made once per pair."""
+    x, y = shared_pass(pair)[:2]
+    weights = 255 / 4 / NADENAU[1][0], 255 / 4 / NADENAU[1][1], 255 / 4 * x.unit
+    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, weights))
 
 
 def damage_map(pair: Pair) -> Array:

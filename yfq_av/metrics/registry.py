@@ -45,7 +45,8 @@ def select(text: str) -> Metric:
     if metric is None:
         hint = suggestion(name, (metric.name for metric in all_metrics())) or "."
         raise OptionError(f"unknown metric {name!r}{hint} `yfq metrics` lists them")
-    return replace(metric, options={**metric.options, **dict(_setting(metric, setting) for setting in settings)})
+    metric = replace(metric, options={**metric.options, **dict(_setting(metric, setting) for setting in settings)})
+    return metric.adapted(metric) if metric.adapted else metric
 
 
 def _setting(metric: Metric, text: str) -> tuple[str, Any]:

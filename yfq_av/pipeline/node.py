@@ -24,7 +24,7 @@ from .pairing import Pairing
 from .result import FrameScore, Result
 from .scoring import ScoringPool
 
-_FOR_FILES = ("deinterlace", "film_grain", "ref_stream", "dist_stream", "start", "duration")
+_FOR_FILES = ("deinterlace", "audio", "metadata", "film_grain", "ref_stream", "dist_stream", "start", "duration")
 _SURVEYED_FRAMES = 48
 _UNSET: Any = object()
 

@@ -16,7 +16,12 @@ from ..notices import Notice
 from ..options import Options
 from .checks.bars import BarsCheck
 from .checks.base import Check
+from .checks.colour import ColourCheck
+from .checks.local import LEAST_SIZE, LocalDamageCheck
+from .checks.metadata import metadata_notices
 from .checks.registration import RegistrationCheck
+from .checks.sound import Heard, SoundCheck, SoundReport
+from .findings import SOUND
 from .metric_set import MetricSet
 from .pooling import pool
 from .result import Result
@@ -31,6 +36,23 @@ def _is_sampled(number: int, stride: int) -> bool:
     return place == int(block * _GOLDEN % 1 * stride)
 
 
+def _checks(plan: Plan) -> list[Check]:
+    reference, distorted = (header.name for header in plan.headers)
+    is_scaled = any(framing.size != plan.size for framing in plan.registration.framings)
+    checks: list[Check] = [RegistrationCheck(reference, distorted, is_scaled)]
+    if bars := plan.registration.cropped_bars:
+        checks.append(BarsCheck(plan.headers[0], distorted, bars))
+    if not _why_no_picture_checks(plan):
+        checks += [ColourCheck(plan), LocalDamageCheck(distorted)]
+    return checks
+
+
+def _why_no_picture_checks(plan: Plan) -> str | None:
+    if plan.transfers_differ:
+        return "the transfer functions differ"
+    return "the picture is too small" if min(plan.size) < LEAST_SIZE else None
+
+
 class Pairing:
     def __init__(
         self, tracks: tuple[Track, Track], plan: Plan, metric_set: MetricSet, options: Options, threads: ScoringPool
@@ -38,12 +60,10 @@ class Pairing:
         self._ref, self._dist = tracks
         self.plan, self._metric_set, self._options = plan, metric_set, options
         self.aligner = Aligner(*tracks, options)
-        is_scaled = any(framing.size != plan.size for framing in plan.registration.framings)
-        self._checks: list[Check] = [RegistrationCheck(self._ref.name, self._dist.name, is_scaled)]
-        if bars := plan.registration.cropped_bars:
-            self._checks.append(BarsCheck(plan.headers[0], self._dist.name, bars))
+        self._checks = _checks(plan)
         self.queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, threads, self._checks)
         self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", "pts", *metric_set.keys)}
+        self._reference_times = array("d")
         self._candidates = 0
         self._began = time.perf_counter()
 
@@ -78,10 +98,18 @@ class Pairing:
             )
             for column, value in zip(self._columns.values(), values, strict=True):
                 column.append(value)
+            if self._options.audio:
+                self._reference_times.append(scored.reference.time)
             yield scored
 
-    def result(self, infos: Sequence[StreamInfo], conversions: Sequence[str], notices: Sequence[Notice]) -> Result:
-        """Once the aligner is closed. ``conversions`` and ``notices`` are those of the inputs."""
+    def result(
+        self,
+        infos: Sequence[StreamInfo],
+        conversions: Sequence[str],
+        notices: Sequence[Notice],
+        heard: Sequence[Heard] = (),
+    ) -> Result:
+        """Once the aligner is closed. The arguments are what the inputs have to say, the reference first."""
         metric_set, log, model = self._metric_set, self.aligner.log, self._metric_set.model
         columns = {key: np.array(values) for key, values in self._columns.items()}
         columns |= {key: columns[key].astype(np.int64) for key in ("frameNum", "ref_frame")}
@@ -92,10 +120,12 @@ class Pairing:
             *self.plan.notices,
             *log.notices(self._ref.name, self._dist.name, not self.plan.tone_mapped),
         ]
-        known = {notice.code for notice in warnings}
-        # Frames that were paired wrongly on request do not lie on each other either, and the cause is already named.
-        known |= {"misregistered"} if "misaligned" in known else set()
-        warnings += [notice for check in self._checks for notice in check.notices() if notice.code not in known]
+        warnings += self._findings({notice.code for notice in warnings})
+        sound = SoundReport()
+        if heard:
+            clocks = columns["frameNum"], columns["time"], np.array(self._reference_times)
+            sound = SoundCheck(heard[0], heard[1], *clocks).run()
+        warnings += sound.notices
         aggregate = {}
         if model:
             means = {key: pool(columns[key])["mean"] for key in model.features}
@@ -120,8 +150,30 @@ class Pairing:
             aggregate=aggregate,
             options=self._options.settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
             geometry=self.plan.registration.geometry,
+            audio=tuple(sound.tracks),
+            not_checked=self._not_checked() | sound.not_checked,
             fps=len(columns["time"]) / (time.perf_counter() - self._began),
         )
+
+    def _findings(self, known: set[str]) -> list[Notice]:
+        """Those of the checks, but for what a ``known`` warning already says or explains."""
+        found = [notice for check in self._checks for notice in check.notices()]
+        if known & {"misaligned", "unrelated"}:
+            known |= {"misregistered", "local_damage"}
+        if any(notice.code == "misregistered" for notice in found):
+            known |= {"local_damage"}
+        found = [notice for notice in found if notice.code not in known]
+        return found + (metadata_notices(self.plan) if self._options.metadata else [])
+
+    def _not_checked(self) -> dict[str, str]:
+        reasons: dict[str, str] = {}
+        if reason := _why_no_picture_checks(self.plan):
+            reasons |= dict.fromkeys(("colour_mismatch", "local_damage"), reason)
+        if not self._options.audio:
+            reasons |= dict.fromkeys((*SOUND, "audio_missing", "audio_not_checked"), "the sound was not read")
+        if not self._options.metadata:
+            reasons["metadata_lost"] = "the metadata was not compared"
+        return reasons
 
     def _why_nothing(self, distorted: StreamInfo) -> str:
         options = self._options

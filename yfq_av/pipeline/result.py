@@ -60,12 +60,28 @@ class FrameScore:
 
 @dataclass(frozen=True, eq=False)
 class Still:
-    """One of the worst frames: both pictures as RGB arrays, and a coarse map of the damage from 0 to 1."""
+    """A frame to look at: both pictures as RGB arrays, and a coarse map of the damage from 0 to 1."""
 
     score: FrameScore
     reference: NDArray[Any]
     distorted: NDArray[Any]
     damage: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class AudioTrack:
+    """One sound track of the encode, and the one of the reference that it is held against. Both count from 0.
+
+    ``offset_ms`` is the median of how late it is against the picture; early is negative. Where it could not be
+    placed the offsets are None, and ``not_checked`` says why.
+    """
+
+    track: int
+    reference_track: int | None = None
+    offset_ms: float | None = None
+    min_offset_ms: float | None = None
+    max_offset_ms: float | None = None
+    not_checked: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +109,11 @@ class Result:
     worst: tuple[Still, ...] = ()
     geometry: Geometry | None = None
     """None for a log of a release that did not record it."""
+    audio: tuple[AudioTrack, ...] = ()
+    not_checked: Mapping[str, str] = field(default_factory=dict)
+    """The codes of findings that could not be looked for, each with the reason."""
+    finding_stills: Mapping[str, Still] = field(default_factory=dict)
+    """By a warning's code, a frame that shows it. Like `worst`, it is filled only with ``worst_frames``."""
 
     def __getitem__(self, key: str) -> NDArray[Any]:
         return self.columns[key]
@@ -104,13 +125,15 @@ class Result:
         return len(self.columns["frameNum"])
 
     def __iter__(self) -> Iterator[FrameScore]:
-        keys = list(self.keys())
-        columns = [self.columns[key] for key in ("frameNum", "ref_frame", "time", "pts", *keys)]
         for start in range(0, len(self), 256):
-            rows = zip(*(column[start : start + 256].tolist() for column in columns), strict=True)
-            for frame, ref_frame, time, pts, *values in rows:
-                metrics = dict(zip(keys, values, strict=True))
-                yield FrameScore(frame, ref_frame, time, metrics, None if math.isnan(pts) else int(pts))
+            yield from self._scores(start, start + 256)
+
+    def _scores(self, start: int, stop: int) -> Iterator[FrameScore]:
+        keys = list(self.keys())
+        columns = [self.columns[key][start:stop].tolist() for key in ("frameNum", "ref_frame", "time", "pts", *keys)]
+        for frame, ref_frame, time, pts, *values in zip(*columns, strict=True):
+            metrics = dict(zip(keys, values, strict=True))
+            yield FrameScore(frame, ref_frame, time, metrics, None if math.isnan(pts) else int(pts))
 
     def __repr__(self) -> str:
         mean = self.pooled[self.lead.key]["mean"]
@@ -142,6 +165,8 @@ class Result:
             "geometry": self.geometry and self.geometry.to_dict(),
             "alignment": asdict(self.alignment),
             "warnings": [asdict(notice) for notice in self.warnings],
+            "audio": [asdict(track) for track in self.audio],
+            "not_checked": self.not_checked,
             "notes": self.notes,
         }
         rows = {"frames": [score.to_dict() for score in self]} if frames else {}
@@ -173,6 +198,8 @@ class Result:
             options=document["options"],
             fps=document["fps"],
             geometry=Geometry.from_dict(document["geometry"]) if document.get("geometry") else None,
+            audio=tuple(_build(AudioTrack, track) for track in document.get("audio", ())),
+            not_checked=document.get("not_checked", {}),
         )
 
 

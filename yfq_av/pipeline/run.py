@@ -9,6 +9,7 @@ from ..media.reading.source import Source
 from ..media.survey.excerpts import Excerpts, StreamExcerpts
 from ..media.survey.survey import survey
 from ..options import Options
+from .checks.sound import Heard
 from .metric_set import MetricSet
 from .pairing import Pairing
 from .result import FrameScore, Result
@@ -87,11 +88,16 @@ class Run:
             pairing.aligner.close(reference_left, reader.finish(whole or pairing.aligner.past_end))
             sources = reference.source, reader.source
             notices = [notice for source in sources for notice in source.notices()]
-            result = pairing.result([source.info() for source in sources], self._choices[k], notices)
-            self.results[k] = self._worst[k].attach(result)
+            heard = [_heard(source) for source in sources] if self._options.audio else []
+            result = pairing.result([source.info() for source in sources], self._choices[k], notices, heard)
+            self.results[k] = self._worst[k].attach(result, (reference, reader))
 
     def close(self) -> None:
         self._stack.close()
+
+
+def _heard(source: Source) -> Heard:
+    return Heard(source.location.name, source.sound(), source.info().duration if source.is_read_through else None)
 
 
 def _excerpts(source: Source, options: Options) -> Excerpts:

@@ -1,6 +1,5 @@
 """Scoring pairs on a pool of threads, and handing the results back in order."""
 
-import re
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -8,14 +7,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ..errors import OptionError
 from ..media.conform.plan import Plan
 from ..media.conform.recipe import Conformer
-from ..media.native import LogMeter, MetadataMeter
+from ..media.libvmaf import Context, libvmaf_meter
+from ..media.native import MetadataMeter
 from ..media.stream import DecodedFrame
 from ..metrics.base import Metric, NativeFilter, Pair
 from ..picture import Picture
-from .checks.base import Check, look_number
+from .checks.base import Check, is_due
 from .metric_set import MetricSet
 from .result import FrameScore
 
@@ -57,13 +56,11 @@ class _History:
 class _NativeStage:
     """Feeds one of FFmpeg's filters the scored pairs, and the neighbours that their values depend on."""
 
-    def __init__(self, metric: Metric, spec: NativeFilter, rate: float, cores: int) -> None:
+    def __init__(self, metric: Metric, spec: NativeFilter, plan: Plan, rate: float, cores: int) -> None:
         self._metric, self._spec = metric, spec
         if spec.logged:
-            if not re.fullmatch(r"[\w.]+", version := metric.options["version"]):
-                raise OptionError(f"vmaf: version is the name of a model built into libvmaf, not {version!r}")
-            options = {"model": f"version={version}", "n_threads": cores if cores > 1 else 0}
-            self.meter: MetadataMeter = LogMeter((spec.name, options), spec.values, rate)
+            context = Context(metric.history, spec.future)
+            self.meter: MetadataMeter = libvmaf_meter(metric.options.get("version"), plan, rate, cores, context)
         else:
             self.meter = MetadataMeter((spec.name, {}), spec.values, rate)
         self._waiting: deque[_Job | None] = deque()
@@ -111,14 +108,15 @@ class ScoringQueue:
     def __init__(
         self, metric_set: MetricSet, plan: Plan, rate: float, pool: ScoringPool, checks: Sequence[Check] = ()
     ) -> None:
-        self._checks, self._last_look = checks, -1
+        self._checks = checks
+        self._last_time: float | None = None
         self._metric_set, self._executor = metric_set, pool.executor
         # One job more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
         self._depth = max(pool.cores // pool.queues + (not plan.own), 1)
         self._common = _History(plan.common, metric_set.history, False, pool.queues > 1)
         self._own = _History(plan.own, metric_set.history, True, pool.queues > 1) if plan.own else None
         natives = [(m, m.extract) for m in metric_set.metrics if isinstance(m.extract, NativeFilter)]
-        self._stages = [_NativeStage(metric, spec, rate, pool.cores) for metric, spec in natives]
+        self._stages = [_NativeStage(metric, spec, plan, rate, pool.cores) for metric, spec in natives]
         self._native_values = sum(len(spec.values) for _, spec in natives)
         self._jobs: deque[_Job] = deque()
 
@@ -127,8 +125,8 @@ class ScoringQueue:
         common, own = self._common(reference, distorted), self._own(reference, distorted) if self._own else None
         job = None
         if wanted:
-            look = look_number(distorted.time)
-            checks, self._last_look = self._checks if look != self._last_look else (), look
+            checks = [check for check in self._checks if is_due(check, distorted.time, self._last_time)]
+            self._last_time = distorted.time
             measure = partial(self._measure, common, own, checks, reference, distorted)
             if self._executor:
                 if len(self._jobs) >= self._depth:

@@ -2,12 +2,14 @@
 
 import html
 import itertools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from ..metrics.base import Feature
-from ..notices import count, printable, timecode
+from ..notices import Span, count, printable, timecode
+from ..pipeline.findings import FINDINGS
 from ..pipeline.result import Result, jsonable
 from .wording import way
 
@@ -80,12 +82,34 @@ def timeline(result: Result, feature: Feature, limits: list[float]) -> Figure:
     dotted = {"type": "line", "line": {"color": "#dc2626", "width": 1, "dash": "dot"}}
     shapes = [dotted | {"x0": e.time, "x1": e.time, "yref": "paper", "y0": 0, "y1": 0.96} for e in events[:40]]
     shapes += [dotted | {"xref": "paper", "x0": 0, "x1": 1, "y0": limit, "y1": limit} for limit in limits]
+    marks_of_findings, bands = _findings(result)
+    traces, shapes = traces + marks_of_findings, shapes + bands
     overlay = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
     titles = ({"title": {"text": text}} for text in ("seconds", f"{feature.key} ({way(feature)})"))
     return _figure(traces, *titles, shapes=shapes, yaxis2=overlay, showlegend=len(traces) > 1)
 
 
-def rate_quality(ladder: "Ladder") -> Figure:
+def _findings(result: Result) -> tuple[list[Figure], list[Figure]]:
+    """For each code a row of marks, which lead to its frame, and a band over each span."""
+    spans: dict[str, list[Span]] = {}
+    whole = Span(int(result["frameNum"][0]), int(result["frameNum"][-1]), result["time"][0], result["time"][-1])
+    for notice in result.warnings:
+        if notice.spans or notice.code in FINDINGS:
+            spans.setdefault(notice.code, []).extend(notice.spans or [whole])
+    traces, bands = [], []
+    for row, (code, found) in enumerate(spans.items()):
+        colour, found = COLOURS[1 + row % (len(COLOURS) - 1)], found[:_EVENTS]
+        # None breaks the line between two spans.
+        times = [time for span in found for time in (span.start, span.end, None)]
+        trace: Figure = {"x": times, "y": [0.04 + 0.06 * row] * len(times), "yaxis": "y2", "name": code, "meta": code}
+        trace |= {"text": [f"{code} at {span}" for span in found for _ in range(3)], "hoverinfo": "text"}
+        traces.append(trace | {"mode": "lines+markers", "line": {"color": colour, "width": 5}, "marker": {"size": 9}})
+        band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "fillcolor": f"{colour}22", "line": {"width": 0}}
+        bands += [band | {"x0": span.start, "x1": span.end, "layer": "below"} for span in found[:40] if span != whole]
+    return traces, bands
+
+
+def rate_quality(ladder: "Ladder", short: Callable[[str], str]) -> Figure:
     traces: list[Figure] = []
     for (group, rungs), colour in zip(ladder.groups.items(), itertools.cycle(COLOURS), strict=False):
         for on_hull in (True, False):
@@ -95,7 +119,7 @@ def rate_quality(ladder: "Ladder") -> Figure:
                     "y": [r.quality for r in chosen],
                     "legendgroup": group,
                 }
-                trace |= {"hovertext": [f"{_text(r.path)}<br>{r.size}" for r in chosen], "hoverinfo": "x+y+text"}
+                trace |= {"hovertext": [f"{_text(short(r.path))}<br>{r.size}" for r in chosen], "hoverinfo": "x+y+text"}
                 trace |= {
                     "text": [f"{r.result.distorted.height}p" for r in chosen],
                     "textfont": {"size": 10, "color": colour},

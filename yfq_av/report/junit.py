@@ -12,10 +12,11 @@ if TYPE_CHECKING:
     from ..workflows.gate.verdict import Verdict
 
 
-def _write(name: str, cases: Sequence[tuple[str, str | None, str]], file: TextIO) -> None:
-    """Each case is its name; "failure", "error" or None; and its message."""
+def _write(name: str, cases: Sequence[tuple[str, str | None, str]], warnings: Sequence[str], file: TextIO) -> None:
+    """Each case is its name; "failure", "error", "skipped" or None; and its message."""
     kinds = [kind for _, kind, _ in cases]
     totals = {"tests": str(len(cases)), "failures": str(kinds.count("failure")), "errors": str(kinds.count("error"))}
+    totals["skipped"] = str(kinds.count("skipped"))
     root = ElementTree.Element("testsuites", totals, name="yfq")
     suite = ElementTree.SubElement(root, "testsuite", totals, name=printable(name))
     ElementTree.SubElement(ElementTree.SubElement(suite, "properties"), "property", name="schema", value=str(SCHEMA))
@@ -23,15 +24,21 @@ def _write(name: str, cases: Sequence[tuple[str, str | None, str]], file: TextIO
         case = ElementTree.SubElement(suite, "testcase", classname=printable(name), name=printable(title))
         attributes = {"message": printable(message)} if kind else {}
         ElementTree.SubElement(case, kind or "system-out", attributes).text = printable(message)
+    if warnings:
+        ElementTree.SubElement(suite, "system-err").text = "\n".join(map(printable, warnings))
     ElementTree.indent(root)
     file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n')
 
 
 def write_verdict(verdict: "Verdict", file: TextIO) -> None:
     cases = [(outcome.rule, None if outcome.passed else "failure", outcome.message) for outcome in verdict.outcomes]
-    _write(verdict.result.distorted.path, cases, file)
+    cases += [(rule, "skipped", f"not checked: {reason}") for rule, reason in verdict.not_checked.items()]
+    warnings = [f"{notice.message} [{notice.code}]" for notice in verdict.result.warnings]
+    _write(verdict.result.distorted.path, cases, warnings, file)
 
 
 def write_batch(batch: "BatchResult", file: TextIO) -> None:
     kinds = {"failed": "failure", "error": "error"}
-    _write("yfq batch", [(row.name, kinds.get(row.status), "; ".join(row.problems)) for row in batch.rows], file)
+    cases = [(row.name, kinds.get(row.status), "; ".join(row.problems)) for row in batch.rows]
+    warnings = [f"{row.name}: {each['message']} [{each['code']}]" for row in batch.rows for each in row.warnings]
+    _write("yfq batch", cases, warnings, file)

@@ -1,7 +1,7 @@
 """Self-contained HTML pages."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 import jinja2
@@ -19,12 +19,21 @@ if TYPE_CHECKING:
     from ..workflows.train.run import Training
 
 
+def _frames_of_findings(result: Result) -> list[tuple[list[str], Still]]:
+    """Each frame once, with the codes that it shows."""
+    frames: dict[int, tuple[list[str], Still]] = {}
+    for code, still in result.finding_stills.items():
+        frames.setdefault(still.score.frame, ([], still))[0].append(code)
+    return list(frames.values())
+
+
 def _pictures(still: Still) -> dict[str, str]:
-    files = {name: encode(pixels, "jpeg", 960) for name, pixels in views(still).items()}
+    """Both sides at their full size, for the viewer."""
+    files = {name: encode(pixels, "jpeg", 960 if name == "damage" else None) for name, pixels in views(still).items()}
     return {name: "data:image/jpeg;base64," + base64.b64encode(data).decode() for name, data in files.items()}
 
 
-def _render(template: str, file: TextIO, **values: Any) -> None:
+def _render(template: str, file: TextIO, short: Callable[[str], str] = str, **values: Any) -> None:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -32,7 +41,8 @@ def _render(template: str, file: TextIO, **values: Any) -> None:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     pages.globals.update(words=wording, timecode=timecode, count=count, pictures=_pictures, version=HEADER["version"])
-    file.writelines(pages.get_template(template).generate(plotly=get_plotlyjs(), **values))
+    pages.globals.update(frames_of_findings=_frames_of_findings)
+    file.writelines(pages.get_template(template).generate(plotly=get_plotlyjs(), short=short, **values))
 
 
 def write_result(result: Result, file: TextIO, verdict: "Verdict | None" = None) -> None:
@@ -41,8 +51,9 @@ def write_result(result: Result, file: TextIO, verdict: "Verdict | None" = None)
         if rule.statistic not in (None, "std"):
             limits.setdefault(rule.key, []).append(rule.limit if rule.level is None else rule.level)
     figures = [charts.timeline(result, f, limits[f.key]) for f in result.features if f.key in limits]
-    lines = terminal.headline(result)
-    _render("comparison.html", file, result=result, verdict=verdict, lines=lines, figures=figures, keys=list(limits))
+    said = {"lines": terminal.headline(result), "answer": verdict is not None and terminal.answer_of(verdict)}
+    short = wording.shortening(result.reference.path, [result.distorted.path])
+    _render("comparison.html", file, short, result=result, verdict=verdict, figures=figures, keys=list(limits), **said)
 
 
 def _rules(verdict: "Verdict | None") -> Sequence[Any]:
@@ -57,7 +68,8 @@ def write_verdict(verdict: "Verdict", file: TextIO) -> None:
 
 def write_ladder(ladder: "Ladder", file: TextIO) -> None:
     said = {"lines": terminal.findings(ladder), "remarks": terminal.remarks(ladder)}
-    _render("ladder.html", file, ladder=ladder, figures=[charts.rate_quality(ladder)], **said)
+    short = wording.shortening(ladder.rungs[0].result.reference.path, [rung.path for rung in ladder.rungs])
+    _render("ladder.html", file, short, ladder=ladder, figures=[charts.rate_quality(ladder, short)], **said)
 
 
 def write_training(training: "Training", file: TextIO) -> None:

@@ -1,4 +1,4 @@
-"""Summaries as lines of plain text. The first line answers the question."""
+"""Summaries as lines of plain text. The first line answers the question, and the findings follow it."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..metrics.base import Metric
-from ..notices import count, printable, timecode
+from ..metrics.base import Feature, Metric
+from ..metrics.registry import select
+from ..notices import Notice, count, printable, timecode
 from ..pipeline.result import Result
-from .wording import digest, figure, origin, pairing, stream, way
+from .wording import digest, figure, origin, pairing, shortening, sound, stream, way
 
 if TYPE_CHECKING:
     from ..workflows.batch.run import BatchResult
@@ -51,36 +52,64 @@ def headline(result: Result) -> list[str]:
     return lines + list(filter(None, [origin(result.model), *result.notes]))
 
 
+def _warnings(notices: Sequence[Notice]) -> list[str]:
+    return [f"warning: {notice.message} [{notice.code}]" for notice in notices]
+
+
 def _facts(result: Result) -> list[str]:
     rows = [
         (name, f"{info.path}: {stream(info)}")
         for name, info in (("reference", result.reference), ("distorted", result.distorted))
     ]
     rows += [("converted", line) for line in result.conversions]
+    rows += [("sound", line) for line in sound(result)]
     return _table([*rows, ("paired", f"{pairing(result)}, at {result.fps:.0f} frames a second")], "<<")
 
 
-def of_result(result: Result) -> list[str]:
-    shown = digest(result.features)
+def _measurements(result: Result, shown: Sequence[Feature]) -> list[str]:
     rows = [(f.key, *(figure(result.pooled[f.key][name]) for name in ("mean", "min", "max")), way(f)) for f in shown]
-    hidden = len(result.features) - len(shown)
-    more = [f"and {hidden} more in the logs (-o or --json)"] if hidden else []
-    return [
-        *headline(result),
-        "",
-        *_table([("", "mean", "min", "max", ""), *rows], "<>>><"),
-        *more,
-        "",
-        *_facts(result),
-    ]
+    return _table([("", "mean", "min", "max", ""), *rows], "<>>><")
 
 
-def of_verdict(verdict: "Verdict") -> list[str]:
+def of_result(result: Result, asked: Sequence[str] = (), verbose: bool = False) -> list[str]:
+    """``asked`` are the metrics that the user named. Those that only the model brought in show if ``verbose``."""
+    keys = {result.lead.key, *(feature.key for name in asked for feature in select(name).features)}
+    shown = [feature for feature in digest(result.features) if verbose or not result.model or feature.key in keys]
+    table = [*_measurements(result, shown), ""] if shown != [result.lead] or verbose or not result.model else []
+    if table and (hidden := len(result.features) - len(shown)):
+        table.insert(-1, f"and {hidden} more in the logs (-o or --json)")
+    answer, *details = headline(result)
+    return [answer, *_warnings(result.warnings), *details, "", *table, *_facts(result)]
+
+
+def answer_of(verdict: "Verdict") -> str:
     total, failed = len(verdict.outcomes), len(verdict.failures)
     answer = f"FAIL: {failed} of {count(total, 'rule')} failed" if failed else f"PASS: {count(total, 'rule')} passed"
-    outcomes = sorted(verdict.outcomes, key=lambda outcome: outcome.passed)
-    rows = [("pass" if outcome.passed else "FAIL", outcome.rule, outcome.message) for outcome in outcomes]
-    return [answer, *_table(rows, "<<<"), "", *headline(verdict.result), "", *_facts(verdict.result)]
+    return answer + (f", {len(verdict.not_checked)} not checked" if verdict.not_checked else "")
+
+
+def of_verdict(verdict: "Verdict", verbose: bool = False) -> list[str]:
+    """Measures that found nothing share a line, unless ``verbose``."""
+    result, said = verdict.result, [outcome.message for outcome in verdict.failures]
+    rows = [("FAIL", outcome.rule, outcome.message) for outcome in verdict.failures]
+    passed = [outcome for outcome in verdict.outcomes if outcome.passed]
+    clean = [outcome.rule for outcome in passed if not verbose and outcome.rule.endswith("<=0") and not outcome.value]
+    others = [notice for notice in result.warnings if not any(notice.message in message for message in said)]
+    reasons = dict.fromkeys(verdict.not_checked.values())
+    skipped = {why: [rule for rule, own in verdict.not_checked.items() if own == why] for why in reasons}
+    return [
+        answer_of(verdict),
+        *_table(rows, "<<<"),
+        *_warnings(others),
+        *(f"not checked: {', '.join(rules)}: {why}" for why, rules in skipped.items()),
+        *_table([("pass", each.rule, each.message) for each in passed if each.rule not in clean], "<<<"),
+        *([f"pass  none of: {', '.join(rule.removesuffix('<=0') for rule in clean)}"] if clean else []),
+        "",
+        *headline(result),
+        "",
+        *([*_measurements(result, digest(result.features)), ""] if verbose else []),
+        *_facts(result),
+    ]
 
 
 def findings(ladder: "Ladder") -> list[str]:
@@ -118,11 +147,13 @@ def remarks(ladder: "Ladder") -> dict[str, str]:
 
 def of_ladder(ladder: "Ladder") -> list[str]:
     axis, said, first = f"{ladder.feature.key}.{ladder.statistic}", remarks(ladder), ladder.rungs[0].result
+    short = shortening(first.reference.path, [rung.path for rung in ladder.rungs])
     rungs = [rung for group in ladder.groups.values() for rung in group]
-    rows = [(r.group, r.size, f"{r.bitrate_kbps:.0f}", figure(r.quality), said[r.path], r.path) for r in rungs]
+    rows = [(r.group, r.size, f"{r.bitrate_kbps:.0f}", figure(r.quality), said[r.path], short(r.path)) for r in rungs]
     table = _table([("group", "size", "kb/s", axis, "", "file"), *rows], "<>>><<")
     notes = [f"{axis}: {way(ladder.feature)}; a negative BD-rate is a saving", origin(first.model), *first.notes]
-    return [*findings(ladder), "", *table, "", *filter(None, notes)]
+    answers = map(short, [*findings(ladder), *_warnings(ladder.warnings)])
+    return [*answers, "", *table, "", *filter(None, notes)]
 
 
 def of_batch(batch: "BatchResult") -> list[str]:

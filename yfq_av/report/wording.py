@@ -1,7 +1,9 @@
 """Words and numbers that the terminal and the pages share."""
 
 import math
-from collections.abc import Mapping
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..media.stream import StreamInfo
@@ -53,6 +55,33 @@ def pairing(result: Result) -> str:
         ", ".join(facts + [f"{number} {name}" for name, number in tallies.items() if number])
         + f" (align {found.method})"
     )
+
+
+def sound(result: Result) -> list[str]:
+    """A line for each track of the encode."""
+    lines = []
+    for track in result.audio:
+        name = f"track {track.track}: " if len(result.audio) > 1 else ""
+        if track.offset_ms is None:
+            lines.append(f"{name}not checked: {track.not_checked}")
+        else:
+            lines.append(f"{name}offset {round(track.offset_ms):+} ms against the picture (late is positive)")
+    return lines
+
+
+def shortening(reference: str, encodes: Sequence[str]) -> Callable[[str], str]:
+    """Takes the folder that all the files share out of a text, and any more that several encodes share."""
+    short = {path: path.removeprefix(_shared_folder([reference, *encodes])) for path in (reference, *encodes)}
+    if len(encodes) > 1:
+        short |= {path: path.removeprefix(_shared_folder(encodes)) for path in encodes}
+    paths = re.compile("|".join(map(re.escape, sorted(short, key=len, reverse=True))))
+    return lambda text: paths.sub(lambda found: short[found[0]], text)
+
+
+def _shared_folder(paths: Sequence[str]) -> str:
+    """As it is written in them, with its last slash."""
+    folders = (paths[0][: k + 1] for k, letter in enumerate(paths[0]) if letter in ("/", os.sep))
+    return max((folder for folder in folders if all(path.startswith(folder) for path in paths)), key=len, default="")
 
 
 def digest(features: tuple[Feature, ...]) -> list[Feature]:

@@ -1,5 +1,6 @@
 """A source joined to a track: decoded on its own thread, with a way back to the frames that were passed over."""
 
+import contextlib
 from collections.abc import Generator
 from functools import partial
 
@@ -15,6 +16,7 @@ from .track import Feed, Track
 
 _ROOM = 48 << 20
 _DECODED_TAIL = 64
+_DECODED_AGAIN = 1500
 
 
 class Reader:
@@ -36,6 +38,14 @@ class Reader:
     def _again(self, seconds: float) -> Generator[DecodedFrame, None, None]:
         lead_in = LEAD_IN * self.track.interval * self._fields if self._how else 0.0
         yield from deinterlace(self.source.access.frames_at(seconds - lead_in), self._how)
+
+    def frame_again(self, number: int) -> DecodedFrame | None:
+        """After the pass. None where that would take more than a seek."""
+        if not self.source.access.can_seek and (self.source.location.is_pipe or number > _DECODED_AGAIN):
+            return None
+        frames = self.source.access.frames_from(max(number - (LEAD_IN if self._how else 0), 0))
+        with contextlib.closing(frames):
+            return next((decoded for decoded in deinterlace(frames, self._how) if decoded.number >= number), None)
 
     def finish(self, to_the_end: bool) -> int:
         """Learn the stream's length, and return how many of its frames the track never read.

@@ -64,7 +64,7 @@ class Plan:
         colours = [colour_of(side.first) for side in sides]
         own = [Recipe(f, self.size, options.scaler, c) for f, c in zip(registration.framings, colours, strict=True)]
         mismatched = colours[0].transfer != colours[1].transfer and any(colour.is_hdr for colour in colours)
-        self.tone_mapped = mismatched or needs.own
+        self.transfers_differ, self.tone_mapped = mismatched, mismatched or needs.own
 
         depth, layout = max(colour.depth for colour in colours), self._layout(own) if needs.chroma else None
         common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in own]

@@ -1,6 +1,6 @@
 """One pass over one video stream, which survives damage and keeps count of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,6 +87,8 @@ class Decoder:
         self.tally = Tally()
         self.skim = False
         """Set it to stop decoding: the remaining packets are only counted."""
+        self.on_other_packet: Callable[[av.Packet[Any]], None] | None = None
+        """Called with the packets of the other streams."""
         codec = self.stream.codec_context
         codec.thread_type, codec.thread_count = "AUTO", threads
         codec.options = {"max_pixels": str(MAX_PIXELS)}
@@ -106,6 +108,8 @@ class Decoder:
                         tally.packets, tally.reach = tally.packets + 1, (packet.pos or 0) + packet.size
                         tally.bytes += 0 if packet.is_discard else packet.size
                         yield packet
+                    elif self.on_other_packet:
+                        self.on_other_packet(packet)
                 break
             except (av.FFmpegError, OSError):
                 tally.errors += failures == 0

@@ -16,10 +16,12 @@ from ...notices import Notice
 from ...options import SIZE_LIMIT, Options
 from ..filters import fraction
 from ..pixels import byte_size
+from ..sound.envelope import Envelope
+from ..sound.listener import Listener
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .access import RandomAccess
 from .background import in_background
-from .container_crop import container_crop
+from .container_facts import ContainerFacts, container_facts
 from .damage import Declared, damage_notices
 from .decoder import Decoder, moving_pictures
 from .location import Raw, locate
@@ -43,6 +45,8 @@ class Source:
         self._frames = 0
         self._warming: Future[None] | None = None
         self._changes: list[tuple[int, str]] = []
+        self._listener = Listener(self._decoder.container, self._decoder.may_splice) if options.audio else None
+        self._decoder.on_other_packet = self._listener.add if self._listener else None
         try:
             self._inspect(raw)
         except BaseException:
@@ -56,7 +60,8 @@ class Source:
         self._rate = _declared_rate(stream)
         self._interval = float(1 / (self._rate or 25))
         self._declared = Declared(decoder, self.location.pictures, self._interval)
-        self._margins = container_crop(stream) if decoder.family in ("mov", "matroska") else (0, 0, 0, 0)
+        facts = container_facts(stream) if decoder.family in ("mov", "matroska", "mpegts") else ContainerFacts()
+        self._margins, self._has_dolby_vision = facts
         self._sample_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
         self._clock = decoder.clock(self._interval)
         self._rest = self._counted(decoder.timed_frames(self._clock))
@@ -94,6 +99,7 @@ class Source:
             sample_aspect=self._sample_aspect,
             margins=self._margins,
             frames=self.expected_frames,
+            has_dolby_vision=self._has_dolby_vision,
             lead=0.0 if first.time is None or start is None else min(max(first.time - start / 1e6, 0), 60),
         )
 
@@ -142,6 +148,15 @@ class Source:
             decode_errors=tally.errors,
             truncated=self._declared.is_short(self._decoder),
         )
+
+    @property
+    def is_read_through(self) -> bool:
+        return self._decoder.tally.complete
+
+    def sound(self) -> list[Envelope | None]:
+        """Each track as far as the one full pass has come, or None for one that cannot be decoded."""
+        origin = (self._start or 0) / 1e6 if self._first.time is None else self._first.time
+        return self._listener.finish(origin) if self._listener else []
 
     def notices(self) -> list[Notice]:
         info, name = self.info(), self.location.name

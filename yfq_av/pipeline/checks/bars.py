@@ -1,23 +1,23 @@
 """Whether the bars that were cropped stay black. A film may open up to the whole frame for a few scenes."""
 
-from dataclasses import replace
-
 from ...media.conform.plan import CroppedBars
 from ...media.stream import DecodedFrame, StreamHeader
 from ...media.survey.luma import LumaReader
 from ...metrics.base import Pair
-from ...notices import Notice, Span, listed
+from ...notices import Notice, listed
+from .base import Spans
 
 _RINGING = 4
 """Lines of a bar that a lossy reference may light up next to its picture."""
 
 
 class BarsCheck:
+    looks_a_second: int | None = 3
+
     def __init__(self, reference: StreamHeader, distorted: str, bars: CroppedBars) -> None:
         self._names, self._inside = (reference.name, distorted), bars.inside
         self._read_luma = LumaReader(reference, bars.framing)
-        self._spans: list[Span] = []
-        self._was_lit = False
+        self._spans = Spans()
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> bool:
         inside = self._inside
@@ -28,11 +28,7 @@ class BarsCheck:
         return False
 
     def add(self, frame: int, time: float, evidence: bool) -> None:
-        if evidence and self._was_lit:
-            self._spans[-1] = replace(self._spans[-1], last_frame=frame, end=time)
-        elif evidence:
-            self._spans.append(Span(frame, frame, time, time))
-        self._was_lit = evidence
+        self._spans.add(frame, time, evidence)
 
     def notices(self) -> list[Notice]:
         if not self._spans:

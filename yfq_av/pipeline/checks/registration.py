@@ -65,6 +65,8 @@ class _Run:
 
 
 class RegistrationCheck:
+    looks_a_second: int | None = 3
+
     def __init__(self, reference: str, distorted: str, is_scaled: bool) -> None:
         self._least = _LEAST_WHEN_SCALED if is_scaled else _LEAST_DISPLACEMENT
         self._names = reference, distorted

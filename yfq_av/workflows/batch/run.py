@@ -12,7 +12,7 @@ from ...metrics.base import Feature
 from ...options import Options, from_text
 from ...pipeline.comparison import Progress
 from ...pipeline.metric_set import MetricSet
-from ...pipeline.result import HEADER
+from ...pipeline.result import HEADER, jsonable
 from ..gate.policy import Policy, make_policy
 from ..tables import PAIR_NAMES, Row, read_table
 from .job import Job, Outcome, make_job
@@ -45,6 +45,8 @@ class BatchRow:
     rules: Sequence[Mapping[str, Any]] = ()
     warnings: Sequence[Mapping[str, str]] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
+    audio: Sequence[Mapping[str, Any]] = ()
+    not_checked: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def problems(self) -> list[str]:
@@ -67,7 +69,7 @@ class BatchResult:
 
     def to_dict(self) -> dict[str, Any]:
         counts = {status: self.count(status) for status in ("ok", "passed", "failed", "error")}
-        rows = [asdict(row) | {"rules": list(row.rules), "warnings": list(row.warnings)} for row in self.rows]
+        rows = [jsonable(asdict(row)) for row in self.rows]
         return {**HEADER, "model": self.model, "counts": counts, "resumed": self.resumed, "rows": rows}
 
 
@@ -92,6 +94,7 @@ def batch(
     *,
     policy: PathLike | None = None,
     integrity: bool | None = None,
+    strict: bool | None = None,
     workers: int = 0,
     scheduler: str | None = None,
     state: PathLike | None = None,
@@ -103,7 +106,7 @@ def batch(
 
     Parameters
     ----------
-    require, policy, integrity
+    require, policy, integrity, strict
         As for `check`. With none of them, the pairs are only scored.
     workers : int
         Local processes. The default is one per core.
@@ -116,8 +119,11 @@ def batch(
     """
     if not isinstance(workers, int) or workers < 0:
         raise OptionError(f"--workers is a whole number of 0 or more, not {workers!r}")
-    gated = bool(require or policy or integrity)
-    rules = make_policy(policy, require, integrity, options) if gated else Policy((), Options.from_keywords(**options))
+    gated = bool(require or policy or integrity or strict)
+    if gated:
+        rules = make_policy(policy, require, integrity, strict, options)
+    else:
+        rules = Policy((), Options.from_keywords(**options))
     metric_set, rows = MetricSet(rules.options.metrics, rules.options.model, rules.keys), read_manifest(manifest)
     state = state or state_path(manifest)
     check_outputs([state], [manifest, *named_files(rows)])
@@ -161,4 +167,5 @@ def _summary(row: Row, outcome: Outcome) -> BatchRow:
     status = "failed" if not outcome["passed"] else "passed" if outcome["rules"] else "ok"
     parts = {key: outcome[key] for key in ("pooled_metrics", "alignment", "rules", "warnings")}
     parts |= {key: outcome["distorted"][key] for key in ("frames", "bitrate_kbps")}
+    parts |= {key: outcome[key] for key in ("audio", "not_checked") if key in outcome}  # Older states lack them.
     return BatchRow(*names, status, columns=columns, **parts)

@@ -2,16 +2,18 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ...errors import OptionError, YfqError
 from ...files import PathLike
 from ...options import Options, suggestion
+from ...pipeline.findings import FINDINGS
 from ..text import read_text, to_path
-from .rules import Rule, parse_rule, with_integrity
+from .rules import Rule, forbidding, limits_the_sound, parse_rule, with_integrity
 
 VERSION = 1
+_SWITCHES = ("integrity", "strict")
 _SYNONYMS = {"metric": "metrics", "rules": "require"}
 
 
@@ -29,19 +31,33 @@ class Policy:
 
 
 def make_policy(
-    path: PathLike | None, require: str | Sequence[str], integrity: bool | None, options: Mapping[str, Any]
+    path: PathLike | None,
+    require: str | Sequence[str],
+    integrity: bool | None,
+    strict: bool | None,
+    options: Mapping[str, Any],
 ) -> Policy:
-    """Rules add up. Options of the call win over those of the file."""
+    """Rules add up. Switches and options of the call win over those of the file."""
     stored = _read(path) if path is not None else {}
     rules = [
         parse_rule(text) for text in (*stored.pop("require", ()), *([require] if isinstance(require, str) else require))
     ]
-    default = stored.pop("integrity", True)
-    if default if integrity is None else integrity:
+    stored_integrity, stored_strict = stored.pop("integrity", True), stored.pop("strict", False)
+    settings = Options.from_keywords(**{**stored, **options})
+    if limits_the_sound(rules):
+        if settings.audio is False:
+            raise OptionError("a rule is about the sound, but audio is off")
+        # Whoever writes such a rule must not be told PASS when it could not be judged.
+        rules = forbidding(rules, ["audio_missing", "audio_not_checked"])
+    if stored_integrity if integrity is None else integrity:
         rules = with_integrity(rules)
+    if stored_strict if strict is None else strict:
+        rules = forbidding(rules, FINDINGS)
     if not rules:
         raise OptionError("there is nothing to check: integrity is off, and no rule is given")
-    return Policy(tuple(rules), Options.from_keywords(**{**stored, **options}))
+    return Policy(
+        tuple(rules), replace(settings, audio=settings.audio is not False, metadata=settings.metadata is not False)
+    )
 
 
 def _read(path: PathLike) -> dict[str, Any]:
@@ -50,7 +66,7 @@ def _read(path: PathLike) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise OptionError(f"{path}: is not a TOML policy: {error}") from error
     stored = {_SYNONYMS.get(name := key.lower().replace("-", "_"), name): value for key, value in document.items()}
-    known = ["require", "integrity", "version", *(field.name for field in fields(Options))]
+    known = ["require", *_SWITCHES, "version", *(field.name for field in fields(Options))]
     try:
         if len(stored) < len(document):
             raise OptionError("a setting is given twice")
@@ -63,11 +79,11 @@ def _read(path: PathLike) -> dict[str, Any]:
             raise OptionError("is empty; rules go in require = [...]")
         require = stored.pop("require", [])
         require = [require] if isinstance(require, str) else require
-        if not isinstance(require, list) or not isinstance(stored.get("integrity", True), bool):
-            raise OptionError("require is a list of rules in quotes, and integrity is true or false")
+        if not isinstance(require, list) or not all(isinstance(stored.get(key, True), bool) for key in _SWITCHES):
+            raise OptionError("require is a list of rules in quotes, and integrity and strict are true or false")
         if isinstance(stored.get("model"), str) and stored["model"] not in ("auto", "default", "none"):
             stored["model"] = to_path(stored["model"], path)
-        Options(**{key: value for key, value in stored.items() if key != "integrity"})
+        Options(**{key: value for key, value in stored.items() if key not in _SWITCHES})
         return stored | {"require": [parse_rule(text).text for text in require]}
     except YfqError as error:
         raise OptionError(f"{path}: {error}") from error

@@ -1,5 +1,6 @@
 """The language of rules: ``score.p1>=70``, ``score.run_below(80)<=0.5s``, ``dropped<=2``."""
 
+import math
 import operator
 import re
 from collections.abc import Callable, Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 
 from ...errors import OptionError
 from ...options import suggestion
+from ...pipeline.findings import DEFECTS, FINDINGS, SOUND
 from ...pipeline.pooling import STATISTICS, is_statistic
 from ..text import to_number
 
@@ -34,7 +36,7 @@ _RULE = re.compile(r"(\w+)(?:\.([\w.]+?)(?:\((.+)\))?)?(>=|<=|==|>|<)(.+?)(s|%|f
 
 @dataclass(frozen=True)
 class Rule:
-    """``statistic`` is None for an integrity rule. ``level`` is the threshold of a run, and ``seconds`` its unit."""
+    """``statistic`` is None for a plain measure. ``level`` is the threshold of a run, and ``seconds`` its unit."""
 
     text: str
     key: str
@@ -56,7 +58,7 @@ def parse_rule(given: str) -> Rule:
         hint = "" if re.search("[<>=]", text) else ", in quotes so that the shell leaves > alone"
         raise OptionError(f'cannot read the rule {given!r}; write it like "score.mean>=90"{hint}')
     key, statistic, level, comparison, _, unit = match.groups()
-    if key in INTEGRITY:
+    if key in (*INTEGRITY, *FINDINGS):
         if statistic or unit == "s" or (unit == "%" and key != "coverage"):
             raise OptionError(f'the rule {given!r}: {key} is one number, as in "dropped<=2" or "coverage>=0.99"')
         limit /= 100 if unit == "%" else 1
@@ -72,7 +74,7 @@ def parse_rule(given: str) -> Rule:
         raise OptionError(f"the rule {given!r} has the unknown statistic {statistic!r}{hint}")
     if level or unit:
         raise OptionError(f"the rule {given!r}: only run_below and run_above take a level or a unit")
-    if not statistic and (hint := suggestion(key, INTEGRITY)):
+    if not statistic and (hint := suggestion(key, (*INTEGRITY, *FINDINGS))):
         raise OptionError(f"the rule {given!r} has the unknown name {key!r}{hint}")
     return Rule(text, key, statistic or "mean", comparison, limit)
 
@@ -82,4 +84,14 @@ def with_integrity(rules: Sequence[Rule]) -> list[Rule]:
     named = {rule.key for rule in rules}
     # Dropped frames lower the coverage. Where some are allowed, only the two ends are held to account.
     ends = [] if named & {"coverage", "missing"} else ["missing<=0" if "dropped" in named else "coverage>=1"]
-    return [*rules, *map(parse_rule, [*ends, *(f"{key}<=0" for key in INTEGRITY[2:] if key not in named)])]
+    return forbidding([*rules, *map(parse_rule, ends)], (*INTEGRITY[2:], *DEFECTS))
+
+
+def forbidding(rules: Sequence[Rule], measures: Sequence[str]) -> list[Rule]:
+    """The rules, and one that allows none of each of these measures that they leave out."""
+    named = {rule.key for rule in rules}
+    return [*rules, *(parse_rule(f"{key}<=0") for key in measures if key not in named)]
+
+
+def limits_the_sound(rules: Sequence[Rule]) -> bool:
+    return any(rule.key in SOUND and not rule.holds(math.inf) for rule in rules)

@@ -1,17 +1,18 @@
 """Holding a result against its rules."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...files import PathLike
 from ...notices import Notice, Span, count
 from ...pipeline.comparison import Comparison, Progress, begin
+from ...pipeline.findings import FINDINGS
 from ...pipeline.pooling import statistic
 from ...pipeline.result import Result, jsonable
+from ...runs import stretches
 from .policy import Policy, make_policy
 from .rules import Rule
 
@@ -41,10 +42,14 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `check` found. It is true if every rule passed."""
+    """What `check` found. It is true if every rule that could be judged passed.
+
+    ``not_checked`` has the others, each with the reason. They are not among the ``outcomes``.
+    """
 
     result: Result
     outcomes: tuple[Outcome, ...]
+    not_checked: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
@@ -70,21 +75,24 @@ def check(
     *,
     policy: PathLike | None = None,
     integrity: bool | None = None,
+    strict: bool | None = None,
     worst_frames: int = 0,
     progress: Progress | None = None,
     **options: Any,
 ) -> Verdict:
     """Score an encode, and hold it against rules such as ``"score.mean>=90"``.
 
-    ``policy`` is a TOML file of rules and options. The integrity rules are on unless it or ``integrity`` says
-    otherwise. The other arguments are those of `compare`. A failed rule raises nothing; a mistyped one does.
+    ``policy`` is a TOML file of rules and options. The rules against lost frames, wrong colours and broken sound are
+    on unless it or ``integrity`` says otherwise. ``strict`` also fails what may be intended, such as a logo, a crop
+    or no sound. The other arguments are those of `compare`. A failed rule
+    raises nothing; a mistyped one does.
 
     Examples
     --------
     >>> check("samples/reference.mp4", "samples/x264_360p_crf22.mp4", ["score.mean>=80"]).passed
     True
     """
-    rules = make_policy(policy, require, integrity, options)
+    rules = make_policy(policy, require, integrity, strict, options)
     with start(reference, distorted, rules, worst_frames, progress) as comparison:
         return judge(comparison.result(), rules.rules)
 
@@ -98,17 +106,32 @@ def start(
 
 
 def judge(result: Result, rules: Sequence[Rule]) -> Verdict:
-    outcomes = [
-        (_integrity if rule.statistic is None else _pooled if rule.level is None else _run)(result, rule)
-        for rule in rules
-    ]
+    # What was found in one track stands, though another could not be checked.
+    unknown = result.not_checked.keys() - {notice.code for notice in result.warnings}
+    not_checked = {rule.text: result.not_checked[rule.key] for rule in rules if rule.key in unknown}
+    outcomes = [_judge_rule(result, rule) for rule in rules if rule.text not in not_checked]
     directions = {feature.key: feature.direction for feature in result.features}
     doubts = [
         Notice("rule_direction", f"the rule {rule.text} may be backwards: {directions[rule.key]} is better")
         for rule in rules
         if rule.statistic not in (None, "std") and directions[rule.key] == _rewards(rule)
     ]
-    return Verdict(replace(result, warnings=(*result.warnings, *doubts)), tuple(outcomes))
+    return Verdict(replace(result, warnings=(*result.warnings, *doubts)), tuple(outcomes), not_checked)
+
+
+def _judge_rule(result: Result, rule: Rule) -> Outcome:
+    if rule.statistic is None:
+        return _finding(result, rule) if rule.key in FINDINGS else _integrity(result, rule)
+    return _pooled(result, rule) if rule.level is None else _run(result, rule)
+
+
+def _finding(result: Result, rule: Rule) -> Outcome:
+    """Its measure is the number of places where it was found."""
+    notices = [notice for notice in result.warnings if notice.code == rule.key]
+    places = sum(len(notice.spans) or 1 for notice in notices)
+    spans = tuple(span for notice in notices for span in notice.spans)[:_SHOWN]
+    said = "; ".join(notice.message for notice in notices) or "none was found"
+    return Outcome(rule.text, rule.holds(places), places, said, () if rule.holds(places) else spans)
 
 
 def _rewards(rule: Rule) -> str | None:
@@ -127,11 +150,6 @@ def _outcome(rule: Rule, value: float, said: str, spans: Sequence[Span], why: Se
     return Outcome(rule.text, False, value, "; ".join([said, *where, *why]), tuple(shown))
 
 
-def _stretches(mask: NDArray[Any]) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
-
-
 def _span(result: Result, start: int, stop: int) -> Span:
     frames, times = result["frameNum"], result["time"]
     return Span(int(frames[start]), int(frames[stop - 1]), float(times[start]), float(times[stop - 1]))
@@ -148,9 +166,9 @@ def _figure(value: float, rule: Rule) -> str:
 def _pooled(result: Result, rule: Rule) -> Outcome:
     values: Any = result[rule.key]
     value = statistic(values, rule.statistic or "")
-    stretches = [] if rule.statistic == "std" else _stretches(np.logical_not(rule.holds(values)))
-    stretches.sort(key=lambda stretch: -np.abs(values[slice(*stretch)] - rule.limit).sum())
-    spans = [_span(result, *stretch) for stretch in stretches]
+    beyond = [] if rule.statistic == "std" else stretches(np.logical_not(rule.holds(values)))
+    beyond.sort(key=lambda stretch: -np.abs(values[slice(*stretch)] - rule.limit).sum())
+    spans = [_span(result, *stretch) for stretch in beyond]
     return _outcome(rule, value, f"{rule.key}.{rule.statistic} is {_figure(value, rule)}", spans)
 
 
@@ -159,8 +177,8 @@ def _run(result: Result, rule: Rule) -> Outcome:
     # A run lasts until the next scored frame, which also makes up for --subsample.
     clock = result["time" if rule.seconds else "frameNum"]
     clock = np.append(clock, clock[-1] + (1 / (result.distorted.frame_rate or 25) if rule.seconds else 1))
-    stretches = _stretches(~(values >= rule.level if below else values <= rule.level))
-    lengths = sorted(((round(float(clock[b] - clock[a]), 6), a, b) for a, b in stretches), reverse=True)
+    runs = stretches(~(values >= rule.level if below else values <= rule.level))
+    lengths = sorted(((round(float(clock[b] - clock[a]), 6), a, b) for a, b in runs), reverse=True)
     value = lengths[0][0] if lengths else 0.0
     length = f"{value:.3f} s" if rule.seconds else count(int(value), "frame")
     said = f"the longest run of {rule.key} {'below' if below else 'above'} {rule.level:g} is {length}"

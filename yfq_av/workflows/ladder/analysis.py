@@ -37,7 +37,15 @@ class Rung:
         log = self.result.to_dict(frames=False)
         shared = {
             key: log[key]
-            for key in ("pooled_metrics", "aggregate_metrics", "alignment", "geometry", "conversions", "warnings")
+            for key in (
+                "pooled_metrics",
+                "aggregate_metrics",
+                "alignment",
+                "geometry",
+                "audio",
+                "conversions",
+                "warnings",
+            )
         }
         return {**log["distorted"], **jsonable(own), **shared}
 

@@ -1,0 +1,34 @@
+"""The error of each small region of a pair, from level 2 of its Haar pyramids."""
+
+import numpy as np
+
+from .jit import kernel
+from .layout import A, Array, D, H, V
+
+TILE = 2
+"""Cells a side. A cell is 8x8 pixels."""
+
+
+@kernel
+def tile_moments(x: Array, y: Array, width: int, weights: tuple[float, float, float]) -> Array:
+    """For each tile, at a quarter of the picture's size: the mean squared error, and the reference's mean and square.
+
+    ``weights`` turn the bands H and V, D, and A into levels.
+    """
+    rows, columns = x.shape[1] // TILE, width // TILE
+    straight, diagonal, unit = np.float32(weights[0] ** 2), np.float32(weights[1] ** 2), np.float32(weights[2])
+    out, line = np.zeros((3, rows, columns), np.float32), np.empty((3, width), np.float32)
+    share = np.float32(1 / TILE**2)
+    for i in range(rows * TILE):
+        for j in range(width):
+            h, v, d = x[H, i, j] - y[H, i, j], x[V, i, j] - y[V, i, j], x[D, i, j] - y[D, i, j]
+            a = (x[A, i, j] - y[A, i, j]) * unit
+            line[0, j] = (h * h + v * v) * straight + d * d * diagonal + a * a
+        for j in range(width):
+            h, v, d, a = x[H, i, j], x[V, i, j], x[D, i, j], x[A, i, j] * unit
+            line[1, j] = a
+            line[2, j] = (h * h + v * v) * straight + d * d * diagonal + a * a
+        for k in range(3):
+            for j in range(columns):
+                out[k, i // TILE, j] += (line[k, TILE * j] + line[k, TILE * j + 1]) * share
+    return out

@@ -1,0 +1,109 @@
+"""VMAF and CAMBI, from the libvmaf filter. CAMBI is patented, and its grant covers libvmaf's own code only."""
+
+import gc
+import json
+import math
+import re
+import tempfile
+from collections import deque
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+
+from ..errors import InputError, OptionError
+from ..picture import Picture
+from .conform.plan import Plan
+from .native import MetadataMeter, to_frame
+from .pixels import colour_of
+
+_CHUNK = 48
+_CAMBI_LEAST_SIZE, _CAMBI_LEAST_SIDE = (180, 150), 216
+"""libvmaf refuses an encode that is smaller than the first, and one with no side as long as the second."""
+_V1_DEPTH = 10
+"""Netflix's advice for the v1 models, whatever the encode's own depth."""
+
+
+class Context(NamedTuple):
+    """How many frames before and after one its value depends on."""
+
+    before: int
+    after: int
+
+
+def libvmaf_meter(version: str | None, plan: Plan, rate: float, cores: int, context: Context) -> "LogMeter":
+    """For a built-in model, or with no ``version`` for CAMBI alone."""
+    threads = {"n_threads": cores if cores > 1 else 0}
+    if version is None:
+        feature = ":".join(["name=cambi", *_encode_facts(plan, "cambi")])
+        return LogMeter({"model": "", "feature": feature, **threads}, "cambi", rate, context)
+    if not re.fullmatch(r"[\w.]+", version):
+        raise OptionError(f"vmaf: version is the name of a model built into libvmaf, not {version!r}")
+    if not version.startswith("vmaf_v1."):
+        return LogMeter({"model": f"version={version}", **threads}, "vmaf", rate, context)
+    model = ":".join([f"version={version}", *(f"cambi.{fact}" for fact in _encode_facts(plan, version))])
+    return LogMeter({"model": model, **threads}, "vmaf", rate, context, _V1_DEPTH)
+
+
+def _shortfall(width: int, height: int) -> float:
+    """How many times larger a picture must be for CAMBI."""
+    return max(_CAMBI_LEAST_SIZE[0] / width, _CAMBI_LEAST_SIZE[1] / height, _CAMBI_LEAST_SIDE / max(width, height))
+
+
+def _encode_facts(plan: Plan, user: str) -> list[str]:
+    """CAMBI looks for bands at the size and the depth at which they were made, or else at the least size it takes."""
+    header, own = plan.headers[1], plan.registration.framings[1].size
+    if _shortfall(*plan.size) > 1:
+        least = "at least 180x150, with one side of 216; --size scores at another"
+        raise InputError(f"{header.name}: {plan.size[0]}x{plan.size[1]} is too small for {user}, which needs {least}")
+    factor = max(_shortfall(*own), 1)
+    width, height = (min(math.ceil(extent * factor), most) for extent, most in zip(own, plan.size, strict=True))
+    return [f"enc_width={width}", f"enc_height={height}", f"enc_bitdepth={colour_of(header.first).depth}"]
+
+
+class LogMeter(MetadataMeter):
+    """libvmaf tells nothing until its graph is freed, so it runs in chunks that overlap.
+
+    Its motion features read the frames before and after, so a chunk's outermost frames are only context.
+    """
+
+    def __init__(
+        self, options: Mapping[str, object], key: str, rate: float, context: Context, least_depth: int = 8
+    ) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="yfq-")
+        self._log, self._least_depth = Path(self._folder.name, "log.json"), least_depth
+        super().__init__(("libvmaf", {**options, "log_path": self._log, "log_fmt": "json"}), [key], rate)
+        self._context = context
+        self._recent: deque[list[av.VideoFrame]] = deque(maxlen=sum(context))
+        self._known = 0
+
+    def push(self, first: Picture, second: Picture) -> list[list[float]]:
+        self._pushed += 1
+        frames = [to_frame(picture, self._pushed, self._least_depth) for picture in (first, second)]
+        self._recent.append(frames)
+        self._feed(frames)
+        if self._pushed % _CHUNK:
+            return []
+        results = self._results()[: -self._context.after or None]
+        self._known = self._context.before
+        for frames in self._recent:
+            self._feed(frames)
+        return results
+
+    def flush(self) -> list[list[float]]:
+        return self._results() if self._graph else []
+
+    def _results(self) -> list[list[float]]:
+        self._feed([None, None])
+        super().close()
+        gc.collect()  # A graph and its filters refer to each other.
+        frames = json.loads(self._log.read_bytes())["frames"][self._known :]
+        # libvmaf adds a feature's options to its name.
+        named = ({name.partition("_enc")[0]: value for name, value in frame["metrics"].items()} for frame in frames)
+        return [self._values(values) for values in named]
+
+    def close(self) -> None:
+        super().close()
+        gc.collect()
+        self._folder.cleanup()

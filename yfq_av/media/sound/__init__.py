@@ -1,0 +1,1 @@
+"""Sound, reduced as it streams past to what a comparison needs, and placed against the picture."""

@@ -1,0 +1,143 @@
+"""Decoding a container's sound from the packets that the pass over its video reads anyway."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import av
+import numpy as np
+
+from ..filters import Step, add_filter, fraction, new_graph
+from ..reading.timestamps import DISCONTINUITY
+from .envelope import BLOCK, HOP, RATE, Analyser, Array, Envelope
+
+_JITTER = 0.015
+"""Seconds by which a timestamp may differ from the count of samples. Beyond it a player would leave a gap, or skip."""
+_RESTART, _LONGEST_GAP = 0.5, 3600.0
+"""A jump back, or ahead, by more seconds than these is a new clock, and the sound goes on without a break."""
+
+
+class _Resampler:
+    """To `RATE`, a second at a time. PyAV's own starts threads, which hang a process that is forked later."""
+
+    def __init__(self, like: av.AudioFrame, layout: av.AudioLayout) -> None:
+        self._graph = new_graph()
+        source = {"sample_rate": like.sample_rate, "sample_fmt": like.format.name, "channel_layout": like.layout.name}
+        steps: list[Step] = [
+            ("abuffer", source),
+            ("aformat", {"sample_fmts": "flt", "sample_rates": RATE, "channel_layouts": layout.name}),
+            ("asetnsamples", {"n": RATE, "pad": 0}),
+            ("abuffersink", {}),
+        ]
+        self._source, *_, self._sink = filters = [add_filter(self._graph, step) for step in steps]
+        self._graph.link_nodes(*filters).configure()
+
+    def feed(self, frame: av.AudioFrame | None) -> Iterator[Array]:
+        self._source.push(frame)
+        with contextlib.suppress(BlockingIOError, EOFError):
+            while isinstance(part := self._sink.pull(), av.AudioFrame):
+                yield part.to_ndarray().reshape(part.samples, -1)
+
+
+class _Track:
+    def __init__(self, stream: av.AudioStream, may_splice: bool) -> None:
+        self._codec, self._unit = stream.codec_context, float(fraction(stream.time_base) or 0)
+        self._longest_gap = DISCONTINUITY if may_splice else _LONGEST_GAP
+        self._layout: av.AudioLayout | None = None
+        self._analyser: Analyser | None = None
+        self._resampler: _Resampler | None = None
+        self._form: tuple[object, ...] = ()
+        self._heard = self._clock_shift = 0.0
+        self._stretches: list[tuple[float, float]] = []
+        """Where each unbroken stretch begins: in seconds of decoded sound, and on the container's clock."""
+        self._packets = self._errors = 0
+
+    def add(self, packet: "av.Packet[Any] | None") -> None:
+        if self._codec is None:
+            return
+        self._packets += 1
+        try:
+            for frame in self._codec.decode(packet):
+                self._hear(frame)
+        except (av.FFmpegError, ValueError):
+            self._errors += 1
+
+    def _hear(self, frame: av.AudioFrame) -> None:
+        form = frame.format.name, frame.layout.name, frame.sample_rate
+        if form != self._form:  # Broadcasts change between stereo and 5.1.
+            self._resample(None)
+            self._resampler = None
+            self._layout = self._layout or frame.layout
+            self._analyser = self._analyser or Analyser(self._layout.nb_channels)
+            self._form, self._resampler = form, _Resampler(frame, self._layout)
+        time = None if frame.pts is None else frame.pts * self._unit
+        self._resample(frame)
+        self._keep_time(time)
+        self._heard += frame.samples / frame.sample_rate
+
+    def _resample(self, frame: av.AudioFrame | None) -> None:
+        if self._resampler and self._analyser:
+            for samples in self._resampler.feed(frame):
+                self._analyser.add(samples)
+
+    def _keep_time(self, time: float | None) -> None:
+        if not self._stretches:
+            self._stretches.append((0.0, time or 0.0))
+        elif time is not None:
+            jump = time + self._clock_shift - self._due
+            if not -_RESTART < jump < self._longest_gap:
+                self._clock_shift -= jump
+            elif abs(jump) > _JITTER:
+                self._stretches.append((self._heard, time + self._clock_shift))
+
+    @property
+    def _due(self) -> float:
+        heard, time = self._stretches[-1]
+        return time + self._heard - heard
+
+    def finish(self, origin: float) -> Envelope | None:
+        self.add(None)
+        with contextlib.suppress(av.FFmpegError):
+            self._resample(None)
+        if not (self._analyser and self._layout and self._stretches) or 2 * self._errors > self._packets:
+            return None
+        bands, levels = self._analyser.finish()
+        names = tuple(channel.name for channel in self._layout.channels)
+        start, end = self._stretches[0][1] - origin, self._due - origin
+        return Envelope(names, start, end, self._on_the_clock(bands, HOP), self._on_the_clock(levels, BLOCK))
+
+    def _on_the_clock(self, rows: Array, step: float) -> Array:
+        """With silence in the gaps."""
+        if len(self._stretches) == 1:
+            return rows
+        start = self._stretches[0][1]
+        sources = [*(round(heard / step) for heard, _ in self._stretches), len(rows)]
+        targets = [max(round((time - start) / step), 0) for _, time in self._stretches]
+        placed = np.zeros((max(targets) + len(rows), rows.shape[1]), np.uint8)
+        for target, first, stop in zip(targets, sources, sources[1:], strict=False):
+            part = rows[first:stop]
+            placed[target : target + len(part)] = part
+        return placed
+
+
+class Listener:
+    """One thread may add packets while another finishes."""
+
+    def __init__(self, container: av.container.InputContainer, may_splice: bool) -> None:
+        self._tracks = {stream.index: _Track(stream, may_splice) for stream in container.streams.audio}
+        self._lock = threading.Lock()
+        self._envelopes: list[Envelope | None] | None = None
+
+    def add(self, packet: "av.Packet[Any]") -> None:
+        if packet.size and (track := self._tracks.get(packet.stream_index)):
+            with self._lock:
+                if self._envelopes is None:
+                    track.add(packet)
+
+    def finish(self, origin: float) -> list[Envelope | None]:
+        """Each track, or None if it cannot be decoded. ``origin`` is the container's time of the first picture."""
+        with self._lock:
+            if self._envelopes is None:
+                self._envelopes = [track.finish(origin) for track in self._tracks.values()]
+            return self._envelopes

@@ -1,0 +1,204 @@
+"""Where the encode's sound is against the reference's, all through the title.
+
+What is correlated is how each band's level rises and falls. That survives any codec, gain, equaliser and downmix.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .envelope import BANDS, HOP, Array, Envelope, decibels
+
+REACH = 5.0
+"""Seconds early or late that are searched."""
+_STEP_HOPS, _WINDOW_STEPS = 20, 4
+STEP = _STEP_HOPS * HOP
+"""Seconds from one window to the next."""
+WINDOW = _WINDOW_STEPS * STEP
+_CHUNK = 100
+"""Windows that are worked on at once."""
+_SMOOTHED_FRAMES = 15
+
+_RANGE, _MASKED = 50.0, 30.0
+"""dB under the track's loud passages, and under the moment's loudest band, from which a codec may keep nothing."""
+_QUIETEST = -75.0
+_ONSET = 6.0
+"""dB. Larger rises count for no more: otherwise any one onset would match any other."""
+_LIVELY = 0.12
+"""The mean rise and fall, in units of `_ONSET`, under which a sound is too steady to be placed."""
+
+_NEAR = 3
+"""Hops by which the offset may move from one window to the next, as in a drift."""
+_MATCHES, _PROVES = 0.45, 0.5
+"""Correlations: that which confirms the expected offset, and that which proposes another."""
+_AS_GOOD = 0.15
+"""The expected offset is kept unless another correlates better by this much. Music repeats itself."""
+_EVIDENCE = 2.8
+"""The sum of Fisher's z over the windows of a run, from which another offset is believed."""
+_OTHER_LEVELS = 3.5
+"""dB by which the spectra of sounds that do not correlate must differ too. Codecs replace noise with other noise."""
+
+
+class Mapping:
+    """From the encode's clock to the reference's, as the pictures have it."""
+
+    def __init__(self, times: Array, reference_times: Array) -> None:
+        self.start, self.end = float(times[0]), float(times[-1])
+        # A frame that is shown again says nothing new, and a change of rate moves each by part of a frame.
+        is_new = np.diff(reference_times, prepend=-np.inf) > 0
+        self._times = times[is_new]
+        leads = np.pad((reference_times - times)[is_new].astype(np.float32), _SMOOTHED_FRAMES // 2, mode="edge")
+        parts = np.array_split(sliding_window_view(leads, _SMOOTHED_FRAMES), len(leads) // 10_000 + 1)
+        self._leads = np.concatenate([np.median(part, axis=1) for part in parts])
+
+    def __call__(self, times: Array) -> Array:
+        mapped: Array = times + self._leads[np.maximum(self._times.searchsorted(times, "right") - 1, 0)]
+        return mapped
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """One value for each window. ``offsets`` are the seconds that the encode's sound is late, or NaN."""
+
+    times: Array
+    offsets: Array
+    is_audible: Array
+    """On both sides."""
+    differs: Array
+
+    @property
+    def is_placed(self) -> Array:
+        placed: Array = ~np.isnan(self.offsets)
+        return placed
+
+    @property
+    def placed_share(self) -> float:
+        return float(self.is_placed.sum() / max(self.is_audible.sum(), 1))
+
+    def offset_at(self, times: Array) -> Array:
+        placed = self.is_placed
+        return np.interp(times, self.times[placed], self.offsets[placed]) if placed.any() else np.zeros(len(times))
+
+
+class _Window(NamedTuple):
+    """Both arrays run from `REACH` late to `REACH` early. ``correlations`` is None for a steady sound."""
+
+    correlations: Array | None
+    spectrum: Array
+    reference_spectra: Array
+    is_audible: bool
+
+
+class _Peak(NamedTuple):
+    position: int
+    offset: float
+    correlation: float
+
+
+def place(reference: Envelope, distorted: Envelope, mapping: Mapping) -> Placement:
+    count = max(int((mapping.end - mapping.start - WINDOW) / STEP) + 2, 1)
+    times = mapping.start + WINDOW / 2 + STEP * np.arange(count)
+    offsets, is_audible, is_unlike = np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool)
+    in_sync = believed = round(REACH / HOP)
+    proposed: list[tuple[int, _Peak]] = []
+    for k, window in enumerate(_windows(reference, distorted, mapping, count)):
+        is_audible[k] = window.is_audible
+        is_unlike[k] = window.is_audible and _level_difference(window, believed) > _OTHER_LEVELS
+        if window.correlations is None:
+            continue
+        expected = [believed, *(peak.position for _, peak in proposed[-1:]), in_sync]
+        if (peak := _choose(window.correlations, expected)) is None:
+            proposed = []
+        elif abs(peak.position - believed) <= _NEAR or abs(peak.position - in_sync) <= _NEAR:
+            offsets[k], believed, proposed = peak.offset, peak.position, []
+        else:
+            goes_on = bool(proposed) and abs(peak.position - proposed[-1][1].position) <= _NEAR
+            proposed = [*proposed, (k, peak)] if goes_on else [(k, peak)]
+            if sum(np.arctanh(min(each.correlation, 0.95)) for _, each in proposed) > _EVIDENCE:
+                for number, each in proposed:
+                    offsets[number] = each.offset
+                believed, proposed = peak.position, []
+    return Placement(times, offsets, is_audible, is_unlike & np.isnan(offsets))
+
+
+def _choose(correlations: Array, expected: list[int]) -> _Peak | None:
+    best = _peak(correlations, int(correlations.argmax()))
+    for position in expected:
+        first = max(position - _NEAR, 0)
+        near = _peak(correlations, first + int(correlations[first : position + _NEAR + 1].argmax()))
+        if near.correlation >= max(_MATCHES, best.correlation - _AS_GOOD):
+            return near
+    return best if best.correlation >= _PROVES else None
+
+
+def _peak(correlations: Array, position: int) -> _Peak:
+    """A parabola through three values places it between two hops."""
+    before, at, after = correlations.take([position - 1, position, position + 1], mode="clip").tolist()
+    curvature = before - 2 * at + after
+    between = min(max((before - after) / (2 * curvature), -0.5), 0.5) if curvature < 0 else 0.0
+    return _Peak(position, REACH - (position + between) * HOP, at)
+
+
+def _level_difference(window: _Window, position: int) -> float:
+    """Over twentieths of a second, and but for a gain."""
+    difference = window.spectrum - window.reference_spectra[position : position + len(window.spectrum)]
+    return float(difference.reshape(-1, 5, BANDS).mean(axis=1).std())
+
+
+def _floor(envelope: Envelope) -> float:
+    loudest = envelope.bands[::5].max(axis=1)
+    return max(float(decibels(np.quantile(loudest, [0.99], method="higher"))[0]) - _RANGE, _QUIETEST - _MASKED)
+
+
+def _audible_part(spectrum: Array, floor: float) -> Array:
+    levels: Array = np.maximum(spectrum, np.maximum(spectrum.max(axis=1, keepdims=True) - _MASKED, floor))
+    return levels
+
+
+def _windows(reference: Envelope, distorted: Envelope, mapping: Mapping, count: int) -> Iterator[_Window]:
+    reach, length = round(REACH / HOP), _WINDOW_STEPS * _STEP_HOPS
+    floors = _floor(reference), _floor(distorted)
+    for first in range(0, count, _CHUNK):
+        windows = min(_CHUNK, count - first)
+        hops = (windows + _WINDOW_STEPS - 1) * _STEP_HOPS
+        times = mapping.start + first * STEP + HOP * np.arange(-reach - 1, hops + reach + 1)
+        theirs = _audible_part(reference.spectrum(mapping(times)), floors[0])
+        own = _audible_part(distorted.spectrum(times[reach:-reach]), floors[1])
+        their_rises, own_rises = (np.tanh((each[2:] - each[:-2]) / _ONSET) for each in (theirs, own))
+        products = _products(their_rises, own_rises)
+        their_energy, own_energy = (_window_energies(each, length) for each in (their_rises, own_rises))
+        least_energy = _LIVELY**2 * length * BANDS
+        for k in range(windows):
+            at = k * _STEP_HOPS
+            energies = their_energy[at : at + 2 * reach + 1]
+            spectrum, spectra = own[at + 1 : at + 1 + length], theirs[at + 1 : at + 1 + length + 2 * reach]
+            is_audible = _is_audible(spectrum, floors[1]) and _is_audible(spectra[reach:-reach], floors[0])
+            correlations = None
+            if own_energy[at] > least_energy and spectrum.max() > _QUIETEST:
+                scales = np.sqrt(own_energy[at] * np.maximum(energies, least_energy))
+                correlations = products[k : k + _WINDOW_STEPS].sum(axis=0) / scales
+            yield _Window(correlations, spectrum, spectra, is_audible)
+
+
+def _is_audible(spectrum: Array, floor: float) -> bool:
+    """For most of the window."""
+    loudest = spectrum.max(axis=1)
+    return bool(np.mean(loudest > max(floor + _ONSET, _QUIETEST)) > 0.5)
+
+
+def _products(reference: Array, distorted: Array) -> Array:
+    """For each step of the encode, its product with the reference at each offset."""
+    steps, reach = len(distorted) // _STEP_HOPS, len(reference) - len(distorted)
+    stretches = np.ascontiguousarray(sliding_window_view(reference.ravel(), _STEP_HOPS * BANDS)[::BANDS])
+    return np.array(
+        [stretches[k * _STEP_HOPS :][: reach + 1] @ step for k, step in enumerate(distorted.reshape(steps, -1))]
+    )
+
+
+def _window_energies(rises: Array, length: int) -> Array:
+    sums = np.concatenate([[0], np.square(rises).sum(axis=1).cumsum(dtype=float)])
+    energies: Array = sums[length:] - sums[:-length]
+    return energies

@@ -1,0 +1,129 @@
+"""Whether the encode has the reference's colours. The score reads only luma, and cannot tell.
+
+Chroma is compared in cells so large that compression averages out. What compression leaves in them it leaves in
+the luma too, so a cell is wrong only if its chroma is much further off than the luma there.
+"""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import av
+import numpy as np
+
+from ...kernels.layout import Array
+from ...kernels.thumbnails import area_means
+from ...media.conform.plan import Plan
+from ...media.conform.recipe import Conformer
+from ...media.pixels import colour_of, describe, planes_of
+from ...media.stream import DecodedFrame, StreamHeader
+from ...metrics.base import Pair
+from ...metrics.region import tiles
+from ...notices import Notice, listed
+from .base import Spans
+
+_CELL, _MOST_CELLS = 16, 48
+"""A cell has at least so many pixels a side, and the picture's longer side at most so many cells."""
+# Errors are in 8-bit levels.
+_WIDE_ERROR, _WIDE_ALLOWANCE = 2.3, 0.55
+"""The error that half of a picture may have, and how much more for each level of its luma's error."""
+_WIDE_SATURATION = 0.5
+"""It must also be this share of the reference's chroma there, as when the hue is turned by 30 degrees."""
+_PATCHES = ((5.0, 0.05), (48.0, 0.015))
+"""An error of single cells beyond what compression explains, and the share of the cells that must have it."""
+_PATCH_ALLOWANCE, _WORSE_CELLS = 2.0, 0.9
+"""It explains a cell's own luma error, and so many times that of this quantile of the cells."""
+_PATCH_SATURATION = 0.3
+_EXPLAINS = 0.25
+"""A cause is named if it leaves this share of the squared error."""
+
+
+class _Chroma:
+    """One side's chroma in cells, as complex numbers U + iV around grey, in 8-bit levels."""
+
+    def __init__(self, header: StreamHeader, conformer: Conformer, grid: tuple[int, int]) -> None:
+        self._recipe, self._grid = conformer.recipe, grid
+        self._range = colour_of(header.first).range
+        small = replace(self._recipe, size=(2 * grid[1], 2 * grid[0]), scaler="area", layout="420")
+        self._small = Conformer(header.name, small, header.first)
+
+    def __call__(self, frame: av.VideoFrame) -> Array:
+        pixels, recipe = describe(frame.format.name), self._recipe
+        is_as_stored = not (recipe.range or recipe.matrix) and colour_of(frame).range == self._range
+        if is_as_stored and pixels.planar and pixels.layout.isdigit():
+            (u, v), depth = (self._cells(plane, frame) for plane in planes_of(frame, 3)[1:]), pixels.depth
+        else:
+            (u, v), depth = self._small.planes(frame)[1:], recipe.colour.depth
+        chroma: Array = (u + 1j * v) * 2.0 ** (8 - depth) - (128 + 128j)
+        return chroma
+
+    def _cells(self, plane: Array, frame: av.VideoFrame) -> Array:
+        crop, turn = self._recipe.framing.crop_for(frame), self._recipe.framing.orientation
+        across, down = plane.shape[1] / frame.width, len(plane) / frame.height
+        rows = slice(round(crop.y * down), round((crop.y + crop.height) * down))
+        columns = slice(round(crop.x * across), round((crop.x + crop.width) * across))
+        return turn.apply(area_means(plane[rows, columns], *(self._grid[::-1] if turn.transpose else self._grid)))
+
+
+class ColourCheck:
+    looks_a_second: int | None = 5
+
+    def __init__(self, plan: Plan) -> None:
+        self._names = [header.name for header in plan.headers]
+        cell = max(_CELL, max(plan.size) / _MOST_CELLS)
+        self._grid = max(int(plan.size[1] / cell), 2), max(int(plan.size[0] / cell), 2)
+        self._sides = [_Chroma(*side, self._grid) for side in zip(plan.headers, plan.common, strict=True)]
+        self._spans = Spans(bridged=1.0)
+        self._causes: Counter[str] = Counter()
+
+    def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> str | None:
+        """What is wrong, in words."""
+        theirs, own = self._sides[0](reference.frame), self._sides[1](distorted.frame)
+        errors = np.abs(own - theirs)
+        if errors.max() < _WIDE_ERROR:
+            return None
+        luma = area_means(tiles(pair)[0], *self._grid)
+        rows, columns = (extent // 2 for extent in self._grid)
+        for half in (np.s_[:], np.s_[:rows], np.s_[rows:], np.s_[:, :columns], np.s_[:, columns:]):
+            if _is_wrong_all_over(errors[half], theirs[half], luma[half]):
+                return _cause(theirs[half], own[half])
+        excess = errors - np.sqrt(luma) - _PATCH_ALLOWANCE * math.sqrt(np.quantile(luma, _WORSE_CELLS))
+        excess[errors < _PATCH_SATURATION * np.abs(theirs)] = 0
+        for level, share in _PATCHES:
+            if (is_wrong := excess > level).mean() >= share:
+                return _cause(theirs[is_wrong], own[is_wrong])
+        return None
+
+    def add(self, frame: int, time: float, evidence: str | None) -> None:
+        self._spans.add(frame, time, evidence is not None)
+        self._causes.update([evidence] if evidence else [])
+
+    def notices(self) -> list[Notice]:
+        if not self._spans:
+            return []
+        [(cause, _)] = self._causes.most_common(1)
+        message = f"the colours of {self._names[1]} are not those of {self._names[0]} at {listed(self._spans)}: {cause}"
+        return [Notice("colour_mismatch", f"{message}. The score does not see this", tuple(self._spans))]
+
+
+def _is_wrong_all_over(errors: Array, reference: Array, luma_errors: Array) -> bool:
+    """Even where the colours are faint. ``luma_errors`` are squared."""
+    error, saturation = (float(np.linalg.norm(values)) / math.sqrt(values.size) for values in (errors, reference))
+    return error > max(_WIDE_ERROR + _WIDE_ALLOWANCE * math.sqrt(luma_errors.mean()), _WIDE_SATURATION * saturation)
+
+
+def _cause(reference: Array, distorted: Array) -> str:
+    errors = np.abs(distorted - reference)
+    worse = errors >= errors.max() / 4
+    reference, distorted = reference[worse], distorted[worse]
+    turn = float(np.angle(np.vdot(reference, distorted)))
+    guesses = {
+        "it is grey": np.zeros_like(reference),
+        "U and V are swapped": 1j * reference.conj(),
+        "its chroma is blank, which shows as green": np.full_like(reference, -128 - 128j),
+        f"the hue is turned by about {round(np.degrees(turn), -1):.0f} degrees": reference * np.exp(1j * turn),
+    }
+    misses = {words: float(np.square(np.abs(distorted - guess)).mean()) for words, guess in guesses.items()}
+    best = min(misses, key=misses.__getitem__)
+    is_explained = misses[best] < _EXPLAINS * np.square(errors[worse]).mean()
+    return best if is_explained else "it has a cast, or other colours"

@@ -1,0 +1,75 @@
+"""Whether a region is far worse than the rest of its frame, as with corruption, a logo or a caption."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.layout import Array
+from ...media.stream import DecodedFrame
+from ...metrics.base import Pair
+from ...metrics.region import tiles
+from ...notices import Notice, listed
+from .base import Spans
+
+LEAST_SIZE = 32
+"""Pixels a side of a region, and so of the least picture."""
+_LEAST_ERROR = 12.0
+"""The root mean square error, in 8-bit levels at a quarter of the size, that a region may have in any frame."""
+_OF_THE_REST = 1.5
+"""What it may have besides, for each unit of the rest's mean squared error. A starved encoder fails in patches."""
+_REST = 0.85
+"""The quantile of the regions that stands for the rest of the frame. So damage must cover less than a seventh."""
+_OF_CONTRAST = 0.2
+"""And what it may have for each level of the reference's contrast there."""
+_FLAT = 1.0
+"""A variance. Bars and blank backgrounds cost an encoder nothing, and do not count among the rest."""
+
+
+class Region(NamedTuple):
+    """Its error in 8-bit levels, and its centre in pixels."""
+
+    error: float
+    x: int
+    y: int
+
+
+def _region_means(values: Array) -> Array:
+    """A region is two tiles a side, so neighbouring ones overlap by half."""
+    rows = values[:-1] + values[1:]
+    means: Array = (rows[:, :-1] + rows[:, 1:]) / 4
+    return means
+
+
+class LocalDamageCheck:
+    looks_a_second: int | None = None
+
+    def __init__(self, distorted: str) -> None:
+        self._name, self._spans = distorted, Spans(bridged=1.0)
+        self._worst = Region(0.0, 0, 0)
+
+    def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> Region | None:
+        errors, means, squares = tiles(pair)
+        if errors.max() < _LEAST_ERROR**2:
+            return None
+        errors = _region_means(errors)
+        variances = _region_means(squares) - _region_means(means) ** 2
+        detailed = errors[variances > _FLAT]
+        rank = int(_REST * len(detailed))
+        rest = float(np.partition(detailed, rank)[rank]) if len(detailed) else 0.0
+        top, left = (int(place) for place in np.unravel_index(errors.argmax(), errors.shape))
+        error, contrast = math.sqrt(errors[top, left]), math.sqrt(max(variances[top, left], 0))
+        if error < _LEAST_ERROR + _OF_THE_REST * rest + _OF_CONTRAST * contrast:
+            return None
+        return Region(error, (left + 1) * LEAST_SIZE // 2, (top + 1) * LEAST_SIZE // 2)
+
+    def add(self, frame: int, time: float, evidence: Region | None) -> None:
+        self._spans.add(frame, time, evidence is not None)
+        self._worst = max(self._worst, evidence or self._worst)
+
+    def notices(self) -> list[Notice]:
+        if not self._spans:
+            return []
+        where = f"at {listed(self._spans)}, most of all around x={self._worst.x}, y={self._worst.y}"
+        message = f"a region of {self._name} is far worse than the rest of its frame {where}"
+        return [Notice("local_damage", f"{message}: corruption, a logo or a caption", tuple(self._spans))]

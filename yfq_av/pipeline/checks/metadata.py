@@ -1,0 +1,83 @@
+"""Whether the encode still says how it is to be shown: colour tags, HDR10 metadata and Dolby Vision."""
+
+import math
+import struct
+
+import av
+
+from ...media.conform.plan import Plan
+from ...media.pixels import colour_of, describe
+from ...media.stream import StreamHeader
+from ...notices import Notice
+
+# Code points of ITU-T H.273. Those that mean the same have the same name.
+_UNSPECIFIED = (0, 2, 3)
+_PRIMARIES = {1: "BT.709", 5: "BT.601 625", 6: "BT.601 525", 7: "BT.601 525", 9: "BT.2020", 11: "DCI-P3", 12: "P3-D65"}
+_TRANSFERS = dict.fromkeys((1, 6, 14, 15), "BT.709") | {8: "linear", 13: "sRGB", 16: "PQ", 18: "HLG"}
+_MATRICES = {1: "BT.709", 5: "BT.601", 6: "BT.601", 9: "BT.2020", 14: "ICtCp"}
+_MASTERING_DISPLAY, _LIGHT_LEVELS = struct.Struct("=22i"), struct.Struct("=2I")
+"""FFmpeg's structures: ten fractions and two flags; MaxCLL and MaxFALL."""
+_RELATIVE, _ABSOLUTE = 0.002, 0.0002
+"""Each codec stores the mastering display in steps of its own."""
+
+Value = str | tuple[float, ...]
+
+
+def metadata_notices(plan: Plan) -> list[Notice]:
+    theirs, own = (_signalled(header) for header in plan.headers)
+    levels = plan.registration.levels
+    layouts = {describe(header.first.format.name).layout for header in plan.headers}
+    # What was really converted, and is tagged as it now is, was not lost.
+    if layouts & {"rgb", "gray"} or (levels.matrix and "the matrix tag" in own):
+        theirs.pop("the matrix tag", None)
+    if layouts & {"rgb", "gray"} or levels.range:
+        theirs.pop("the full-range tag", None)
+    lost = []
+    for name, value in theirs.items():
+        if name not in own:
+            lost.append(f"{name} ({value}) is dropped" if value and isinstance(value, str) else f"{name} is dropped")
+        elif not _is_same(value, own[name]):
+            lost.append(f"{name} is {own[name]}, not {value}" if isinstance(value, str) else f"{name} is changed")
+    if not lost:
+        return []
+    reference, distorted = (header.name for header in plan.headers)
+    return [Notice("metadata_lost", f"{distorted} lacks metadata of {reference}: {'; '.join(lost)}")]
+
+
+def _signalled(header: StreamHeader) -> dict[str, Value]:
+    frame = header.first
+    found: dict[str, Value] = {}
+    for name, code, words in (
+        ("the primaries tag", frame.color_primaries, _PRIMARIES),
+        ("the transfer tag", frame.color_trc, _TRANSFERS),
+        ("the matrix tag", frame.colorspace, _MATRICES),
+    ):
+        if code not in _UNSPECIFIED:
+            found[name] = words.get(code, f"code {code}")
+    # Limited range is what a player assumes anyway.
+    if colour_of(frame).range == "full":
+        found["the full-range tag"] = ""
+    if data := _side_data(frame, "MASTERING_DISPLAY_METADATA"):
+        numbers = _MASTERING_DISPLAY.unpack_from(data)
+        if any(values := tuple(a / (b or 1) for a, b in zip(numbers[:20:2], numbers[1:20:2], strict=True))):
+            found["the mastering display"] = values
+    if (data := _side_data(frame, "CONTENT_LIGHT_LEVEL")) and any(levels := _LIGHT_LEVELS.unpack_from(data)):
+        found["the content light level"] = "MaxCLL {}, MaxFALL {}".format(*levels)
+    if _side_data(frame, "DYNAMIC_HDR_PLUS"):
+        found["HDR10+"] = ""
+    if header.has_dolby_vision:
+        found["the Dolby Vision configuration"] = ""
+    if _side_data(frame, "DOVI_METADATA") or _side_data(frame, "DOVI_RPU_BUFFER"):
+        found["the Dolby Vision metadata"] = ""
+    return found
+
+
+def _side_data(frame: av.VideoFrame, kind: str) -> bytes:
+    data = frame.side_data.get(kind)
+    return b"" if data is None else bytes(data)
+
+
+def _is_same(first: Value, second: Value) -> bool:
+    if isinstance(first, str) or isinstance(second, str):
+        return first == second
+    return all(math.isclose(a, b, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE) for a, b in zip(first, second, strict=True))

@@ -1,0 +1,191 @@
+"""Whether the encode has the reference's sound: all of it, audible, and in time with the picture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...media.sound.envelope import Array, Envelope
+from ...media.sound.placing import STEP, WINDOW, Mapping, Placement, place
+from ...media.sound.silence import audible_until, silences
+from ...notices import Notice, Span, count, listed
+from ...runs import stretches
+from ..findings import SOUND
+from ..result import AudioTrack
+
+_EARLY, _LATE = -0.045, 0.125
+"""Seconds, from which viewers notice (ITU-R BT.1359)."""
+_ENDS_APART = 0.5
+_LONGEST_PAUSE = 5.0
+_LEAST_WINDOWS = 2
+_PLACED, _SAME_TRACK = 0.25, 0.8
+"""Shares of the audible windows: from which a track counts as placed, and as that track without trying the others."""
+_BRIDGED = 2.0
+"""Seconds. Findings of one kind that are closer are one."""
+
+Seconds = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Heard:
+    """One file's tracks. ``picture_end`` is in seconds, and None unless the file was read to its end."""
+
+    name: str
+    tracks: Sequence[Envelope | None]
+    picture_end: float | None
+
+
+@dataclass
+class SoundReport:
+    tracks: list[AudioTrack] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    not_checked: dict[str, str] = field(default_factory=dict)
+
+
+class SoundCheck:
+    """``frames`` and ``times`` are those of the encode's scored frames, and ``reference_times`` of what they show."""
+
+    def __init__(self, reference: Heard, distorted: Heard, frames: Array, times: Array, reference_times: Array) -> None:
+        self._reference, self._distorted = reference, distorted
+        self._frames, self._times, self._mapping = frames, times, Mapping(times, reference_times)
+        self._report = SoundReport()
+
+    def run(self) -> SoundReport:
+        reference, distorted, report = self._reference, self._distorted, self._report
+        if len(distorted.tracks) < len(reference.tracks):
+            has = count(len(distorted.tracks), "sound track") if distorted.tracks else "no sound"
+            message = f"{distorted.name} has {has}, and {reference.name} has {count(len(reference.tracks), 'track')}"
+            report.notices.append(Notice("audio_missing", message))
+            if not distorted.tracks:
+                report.not_checked = dict.fromkeys(SOUND, "the encode has no sound")
+        for number in range(len(distorted.tracks)) if reference.tracks else ():
+            report.tracks.append(self._track(number))
+        return report
+
+    def _track(self, number: int) -> AudioTrack:
+        own, originals = self._distorted.tracks[number], self._reference.tracks
+        name = f"sound track {number}" if len(self._distorted.tracks) > 1 else "the sound"
+        name += f" of {self._distorted.name}"
+        if own is None or not any(originals):
+            which = name if own is None else f"the sound of {self._reference.name}"
+            return AudioTrack(number, not_checked=self._give_up(SOUND, f"{which} cannot be decoded"))
+        source, original, placement = self._original(number, own)
+        if placement.placed_share < _PLACED and None in originals:
+            reason = f"{name} may be a track of {self._reference.name} that cannot be decoded"
+            return AudioTrack(number, not_checked=self._give_up(SOUND, reason))
+        differs = self._check_likeness(name, placement)
+        self._check_silence(name, original, own, placement, differs)
+        self._check_length(name, original, own, placement)
+        self._check_sync(name, placement)
+        if placement.placed_share >= _PLACED:
+            offsets = 1000 * placement.offsets[placement.is_placed]
+            least, usual, most = (np.quantile(offsets, [0, 0.5, 1]).round(1) + 0.0).tolist()
+            return AudioTrack(number, source, usual, least, most)
+        if differs:
+            reason = self._give_up(["audio_sync"], f"{name} is too unlike the reference's to be placed", warn=False)
+        else:
+            # Silence for silence leaves no doubt to warn of, and silence for sound has its own finding.
+            is_heard = min(audible_until(original), audible_until(own)) > -np.inf
+            reason = f"{name} is too quiet or too steady to be placed"
+            self._give_up(["audio_sync", "audio_differs"], reason, warn=is_heard)
+        return AudioTrack(number, source, not_checked=reason)
+
+    def _original(self, number: int, own: Envelope) -> tuple[int, Envelope, Placement]:
+        """The track of the reference that this one was made from. Transcodes drop and reorder tracks."""
+        tried = []
+        for source, original in sorted(enumerate(self._reference.tracks), key=lambda track: track[0] != number):
+            if original:
+                tried.append((source, original, place(original, own, self._mapping)))
+                if tried[-1][2].placed_share > _SAME_TRACK:
+                    break
+        return max(tried, key=lambda each: int(each[2].is_placed.sum()))
+
+    def _give_up(self, codes: Sequence[str], reason: str, warn: bool = True) -> str:
+        self._report.not_checked |= dict.fromkeys(codes, reason)
+        if warn:
+            self._report.notices.append(Notice("audio_not_checked", f"not checked: {reason}"))
+        return reason
+
+    def _spans(self, found: Sequence[Seconds]) -> tuple[Span, ...]:
+        """The frames are the nearest that were scored: sound may go on after the picture."""
+        merged: list[Seconds] = []
+        for start, end in found:
+            if merged and start - merged[-1][1] < _BRIDGED:
+                start = merged.pop()[0]
+            merged.append((max(start, 0.0), end))
+        frames = self._frames.take(self._times.searchsorted(np.reshape(merged, (-1, 2))), mode="clip").tolist()
+        return tuple(
+            Span(first, last, round(float(start), 3), round(float(end), 3))
+            for (first, last), (start, end) in zip(frames, merged, strict=True)
+        )
+
+    def _check_silence(
+        self, name: str, original: Envelope, own: Envelope, placement: Placement, differs: Sequence[Span]
+    ) -> None:
+        def is_pause(start: float, end: float) -> bool:
+            """A dub pauses in other places."""
+            is_in_a_dub = any(span.start - WINDOW < end and start < span.end + WINDOW for span in differs)
+            return is_in_a_dub and end - start < _LONGEST_PAUSE
+
+        def source_times(times: Array) -> Array:
+            return self._mapping(times - placement.offset_at(times))
+
+        # Masters keep each channel as a track of its own, and which went where is not known.
+        is_one_of_many = len(original.channels) == 1 < len(self._reference.tracks)
+        found = silences(original, own, self._mapping.start, min(self._mapping.end, own.end), source_times)
+        for channel, seconds in found.items():
+            seconds = [each for each in seconds if not is_pause(*each)]
+            if seconds and (channel is None or not is_one_of_many):
+                spans, what = self._spans(seconds), name if channel is None else f"channel {channel} of {name}"
+                message = f"{what} is silent at {listed(spans)}, where that of {self._reference.name} is not"
+                self._report.notices.append(Notice("audio_silent", message, spans))
+
+    def _check_length(self, name: str, original: Envelope, own: Envelope, placement: Placement) -> None:
+        their_picture, picture = self._reference.picture_end, self._distorted.picture_end
+        if their_picture is None or picture is None:
+            self._give_up(["audio_length"], "the files were not read to their ends", warn=False)
+            return
+        # All on the encode's clock. Sound that is out of sync ends out of sync too, which is no second finding.
+        last = np.array([self._mapping.end])
+        lead, offset = float((self._mapping(last) - last)[0]), float(placement.offset_at(last)[0])
+        due = audible_until(original) - lead
+        if their_picture - lead > picture + _ENDS_APART:  # The picture was cut too.
+            due = min(due, picture)
+        latest = max(original.end - lead, picture if audible_until(own) < original.end - lead + _ENDS_APART else 0)
+        if picture > their_picture - lead + _ENDS_APART:  # More picture may have more sound.
+            latest = max(latest, picture)
+        if due - own.end + min(offset, 0) > _ENDS_APART:
+            spans, how = self._spans([(own.end, due)]), f"{due - own.end:.1f} s before"
+        elif own.end - latest - max(offset, 0) > _ENDS_APART:
+            spans, how = self._spans([(latest, own.end)]), f"{own.end - latest:.1f} s after"
+        else:
+            return
+        message = f"{name} ends {how} that of {self._reference.name}, at {listed(spans)}"
+        self._report.notices.append(Notice("audio_length", message, spans))
+
+    def _check_sync(self, name: str, placement: Placement) -> None:
+        times, offsets = placement.times[placement.is_placed], placement.offsets[placement.is_placed]
+        runs = [(a, b) for a, b in stretches((offsets < _EARLY) | (offsets > _LATE)) if b - a >= _LEAST_WINDOWS]
+        if not runs:
+            return
+        spans = self._spans([(times[a] - STEP / 2, times[b - 1] + STEP / 2) for a, b in runs])
+        wrong = np.concatenate([offsets[a:b] for a, b in runs])
+        usual, worst = float(np.median(wrong)), float(wrong[np.abs(wrong).argmax()])
+        limit, offset = ("up to ", worst) if abs(worst - usual) > 0.02 else ("", usual)
+        how = f"{limit}{abs(offset) * 1000:.0f} ms {'late' if offset > 0 else 'early'}"
+        self._report.notices.append(Notice("audio_sync", f"{name} is {how} at {listed(spans)}", spans))
+
+    def _check_likeness(self, name: str, placement: Placement) -> tuple[Span, ...]:
+        times, is_placed = placement.times, placement.is_placed
+        found = []
+        for first, stop in stretches(~is_placed):
+            unlike = first + np.flatnonzero(placement.differs[first:stop])
+            # The windows across a slip match neither offset.
+            around = placement.offsets[max(first - 1, 0)], placement.offsets[min(stop, len(times) - 1)]
+            is_slip = abs(around[0] - around[1]) > -_EARLY and (stop - first) * STEP < 2 * WINDOW
+            if len(unlike) >= _LEAST_WINDOWS and not is_slip:
+                found.append((times[unlike[0]] - STEP / 2, times[unlike[-1]] + STEP / 2))
+        if spans := self._spans(found):
+            message = f"{name} is not that of {self._reference.name} at {listed(spans)}"
+            self._report.notices.append(Notice("audio_differs", message, spans))
+        return spans
