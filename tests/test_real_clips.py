@@ -38,11 +38,11 @@ def test_an_odd_file_aligns_with_its_transcode(clip, tmp_path):
 @clips("natural", "varied")
 @pytest.mark.parametrize("flags", ["-crf 23", f"-crf 42 -vf {HALF}"], ids=["crf23", "crf42_half"])
 def test_a_natural_clip_aligns_with_its_transcode(clip, flags, tmp_path):
-    result = yfq_av.compare(clip, ffmpeg(clip, f"{X264} {flags}", tmp_path / "x264.mp4"))
+    result = yfq_av.compare(clip, ffmpeg(clip, f"{X264} -map 0:a? {flags}", tmp_path / "x264.mp4"), audio=True)
     assert result["ref_frame"].tolist() == list(range(result.reference.frames))
     assert result.alignment.events == ()
     assert not [line for line in result.conversions if "cropped" in line or "deinterlaced" in line]
-    assert set(codes(result)) <= {"model_range"}
+    assert set(codes(result)) <= {"model_range", "audio_not_checked"}
 
 
 @pytest.mark.slow

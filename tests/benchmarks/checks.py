@@ -5,10 +5,17 @@ from collections import Counter
 from unittest import mock
 
 import yfq_av
+from yfq_av.media.sound.listener import Listener
 from yfq_av.pipeline import run
+from yfq_av.pipeline.checks.colour import ColourCheck
+from yfq_av.pipeline.checks.local import LocalDamageCheck
 from yfq_av.pipeline.checks.registration import RegistrationCheck
+from yfq_av.pipeline.checks.sound import SoundCheck
 
-CHECKS = {"the check of registration": [RegistrationCheck]}
+CHECKS = {
+    "the check of registration": [RegistrationCheck],
+    "the checks of colour and local damage": [ColourCheck, LocalDamageCheck],
+}
 
 
 def _timed(function, clock, spent, name):
@@ -31,13 +38,16 @@ def measure(work):
             for method in ("inspect", "add"):
                 timed = _timed(getattr(check, method), time.thread_time, spent, name)
                 patches.append(mock.patch.object(check, method, timed))
+    for owner, method in ((Listener, "add"), (SoundCheck, "run")):
+        timed = _timed(getattr(owner, method), time.thread_time, spent, "the sound")
+        patches.append(mock.patch.object(owner, method, timed))
     for patch in patches:
         patch.start()
     wall, cpu = time.perf_counter(), time.process_time()
-    yfq_av.compare(*pair)
+    yfq_av.check(*pair)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     mock.patch.stopall()
-    yield "a minute of 1080p", f"{wall:.2f} s", f"{cpu:.2f} s CPU"
+    yield "check, of a minute of 1080p with stereo sound", f"{wall:.2f} s", f"{cpu:.2f} s CPU"
     yield "the survey", f"{spent['survey']:.2f} s", f"{spent['survey'] / wall:.1%} of the wall time"
-    for name in CHECKS:
+    for name in (*CHECKS, "the sound"):
         yield name, f"{spent[name]:.2f} s CPU", f"{spent[name] / cpu:.1%} of the CPU time"

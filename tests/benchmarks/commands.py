@@ -59,6 +59,11 @@ def compare(work):
     yield "ten times as long", *run(*YFQ, "compare", work / "reference_long.mp4", work / "encode_long.mp4").cells()
 
 
+def check(work):
+    pair = work / "reference_minute.mp4", work / "encode_minute.mp4"
+    yield from in_turns([(f"yfq {command}", [*YFQ, command, *pair]) for command in ("compare", "check")], 3)
+
+
 def tagging(work):
     start = [*YFQ, "filter", "-i", rung(work, *RUNGS[0]), "-i", work / "reference.mp4", "-lavfi"]
     yield from in_turns(
@@ -85,4 +90,4 @@ def start_up(_):
         yield "the samples, first run", *run(*samples, NUMBA_CACHE_DIR=empty).cells()
 
 
-PARTS = {part.__name__: part for part in (compare, tagging, ladder, cut_funque, start_up)}
+PARTS = {part.__name__: part for part in (compare, check, tagging, ladder, cut_funque, start_up)}

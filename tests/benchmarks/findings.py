@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.findings WORK CLIP... [--only pictures sound] [--seed 1]
 
-The files are made once, and kept in WORK.
+The files are made once, and kept in WORK. They need no survey, which has a benchmark of its own, so it is left out.
 """
 
 import argparse
@@ -42,7 +42,7 @@ def sound_cases(pool, work, clips, seed):
 
 def run(case):
     """What became of a case, as words to count, and what was said."""
-    result = yfq_av.check(case.reference, case.encode, threads=1, metadata=False).result
+    result = yfq_av.check(case.reference, case.encode, threads=1, metadata=False, register="off").result
     found = {notice.code: notice for notice in result.warnings if notice.code.startswith(FINDINGS)}
     facts = ["not checked"] if found.pop("audio_not_checked", None) else []
     if case.code in found:
@@ -64,7 +64,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
-    os.environ["SVT_LOG"] = "1"
+    os.environ |= {"SVT_LOG": "1", "OPENBLAS_NUM_THREADS": "1"}
     counts, worst_offset = defaultdict(Counter), 0
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         clips = sorted(arguments.clips)

@@ -1,5 +1,6 @@
 """The benchmark's files: a 600-frame 1080p reference, its ladder, and deeper, longer and HDR versions."""
 
+from ..sounds import music, save
 from ..support import ffmpeg, run_ffmpeg
 
 FRAMES = 600
@@ -31,7 +32,8 @@ def make(work, clips):
         ffmpeg(reference, f"-vf scale=-2:{height} {X264} -crf {crf}", rung(work, height, crf))
     for name, path in (("reference", reference), ("encode", rung(work, *RUNGS[0]))):
         ffmpeg(path, "-c copy", work / f"{name}_long.mp4", "-stream_loop 9")
-        ffmpeg(path, "-c copy", work / f"{name}_minute.mp4", "-stream_loop 2")
+        inputs = "-stream_loop", 2, "-i", path, "-i", save(work / "sound.wav", music(60))
+        run_ffmpeg(*inputs, "-c:v", "copy", "-c:a", "aac", work / f"{name}_minute.mp4", check=True)
     ffmpeg(reference, f"-frames:v 60 -vf {PQ},format=yuv420p10le {X264} -crf 14", work / "hdr.mp4")
     ffmpeg(reference, f"-frames:v 60 -vf scale=-2:720 {X264} -crf 24", work / "sdr.mp4")
     (work / "done").touch()

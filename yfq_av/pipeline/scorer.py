@@ -49,8 +49,8 @@ class Scorer:
         if bit_depth is not None and bit_depth not in range(8, 17):
             raise OptionError(f"bit_depth is 8 to 16, not {bit_depth!r}")
         for metric in self._metric_set.metrics:
-            if isinstance(metric.extract, NativeFilter) and metric.extract.future:
-                raise OptionError(f"{metric.name} needs the frame after each one; use compare or QualityFilter")
+            if isinstance(metric.extract, NativeFilter) and metric.extract.logged:
+                raise OptionError(f"{metric.name} gives its values many frames late; use compare or QualityFilter")
         self._depth = bit_depth
         self.keys = self._metric_set.keys
         self.reset()

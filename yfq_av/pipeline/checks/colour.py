@@ -29,7 +29,7 @@ _WIDE_ERROR, _WIDE_ALLOWANCE = 2.3, 0.55
 """The error that half of a picture may have, and how much more for each level of its luma's error."""
 _WIDE_SATURATION = 0.5
 """It must also be this share of the reference's chroma there, as when the hue is turned by 30 degrees."""
-_PATCHES = ((5.0, 0.05), (48.0, 0.015))
+_PATCHES = ((5.0, 0.05), (80.0, 0.015))
 """An error of single cells beyond what compression explains, and the share of the cells that must have it."""
 _PATCH_ALLOWANCE, _WORSE_CELLS = 2.0, 0.9
 """It explains a cell's own luma error, and so many times that of this quantile of the cells."""
