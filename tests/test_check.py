@@ -47,6 +47,7 @@ def test_an_unrelated_encode_fails_with_no_rules(reference, tmp_path):
 def test_a_brief_local_corruption_is_caught_by_the_worst_region_alone(tmp_path):
     reference = ffmpeg(SAMPLES / "reference.mp4", "-frames:v 24 -preset ultrafast -crf 10", tmp_path / "r.mp4")
     pictures = [luma_of(frame).copy() for frame in decode(reference)]
+    reference = write(tmp_path / "same_chroma.mp4", pictures, 24, crf=0)
     rules = ["--require=score.mean>=90", "--require=score.min>=80", "--require=worst_region.min>=25"]
     assert failed(reference, write(tmp_path / "good.mp4", pictures, 24, crf=18), *rules) == {}
     for picture in pictures[12:14]:

@@ -14,7 +14,7 @@ from .support import ROOT, YFQ, ffmpeg, refusal, run_ffmpeg, yfq
 
 
 def test_the_summary_leads_with_the_score_and_says_which_way_numbers_point(reference, encode):
-    done = yfq("compare", reference, encode)
+    done = yfq("compare", reference, encode, "-v")
     lines = done.stdout.splitlines()
     assert lines[0].startswith("score ")
     assert "calibrated to VMAF" in done.stdout

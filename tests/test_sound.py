@@ -62,6 +62,7 @@ FOURTH = np.s_[:, 3 * RATE : 4 * RATE]
         ("-c:a libopus -af volume=-25dB", "d.mkv"),
         ("-c:a ac3 -af dynaudnorm", "d.mp4"),
         ("-c:a libmp3lame -ar 44100 -af highpass=200", "d.mp4"),
+        ("-c:a libvorbis -ar 44100", "d.mkv"),
         ("-c:a pcm_s24le", "d.mov"),
         ("-af apad -shortest", "d.ts"),
     ],

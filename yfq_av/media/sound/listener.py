@@ -12,8 +12,11 @@ from ..filters import Step, add_filter, fraction, new_graph
 from ..reading.timestamps import DISCONTINUITY
 from .envelope import BLOCK, HOP, RATE, Analyser, Array, Envelope
 
-_JITTER = 0.015
-"""Seconds by which a timestamp may differ from the count of samples. Beyond it a player would leave a gap, or skip."""
+_JITTER, _JITTER_SAMPLES = 0.025, 1100
+"""Seconds, or samples, by which a timestamp may be off the count of samples. Those of Vorbis wander by half a block.
+
+Beyond that a player would leave a gap, or skip.
+"""
 _RESTART, _LONGEST_GAP = 0.5, 3600.0
 """A jump back, or ahead, by more seconds than these is a new clock, and the sound goes on without a break."""
 
@@ -73,7 +76,7 @@ class _Track:
             self._form, self._resampler = form, _Resampler(frame, self._layout)
         time = None if frame.pts is None else frame.pts * self._unit
         self._resample(frame)
-        self._keep_time(time)
+        self._keep_time(time, max(_JITTER, _JITTER_SAMPLES / frame.sample_rate))
         self._heard += frame.samples / frame.sample_rate
 
     def _resample(self, frame: av.AudioFrame | None) -> None:
@@ -81,14 +84,14 @@ class _Track:
             for samples in self._resampler.feed(frame):
                 self._analyser.add(samples)
 
-    def _keep_time(self, time: float | None) -> None:
+    def _keep_time(self, time: float | None, jitter: float) -> None:
         if not self._stretches:
             self._stretches.append((0.0, time or 0.0))
         elif time is not None:
             jump = time + self._clock_shift - self._due
             if not -_RESTART < jump < self._longest_gap:
                 self._clock_shift -= jump
-            elif abs(jump) > _JITTER:
+            elif abs(jump) > jitter:
                 self._stretches.append((self._heard, time + self._clock_shift))
 
     @property

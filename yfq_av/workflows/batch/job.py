@@ -1,5 +1,6 @@
 """One pair's work. A job and its outcome are plain JSON, so that they can go to any worker and into the state file."""
 
+import gc
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
@@ -65,3 +66,5 @@ def work(job: Mapping[str, Any], threads: int) -> Outcome:
         return {"error": str(error)}
     except Exception as error:
         return {"error": f"{job['distorted']}: {type(error).__name__}: {error}"}
+    finally:
+        gc.collect()  # PyAV's containers and graphs are cycles that hold frames, and a worker lives long.
