@@ -44,8 +44,9 @@ class _Chroma:
     def __init__(self, header: StreamHeader, conformer: Conformer, grid: tuple[int, int]) -> None:
         self._recipe, self._grid = conformer.recipe, grid
         self._range = colour_of(header.first).range
-        small = replace(self._recipe, size=(2 * grid[1], 2 * grid[0]), scaler="area", layout="420")
-        self._small = Conformer(header.name, small, header.first)
+        # Not scaled to the cells: how swscale averages differs between its releases.
+        converted = replace(self._recipe, size=self._recipe.framing.size, layout="420")
+        self._conformer = Conformer(header.name, converted, header.first)
 
     def __call__(self, frame: av.VideoFrame) -> Array:
         pixels, recipe = describe(frame.format.name), self._recipe
@@ -53,7 +54,8 @@ class _Chroma:
         if is_as_stored and pixels.planar and pixels.layout.isdigit():
             (u, v), depth = (self._cells(plane, frame) for plane in planes_of(frame, 3)[1:]), pixels.depth
         else:
-            (u, v), depth = self._small.planes(frame)[1:], recipe.colour.depth
+            u, v = (area_means(plane, *self._grid) for plane in self._conformer.planes(frame)[1:])
+            depth = recipe.colour.depth
         chroma: Array = (u + 1j * v) * 2.0 ** (8 - depth) - (128 + 128j)
         return chroma
 
