@@ -1,22 +1,25 @@
-"""Step 1 of rebuilding the built-in model: cut sources from a folder of clips, encode them, and measure VMAF.
+"""Step 1 of rebuilding the built-in models: make the sources, encode them, and measure VMAF.
 
     python -m tests.calibration.corpus CLIPS WORK
 
-WORK gets one folder per source, with its encodes and one libvmaf log for each. A rerun resumes.
+WORK gets one folder per source, with its encodes and their libvmaf logs. A rerun resumes.
 """
 
 import argparse
 import gc
-import itertools
+import json
 import multiprocessing
 import os
 import random
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
 import av
 
-FRAMES = 16
+from .frames import FORMATS, LOSSLESS, even, filtered, read, resized, write
+from .sources import sources
+
 # For each codec: its encoder, fixed options, and CRFs from transparent to poor. Most land between VMAF 85 and 100.
 CODECS = {
     "x264": ("libx264", {"preset": "faster"}, (16, 21, 25, 30, 37)),
@@ -24,67 +27,82 @@ CODECS = {
     "vp9": ("libvpx-vp9", {"cpu-used": "6", "deadline": "realtime", "b": "0"}, (16, 28, 38, 48, 59)),
     "av1": ("libsvtav1", {"preset": "10", "svtav1-params": "lp=1"}, (16, 28, 39, 50, 60)),
 }
+SLOWER = {
+    "x264": {"preset": "slow"},
+    "x265": {"preset": "medium"},
+    "vp9": {"cpu-used": "4", "deadline": "good"},
+    "av1": {"preset": "7"},
+}
 SCALES = (Fraction(3, 4), Fraction(2, 3), Fraction(1, 2), Fraction(1, 3))
+V1_MODELS = {"v1": "vmaf_v1.0.16_3d0h", "v1_phone": "vmaf_v1.0.16_5d0h", "v1_4k": "vmaf_v1.0.16_1d5h_2160"}
+V1_STEP = 3
+"""VMAF v1 is measured on every third frame, which falls on all the layers of a pyramid of B-frames."""
+V1_LEAST_SIDE, CAMBI_LEAST_SIZE = 268, (216, 150)
 
 
-def even(size, factor):
-    return tuple(max(2 * round(extent * factor / 2), 64) for extent in size)
+@dataclass(frozen=True)
+class Encode:
+    codec: str
+    size: tuple
+    crf: int
+    depth: int = 8
+    options: dict = field(default_factory=dict)
+    treatment: str = "plain"
+    filters: tuple = ()
+
+    @property
+    def name(self):
+        treatment = "" if self.treatment == "plain" else f"_{self.treatment}"
+        return f"{self.codec}{treatment}_{self.size[1]}p_crf{self.crf}"
 
 
-def cuts(width, height, length):
-    """(name, first frame, frame step, crop, size) of each source. Scaling down hides a clip's own compression."""
-    size = (width, height)
-    step = 3 if length >= 6 * FRAMES else 2 if length >= 2 * FRAMES else 1
-    late = max(length - step * FRAMES, 0)
-    yield "whole", min(late, FRAMES), 1, size, even(size, min(1, 1080 / height))
-    yield "small", late, step, size, even(size, min(Fraction(2, 3), 360 / height) if height < 1080 else 540 / height)
-    if height >= 1080:
-        half = even(size, Fraction(1, 2))
-        yield "centre", late // 2, 1, half, even(half, 360 / half[1])
-    if length > 1000:  # A film: its shots are as good as other scenes.
-        for k in range(1, 5):
-            yield f"shot{k}", k * length // 5, 1, size, even(size, Fraction(4, 5))
+def _full(size, depth, chance):
+    for (codec, (_, _, rates)), scale in zip(CODECS.items(), chance.sample(SCALES, 4), strict=True):
+        rungs = [(size, crf) for crf in rates] + [(even(size, scale), crf) for crf in (rates[0] + 2, rates[3])]
+        yield from (Encode(codec, rung, crf + chance.randint(-1, 2)) for rung, crf in rungs)
 
 
-def read(path):
-    with av.open(str(path)) as container:
-        yield from container.decode(video=0)
+def _wide(size, depth, chance):
+    for (codec, (_, _, rates)), scale in zip(CODECS.items(), chance.sample(SCALES, 4), strict=True):
+        rungs = [(size, chance.choice(rates[:3])), (size, chance.choice(rates[3:]))]
+        rungs.append((even(size, scale), chance.choice(rates[1:])))
+        yield from (Encode(codec, rung, crf + chance.randint(-1, 2)) for rung, crf in rungs)
 
 
-def write(path, frames, size, encoder, options):
-    scratch = path.with_suffix(".part")
-    with av.open(str(scratch), "w", format="matroska") as container:
-        stream = container.add_stream(encoder, rate=30, options=options)
-        stream.width, stream.height = size
-        stream.codec_context.thread_count = 1
-        for number, frame in enumerate(frames):
-            frame.pts, frame.time_base, frame.pict_type = number, Fraction(1, 30), 0
-            container.mux(stream.encode(frame))
-        container.mux(stream.encode())
-    scratch.replace(path)
+def _short(size, depth, chance):
+    """Two encodes by each codec, one of them scaled. A 10-bit source also gets 8-bit encodes."""
+    for (codec, (_, _, rates)), scale in zip(CODECS.items(), chance.sample(SCALES, 4), strict=True):
+        for rung, crf in ((size, chance.choice(rates)), (even(size, scale), chance.choice(rates))):
+            depths = [8] if codec == "vp9" else [depth, depth, depth, 8]  # The wheel's libvpx has 8 bits only.
+            yield Encode(codec, rung, crf + chance.randint(-1, 2), chance.choice(depths))
 
 
-def resized(frames, size, flags, crop=None):
-    graph = None
-    for frame in frames:
-        if graph is None:
-            graph = av.filter.Graph()
-            graph.threads = 1
-            graph.link_nodes(
-                graph.add_buffer(frame, time_base=Fraction(1, 1000)),
-                graph.add("crop", "{}:{}".format(*crop or (frame.width, frame.height))),
-                graph.add("scale", "{}:{}:flags={}:out_range=limited".format(*size, flags)),
-                graph.add("format", "yuv420p"),
-                graph.add("buffersink"),
-            )
-        graph.push(frame)
-        yield graph.pull()
+def _slow(size, depth, chance):
+    for codec, (_, _, rates) in CODECS.items():
+        yield Encode(codec, size, chance.choice(rates[1:]), options=SLOWER[codec])
 
 
-def measure_vmaf(reference, distorted, log):
+def _treated(size, depth, chance):
+    """Damage that VMAF v1 judges differently from v0.6.1."""
+    treatments = [
+        ("sharpened", ("unsharp", f"5:5:{chance.uniform(0.3, 1.5):.2f}")),
+        ("sharpened", ("cas", f"{chance.uniform(0.2, 0.9):.2f}")),
+        ("chroma", ("gblur", f"sigma={chance.uniform(1, 6):.2f}:planes=6")),
+        ("chroma", ("hue", f"s={chance.uniform(0.3, 0.9):.2f}")),
+    ]
+    for (treatment, step), crf in zip(treatments, chance.sample(range(18, 32), 4), strict=True):
+        yield Encode("x264", size, crf, treatment=treatment, filters=(step,))
+    starved = {"x264-params": "chroma-qp-offset=12:psy=0"}
+    yield Encode("x264", size, chance.randint(32, 34), options=starved, treatment="chroma")
+
+
+PLANS = {"full": _full, "wide": _wide, "short": _short, "slow": _slow, "treated": _treated}
+
+
+def measure_vmaf(reference, distorted, **options):
     graph = av.filter.Graph()
     inputs = [graph.add_buffer(reference[0], time_base=Fraction(1, 30)) for _ in range(2)]
-    vmaf = graph.add("libvmaf", log_path=str(log), log_fmt="json", model="version=vmaf_v0.6.1")
+    vmaf = graph.add("libvmaf", log_fmt="json", **{name: str(value) for name, value in options.items()})
     for pad, source in enumerate(inputs):
         source.link_to(vmaf, 0, pad)
     vmaf.link_to(graph.add("buffersink"))
@@ -100,23 +118,38 @@ def measure_vmaf(reference, distorted, log):
             pass
 
 
+def measure_v1(reference, distorted, encode, log):
+    """At 10 bits, with CAMBI told of the encode's own size and depth, as Netflix advises."""
+    factor = max(1, *(least / extent for least, extent in zip(CAMBI_LEAST_SIZE, encode.size, strict=True)))
+    width, height = (-int(-extent * factor // 1) for extent in encode.size)
+    facts = f"cambi.enc_width={width}:cambi.enc_height={height}:cambi.enc_bitdepth={encode.depth}"
+    models = "|".join(f"version={version}:name={name}:{facts}" for name, version in V1_MODELS.items())
+    deep = [list(filtered(side, ("format", FORMATS[10]))) for side in (reference, distorted)]
+    measure_vmaf(*deep, model=models, n_subsample=V1_STEP, log_path=log)
+
+
 def build(job):
-    clip, folder, first, step, crop, size = job
-    folder.mkdir(parents=True, exist_ok=True)
-    source = folder / "source.mkv"
-    if not source.exists():
-        frames = itertools.islice(read(clip), first, first + step * FRAMES, step)
-        write(source, resized(frames, size, "lanczos", crop), size, "libx264", {"qp": "0", "preset": "ultrafast"})
-    chance = random.Random(folder.name)
-    for (codec, (encoder, options, rates)), scale in zip(CODECS.items(), chance.sample(SCALES, 4), strict=True):
-        rungs = [(size, crf) for crf in rates] + [(even(size, scale), crf) for crf in (rates[0] + 2, rates[3])]
-        for rung, crf in rungs:
-            crf += chance.randint(-1, 2)
-            encode = folder / f"{codec}_{rung[1]}p_crf{crf}.mkv"
-            if not encode.with_suffix(".json").exists():
-                write(encode, resized(read(source), rung, "bicubic"), rung, encoder, options | {"crf": str(crf)})
-                measure_vmaf(list(read(source)), resized(read(encode), size, "bicubic"), encode.with_suffix(".json"))
-                gc.collect()  # libvmaf writes its log when the graph is freed.
+    source, work = job
+    (folder := work / f"{source.scene}.{source.name}").mkdir(parents=True, exist_ok=True)
+    if not (lossless := folder / "source.mkv").exists():
+        write(lossless, source.frames(), "libx264", LOSSLESS)
+    reference = list(read(lossless))
+    size = reference[0].width, reference[0].height
+    encodes = list(PLANS[source.plan](size, source.depth, random.Random(folder.name)))
+    for encode in encodes:
+        path = folder / f"{encode.name}.mkv"
+        if path.with_suffix(".v0.json").exists():
+            continue
+        encoder, options, _ = CODECS[encode.codec]
+        frames = filtered(resized(reference, encode.size, "bicubic", encode.depth), *encode.filters)
+        write(path, frames, encoder, options | encode.options | {"crf": str(encode.crf)})
+        distorted = list(resized(read(path), size, "bicubic", source.depth))
+        if min(size) >= V1_LEAST_SIDE:
+            measure_v1(reference, distorted, encode, path.with_suffix(".v1.json"))
+        measure_vmaf(reference, distorted, model="version=vmaf_v0.6.1", log_path=path.with_suffix(".v0.json"))
+        gc.collect()  # libvmaf writes its log when the graph is freed.
+    facts = {"scene": source.scene, "kind": source.kind, "plan": source.plan}
+    (folder / "facts.json").write_text(json.dumps(facts | {"encodes": {e.name: e.treatment for e in encodes}}))
     return folder.name
 
 
@@ -126,13 +159,8 @@ def main():
     parser.add_argument("work", type=Path)
     arguments = parser.parse_args()
     os.environ["SVT_LOG"] = "1"
-    jobs = []
-    for clip in sorted(arguments.clips.iterdir()):
-        with av.open(str(clip)) as container:
-            stream = container.streams.video[0]
-            shape = stream.width, stream.height, sum(packet.size > 0 for packet in container.demux(stream))
-        jobs += [(clip, arguments.work / f"{clip.stem}.{name}", *cut) for name, *cut in cuts(*shape)]
-    with multiprocessing.get_context("spawn").Pool(maxtasksperchild=1) as pool:
+    jobs = [(source, arguments.work) for source in sources(arguments.clips)]
+    with multiprocessing.get_context("spawn").Pool(maxtasksperchild=4) as pool:
         for done, name in enumerate(pool.imap_unordered(build, jobs), start=1):
             print(f"{done}/{len(jobs)} {name}", flush=True)
 

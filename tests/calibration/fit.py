@@ -1,15 +1,15 @@
-"""Step 2 of rebuilding the built-in model: fit it to the corpus, and measure it on held-out scenes.
+"""Step 2 of rebuilding the built-in models: fit them to the corpus, and measure them on scenes that were left out.
 
-    python -m tests.calibration.fit WORK [-o yfq_av/fusion/default.json]
+    python -m tests.calibration.fit WORK [-o yfq_av/fusion/models]
 
-It prints the accuracy table of docs/score.md.
+It prints the tables of docs/score.md. `yfq_v1` is measured beside them, and is never fitted again.
 """
 
 import argparse
-import json
 import multiprocessing
 import re
 from collections import defaultdict
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,95 +19,187 @@ from scipy.stats import spearmanr
 import yfq_av
 from yfq_av.fusion.model import FORMAT, VERSION
 
-# Each key with the slope and intercept that make it 0 for identical frames. The margin absorbs rounding.
-DAMAGE = {
-    "y_funque_plus_dlm": (-1, 1 - 1e-6),
-    "y_funque_plus_ms_ssim": (1, 0),
-    "fidelity_fine": (-1, 1 - 1e-6),
-    "fidelity_coarse": (-1, 1 - 1e-6),
-    "fidelity_vif": (-1, 1 - 1e-6),
-    "fidelity_error": (0.01, 0),
-}
-CONTEXT = {"y_funque_plus_mad": (10, 0), "fidelity_contrast": (0.1, 0)}
-KEYS = [*DAMAGE, *CONTEXT]
-# No encode in the corpus has a gross error of level, which only the last damage can see. So that such input scores
-# low all the same, its power is fixed and its weight has a floor.
-ERROR_WEIGHT, ERROR_POWER = 10.0, 2.0
+from .features import clips_of
+
+SEALED = {"blocks_720p", "cups_720p", "ferris_720p", "juggle_720p", "rooftop_1024x768", "tears_of_steel_332p"}
+SEALED |= {"cartoon_bikes", "night_stadium_50", "screen_napari", "sport_flip"}
+SEALED |= {f"{kind}{number}" for kind in ("gradient", "lens_cap", "title", "slides") for number in range(2, 18, 3)}
+"""These scenes had no part in choosing the features, their constants or the formula. Keep it so."""
+FOLDS = 10
+FRAME_WEIGHT = 0.1
+"""Of one frame's error in the fit, where that of a clip's mean has 1."""
 
 
-def extract(log):
-    """Per-frame features and VMAF of one encode."""
-    options = {
-        "metrics": ["y_funque_plus", "fidelity"],
-        "model": "none",
-        "align": "index",
-        "stretch": True,
-        "threads": 1,
-    }
-    result = yfq_av.compare(log.with_name("source.mkv"), log.with_suffix(".mkv"), **options)
-    vmaf = [frame["metrics"]["vmaf"] for frame in json.loads(log.read_text())["frames"]]
-    return np.column_stack([*(result[key] for key in KEYS), vmaf])
+@dataclass(frozen=True)
+class Damage:
+    """``key * slope + intercept`` is 0 for identical frames. ``fixed`` is a weight and a power that are not fitted."""
+
+    key: str
+    slope: float = 1
+    intercept: float = 0
+    fixed: tuple | None = None
 
 
-def model(parameters, limits):
-    n = len(DAMAGE)
-    weights, powers, context, shape = np.split(parameters, [n, 2 * n - 1, 2 * n + 1])
-    slopes, intercepts = np.array([*DAMAGE.values(), *CONTEXT.values()]).T
-    limits = limits * slopes[n:]
-    numbers = {
-        "weights": weights,
-        "powers": [*powers, ERROR_POWER],
-        "context": context,
-        "context_limits": limits,
-        "shape": shape,
-    }
+def lost(key):
+    return Damage(key, -1, 1 - 1e-6)  # The margin absorbs rounding.
+
+
+DETAIL = tuple(lost(f"visibility_{name}") for name in ("fine", "middle", "coarse", "vif"))
+# No encode has a gross error of level or colour, or noise on a flat picture. These guards make such input score low.
+GUARDS = (Damage("visibility_added", fixed=(0.15, 2)), Damage("fidelity_error", 0.01, fixed=(10, 2)))
+LUMA = (*DETAIL, *GUARDS)
+COLOUR = (*LUMA, Damage("banding"), Damage("chroma_change"), Damage("chroma_error", 0.01, fixed=(2, 2)))
+MOTION, MOTION_SLOPE, MOST_MOTION = "visibility_motion", 0.1, 20
+LEAST_WEIGHT = 0.05
+"""So that every damage lowers the score, even one that the others predict on this corpus."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """``target`` is a column of the corpus. On pictures under ``least_side`` VMAF v1 silently drops its chroma term."""
+
+    name: str
+    target: str
+    summary: str
+    damage: tuple
+    display: tuple | None = None
+    least_side: int = 0
+
+    def covers(self, clip):
+        # VMAF v0.6.1 gives credit for sharpening, and no model here may.
+        is_credited = self.target == "vmaf" and clip.treatment == "sharpened"
+        return clip.short_side >= self.least_side and not is_credited
+
+
+def v1(name, screen, display, least_side):
+    summary = f"0-100, calibrated to VMAF v1 for {screen}, and not to human opinion; it is not VMAF itself"
+    return Design(name, name, summary, COLOUR, display, least_side)
+
+
+DESIGNS = (
+    Design("yfq_v2", "vmaf", "0-100, calibrated to VMAF v0.6.1 and not to human opinion; it is not VMAF itself", LUMA),
+    v1("v1", "a 1920x1080 TV at 3 heights", (1920, 1080), 360),
+    v1("v1_phone", "a 1920x1080 phone at 5 heights", (1920, 1080), 540),
+    v1("v1_4k", "a 3840x2160 TV at 1.5 heights", (3840, 2160), 360),
+)
+
+
+def document_of(design, parameters):
+    """``parameters`` has a weight and a power for each damage that is fitted, then motion's weight, then the shape."""
+    *pairs, context, headroom, onset, cubic = map(float, parameters)
+    fitted = zip(pairs[::2], pairs[1::2], strict=True)
+    weights, powers = zip(*(damage.fixed or next(fitted) for damage in design.damage), strict=True)
     return {
         "format": FORMAT,
         "version": VERSION,
-        "name": "yfq_v1",
+        "name": design.name,
         "direction": "higher",
         "range": [0, 100],
-        "provenance": {"summary": "0-100, calibrated to VMAF v0.6.1 and not to human opinion; it is not VMAF itself"},
-        "features": KEYS,
-        "slopes": slopes.tolist(),
-        "intercepts": intercepts.tolist(),
+        **({"display": list(design.display)} if design.display else {}),
+        "provenance": {"summary": design.summary},
+        "metrics": ["y_funque_plus", "fidelity"],  # Their keys are in every default log, in this order.
+        "features": [*(damage.key for damage in design.damage), MOTION],
+        "slopes": [*(damage.slope for damage in design.damage), MOTION_SLOPE],
+        "intercepts": [*(damage.intercept for damage in design.damage), 0],
         "output": [100, 0],
-        "regressor": {"type": "decay", **{name: list(map(float, values)) for name, values in numbers.items()}},
+        "regressor": {
+            "type": "decay",
+            "weights": list(weights),
+            "powers": list(powers),
+            "context": [context],
+            "context_limits": [MOST_MOTION * MOTION_SLOPE],
+            "shape": [headroom, onset, cubic],
+        },
     }
 
 
-def fit(clips):
+def measured(clip, keys, target):
+    """The features and the target, of the frames that have one."""
+    table = np.column_stack([clip.columns[key] for key in (*keys, target)])
+    return table[np.isfinite(table[:, -1])]
+
+
+def fit(design, clips):
     """Least squares on the error of each clip's mean, and a little on each frame's."""
-    table, n = np.concatenate(clips), len(DAMAGE)
-    features, vmaf = table[:, :-1], table[:, -1]
-    # A cut looks like very fast motion, which must not excuse its damage.
-    limits = np.percentile(features[:, n:], 99, axis=0)
-    owner = np.repeat(np.arange(len(clips)), [len(clip) for clip in clips])
+    tables = [measured(clip, [*(damage.key for damage in design.damage), MOTION], design.target) for clip in clips]
+    table, owner = np.concatenate(tables), np.repeat(np.arange(len(clips)), [len(each) for each in tables])
 
     def residuals(parameters):
-        errors = yfq_av.Model(model(parameters, limits)).predict(features) - vmaf
-        return np.concatenate([np.bincount(owner, errors) / np.bincount(owner), 0.1 * errors])
+        errors = yfq_av.Model(document_of(design, parameters)).predict(table[:, :-1]) - table[:, -1]
+        return np.concatenate([np.bincount(owner, errors) / np.bincount(owner), FRAME_WEIGHT * errors])
 
-    start = [*[0.5] * (n - 1), ERROR_WEIGHT + 1, *[1.2] * (n - 1), 0, 0, 0.2, 0.5, 0.1]
-    low = [*[0] * (n - 1), ERROR_WEIGHT, *[0.5] * (n - 1), -1, -1, 0, 0, 0.05]
-    high = [*[50] * n, *[3] * (n - 1), 1, 1, 0.5, 50, 10]
-    return model(least_squares(residuals, start, bounds=(low, high), ftol=1e-4).x, limits)
-
-
-def accuracy(predicted, actual):
-    errors = predicted - actual
-    values = {"rmse": np.sqrt(np.mean(errors**2)), "bias": errors.mean(), "largest_error": np.abs(errors).max()}
-    values |= {"pcc": np.corrcoef(predicted, actual)[0, 1], "srocc": spearmanr(predicted, actual).statistic}
-    return {"encodes": len(errors), **{name: round(float(value), 4) for name, value in values.items()}}
+    count = sum(damage.fixed is None for damage in design.damage)
+    start = [*[0.5, 1] * count, 0, 0.5, 0.2, 0.3]
+    bounds = [*[LEAST_WEIGHT, 0.5] * count, -1, 0, 0, 0.05], [*[50, 2] * count, 1, 2, 50, 10]
+    return document_of(design, least_squares(residuals, start, bounds=bounds, ftol=1e-6, x_scale="jac").x)
 
 
-def inversions(logs, scores):
-    """The ladders, and those on which the score rises with the CRF."""
+def predictions(model, clips, target):
+    """For each clip, its frames' scores and their targets."""
+    tables = (measured(clip, model.features, target) for clip in clips)
+    return [(model.predict(table[:, :-1]), table[:, -1]) for table in tables]
+
+
+def left_out(design, clips, groups):
+    """`predictions` for the clips in ``groups`` of scenes, each by a fit to all the other scenes."""
+    found = {}
+    for scenes in groups:
+        model = yfq_av.Model(fit(design, [clip for clip in clips if clip.scene not in scenes]))
+        inside = [k for k, clip in enumerate(clips) if clip.scene in scenes]
+        found |= zip(inside, predictions(model, [clips[k] for k in inside], design.target), strict=True)
+    return [(clips[k], *found[k]) for k in sorted(found)]
+
+
+def accuracy(rows):
+    predicted, actual = np.array([(scores.mean(), targets.mean()) for _, scores, targets in rows]).T
+    errors, frames = predicted - actual, np.concatenate([scores - targets for _, scores, targets in rows])
+    values = {"rmse": np.sqrt(np.mean(errors**2)), "frame_rmse": np.sqrt(np.mean(frames**2)), "bias": errors.mean()}
+    values |= {"largest_error": np.abs(errors).max(), "srocc": spearmanr(predicted, actual).statistic}
+    return {"encodes": len(errors), **{name: round(float(value), 3) for name, value in values.items()}}
+
+
+def rising_ladders(rows):
+    """How many ladders there are, and on how many the score, and the target, rises with the CRF."""
     ladders = defaultdict(list)
-    for log, score in zip(logs, scores, strict=True):
-        rung, crf = re.fullmatch(r"(.*)_crf(\d+)", log.stem).groups()
-        ladders[log.parent.name, rung].append((int(crf), score))
-    return len(ladders), [name for name, rungs in ladders.items() if (np.diff([s for _, s in sorted(rungs)]) > 0).any()]
+    for clip, scores, targets in rows:
+        rung, crf = re.fullmatch(r"(.*)_crf(\d+)", clip.name).groups()
+        if clip.treatment == "plain":
+            ladders[clip.source, rung].append((int(crf), scores.mean(), targets.mean()))
+    rises = [(np.diff(sorted(rungs), axis=0)[:, 1:] > 0).any(axis=0) for rungs in ladders.values() if len(rungs) > 1]
+    return len(rises), *np.sum(rises, axis=0).tolist()
+
+
+def study(design, all_clips):
+    clips = [clip for clip in all_clips if design.covers(clip)]
+    scenes = sorted({clip.scene for clip in clips})
+    folded = left_out(design, clips, [set(scenes[k::FOLDS]) for k in range(FOLDS)])
+    sealed = left_out(design, clips, [SEALED])
+    document = fit(design, clips)
+    means = np.array([[clip.columns[key].mean() for key in document["features"]] for clip in clips])
+    ideal = [1 if damage.intercept else 0 for damage in design.damage]
+    low, high = np.minimum(means.min(axis=0), [*ideal, 0]), np.maximum(means.max(axis=0), [*ideal, 0])
+    high[-1] = 255  # Motion is capped, so that no amount of it is a surprise.
+    document["fitted"] = [low.tolist(), high.tolist()]
+    document["provenance"] |= {"scenes": len(scenes), "held_out": accuracy(folded), "sealed": accuracy(sealed)}
+    return document, folded, sealed
+
+
+def print_row(name, cells):
+    print("| " + " | ".join(map(str, [name, *cells])) + " |")
+
+
+def print_tables(results):
+    """``results`` has, by a model's name, its rows for all scenes and for the sealed ones."""
+    parts = {kind: lambda clip, kind=kind: clip.kind == kind for kind in sorted({r[0].kind for r in results["v1"][0]})}
+    parts |= {"all": lambda clip: True, "the first corpus": lambda clip: clip.plan == "full"}
+    print_row("RMSE (sealed)", ["Encodes", *results])
+    for name, belongs in parts.items():
+        chosen = [[[row for row in rows if belongs(row[0])] for rows in both] for both in results.values()]
+        figures = [[f"{accuracy(rows)['rmse']:.1f}" if rows else "-" for rows in both] for both in chosen]
+        print_row(name, [len(chosen[0][0]), *(f"{whole} ({sealed})" for whole, sealed in figures)])
+    for name, (folded, sealed) in results.items():
+        print(f"{name}: {accuracy(folded)}\n  sealed: {accuracy(sealed)}")
+        print("  of {} ladders it rises with the CRF on {}, and VMAF on {}".format(*rising_ladders(folded)))
 
 
 def main():
@@ -115,40 +207,16 @@ def main():
     parser.add_argument("work", type=Path)
     parser.add_argument("-o", "--output", type=Path)
     arguments = parser.parse_args()
-    logs, cache = sorted(arguments.work.glob("*/*.json")), arguments.work / "features.npz"
-    if not cache.exists():
-        with multiprocessing.get_context("spawn").Pool() as pool:
-            np.savez(cache, *pool.map(extract, logs, 8))
-    clips = list(np.load(cache).values())
-    # Every source that was cut from one clip is the same scene.
-    scenes = np.array([log.parent.name.rsplit(".", 1)[0] for log in logs])
-    actual, predicted = np.array([clip[:, -1].mean() for clip in clips]), np.empty(len(clips))
-    for scene in np.unique(scenes):
-        held_out = yfq_av.Model(fit([clip for clip, own in zip(clips, scenes, strict=True) if own != scene]))
-        for k in np.flatnonzero(scenes == scene):
-            predicted[k] = held_out.predict(clips[k][:, :-1]).mean()
-    codecs = np.array([log.name.split("_")[0] for log in logs])
-    parts = {
-        "all": actual > -1,
-        **{codec: codecs == codec for codec in np.unique(codecs)},
-        "VMAF above 85": actual > 85,
-    }
-    table = {name: accuracy(predicted[part], actual[part]) for name, part in parts.items()}
-    for name, row in table.items():
-        print(f"| {name} | " + " | ".join(map(str, row.values())) + " |")
-    for name, scores in (("score", predicted), ("VMAF", actual)):
-        count, rising = inversions(logs, scores)
-        print(f"{name} rises with the CRF on {len(rising)} of {count} held-out ladders", *rising)
-    if arguments.output:
-        document, means = fit(clips), np.array([clip[:, :-1].mean(axis=0) for clip in clips])
-        ideal = [1, 0, 1, 1, 1, 0, 0, 0]  # Identical, still and flat input is no surprise to it.
-        document["fitted"] = [
-            np.minimum(means.min(axis=0), ideal).tolist(),
-            np.maximum(means.max(axis=0), ideal).tolist(),
-        ]
-        sources = len({log.parent for log in logs})
-        document["provenance"] |= {"scenes": len(set(scenes)), "sources": sources, "held_out": table["all"]}
-        yfq_av.Model(document).save(arguments.output)
+    clips = clips_of(arguments.work)
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        studies = pool.starmap(study, [(design, clips) for design in DESIGNS], 1)
+    results = {document["name"]: rows for document, *rows in studies}
+    covered = [clip for clip in clips if DESIGNS[0].covers(clip)]
+    old = zip(covered, predictions(yfq_av.load_model("yfq_v1"), covered, "vmaf"), strict=True)
+    rows = [(clip, *columns) for clip, columns in old]
+    print_tables(results | {"yfq_v1": (rows, [row for row in rows if row[0].scene in SEALED])})
+    for document, *_ in studies if arguments.output else []:
+        yfq_av.Model(document).save(arguments.output / f"{document['name']}.json")
 
 
 if __name__ == "__main__":

@@ -12,14 +12,16 @@ def command(
     names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Only these.")] = None,
     as_json: Json = False,
 ) -> None:
-    """List what can be measured: keys, ranges and directions."""
+    """List the built-in models, and what can be measured: keys, ranges and directions."""
+    from ..fusion.loading import BUILT_IN, built_in
     from ..metrics import registry
     from ..pipeline.metric_set import MetricSet, is_available
     from ..pipeline.result import HEADER, jsonable
-    from ..report import logs, terminal, wording
+    from ..report import logs, terminal
 
     metrics = [registry.select(name) for name in names] if names else registry.all_metrics()
     score = MetricSet((), "default").features[0]
+    models = [built_in(name) for name in BUILT_IN]
     if as_json:
         facts = ("name", "summary", "options")
         entries = [
@@ -27,9 +29,13 @@ def command(
             | {"available": is_available(metric), "features": [asdict(feature) for feature in metric.features]}
             for metric in metrics
         ]
-        logs.write_json(jsonable({**HEADER, "score": asdict(score), "metrics": entries}), sys.stdout)
+        described = [
+            model.describe() | {"follows": BUILT_IN[model.name], "features": list(model.features)} for model in models
+        ]
+        document = {**HEADER, "score": asdict(score), "models": described, "metrics": entries}
+        logs.write_json(jsonable(document), sys.stdout)
     else:
         lines = terminal.of_metrics(
             metrics, [metric.name for metric in metrics if not is_available(metric)], bool(names)
         )
-        show(lines if names else [f"score, with {registry.DEFAULT}: {wording.way(score)}; {score.summary}", "", *lines])
+        show(lines if names else [*terminal.of_models(models), "", *lines])

@@ -1,5 +1,6 @@
 """A command's output files: checked before the work, and written during and after it."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -23,7 +24,7 @@ class Reports:
         folder: str | None = None,
     ) -> None:
         self._paths, self._folder = list(paths or ()), folder
-        self._inputs = [path for path in (*inputs, options.get("model")) if path]
+        self._inputs = [path for path in (*inputs, options.get("model")) if path and isinstance(path, str | os.PathLike)]
         check_reports(kind, self._paths, self._inputs)
         if folder is not None:
             from ..report.pictures import prepare_folder

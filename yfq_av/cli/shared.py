@@ -35,8 +35,8 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "metrics": (list[str], "NAME", "A metric, or NAME:option=value. Repeatable. The default is y_funque_plus."),
     "model": (
         str,
-        "FILE|none",
-        "The model that gives the score. The built-in one is calibrated to VMAF, not to opinion.",
+        "NAME|FILE|none",
+        "What gives the score: yfq_v2 (the default), v1, v1_phone, v1_4k or yfq_v1. These follow VMAF, not opinion.",
     ),
     "threads": (int, "N", "The default is every core. Results do not depend on it."),
     "align": (str, "|".join(CHOICES["align"]), "auto checks the timestamps against the pictures."),

@@ -10,14 +10,32 @@ from .libvmaf import translate
 from .model import FORMAT, Model
 
 
+DEFAULT = "yfq_v2"
+BUILT_IN = {
+    "yfq_v2": "vmaf_v0.6.1",
+    "v1": "vmaf_v1.0.16_3d0h",
+    "v1_phone": "vmaf_v1.0.16_5d0h",
+    "v1_4k": "vmaf_v1.0.16_1d5h_2160",
+    "yfq_v1": "vmaf_v0.6.1",
+}
+"""Each built-in model, and the model of libvmaf that it is calibrated to. The first for a version stands in for it."""
+
+
 def load_model(path: PathLike = "default") -> Model:
-    """Read a model in yfq's or libvmaf's JSON format. ``"default"`` is the built-in one."""
+    """Read a model in yfq's or libvmaf's JSON format, or give the built-in one of that name.
+
+    The names are ``"default"``, which is ``"yfq_v2"``, and ``"v1"``, ``"v1_phone"``, ``"v1_4k"`` and ``"yfq_v1"``.
+    A file that is called one of the last five is read in its place.
+    """
     if path == "default":
-        return _built_in()
+        return built_in(DEFAULT)
+    if isinstance(path, str) and path in BUILT_IN and not Path(path).is_file():
+        return built_in(path)
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
-        raise ModelError(f"{path}: the model cannot be read: {error.strerror}") from error
+        names = "" if Path(path).suffix else f"; the built-in models are {', '.join(BUILT_IN)}"
+        raise ModelError(f"{path}: the model cannot be read: {error.strerror}{names}") from error
     except (ValueError, RecursionError) as error:
         raise ModelError(f"{path}: is not a JSON model file ({error})") from error
     if isinstance(document, dict) and "model_dict" in document:
@@ -33,5 +51,5 @@ def load_model(path: PathLike = "default") -> Model:
 
 
 @functools.cache
-def _built_in() -> Model:
-    return load_model(Path(__file__).with_name("default.json"))
+def built_in(name: str) -> Model:
+    return load_model(Path(__file__).with_name("models") / f"{name}.json")

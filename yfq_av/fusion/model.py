@@ -33,6 +33,8 @@ class Model:
         Scores are clipped to it.
     per_clip : bool
         Whether it was fitted to the means of clips, and not to single frames.
+    display : (int, int) or None
+        The screen that it is for. Pictures are scored at that size only if ``size`` says so.
     provenance : dict
         Where it comes from. ``summary`` is shown with every result.
     """
@@ -54,6 +56,10 @@ class Model:
         self.direction: str = document["direction"]
         self.provenance: dict[str, Any] = dict(document["provenance"])
         self.per_clip = bool(document.get("per_clip"))
+        self.display: tuple[int, int] | None = None
+        if document.get("display"):
+            across, down = numbers(document, "display", 2).tolist()
+            self.display = int(across), int(down)
         low, high = numbers(document, "range", 2).tolist()
         self.range: tuple[float, float] = low, high
         if self.direction not in ("higher", "lower") or low >= high or not self.features:
@@ -102,7 +108,8 @@ class Model:
     def describe(self) -> dict[str, Any]:
         """What the logs say of it."""
         summary = str(self.provenance.get("summary", ""))
-        return {"name": self.name, "direction": self.direction, "range": list(self.range), "summary": summary}
+        facts = {"name": self.name, "direction": self.direction, "range": list(self.range), "summary": summary}
+        return facts | ({"display": list(self.display)} if self.display else {})
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(dict(self._document))

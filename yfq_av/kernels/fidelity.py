@@ -25,7 +25,7 @@ def _kept_and_added(p: Vector, q: Vector) -> tuple[Vector, Vector, Vector]:
 
 
 @inline
-def _margin(width: int) -> int:
+def margin(width: int) -> int:
     return width // 10 // LANES * LANES
 
 
@@ -37,12 +37,12 @@ def no_cubes() -> tuple[Vector, ...]:
 
 @inline
 def add_cubes(
-    sums: tuple[Vector, ...], x: Array, xi: int, y: Array, i: int, width: int, diagonal: float
+    sums: tuple[Vector, ...], x: Array, xi: int, y: Array, i: int, left: int, right: int, diagonal: float
 ) -> tuple[Vector, ...]:
-    """Add the middle of one row to the cubes of what is kept of H, V and a weighted D, and of all of them."""
+    """Add a part of one row to the cubes of what is kept of H, V and a weighted D, and of all of them."""
     kept_h, kept_v, kept_d, all_h, all_v, all_d = sums
-    for j in range(_margin(width), width - _margin(width), LANES):
-        count = width - _margin(width) - j
+    for j in range(left, right, LANES):
+        count = right - j
         xh, rh, ah = _kept_and_added(load(x, (H, xi, j), LANES), load(y, (H, i, j), LANES))
         xv, rv, av = _kept_and_added(load(x, (V, xi, j), LANES), load(y, (V, i, j), LANES))
         xd, rd, ad = _kept_and_added(load(x, (D, xi, j), LANES) * diagonal, load(y, (D, i, j), LANES) * diagonal)
@@ -64,7 +64,7 @@ def cube_roots(sums: Sequence[float], height: int, width: int, scale: float) -> 
     Each is the sum over bands of the cube root of the mean cube.
     """
     a, b, c, d, e, f = map(math.cbrt, sums)
-    root = math.cbrt((height - height // 10 * 2) * (width - 2 * _margin(width))) / scale
+    root = math.cbrt((height - height // 10 * 2) * (width - 2 * margin(width))) / scale
     return (a + b + c) / root, (d + e + f) / root
 
 
@@ -77,7 +77,7 @@ def _statistics(
     kept, offered, errors = zero, zero, zero
     for i in range(height):
         if height // 10 <= i < height - height // 10:
-            cubes = add_cubes(cubes, x, i, y, i, width, less * diagonal / straight)
+            cubes = add_cubes(cubes, x, i, y, i, margin(width), width - margin(width), less * diagonal / straight)
         for j in range(0, width, LANES):
             vx, vy, c, error = zero, zero, zero, (load(x, (A, i, j), LANES) - load(y, (A, i, j), LANES)) * unit
             errors += error * error

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fidelity import add_cubes, cube_roots, no_cubes, totals
+from .fidelity import add_cubes, cube_roots, margin, no_cubes, totals
 from .haar import Weights, first_rows, folded_weights, pyramid_scratch, second_row
 from .jit import kernel
 from .layout import NOTHING, WIDE, Array, Level, new_bands, scratch, whole_rows
@@ -44,7 +44,7 @@ def _pass(
     else:
         x_second = new_bands(4, height, width)
     fine = fine_squares = coarse = coarse_squares = full(0, np.float64, LANES)
-    kept = no_cubes()
+    kept, left = no_cubes(), margin(2 * width)
     for i in range(height):
         top = 2 * i if known else 0
         for side in range(int(known), 2):
@@ -55,7 +55,7 @@ def _pass(
             a, b = deficit_row(x_first, top + half, y_first, half, 2 * width, 1.0, 0.0, none, none)
             fine, fine_squares = fine + a, fine_squares + b
             if height // 5 <= 2 * i + half < 2 * height - height // 5:
-                kept = add_cubes(kept, x_first, top + half, y_first, half, 2 * width, factors[5])
+                kept = add_cubes(kept, x_first, top + half, y_first, half, left, 2 * width - left, factors[5])
         a, b = deficit_row(x_second, i, y_second, i, width, 1.0, factors[4], none, none)
         coarse, coarse_squares = coarse + a, coarse_squares + b
     deficits = total(fine), total(fine_squares), total(coarse), total(coarse_squares)

@@ -1,4 +1,4 @@
-"""Further statistics of the Y-FUNQUE+ transform, for the built-in score.
+"""Further statistics of the Y-FUNQUE+ transform, for the score ``yfq_v1``.
 
 The three atoms look at one scale. VMAF looks at several, so these add the finer and the coarser one.
 """
@@ -20,7 +20,7 @@ def _extract(pair: Pair) -> tuple[float, ...]:
 METRICS = (
     Metric(
         "fidelity",
-        "what the built-in score reads besides the Y-FUNQUE+ atoms",
+        "what the score yfq_v1 reads besides the Y-FUNQUE+ atoms",
         (
             Feature("fidelity_fine", "higher", (0, 1), "detail that is kept at level 1; 1 when identical"),
             Feature("fidelity_coarse", "higher", (0, 1), "detail that is kept at level 3; 1 when identical"),

@@ -8,7 +8,7 @@ from ..kernels.layout import A, Array, D
 from ..kernels.regions import tile_moments
 from .base import Feature, Metric, Pair
 from .transform import NADENAU
-from .y_funque_plus import shared_pass
+from .y_funque_plus import in_levels, shared_pass
 
 _CELLS = 4
 """A region is this many 8x8 cells a side."""
@@ -40,8 +40,7 @@ def _extract(pair: Pair) -> tuple[float, ...]:
 def tiles(pair: Pair) -> Array:
     """`tile_moments` in 8-bit levels, made once per pair."""
     x, y = shared_pass(pair)[:2]
-    weights = 255 / 4 / NADENAU[1][0], 255 / 4 / NADENAU[1][1], 255 / 4 * x.unit
-    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, weights))
+    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, in_levels(x)))
 
 
 def damage_map(pair: Pair) -> Array:

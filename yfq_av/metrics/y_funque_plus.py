@@ -1,6 +1,7 @@
 """Y-FUNQUE+ (Venkataramanan, Stejerean, Katsavounidis and Bovik, arXiv:2304.03412)."""
 
 from ..kernels import differences, dlm, ssim
+from ..kernels.layout import Level
 from ..kernels.paired import Paired, paired
 from .base import Feature, Metric, Pair
 from .transform import NADENAU, Transform
@@ -26,16 +27,28 @@ def shared_pass(pair: Pair) -> Paired:
     return y.derived("y_funque_plus", make)
 
 
+def in_levels(level: Level) -> tuple[float, float, float]:
+    """What turns H and V, D, and A of `shared_pass` into amplitudes in 8-bit levels."""
+    return 255 / 4 / NADENAU[1][0], 255 / 4 / NADENAU[1][1], 255 / 4 * level.unit
+
+
+def motion(pair: Pair, before: Pair) -> float:
+    """The atom MAD, made once per pair."""
+    return pair.distorted.derived(
+        "motion", lambda: differences.mad(shared_pass(pair).reference, shared_pass(before).reference)
+    )
+
+
 def _vmafx(pair: Pair) -> tuple[float, ...]:
     now = shared_pass(pair)
-    motion = differences.mad(now.reference, shared_pass(pair.earlier[0]).reference) if pair.earlier else 0.0
-    return dlm.dlm(now.reference, now.distorted, other_bands=True), ssim.ms_ssim(now.variations), motion
+    mad = motion(pair, pair.earlier[0]) if pair.earlier else 0.0
+    return dlm.dlm(now.reference, now.distorted, other_bands=True), ssim.ms_ssim(now.variations), mad
 
 
 def _paper(pair: Pair) -> tuple[float, ...]:
     x, y = _AS_PUBLISHED(pair.reference), _AS_PUBLISHED(pair.distorted)
-    motion = differences.mad(x[-1], _AS_PUBLISHED(pair.earlier[0].reference)[-1]) if pair.earlier else 0.0
-    return dlm.dlm(x[-1], y[-1], other_bands=False), ssim.ms_ssim(ssim.variations(x, y)), motion
+    mad = differences.mad(x[-1], _AS_PUBLISHED(pair.earlier[0].reference)[-1]) if pair.earlier else 0.0
+    return dlm.dlm(x[-1], y[-1], other_bands=False), ssim.ms_ssim(ssim.variations(x, y)), mad
 
 
 METRICS = tuple(

@@ -28,6 +28,8 @@ from .result import Result
 from .scoring import Scored, ScoringPool, ScoringQueue
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_SAME_SIZE = 0.1
+"""A picture within this share of a model's screen is taken to fit it."""
 
 
 def _is_sampled(number: int, stride: int) -> bool:
@@ -145,7 +147,7 @@ class Pairing:
             alignment=log.alignment(),
             conversions=(*conversions, *self.plan.conversions, *self.aligner.timeline.conversions()),
             warnings=tuple(warnings),
-            notes=() if model else tuple(metric.note for metric in metric_set.metrics if metric.note),
+            notes=self._notes(),
             model=model.describe() if model else None,
             aggregate=aggregate,
             options=self._options.settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
@@ -154,6 +156,20 @@ class Pairing:
             not_checked=self._not_checked() | sound.not_checked,
             fps=len(columns["time"]) / (time.perf_counter() - self._began),
         )
+
+    def _notes(self) -> tuple[str, ...]:
+        model = self._metric_set.model
+        if model is None:
+            return tuple(metric.note for metric in self._metric_set.metrics if metric.note)
+        if model.display is None or self._options.size:
+            return ()
+        # A picture fills the screen one way, held as suits it.
+        (width, height), (short, long) = self.plan.size, sorted(self.plan.size)
+        factor = min(min(model.display) / short, max(model.display) / long)
+        if abs(factor - 1) <= _SAME_SIZE:
+            return ()
+        shown = "x".join(str(2 * round(extent * factor / 2)) for extent in (width, height))
+        return (f"scored at {width}x{height}; --size {shown} scores it as it would fill the model's screen",)
 
     def _findings(self, known: set[str]) -> list[Notice]:
         """Those of the checks, but for what a ``known`` warning already says or explains."""

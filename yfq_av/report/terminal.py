@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..fusion.model import Model
 from ..metrics.base import Feature, Metric
 from ..metrics.registry import select
 from ..notices import Notice, count, printable, timecode
@@ -178,6 +179,12 @@ def of_training(training: "Training") -> list[str]:
         f"medians over {count(len(training.splits), 'split')}, of {len(training.names)} rows and {contents} contents",
         f"{origin(model.describe())}; {count(len(model.features), 'feature')}; {model.direction} is better",
     ]
+
+
+def of_models(models: Sequence[Model]) -> list[str]:
+    """The default is the first."""
+    rows = [("", model.name, model.describe()["summary"]) for model in models]
+    return [f"score, by --model NAME: 0 to 100, higher is better; the default is {models[0].name}", *_table(rows, "<<<")]
 
 
 def of_metrics(metrics: Sequence[Metric], absent: Sequence[str], whole: bool) -> list[str]:

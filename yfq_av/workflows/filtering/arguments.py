@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import OptionError
+from ...fusion.loading import BUILT_IN, built_in
+from ...fusion.model import Model
 from ...media.graph.syntax import split_arguments
 from ...options import from_text
 
@@ -55,10 +57,16 @@ def _feature(text: str) -> str:
     return _FEATURES[name]
 
 
-def _model(text: str) -> str:
+def _model(text: str) -> str | Model:
     """libvmaf's ``version=`` and ``path=`` forms, or a plain name."""
-    if text == "version=vmaf_v0.6.1":
-        return "default"
-    if text.startswith("version="):
-        raise OptionError("the built-in score follows vmaf_v0.6.1 only; metric=vmaf runs VMAF itself")
-    return text.removeprefix("path=")
+    if not text.startswith("version="):
+        return text.removeprefix("path=")
+    version, *settings = text.removeprefix("version=").split(":")
+    name = next((name for name, counterpart in BUILT_IN.items() if counterpart == version), None)
+    if name is None:
+        known = ", ".join(dict.fromkeys(BUILT_IN.values()))
+        raise OptionError(f"the built-in scores follow {known}, not {version!r}; metric=vmaf runs VMAF itself")
+    # Commands for VMAF v1 tell CAMBI the encode's size and depth. The built-in models need neither.
+    if unknown := [setting for setting in settings if not setting.startswith("cambi.enc_")]:
+        raise OptionError(f"the model's setting {unknown[0]!r} has no counterpart; metric=vmaf runs VMAF itself")
+    return built_in(name)

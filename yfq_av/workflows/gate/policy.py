@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import OptionError, YfqError
 from ...files import PathLike
+from ...fusion.loading import BUILT_IN, built_in
 from ...options import Options, suggestion
 from ...pipeline.findings import FINDINGS
 from ..text import read_text, to_path
@@ -81,9 +82,17 @@ def _read(path: PathLike) -> dict[str, Any]:
         require = [require] if isinstance(require, str) else require
         if not isinstance(require, list) or not all(isinstance(stored.get(key, True), bool) for key in _SWITCHES):
             raise OptionError("require is a list of rules in quotes, and integrity and strict are true or false")
-        if isinstance(stored.get("model"), str) and stored["model"] not in ("auto", "default", "none"):
-            stored["model"] = to_path(stored["model"], path)
+        if isinstance(stored.get("model"), str):
+            stored["model"] = _model(stored["model"], path)
         Options(**{key: value for key, value in stored.items() if key not in _SWITCHES})
         return stored | {"require": [parse_rule(text).text for text in require]}
     except YfqError as error:
         raise OptionError(f"{path}: {error}") from error
+
+
+def _model(text: str, policy: PathLike) -> Any:
+    """A file is relative to the policy, so what lies in the working folder cannot take a built-in model's place."""
+    if text in ("auto", "default", "none"):
+        return text
+    file = to_path(text, policy)
+    return built_in(text) if text in BUILT_IN and not Path(file).is_file() else file
