@@ -30,3 +30,11 @@ def reference(tmp_path_factory):
 @pytest.fixture(scope="session")
 def encode(reference):
     return write(reference.with_name("encode.mkv"), scene(60), crf=20)
+
+
+@pytest.fixture(autouse=True)
+def ordinary_priority():
+    """Run as root, SVT-AV1 gives its caller real-time priority. A browser that inherits it locks the machine up."""
+    yield
+    if hasattr(os, "sched_setscheduler") and os.sched_getscheduler(0) in (os.SCHED_FIFO, os.SCHED_RR):
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

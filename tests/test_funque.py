@@ -82,6 +82,14 @@ def test_fidelity_matches_its_definition(size, flat):
     assert list(yfq_av.Scorer("fidelity").score(x, y).values()) == pytest.approx(twins.fidelity(x, y), rel=1e-4)
 
 
+@pytest.mark.parametrize("size", [(24, 24), (104, 216), (160, 392)])
+@pytest.mark.parametrize("flat", [False, True])
+def test_visibility_matches_its_definition(size, flat):
+    x, y, *_ = planes(1, *size, 8, flat)
+    values = list(yfq_av.Scorer("visibility").score(x, y).values())
+    assert values[1:5] == pytest.approx(twins.visibility(x, y), rel=1e-4, abs=1e-6)
+
+
 def test_only_the_three_channel_models_see_chroma_damage():
     luma, (u, v, *_) = planes(1, 64, 96, 8, False)[0], planes(2, 32, 48, 8, False)
     scorer = yfq_av.Scorer(["y_funque_plus", "3c_funque_plus"])

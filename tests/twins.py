@@ -147,20 +147,59 @@ def fidelity(reference, distorted):
         height, width = x[level][0].shape
         top, left = height // 10, width // 160 * 16
         p, q = (z[level][1][:, top : height - top, left : width - left] * [[[1]], [[1]], [[diagonal]]] for z in (x, y))
-        restored = np.clip(q, np.minimum(p, 0), np.maximum(p, 0))
-        visible = np.maximum(np.abs(restored) - np.abs(q - restored).mean(0), 0)
-        part, whole = (np.cbrt((z**3).mean((1, 2))).sum() for z in (visible, np.abs(p)))
-        kept.append((part + 1) / (whole + 1))
+        share, whole = _kept_share(p, q, 1)
+        kept.append(share)
     p, q = x[2][1] / 8, y[2][1] / 8
     vx, vy, c = (p * p).sum(0), (q * q).sum(0), np.maximum((p * q).sum(0), 0)
+    error = np.sqrt(np.mean(((p - q) ** 2).sum(0) + ((x[2][0] - y[2][0]) * 255 / 8) ** 2))
+    return [*kept, _information(vx, vy, c), error, (whole - 1) / 8]
+
+
+def _information(vx, vy, c):
     explained = c * c / np.maximum(vx, 2)
     bits = np.where(
         vx < 2,
         1 / (1 + np.maximum(vy - 2, 0) / 20),
         np.log2(1 + np.minimum(explained, vx) / (np.maximum(vy - explained, 0) + 2)),
     )
-    error = np.sqrt(np.mean(((p - q) ** 2).sum(0) + ((x[2][0] - y[2][0]) * 255 / 8) ** 2))
-    return [*kept, bits.sum() / np.log2(1 + np.maximum(vx, 2) / 2).sum(), error, whole / 8]
+    return bits.sum() / np.log2(1 + np.maximum(vx, 2) / 2).sum()
+
+
+def _four_taps(picture, down, across):
+    """Filtered and halved, with the edges repeated."""
+    padded = np.pad(picture[: len(picture) // 2 * 2, : picture.shape[1] // 2 * 2], 1, "edge")
+    rows = sum(tap * padded[k : len(padded) - 3 + k : 2] for k, tap in enumerate(down))
+    return sum(tap * rows[:, k : rows.shape[1] - 3 + k : 2] for k, tap in enumerate(across))
+
+
+def _kept_share(p, q, floor):
+    restored = np.clip(q, np.minimum(p, 0), np.maximum(p, 0))
+    visible = np.maximum(np.abs(restored) - np.abs(q - restored).mean(0), 0)
+    part, whole = (np.cbrt((z**3).mean((1, 2))).sum() for z in (visible, np.abs(p)))
+    return (part + floor) / (whole + floor), whole + floor
+
+
+def visibility(reference, distorted):
+    """Of 8-bit planes whose sides are multiples of 8: the middle, coarse, vif and added keys."""
+    low = np.array([1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5]) / 8
+    high, binomial = low[::-1] * [1, -1, 1, -1], np.array([1, 3, 3, 1]) / 8
+    quarters = [transform(plane, 8, "exact", [[1, 1]], [1])[0][0] * 255 / 2 for plane in (reference, distorted)]
+    pictures, shares = quarters, []
+    for diagonal, floor in ((0.56, 3), (0.69, 4)):
+        details = np.array(
+            [[_four_taps(z, *taps) for taps in ((high, low), (low, high), (high, high))] for z in pictures]
+        )
+        height, width = details.shape[2:]
+        p, q = details[..., height // 10 : height - height // 10, width // 10 : width - width // 10]
+        share, whole = _kept_share(*(z * [[[1]], [[1]], [[diagonal]]] for z in (p, q)), floor)
+        shares.append((share, np.maximum(np.abs(q) - np.abs(p), 0)[:2].sum(0).mean() / whole))
+        pictures = [_four_taps(z, low, low) for z in pictures]
+    smooth = (_four_taps(z, binomial, binomial) for z in quarters)
+    p, q = (np.lib.stride_tricks.sliding_window_view(z, (3, 3))[::2, ::2] for z in smooth)
+    window = np.outer([1, 4, 1], [1, 4, 1]) / 36
+    p, q = (z - (z * window).sum((2, 3), keepdims=True) for z in (p, q))
+    vx, vy, c = ((z * window).sum((2, 3)) for z in (p * p, q * q, p * q))
+    return [shares[0][0], shares[1][0], _information(vx, vy, np.maximum(c, 0)), shares[0][1]]
 
 
 _ROWS = """16 11 10 16 24 40 51 61  12 12 14 19 26 58 60 55  14 13 16 24 40 57 69 56  14 17 22 29 51 87 80 62

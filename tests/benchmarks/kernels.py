@@ -68,6 +68,8 @@ def measure(work):
         "libvmaf v0.6.1": native("libvmaf", pairs[::2]),
         "yfq: y_funque_plus and the score": scoring(pairs),
         "the same, 10-bit": scoring(deep),
+        "the score v1": scoring(pairs, model="v1"),
+        "the score yfq_v1": scoring(pairs, model="yfq_v1"),
         "y_funque_plus alone": scoring(pairs, model="none"),
         "reading both luma planes": (len(pairs), lambda: [np.bitwise_or.reduce(plane) for plane in planes]),
         "decoding both files": (120, decode),

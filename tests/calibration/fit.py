@@ -178,8 +178,8 @@ def study(design, all_clips):
     means = np.array([[clip.columns[key].mean() for key in document["features"]] for clip in clips])
     ideal = [1 if damage.intercept else 0 for damage in design.damage]
     low, high = np.minimum(means.min(axis=0), [*ideal, 0]), np.maximum(means.max(axis=0), [*ideal, 0])
-    high[-1] = 255  # Motion is capped, so that no amount of it is a surprise.
     document["fitted"] = [low.tolist(), high.tolist()]
+    document["trusted"] = {MOTION: [0, 255]}  # Motion is capped, so that no amount of it is a surprise.
     document["provenance"] |= {"scenes": len(scenes), "held_out": accuracy(folded), "sealed": accuracy(sealed)}
     return document, folded, sealed
 
@@ -195,7 +195,7 @@ def print_tables(results):
     print_row("RMSE (sealed)", ["Encodes", *results])
     for name, belongs in parts.items():
         chosen = [[[row for row in rows if belongs(row[0])] for rows in both] for both in results.values()]
-        figures = [[f"{accuracy(rows)['rmse']:.1f}" if rows else "-" for rows in both] for both in chosen]
+        figures = [[f"{accuracy(rows)['rmse']:.2f}" if rows else "-" for rows in both] for both in chosen]
         print_row(name, [len(chosen[0][0]), *(f"{whole} ({sealed})" for whole, sealed in figures)])
     for name, (folded, sealed) in results.items():
         print(f"{name}: {accuracy(folded)}\n  sealed: {accuracy(sealed)}")

@@ -109,7 +109,7 @@ def _of_clip(clip, number):
     yield Source(scene, "treated", kind, "treated", partial(_cut, clip, min(length, 200) // 3, 1, size, medium))
     if length >= LONG_FRAMES and number % 2:
         yield Source(scene, "long", "slow presets", "slow", partial(_cut, clip, 0, 1, size, small, LONG_FRAMES))
-    if min(size) >= 720 and MOSAIC_FRAMES * 2 < length and number % 3 == 0:
+    if min(size) >= 720 and length > MOSAIC_FRAMES * 2 and number % 3 == 0:
         yield Source(scene, "mosaic", "4K mosaics", "short", partial(_mosaic, clip, size, length))
 
 
@@ -123,4 +123,6 @@ def sources(clips):
             scene = f"{draw.__name__}{number}"
             size = (1920, 1080) if number % 6 == 4 else (1280, 720) if number % 2 else (960, 540)
             depth = 10 if draw is rendered.gradient and number % 4 == 1 else 8
-            yield Source(scene, "rendered", kind, "short", partial(_rendering, draw, size, chance_of(scene), depth), depth)
+            yield Source(
+                scene, "rendered", kind, "short", partial(_rendering, draw, size, chance_of(scene), depth), depth
+            )

@@ -24,7 +24,9 @@ class Reports:
         folder: str | None = None,
     ) -> None:
         self._paths, self._folder = list(paths or ()), folder
-        self._inputs = [path for path in (*inputs, options.get("model")) if path and isinstance(path, str | os.PathLike)]
+        self._inputs = [
+            path for path in (*inputs, options.get("model")) if path and isinstance(path, str | os.PathLike)
+        ]
         check_reports(kind, self._paths, self._inputs)
         if folder is not None:
             from ..report.pictures import prepare_folder

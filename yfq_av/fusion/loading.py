@@ -9,7 +9,6 @@ from ..files import PathLike
 from .libvmaf import translate
 from .model import FORMAT, Model
 
-
 DEFAULT = "yfq_v2"
 BUILT_IN = {
     "yfq_v2": "vmaf_v0.6.1",

@@ -15,6 +15,7 @@ from .regressors import REGRESSORS, Array, numbers
 
 FORMAT, VERSION = "yfq-model", 1
 _FAR = 0.25
+"""A feature is trusted this share of its fitted range beyond that range."""
 
 
 class Model:
@@ -67,10 +68,23 @@ class Model:
         width, spec = len(self.features), document["regressor"]
         self._slopes, self._intercepts = (numbers(document, name, width) for name in ("slopes", "intercepts"))
         self._output = numbers(document, "output", 2).tolist()
-        self._fitted = numbers(document, "fitted", 2, width) if document.get("fitted") else None
+        self._trusted = self._trusted_ranges(document)
         if spec["type"] not in REGRESSORS:
             raise ValueError(f"the regressor {spec['type']!r} is not one of {', '.join(REGRESSORS)}")
         self._regressor = REGRESSORS[spec["type"]](spec, width)
+
+    def _trusted_ranges(self, document: Mapping[str, Any]) -> Array:
+        """A row of each feature's least clip mean, and one of its greatest."""
+        ranges = np.outer([-math.inf, math.inf], np.ones(len(self.features)))
+        if document.get("fitted"):
+            low, high = numbers(document, "fitted", 2, len(self.features))
+            margin = _FAR * (high - low) + 1e-9
+            ranges = np.array([low - margin, high + margin])
+        for key in document.get("trusted", {}):
+            if key not in self.features:
+                raise ValueError(f"'trusted' names {key!r}, which is not one of its features")
+            ranges[:, self.features.index(key)] = numbers(document["trusted"], key, 2)
+        return ranges
 
     def predict(self, values: Mapping[str, ArrayLike] | ArrayLike) -> Array:
         """One score for each row. ``values`` maps each of `features` to a column, or is the table itself."""
@@ -98,11 +112,9 @@ class Model:
         return rows
 
     def outside(self, means: Mapping[str, float]) -> list[str]:
-        """The features that lie far outside what the model was fitted to."""
-        if self._fitted is None:
-            return []
-        (low, high), row = self._fitted, self._rows(means)[0]
-        far = np.maximum(low - row, row - high) > _FAR * (high - low) + 1e-9
+        """The features that lie where the score cannot be trusted, such as far outside what it was fitted to."""
+        (low, high), row = self._trusted, self._rows(means)[0]
+        far = (row < low) | (row > high)
         return [key for key, is_far in zip(self.features, far, strict=True) if is_far]
 
     def describe(self) -> dict[str, Any]:

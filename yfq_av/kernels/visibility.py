@@ -16,7 +16,23 @@ from .fidelity import add_cubes, no_cubes, totals
 from .jit import inline, kernel
 from .layout import A, Array, D, H, Level, V, scratch
 from .logarithm import log1p
-from .simd import LANES, Vector, absolute, evens, full, head, load, maximum, minimum, mul_add, odds, prefetch, store, total, where
+from .simd import (
+    LANES,
+    Vector,
+    absolute,
+    evens,
+    full,
+    head,
+    load,
+    maximum,
+    minimum,
+    mul_add,
+    odds,
+    prefetch,
+    store,
+    total,
+    where,
+)
 
 _DB2 = tuple(tap / 8 for tap in (1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5))
 """Daubechies' four-tap low-pass filter, with a gain of 1."""

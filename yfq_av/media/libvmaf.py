@@ -71,6 +71,9 @@ class LogMeter(MetadataMeter):
     def __init__(
         self, options: Mapping[str, object], key: str, rate: float, context: Context, least_depth: int = 8
     ) -> None:
+        if av.logging.get_level() is None:
+            # libvmaf writes to stderr by itself, at FFmpeg's level. VMAF v1 would warn of each frame with flat chroma.
+            av.logging.set_libav_level(av.logging.ERROR)
         self._folder = tempfile.TemporaryDirectory(prefix="yfq-")
         self._log, self._least_depth = Path(self._folder.name, "log.json"), least_depth
         super().__init__(("libvmaf", {**options, "log_path": self._log, "log_fmt": "json"}), [key], rate)

@@ -184,7 +184,10 @@ def of_training(training: "Training") -> list[str]:
 def of_models(models: Sequence[Model]) -> list[str]:
     """The default is the first."""
     rows = [("", model.name, model.describe()["summary"]) for model in models]
-    return [f"score, by --model NAME: 0 to 100, higher is better; the default is {models[0].name}", *_table(rows, "<<<")]
+    return [
+        f"score, by --model NAME: 0 to 100, higher is better; the default is {models[0].name}",
+        *_table(rows, "<<<"),
+    ]
 
 
 def of_metrics(metrics: Sequence[Metric], absent: Sequence[str], whole: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""Whether the encode has the reference's colours. The score reads only luma, and cannot tell.
+"""Whether the encode has the reference's colours. The default score reads only luma, and cannot tell.
 
 Chroma is compared in cells so large that compression averages out. What compression leaves in them it leaves in
 the luma too, so a cell is wrong only if its chroma is much further off than the luma there.
