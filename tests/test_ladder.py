@@ -100,7 +100,9 @@ def test_bitrate_counts_video_packets_alone(files, tmp_path):
 
 
 def test_hull_dominated_rungs_crossover_and_target():
-    found = yfq_av.ladder(SAMPLES / "reference.mp4", sorted(SAMPLES.glob("x264*")), target=85, subsample=8)
+    # Under this model one rung sags below the hull without being dominated.
+    paths = sorted(SAMPLES.glob("x264*"))
+    found = yfq_av.ladder(SAMPLES / "reference.mp4", paths, model="yfq_v1", target=85, subsample=8)
     rungs = {rung.path.rpartition("x264_")[2][:-4]: rung for rung in found.rungs}
     assert [name for name, rung in rungs.items() if not rung.on_hull] == ["180p_crf23", "360p_crf37"]
     (a, low), (b, sagging), (c, high) = (

@@ -218,7 +218,7 @@ def test_a_name_works_in_a_policy_and_a_batch(reference, encode, tmp_path):
         json.loads(yfq("check", reference, encode, "--policy", policy, "--json").stdout)["model"]["name"] == "v1_phone"
     )
     (manifest := tmp_path / "m.csv").write_text(f"reference,distorted\n{reference},{encode}\n")
-    assert yfq_av.batch(manifest, policy=policy, jobs=1).model["name"] == "v1_phone"
+    assert yfq_av.batch(manifest, policy=policy, workers=1).model["name"] == "v1_phone"
 
 
 def test_a_file_keeps_its_place_before_a_built_in_name(reference, tmp_path, monkeypatch):
