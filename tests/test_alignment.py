@@ -152,7 +152,7 @@ def test_an_encode_that_starts_early(tmp_path, offset):
 
 def test_max_offset(long_reference, tmp_path):
     late = write(tmp_path / "d.mp4", FRAMES[200:])
-    assert {"unrelated", "poor_match"} & set(codes(yfq_av.compare(long_reference, late)))
+    assert {"unrelated", "poor_match"} & set(codes(yfq_av.compare(long_reference, late, max_offset=5)))
     assert yfq_av.compare(long_reference, late, max_offset=8)["ref_frame"].tolist() == list(range(200, 300))
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import yfq_av
 
-from .support import decode, ffmpeg, refusal, run_ffmpeg, scene, write, yfq
+from .support import clips, codes, decode, ffmpeg, refusal, run_ffmpeg, scene, write, yfq
 
 UUID = uuid.UUID("7966712d-5c1e-4b7a-9d43-e2a6f18c37b5")
 
@@ -120,8 +120,76 @@ def test_subtitles_chapters_attachments_and_rotation_are_kept(reference, tmp_pat
 
 def test_what_cannot_be_annotated_is_refused(reference, encode, tmp_path):
     assert "also an input" in refusal("annotate", reference, encode, encode)
-    assert "timestamps" in refusal(
-        "annotate", reference, ffmpeg(encode, "-c copy", tmp_path / "d.h264"), tmp_path / "o.mp4"
-    )
     assert "text track" in refusal("annotate", reference, encode, tmp_path / "o.ts", "--text-track")
     assert yfq_av.read_annotations(encode) == []
+
+
+def description(path):
+    """What the ffmpeg command says of the video, but for rates, which a new payload changes."""
+    text = run_ffmpeg("-i", path).stderr
+    lines = [
+        re.search(r"Video: (?!.*attached pic).*", text)[0],
+        *re.findall(r"displaymatrix.*|timecode.*|service_.*|Program .*", text),
+    ]
+    return [re.sub(r",? [\d.]+k? (kb/s|fps|tbr|tbn)", "", line) for line in lines]
+
+
+@pytest.mark.parametrize(
+    ("flags", "container"),
+    [
+        ("-c:v libx265 -tag:v hvc1", "mp4"),
+        ("-c:v prores_ks -profile:v 4 -pix_fmt yuva444p10le", "mov"),
+        ("-c:v prores_ks -timecode 10:00:00:00", "mov"),
+        ("-timecode 01:02:03:04", "mp4"),
+        ("-vf setsar=32/27 -c:v libvpx-vp9 -deadline realtime -metadata:s:v title=Wide", "webm"),
+        ("-c copy -aspect 2.35", "mkv"),
+        ("-c copy -aspect 4:3", "mp4"),
+        (
+            "-c copy -streamid 0:481 -mpegts_service_id 77 -metadata service_name=Één -metadata service_provider=Us",
+            "ts",
+        ),
+        ("-bf 3", "h264"),
+        ("-c:v libx265", "hevc"),
+    ],
+)
+def test_the_copy_has_the_same_description(reference, tmp_path, flags, container):
+    encode = ffmpeg(reference, f"-frames:v 10 {flags}", tmp_path / f"d.{container}")
+    result = yfq_av.annotate(encode, encode, copy := tmp_path / f"copy.{container}")
+    assert (description(copy), codes(result)) == (description(encode), [])
+    assert yfq_av.read_annotations(copy) == list(result)
+    assert run_ffmpeg("-v", "warning", "-i", copy, "-f", "null", "-").stderr == ""
+    with av.open(encode) as before, av.open(copy) as after:
+        for name in ("id", "metadata") if container == "ts" else ():
+            assert getattr(after.streams[0], name) == getattr(before.streams[0], name)
+        assert after.streams[0].metadata.get("title") == before.streams[0].metadata.get("title")
+
+
+@pytest.mark.parametrize("flags", ["-movflags faststart", "-movflags frag_keyframe+empty_moov -g 20", "-g 20"])
+def test_the_copy_has_the_same_layout(reference, tmp_path, flags):
+    encode = ffmpeg(reference, flags, tmp_path / "d.mp4")
+    yfq_av.annotate(reference, encode, copy := tmp_path / "copy.mp4")
+    boxes = [re.findall(b"moov|moof|mdat", path.read_bytes()) for path in (encode, copy)]
+    assert boxes[0] == boxes[1]
+    assert pictures(copy) == pictures(encode)
+
+
+def test_what_cannot_be_kept_is_named(reference, tmp_path):
+    encode = ffmpeg(reference, "-c copy -aspect 4:3", tmp_path / "d.mp4")
+    [notice] = yfq_av.annotate(encode, encode, tmp_path / "copy.ts").warnings
+    assert (notice.code, "sample aspect ratio" in notice.message) == ("not_kept", True)
+
+
+@pytest.mark.conformance
+@pytest.mark.slow
+@clips("odd", "natural", "varied")
+def test_every_real_clip_is_copied_faithfully(clip, tmp_path):
+    copy = tmp_path / f"copy{'.webm' if clip.suffix == '.ivf' else clip.suffix}"  # IVF has no room for scores.
+    result = yfq_av.annotate(clip, clip, copy, duration=0.1, register="off", align="index")
+    assert yfq_av.read_annotations(copy) == list(result)
+    sums = [
+        run_ffmpeg("-i", path, *["-map", "0:V:0", "-fps_mode", "passthrough", "-f", "md5", "-"]).stdout
+        for path in (clip, copy)
+    ]
+    assert sums[0] == sums[1] != ""
+    # A transport stream that names no service gets FFmpeg's default one.
+    assert clip.suffix == ".ivf" or description(copy)[: len(description(clip))] == description(clip)

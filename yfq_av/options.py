@@ -36,6 +36,18 @@ _NUMBERS: dict[str, tuple[type, float]] = {
 }
 
 
+class _Unstated:
+    """Marks a default that means less than the same value would from the user."""
+
+
+class _UnstatedNumber(_Unstated, float):
+    pass
+
+
+class _UnstatedName(_Unstated, str):
+    pass
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """How to read, pair and score. Each field is a keyword of `compare` and a flag of ``yfq compare``.
@@ -50,7 +62,7 @@ class Options:
     threads: int = 0
     align: str = "auto"
     offset: int | None = None
-    max_offset: float = 5.0
+    max_offset: float = _UnstatedNumber(5.0)
     scaler: str = "bicubic"
     size: tuple[int, int] | None = None
     crop_ref: tuple[int, ...] | None = None
@@ -64,7 +76,7 @@ class Options:
     ref_stream: int | None = None
     dist_stream: int | None = None
     raw_size: tuple[int, int] | None = None
-    raw_format: str = "yuv420p"
+    raw_format: str = _UnstatedName("yuv420p")
     raw_rate: Fraction | None = None
     dist_raw_size: tuple[int, int] | None = None
     dist_raw_format: str | None = None
@@ -105,19 +117,31 @@ class Options:
             return self.threads
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
+    def is_stated(self, name: str) -> bool:
+        """Whether the user has chosen it. A stated ``max_offset`` is a limit, and a ``raw_format`` beats a suffix."""
+        value, default = getattr(self, name), getattr(Options, name)
+        return not isinstance(value, _Unstated) if isinstance(default, _Unstated) else bool(value != default)
+
     def settings(self) -> dict[str, Any]:
         """The options that can change a result, as JSON values. The model is described elsewhere."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         del values["threads"], values["model"]
         values["raw_rate"] = self.raw_rate and str(self.raw_rate)
+        values["max_offset"], values["raw_format"] = float(self.max_offset), str(self.raw_format)
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
+def to_switch(text: str) -> bool | str:
+    words = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
+    return words.get(text.strip().lower(), text)
+
+
 def from_text(name: str, text: str) -> Any:
-    """An option's value as a table cell or a filter argument gives it. `Options` judges whatever is left as text."""
+    """An option's value as a table, a policy or a filter graph gives it. `Options` judges what is left as text."""
     if name in _SWITCHES:
-        words = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
-        return words.get(text.lower(), text)
+        return to_switch(text)
+    if name in CHOICES and (word := text.strip().lower()) in CHOICES[name]:
+        return word
     if name in _NUMBERS or name == "max_buffer":
         with contextlib.suppress(ValueError, OverflowError):
             number = float(text.replace(",", ".").replace("\u2212", "-"))
@@ -163,8 +187,8 @@ def _crop(name: str, value: Any) -> tuple[int, ...] | None:
 
 
 def _number(name: str, value: Any, kind: type, least: float) -> Any:
-    if value is None and getattr(Options, name) is None:
-        return None
+    if isinstance(value, _Unstated) or (value is None and getattr(Options, name) is None):
+        return value
     given: Any = value
     if not isinstance(value, numbers.Integral if kind is int else numbers.Real) or not least <= given < math.inf:
         bound = "" if least == -math.inf else " above 0" if 0 < least < 1 else f" of {least} or more"

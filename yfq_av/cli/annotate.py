@@ -11,7 +11,7 @@ def command(
     options: dict[str, Any],
     reference: shared.Reference,
     distorted: Annotated[str, typer.Argument(metavar="DIST", help="The encode.")],
-    copy: Annotated[str, typer.Argument(metavar="OUT", help="The copy: .mp4, .mov, .mkv, .webm or .ts.")],
+    copy: Annotated[str, typer.Argument(metavar="OUT", help="The copy: .mp4, .mov, .mkv, .webm, .ts, .h264 or .hevc.")],
     text_track: Annotated[
         bool, typer.Option("--text-track", help="Add a subtitle track to H.264 and HEVC too.")
     ] = False,

@@ -1,9 +1,28 @@
+import contextlib
+import logging
+from collections.abc import Iterator
 from typing import Annotated, Any
 
+import typer
+
+from ..files import check_outputs, writing
 from .console import conclude, working
 from .shared import Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
 
 WORST = 4
+
+
+@contextlib.contextmanager
+def _tracing(path: str) -> Iterator[None]:
+    from ..media.align.aligner import TRACE_COLUMNS, trace
+
+    with writing(path) as file, contextlib.ExitStack() as stack:
+        print(TRACE_COLUMNS, file=file)
+        trace.addHandler(handler := logging.StreamHandler(file))
+        stack.callback(trace.removeHandler, handler)
+        trace.setLevel(logging.DEBUG)
+        stack.callback(trace.setLevel, logging.NOTSET)
+        yield
 
 
 @with_options()
@@ -13,6 +32,9 @@ def command(
     distorted: Distorted,
     output: Annotated[list[str] | None, outputs(".json, .jsonl, .csv, .xml, .log or .html")] = None,
     worst_frames: WorstFrames = None,
+    alignment_trace: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write how each frame was paired there, as CSV.")
+    ] = None,
     as_json: Json = False,
     quiet: Quiet = False,
     verbose: Verbose = False,
@@ -23,7 +45,9 @@ def command(
     from .reports import Reports
 
     reports = Reports("Result", output, [reference, distorted], options, worst_frames)
-    with working(quiet) as progress:
+    if alignment_trace:
+        check_outputs([alignment_trace, *(output or ())], [reference, distorted])
+    with working(quiet) as progress, _tracing(alignment_trace) if alignment_trace else contextlib.nullcontext():
         stills = WORST * reports.shows_pictures
         with iter_scores(reference, distorted, worst_frames=stills, progress=progress, **options) as comparison:
             reports.stream(comparison)

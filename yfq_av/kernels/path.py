@@ -9,8 +9,10 @@ EVENT = 2.0
 """What a jump or the start of a hold costs, in the units of the table: log ratios of mismatch."""
 TICK = 0.0015
 """Durations this close are the same: Matroska rounds times to milliseconds."""
-_UNEXPECTED = 0.05
-_HOLDING = 0.01
+_CATCHING_UP = 1.0
+"""A jump that ends a hold costs less: a freeze that keeps time is one fault, not two."""
+_UNEXPECTED, _HOLDING = 0.05, 0.01
+"""These break ties against a single step where the times ask for more, and against each further row of a hold."""
 
 
 @inline
@@ -22,11 +24,12 @@ def _offer(totals: Array, origins: Array, state: int, cost: float, origin: int) 
 
 @kernel
 def cheapest_path(
-    moving: Array, held: Array, start: Array, steps: Array, times: Array, timed: float, ends: bool
+    moving: Array, held: Array, stepping: Array, start: Array, steps: Array, times: Array, timed: float, ends: bool
 ) -> Array:
     """Viterbi's algorithm. Returns ``2 * column + is_held`` for each row.
 
     ``moving`` and ``held`` are the costs of a cell in its two states, and ``start`` those of the first row's states.
+    ``stepping`` is added for reaching a cell from the column before.
     ``steps[row]`` is the time since the row before, and ``times`` those of the columns and of the end of the last.
     Moving on by one column is always cheap. Moving as the times suggest costs ``timed``. Any other move is an
     `EVENT`, but with ``ends`` the last column is the reference's last, and may be held for nothing.
@@ -40,24 +43,28 @@ def cheapest_path(
             for state in range(2 * columns):
                 totals[state] = np.inf
             back, step = origins[row], steps[row]
-            best, due = 0, 0
+            jump_from, jump_cost, due = 0, np.inf, 0
             for column in range(columns):
-                here = 2 * column + (before[2 * column + 1] < before[2 * column])
+                in_motion, in_hold = 2 * column, 2 * column + 1
+                here = in_hold if before[in_hold] < before[in_motion] else in_motion
                 cost = before[here]
-                if column:
-                    _offer(totals, back, 2 * column, before[best] + EVENT, best)
-                if cost < before[best]:
-                    best = here
-                free = ends and column == columns - 1
-                _offer(totals, back, 2 * column + 1, before[2 * column + 1] + _HOLDING * (not free), 2 * column + 1)
-                _offer(totals, back, 2 * column + 1, before[2 * column] + EVENT * (not free), 2 * column)
+                _offer(totals, back, in_motion, jump_cost, jump_from)
+                for state, price in ((in_motion, EVENT), (in_hold, _CATCHING_UP)):
+                    if before[state] + price < jump_cost:
+                        jump_from, jump_cost = state, before[state] + price
+                is_free = ends and column == columns - 1
+                _offer(totals, back, in_hold, before[in_hold] + (0 if is_free else _HOLDING), in_hold)
+                _offer(totals, back, in_hold, before[in_motion] + (0 if is_free else EVENT), in_motion)
                 while due < columns and times[due + 1] - times[column] <= step + TICK:
                     due += 1
-                exact = times[due] - times[column] >= step - TICK
+                single_step = cost + stepping[row, column + 1] if column + 1 < columns else np.inf
                 if column + 1 < columns:
-                    _offer(totals, back, 2 * column + 2, cost + _UNEXPECTED * (due > column + 1 and not timed), here)
-                for target in range(due, min(due + 2 - exact, columns)):
-                    _offer(totals, back, 2 * target, cost + timed, here)
+                    is_unexpected = due > column + 1 and not timed
+                    _offer(totals, back, in_motion + 2, single_step + (_UNEXPECTED if is_unexpected else 0), here)
+                # Where the time falls between two columns, either will do.
+                is_exact = times[due] - times[column] >= step - TICK
+                for target in range(due, min(due + (1 if is_exact else 2), columns)):
+                    _offer(totals, back, 2 * target, (single_step if target == column + 1 else cost) + timed, here)
         for column in range(columns):
             totals[2 * column] += moving[row, column]
             totals[2 * column + 1] += held[row, column]

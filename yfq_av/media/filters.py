@@ -1,6 +1,7 @@
 """Small libavfilter graphs, built from lists so that no text ever needs escaping."""
 
 import itertools
+import operator
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -9,6 +10,15 @@ import av
 from av.filter.context import FilterContext
 
 Step: TypeAlias = tuple[str, Mapping[str, object]]
+
+# Code points of ITU-T H.273.
+_UNSPECIFIED, _RESERVED = 2, 3
+_SCALABLE_TAGS = {
+    "colorspace": (0, 1, 2, 4, 5, 6, 7, 9),
+    "color_primaries": (1, 2, 4, 5, 6, 7, 8, 9, 11, 12, 22),
+    "color_trc": (1, 2, 4, 5, 6, 7, 8, 13, 14, 15, 16, 18),
+}
+_tags = operator.attrgetter(*_SCALABLE_TAGS)
 
 
 def fraction(value: Any) -> Fraction | None:
@@ -33,7 +43,7 @@ def add_source(graph: av.filter.Graph, like: av.VideoFrame, **overrides: object)
         "time_base": fraction(like.time_base) or "1/25",
         "pixel_aspect": 1,
         "range": like.color_range,
-        "colorspace": like.colorspace,
+        "colorspace": _UNSPECIFIED if like.colorspace == _RESERVED else like.colorspace,
     }
     return add_filter(graph, ("buffer", options | overrides))
 
@@ -45,7 +55,7 @@ def add_filter(graph: av.filter.Graph, step: Step) -> FilterContext:
 
 def signature(frame: av.VideoFrame) -> tuple[object, ...]:
     """What must stay the same for a frame to enter a graph that is already configured."""
-    return frame.width, frame.height, frame.format.name, frame.color_range, frame.colorspace
+    return frame.width, frame.height, frame.format.name, frame.color_range, *_tags(frame)
 
 
 def drain(sink: FilterContext) -> Iterator[av.VideoFrame]:
@@ -59,11 +69,19 @@ def drain(sink: FilterContext) -> Iterator[av.VideoFrame]:
         yield frame
 
 
+def _forgetting_odd_tags(like: av.VideoFrame) -> list[Step]:
+    """swscale refuses a frame with a tag that it cannot convert, even when it is not asked to."""
+    odd = {name: "unknown" for name, known in _SCALABLE_TAGS.items() if getattr(like, name) not in known}
+    return [("setparams", odd)] if odd else []
+
+
 class Chain:
     """Filters in a row. One with several outputs feeds as many inputs of the next."""
 
     def __init__(self, like: av.VideoFrame, steps: Sequence[Step]) -> None:
         self._graph = new_graph()
+        if any(name == "scale" for name, _ in steps):
+            steps = [*_forgetting_odd_tags(like), *steps]
         filters = [add_filter(self._graph, step) for step in (*steps, ("buffersink", {}))]
         self._source, self._sink = add_source(self._graph, like), filters[-1]
         for first, second in itertools.pairwise([self._source, *filters]):

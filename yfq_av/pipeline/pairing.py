@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..media.align.aligner import Aligner, Match
+from ..media.align.aligner import PAUSE, Aligner, Match
 from ..media.align.track import Track
 from ..media.conform.plan import Plan
 from ..media.stream import StreamInfo
@@ -72,14 +72,15 @@ class Pairing:
     @property
     def position(self) -> int:
         """The first reference position that may still be needed."""
-        last = self.aligner.last
-        return max(self._options.offset or 0, 0) if last is None else last
+        return self.aligner.position
 
     def step(self) -> tuple[Match, bool] | None:
         """Deal with one distorted frame, and say whether it will have a score. None at the end."""
         match = self.aligner.next()
         if match is None:
             return None
+        if match is PAUSE:
+            return match, False
         wanted = False
         if match.reference is not None:
             wanted = match.in_range and _is_sampled(self._candidates, self._options.subsample)

@@ -24,21 +24,16 @@ def annotate(
     these do too. Earlier scores are replaced. ``options`` are those of `compare`, and so is the result.
     """
     check_outputs([output], [reference, distorted])
-    number = Options(dist_stream=options.get("dist_stream")).dist_stream
-    remux = Remux(distorted, output, number, text_track)
+    reading = Options(dist_stream=options.get("dist_stream"), raw_rate=options.get("raw_rate"))
+    remux = Remux(distorted, output, reading, text_track)
     result = compare(reference, distorted, **options)
-    scores, lead = [score for score in result if score.pts is not None], result.lead.key
-    stamps = [score.pts or 0 for score in scores]
-    if len(set(stamps)) < len(result):
-        raise InputError(
-            f"{distorted}: its frames do not all have timestamps of their own; remux it with new ones first"
-        )
+    scores, lead = list(result), result.lead.key
 
     def annotation(k: int) -> tuple[str, bytes]:
         payload = json.dumps({"yfq": VERSION, **scores[k].to_dict()}, separators=(",", ":")).encode()
         return f"frame {scores[k].frame}: {lead} {scores[k][lead]:.4g}", payload
 
-    remux.write(stamps, annotation)
+    remux.write([(score.frame, score.pts) for score in scores], annotation)
     return replace(result, warnings=(*result.warnings, *remux.notices))
 
 

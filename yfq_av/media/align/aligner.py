@@ -1,17 +1,40 @@
 """Pairing each distorted frame with the reference frame that it shows."""
 
+import enum
+import logging
 import math
-import statistics
 from collections import deque
 from typing import NamedTuple
 
 from ...kernels.path import TICK
 from ...kernels.thumbnails import mismatch
 from ...options import Options
+from .decision import FLOOR, UNMATCHED, Decision, Noise, tolerable
+from .faraway import Elsewhere, FarSearch
 from .log import AlignmentLog
-from .search import FLOOR, FrameMapping, Search, tolerable
+from .opening import Opening, read_opening
+from .search import Finding, Search
 from .timeline import Timeline
-from .track import Track
+from .track import Entry, Track
+from .window import Origin, Start
+
+_NEIGHBOURS, _MOST_PASSED = 2, 32
+"""Each pair is held against so many frames ahead, and at most so many of those that the timestamps pass over."""
+_RIVAL_RATIO, _RIVAL_MARGIN = 1.02, 0.001
+"""A neighbour that matches this much better raises a doubt."""
+_ASTRAY = 3.0
+"""With no search, one that matches this many times better is counted against the pairing."""
+_FOREIGN_MARGIN = 1.0
+"""A held frame that is this far beyond a tolerable mismatch is not the reference's."""
+_RESUMING_MARGIN = 1.0
+"""Seconds by which the place that a far search gives may be off."""
+_REPEATS_AT_ONCE = 64
+_ROUNDING = 1e-6
+
+trace = logging.getLogger("yfq_av.alignment")
+"""At the level DEBUG it gets a line for each frame, with the values that `TRACE_COLUMNS` names."""
+trace.propagate = False
+TRACE_COLUMNS = "frame,reference,mismatch,noise,phase"
 
 
 class Match(NamedTuple):
@@ -22,143 +45,246 @@ class Match(NamedTuple):
     in_range: bool
 
 
-class Aligner:
-    """Timestamps propose, and thumbnails verify; only a doubt starts a `Search`.
+PAUSE = Match(-1, None, False)
+"""No frame was dealt with. The aligner has moved on in the reference, and its owner can let go of what is behind."""
 
-    A call that a feed interrupts with BlockingIOError has changed nothing, and may be repeated.
+
+class Phase(enum.Enum):
+    OPENING = "no frame has been paired yet"
+    FOLLOWING = "the pictures move on together"
+    HOLDING = "the encode repeats a frame"
+    INSERTING = "the encode shows frames that are not the reference's"
+    PAST_END = "the reference has run out"
+
+
+class _Leap(NamedTuple):
+    """What a far search has found. ``missing`` is the reference frame that was due."""
+
+    to: Elsewhere
+    missing: Entry
+
+
+class Aligner:
+    """Timestamps propose, and thumbnails verify. Only a doubt starts a `Search`, and only its failure a `FarSearch`.
+
+    ``d`` and ``r`` are positions in the distorted and the reference track. A call that a feed interrupts with
+    BlockingIOError has changed nothing, and may be repeated.
     """
 
     def __init__(self, reference: Track, distorted: Track, options: Options) -> None:
         self._ref, self._dist, self._options = reference, distorted, options
-        self._searching = options.align == "auto" and options.offset is None
+        self._searches = options.align == "auto" and options.offset is None
         self.timeline = Timeline(reference, distorted, options.align)
-        self.log = AlignmentLog("offset" if options.align == "auto" and not self._searching else options.align)
-        self._search = Search(reference, distorted, self.timeline, options.max_offset)
-        self._stop = options.start + (options.duration or math.inf) - 1e-6
-        self._next, self._now = 0, 0.0
-        self.last: int | None = None
+        self.log = AlignmentLog("offset" if options.align == "auto" and not self._searches else options.align)
+        self._far = None if options.is_stated("max_offset") else FarSearch(reference, distorted)
+        may_look_far = self._far is not None and self._far.is_possible
+        self._search = Search(reference, distorted, self.timeline, options.max_offset, may_look_far)
+        self._stop = options.start + (options.duration or math.inf) - _ROUNDING
+        self._phase, self._noise, self._opening = Phase.OPENING, Noise(), Opening()
+        self._queue: deque[Decision] = deque()
+        self._leap: _Leap | None = None
+        self._last: int | None = None
         """The reference position of the latest pair."""
-        self._decided: deque[tuple[int | None, float, bool]] = deque()
-        self._costs: deque[float] = deque(maxlen=32)
-        self._holding = self._inserting = self._past_end = self._astray = False
-        self._lead_in = 0
-
-    def next(self) -> Match | None:
-        d = self._next
-        self._now = self._dist.time(d)
-        if not self._dist.has(d) or self._now >= self._stop:
-            return None
-        if not self._decided:
-            self._decided.extend(self._decide(d))
-        r, cost, held = self._decided[0]
-        if r is not None:
-            self._ref.has(r + 1)
-        self._decided.popleft()
-        self._next += 1
-        in_range = self._now >= self._options.start - 1e-6
-        return Match(d, self._record(d, r, cost, held, in_range), in_range)
-
-    @property
-    def decided(self) -> int:
+        self._now = 0.0
+        self.decided = 0
         """How many distorted frames have been dealt with."""
-        return self._next
 
     @property
     def past_end(self) -> bool:
-        """Whether the reference has run out."""
-        return self._past_end
+        return self._phase is Phase.PAST_END
 
     @property
-    def _noise(self) -> float:
-        return statistics.median_low(self._costs) if self._costs else 0.0
+    def position(self) -> int:
+        """The first reference position that may still be needed."""
+        if self._leap and self._leap.to.reference > self._leap.missing.position:
+            return max(self._leap.to.reference - _margin(self._ref), self._leap.missing.position)
+        return max(self._options.offset or 0, 0) if self._last is None else self._last
 
-    def _decide(self, d: int) -> list[tuple[int | None, float, bool]]:
-        if self._past_end:
-            return [(None, 0.0, False)]
-        if self.last is None:
-            if self._searching:
-                return self._opening(self._search(d, None, False, 0.0))
-            r = (self._options.offset or 0) + d
-            if r < 0:
-                return [(None, 0.0, False)]
-        else:
-            r = self.last if self._holding else self.timeline.scheduled(d, self.last)
-        if not self._ref.has(r) and not (self._searching and self.last is not None and self._ref.has(self.last + 1)):
-            return [(r, 0.0, False)]
-        first = max((r if self.last is None else self.last) - 2 * (not self._searching), 0)
-        costs = mismatch(self._dist.thumbnails(d, d + 1), self._ref.thumbnails(first, r + 3))[0, 0].tolist()
-        cost = costs[r - first] if r - first < len(costs) else math.inf
-        if not self._searching:
-            self._astray = cost + FLOOR > 3 * (min(costs) + FLOOR)
-        elif cost > min(costs) * 1.02 + 0.001 or cost > tolerable(self._noise):
-            mapping = self._search(d, self.last, self._holding, self._noise)
-            return list(zip(mapping.positions, mapping.costs, mapping.held, strict=True))
-        return [(r, cost, self._holding)]
-
-    def _opening(self, mapping: FrameMapping) -> list[tuple[int | None, float, bool]]:
-        """Frames held at the reference's first are copies of it, or come before it."""
-        decided: list[tuple[int | None, float, bool]] = [
-            *zip(mapping.positions, mapping.costs, mapping.held, strict=True)
-        ]
-        self._costs.append(mapping.noise)
-        run = mapping.positions.count(0)
-        if run and any(mapping.held[:run]):
-            # The last of the run shows frame 0 for certain. A rate change may have repeated it.
-            own, opening = mapping.costs[run - 1], self._ref.thumbnails(0, 2)
-            motion = mismatch(opening, opening)[0, -1, 0]  # A real frame before it would differ about this much more.
-            limit = own + max(own / 2 + FLOOR, min(motion / 2, tolerable(own)))
-            before = max((row + 1 for row in range(run) if mapping.costs[row] > limit), default=0)
-            decided[:before] = [(None, 0.0, False)] * before
-            # The ffmpeg command fills the time until a late video starts with copies of its first frame.
-            if self._ref.lead and (run - before - 1) * self._dist.interval < self._ref.lead + 2 * self._dist.interval:
-                self._lead_in = run
-        return decided
-
-    def _record(self, d: int, r: int | None, cost: float, held: bool, in_range: bool) -> int | None:
-        ref, dist, log, last = self._ref, self._dist, self.log, self.last
-        if r is not None and last is not None and held and not ref.has(last + 1):
-            r = max(self.timeline.scheduled(d, last), r)
-        if r is None or not ref.has(r):
-            self._past_end |= r is not None
-            log.after += in_range and self._past_end
-            log.before += in_range and not self._past_end
+    def next(self) -> Match | None:
+        d = self.decided
+        self._now = now = self._dist.time(d)
+        if now >= self._stop:
             return None
-        self._holding = held and r == last and d >= self._lead_in
-        if last is None or d < self._lead_in:
-            self.timeline.begin(d, r)
-            log.offset = ref[r].number - dist[d].number
-            log.head_missing = r if in_range and ref.time(r) > dist.interval - 2 * TICK else 0
-        elif r == last and self._searching and cost > tolerable(max(self._noise, self._costs[-1])) + 1:
-            self._inserting = True
-            if in_range:
-                log.event("inserted", 1, dist[d], ref[r])
+        if not self._dist.has(d):
+            return PAUSE if self._pass_final_repeats() else None
+        if not self._queue:
+            self._queue.extend(self._decide(d))
+        if not self._queue:
+            return PAUSE
+        if (r := self._queue[0].reference) is not None:
+            self._ref.has(r + 1)  # Recording reads this far, and must not be interrupted.
+        decision = self._queue.popleft()
+        self.decided += 1
+        in_range = now >= self._options.start - _ROUNDING
+        r = self._record(d, decision, in_range)
+        if trace.isEnabledFor(logging.DEBUG):
+            shown = "" if r is None else self._ref[r].number
+            evidence = decision.mismatch, self._noise.usual, self._phase.name.lower()
+            trace.debug("%d,%s,%.4g,%.4g,%s", self._dist[d].number, shown, *evidence)
+        return Match(d, r, in_range)
+
+    def _decide(self, d: int) -> list[Decision]:
+        """For ``d`` and perhaps some frames after it. Nothing, if the reference must first be let go of."""
+        if self.past_end:
+            return [UNMATCHED]
+        if self._leap:
+            return self._land(d, self._leap)
+        if not self._searches:
+            return [self._as_told(d)]
+        if self._last is None:
+            return self._search_from(Origin(d, 0, Start.OPENING))
+        is_held = self._phase in (Phase.HOLDING, Phase.INSERTING)
+        r = self._last if is_held else self.timeline.scheduled(d, self._last)
+        if not self._ref.has(r) and not self._ref.has(self._last + 1):
+            return [Decision(r)]
+        own, best = self._mismatches(d, r, self._last)
+        has_a_rival = own > best * _RIVAL_RATIO + _RIVAL_MARGIN
+        if has_a_rival or own > tolerable(self._noise.usual):
+            return self._search_from(Origin(d, self._last, Start.HELD if is_held else Start.MOVING, self._noise.usual))
+        return [Decision(r, own, is_held)]
+
+    def _as_told(self, d: int) -> Decision:
+        """By the timestamps or the offset alone."""
+        r = (self._options.offset or 0) + d if self._last is None else self.timeline.scheduled(d, self._last)
+        if r < 0:
+            return UNMATCHED
+        if not self._ref.has(r):
+            return Decision(r)
+        own, best = self._mismatches(d, r, max((r if self._last is None else self._last) - _NEIGHBOURS, 0))
+        if own + FLOOR > _ASTRAY * (best + FLOOR) and self._dist.time(d) >= self._options.start - _ROUNDING:
+            self.log.astray += 1
+        return Decision(r, own)
+
+    def _mismatches(self, d: int, r: int, first: int) -> tuple[float, float]:
+        """That of ``d`` with ``r``, and the least with any frame from ``first`` to a little after it."""
+        self._ref.has(r + _NEIGHBOURS)
+        first = max(first, min(r, self._ref.length) - _MOST_PASSED)
+        neighbours = self._ref.thumbnails(first, r + _NEIGHBOURS + 1)
+        costs = mismatch(self._dist.thumbnails(d, d + 1), neighbours)[0, 0].tolist()
+        return costs[r - first] if r - first < len(costs) else math.inf, min(costs)
+
+    def _search_from(self, origin: Origin) -> list[Decision]:
+        finding = self._search(origin)
+        due = origin.reference if origin.start.is_afresh else origin.reference + 1
+        if self._is_worth_a_far_search(finding, origin) and self._far and self._ref.has(due):
+            nearby = min(decision.mismatch for decision in finding.decisions)
+            if elsewhere := self._far(origin.distorted, due, max(nearby, finding.noise)):
+                self._leap = _Leap(elsewhere, self._ref[due])
+                return []
+        if origin.start is not Start.OPENING:
+            return finding.decisions
+        self._noise.add(finding.noise)
+        opening = read_opening(finding.decisions, self._ref, self._dist)
+        self._opening = opening._replace(padding=origin.distorted + opening.padding)
+        return [*[UNMATCHED] * opening.leader, *finding.decisions[opening.leader :]]
+
+    def _is_worth_a_far_search(self, finding: Finding, origin: Origin) -> bool:
+        if finding.is_lost or not finding.is_suspect:
+            return finding.is_lost
+        # A starved encode of the whole title is suspect too, but it is as long as the reference.
+        spare = abs(self._ref.seconds_left(origin.reference) - self._dist.seconds_left(origin.distorted))
+        return spare > self._options.max_offset
+
+    def _land(self, d: int, leap: _Leap) -> list[Decision]:
+        """Go on near the place that a far search has found."""
+        if d < leap.to.distorted - _margin(self._dist):
+            return [UNMATCHED if self._last is None else Decision(self._last, math.inf, is_held=True)]
+        if leap.to.reference == leap.missing.position:  # It was found in the encode, and is now within reach.
+            self._leap = None
+            return self._decide(d)
+        first = self.position
+        if not self._ref.has(first):
+            self._leap = None
+            return [Decision(first)]
+        self.timeline.begin(d, first)
+        finding = self._search(Origin(d, first, Start.ANYWHERE))
+        self._noise.add(finding.noise)
+        return finding.decisions
+
+    def _record(self, d: int, decision: Decision, in_range: bool) -> int | None:
+        """Follow a decision, and return the reference frame to score against."""
+        ref, last, r = self._ref, self._last, decision.reference
+        if self._leap and self._leap.to.reference > self._leap.missing.position and r is not None:
+            self._record_leap(d, r, self._leap, in_range)
+        elif r is None:
+            self.log.unmatched(in_range, is_after=self.past_end)
             return None
         else:
-            if self._inserting:
-                self.timeline.resume(d, last + 1)
-            if (event := self.timeline.move(d, last, r)) and in_range:
-                weight = max(self.timeline.interval / ref.interval, 1) if event[1] < r - last - 1 else 1
-                log.event(*event, dist[d], ref[last + (event[0] == "dropped")], weight)
-        self.last, self._inserting = r, False
-        self._costs.append(cost)
+            if last is not None and decision.is_held and not ref.has(last + 1):
+                r = max(self.timeline.scheduled(d, last), r)  # The last frame is held only while it is due.
+            if not ref.has(r):
+                self._phase = Phase.PAST_END
+                self.log.unmatched(in_range, is_after=True)
+                return None
+            if last is None or d < self._opening.padding:
+                self._record_start(d, r, in_range)
+            elif r == last and self._is_foreign(decision):
+                self._phase = Phase.INSERTING
+                if in_range:
+                    self.log.event("inserted", 1, self._dist[d], ref[r])
+                return None
+            else:
+                self._record_move(d, last, r, in_range)
+        is_holding = decision.is_held and r == last and d >= self._opening.padding
+        self._phase, self._last = Phase.HOLDING if is_holding else Phase.FOLLOWING, r
+        self._noise.add(decision.mismatch)
         if in_range:
-            log.paired(dist[d], ref[r], cost, self._astray)
+            self.log.paired(self._dist[d], ref[r], decision.mismatch)
         return r
+
+    def _is_foreign(self, decision: Decision) -> bool:
+        noise = max(self._noise.usual, self._noise.latest)
+        return self._searches and decision.mismatch > tolerable(noise) + _FOREIGN_MARGIN
+
+    def _record_start(self, d: int, r: int, in_range: bool) -> None:
+        ref, dist = self._ref, self._dist
+        self.timeline.begin(d, r)
+        self.log.offset = ref[r].number - dist[d].number
+        is_late = ref.time(r) > dist.interval - 2 * TICK
+        self.log.head_missing = r if in_range and is_late else 0
+
+    def _record_leap(self, d: int, r: int, leap: _Leap, in_range: bool) -> None:
+        self._leap = None
+        if self._last is None:
+            self._record_start(d, r, in_range)
+            return
+        self.timeline.begin(d, r)
+        if in_range and r > leap.missing.position:
+            self.log.event("dropped", r - leap.missing.position, self._dist[d], leap.missing)
+
+    def _record_move(self, d: int, last: int, r: int, in_range: bool) -> None:
+        if self._phase is Phase.INSERTING:
+            self.timeline.resume(d, last + 1)
+        if (slip := self.timeline.move(d, last, r)) and in_range:
+            self.log.event(slip.kind, slip.frames, self._dist[d], self._ref[slip.reference], slip.weight)
+
+    def _pass_final_repeats(self) -> bool:
+        """An encode that leaves out repeats ends with the first of its last picture. Whether some more were passed."""
+        if self._last is None or self.past_end or not self.timeline.omitted:
+            return False
+        start = self._last
+        self._ref.has(start + _REPEATS_AT_ONCE)
+        while self._last < start + _REPEATS_AT_ONCE and self._ref.repeats(self._last + 1, start):
+            self._last += 1
+        self.log.still_shown(self._ref[self._last])
+        self.timeline.omitted += self._last - start
+        return self._last == start + _REPEATS_AT_ONCE
 
     def close(self, reference_left: int, distorted_left: int) -> None:
         """Account for the frames after the last pair, given how many were never read into the tracks."""
-        ref, dist, log, timeline = self._ref, self._dist, self.log, self.timeline
-        if self.last is None:
+        ref, dist, log = self._ref, self._dist, self.log
+        if self._last is None:
             return
-        room = (self._stop - self._now) / ref.interval  # What is left of the part that was asked for.
-        if self._past_end:
-            log.after += int(
-                min(dist.length - self._next + distorted_left, max(room * ref.interval / dist.interval, 0))
-            )
+        seconds_asked_for = max(self._stop - self._now, 0)
+        if self.past_end:
+            log.after += int(min(dist.length - self.decided + distorted_left, seconds_asked_for / dist.interval))
         else:
-            log.tail_missing = int(min(ref.length + reference_left - self.last - 1, max(room, 0)))
-        if timeline.converted or (not timeline.by_index and abs(timeline.interval / ref.interval - 1) > 0.05):
-            # A rate converter decides for itself where the clip ends.
-            frame = max(timeline.interval, ref.interval)
-            log.tail_missing *= log.tail_missing * ref.interval > 2.1 * frame
-            log.after *= log.after * dist.interval > 2.1 * frame
+            log.tail_missing = int(min(ref.length + reference_left - self._last - 1, seconds_asked_for / ref.interval))
+        if log.tail_missing * ref.interval <= self.timeline.end_slack:
+            log.tail_missing = 0
+        if log.after * dist.interval <= self.timeline.end_slack:
+            log.after = 0
+
+
+def _margin(track: Track) -> int:
+    return round(_RESUMING_MARGIN / track.interval)

@@ -7,6 +7,9 @@ from .events import Alignment, Event, event_notices
 from .track import Entry
 
 _FROZEN = 3
+"""So many repeats in a row are a freeze."""
+_FEW_ASTRAY, _MANY_ASTRAY = 2, 0.05
+"""A pairing is wrong if more frames than the first, and more than this share, would match a neighbour far better."""
 _NOTICEABLE = 50.0
 # Mismatch as a share of the thumbnails' own variance: more than any encoder leaves, and no resemblance at all.
 _POOR, _UNRELATED = 0.2, 0.5
@@ -18,15 +21,19 @@ class AlignmentLog:
         self.offset = self.head_missing = self.tail_missing = self.before = self.after = 0
         self._events: list[Event] = []
         self._open: tuple[str, int] | None = None
-        self._repeats = self._shown = self._paired = self._unrelated = self._astray = 0
+        self.astray = 0
+        """With no search: the frames that a neighbour of their reference frame would match far better."""
+        self._repeats = self._shown = self._paired = self._unrelated = 0
         self._lost = 0.0
         self._poor: list[float] = []
         self._last: int | None = None
 
     def event(self, kind: str, frames: int, distorted: Entry, reference: Entry, weight: float = 1.0) -> None:
         """``weight`` is the number of reference frames to one distorted frame."""
-        self._repeats += kind == "duplicated"
-        self._lost += frames * weight * (kind == "dropped")
+        if kind == "duplicated":
+            self._repeats += 1
+        elif kind == "dropped":
+            self._lost += frames * weight
         if kind in ("duplicated", "inserted") and self._open == (kind, distorted.position):
             run = self._events.pop()
             long = kind == "duplicated" and run.count + 1 >= _FROZEN
@@ -36,15 +43,25 @@ class AlignmentLog:
             self._events.append(Event(name, distorted.number, reference.number, distorted.time, frames))
         self._open = kind, distorted.position + 1
 
-    def paired(self, distorted: Entry, reference: Entry, cost: float, astray: bool) -> None:
-        """``astray`` says that a neighbour of the reference frame would have matched far better."""
-        self._paired += 1
-        self._astray += astray
+    def unmatched(self, in_range: bool, is_after: bool) -> None:
+        """A distorted frame lies before the reference's start, or after its end."""
+        if in_range and is_after:
+            self.after += 1
+        elif in_range:
+            self.before += 1
+
+    def still_shown(self, reference: Entry) -> None:
+        """The encode has come as far as this frame."""
         self._shown += 1 if self._last is None else reference.position - self._last
         self._last = reference.position
+
+    def paired(self, distorted: Entry, reference: Entry, cost: float) -> None:
+        self._paired += 1
+        self.still_shown(reference)
         if cost > _NOTICEABLE:
             variance = max(float(entry.thumbnail[:-1].var()) for entry in (distorted, reference))
-            self._unrelated += cost > _UNRELATED * variance
+            if cost > _UNRELATED * variance:
+                self._unrelated += 1
             if cost > _POOR * variance:
                 self._poor.append(distorted.time)
 
@@ -79,12 +96,14 @@ class AlignmentLog:
             notices.append(Notice("length_mismatch", message))
         if self._unrelated > self._paired / 2:
             message = f"{distorted} and {reference} look unrelated: no offset makes their pictures match"
-            notices.insert(0, Notice("unrelated", f"{message}; check the files, or raise --max-offset"))
-        elif self._astray > max(self._paired / 20, 2) and self.method != "auto":
-            message = f"{count(self._astray, 'frame')} would match a neighbouring reference frame far better"
+            notices.insert(0, Notice("unrelated", f"{message}; check the files, and any --max-offset"))
+        elif self.astray > max(_MANY_ASTRAY * self._paired, _FEW_ASTRAY):
+            message = f"{count(self.astray, 'frame')} would match a neighbouring reference frame far better"
             notices.append(Notice("misaligned", f"{message}; --align auto without --offset follows the pictures"))
         elif self._poor and comparable:
             where = f"between {timecode(self._poor[0])} and {timecode(self._poor[-1])}"
             message = f"{count(len(self._poor), 'frame')} of {distorted} differ greatly from the reference, {where}"
-            notices.append(Notice("poor_match", f"{message}: damage, an overlay, or an offset beyond --max-offset"))
+            notices.append(
+                Notice("poor_match", f"{message}: damage, an overlay, or an edit that could not be followed")
+            )
         return notices

@@ -11,6 +11,7 @@ from ..reading.background import Prefetch
 from ..reading.source import Source
 from ..stream import DecodedFrame
 from .archives import Replay, Spill
+from .faraway import Haystack
 from .thumbnail import thumbnail
 from .track import Feed, Track
 
@@ -34,6 +35,9 @@ class Reader:
         self._fields = 2 if self._how and self._how.fields == "both" else 1
         room = min(max(_ROOM // byte_size(facts.first), 14), 40)
         self.track = Track(facts, self._feed, self._archive, room, self._fields)
+        if not source.location.is_pipe:
+            self.track.haystack = Haystack(source.access, see, self._fields)
+            self.track.hurry = None if self._how else source.hurry
 
     def _again(self, seconds: float) -> Generator[DecodedFrame, None, None]:
         lead_in = LEAD_IN * self.track.interval * self._fields if self._how else 0.0

@@ -11,6 +11,7 @@ from ..pixels import describe
 from ..stream import DecodedFrame
 
 _ROWS, _COLUMNS = 36, 64
+CELLS = _ROWS * _COLUMNS
 _LEVELS = {Change("full", "limited"): (219 / 255, 16.0), Change("limited", "full"): (255 / 219, -16 * 255 / 219)}
 
 

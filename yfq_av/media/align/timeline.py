@@ -1,13 +1,50 @@
 """What the timestamps say: where the next frame should be, and whether a move to another place is an event."""
 
+import math
 import statistics
 from collections import deque
+from typing import NamedTuple
 
 from ...kernels.path import TICK
+from ...notices import count
 from .track import Track
 
+# Shares by which two rates may differ.
+_SAME_RATE, _NEARLY_SAME_RATE = 0.005, 0.05
+# The rest are in frames.
 _SLACK = 2.6
-"""How many frames a rate converter lets the picture slip against the clock. The ffmpeg command allows 2.1."""
+"""How far a rate converter lets the picture slip against the clock."""
+_END_SLACK = 2.1
+"""A rate converter decides for itself where the clip ends. This is what the ffmpeg command allows."""
+_CLOCK_JUMP = 0.75
+"""An event that moves the picture against the clock by more has moved the clock."""
+_RETIMED = 8
+"""After so many single steps off the clock, the clip is the same frames at another speed."""
+_STALL = 3
+"""The timestamps must leave a frame up this much too long, and this many times as long, to be a freeze."""
+_FAST_CLOCK, _FAST_CLOCK_GRACE, _CADENCE_MARGIN = 0.45, 1.6, 0.25
+"""A clock whose tick is under the first share of a frame may move on so many ticks late. Any other must not be."""
+_WAITED = 1.5
+"""A longer step is a gap in the encode's own timestamps."""
+_CROWDED = 0.9
+"""Reference frames within this share of the encode's tick came too close together for it."""
+_CATCH_UP_MARGIN, _COUNTING_MARGIN = 0.2, 0.05
+_LONGEST_TICK = 0.1
+"""Seconds. An encode whose frames are further apart has left some out; that is not its rate."""
+_REMEMBERED_STEPS = 15
+_ROUNDING = 1e-6
+
+
+class Slip(NamedTuple):
+    """``kind`` is "dropped", "duplicated" or "stalled", and ``reference`` the first frame missing or the one repeated.
+
+    Each of its ``frames`` stands for ``weight`` frames of the reference.
+    """
+
+    kind: str
+    frames: int
+    reference: int
+    weight: float = 1.0
 
 
 class Timeline:
@@ -15,17 +52,24 @@ class Timeline:
 
     def __init__(self, reference: Track, distorted: Track, method: str) -> None:
         self._ref, self._dist, self._method = reference, distorted, method
-        self._nearly_same_rate = abs(reference.interval / distorted.interval - 1) < 0.05
-        self._same_rate = abs(reference.interval / distorted.interval - 1) < 0.005
-        same_frames = reference.declared is not None and reference.declared == distorted.declared
-        untimed = not (reference.timed and distorted.timed)
-        self.by_index = method == "index" or (untimed and (method == "auto" or not self._same_rate))
-        self.by_index |= method == "auto" and same_frames and not self._same_rate
-        self.converted = 0
+        self._rate_difference = abs(reference.interval / distorted.interval - 1)
+        self._is_timed = reference.timed and distorted.timed
+        self.by_index = self._starts_by_index()
+        """Frames follow one for one, whatever their times."""
+        self.omitted = 0
+        """Reference frames that the encode leaves out because they repeat the one before."""
+        self._converted = 0
         """Frames skipped, less frames repeated, by a change of rate."""
-        self.unit_steps = 0
-        self._steps = deque([distorted.interval] * 3, maxlen=15)
+        self._single_steps = 0
+        self._steps = deque([distorted.interval] * 3, maxlen=_REMEMBERED_STEPS)
         self._origin = self._slip = self._shown_since = 0.0
+
+    def _starts_by_index(self) -> bool:
+        has_another_rate = self._rate_difference >= _SAME_RATE
+        if self._method == "auto":
+            has_same_frames = self._ref.declared is not None and self._ref.declared == self._dist.declared
+            return not self._is_timed or (has_same_frames and has_another_rate)
+        return self._method == "index" or (not self._is_timed and has_another_rate)
 
     @property
     def interval(self) -> float:
@@ -36,24 +80,40 @@ class Timeline:
     def on_time(self) -> bool:
         return abs(self._slip) < _SLACK * max(self.interval, self._ref.interval)
 
+    @property
+    def end_slack(self) -> float:
+        """The seconds by which the two lengths may differ."""
+        has_another_rate = not self.by_index and abs(self.interval / self._ref.interval - 1) > _NEARLY_SAME_RATE
+        if not (self._converted or has_another_rate):
+            return 0.0
+        tick = min(self._steps) if self.omitted else self.interval
+        return _END_SLACK * max(tick, self._ref.interval)
+
     def begin(self, d: int, r: int) -> None:
         self._shown_since = self._dist.time(d)
         self._origin = self._shown_since - self._ref.time(r)
 
+    def resume(self, d: int, r: int) -> None:
+        """Frames that were not the reference's have moved the clock."""
+        self._origin += self._slip_at(self._dist.time(d), r) - self._slip
+
     def scheduled(self, d: int, r: int) -> int:
         """The place of ``d``, if the frame before it showed ``r``. It may be beyond the reference's end."""
         ref, time = self._ref, self._dist.time(d)
-        step = time - self._dist.time(d - 1)
-        if self.by_index or (self._method == "auto" and abs(step - ref.time(r + 1) + ref.time(r)) <= TICK):
+        step, duration = time - self._dist.time(d - 1), ref.time(r + 1) - ref.time(r)
+        if self.by_index or (self._method == "auto" and abs(step - duration) <= TICK):
             return r + 1
-        time -= self._origin
         # The nearest frame; but one that stays up for long, as in a screen recording, is what the encode shows.
-        reach = max(step, ref.interval) / 2 + TICK if self._method == "auto" else float("inf")
-        while ref.has(r) and ref.time(r + 1) - time < (
-            min(time - ref.time(r) - 1e-6, reach) if ref.has(r + 1) else TICK
-        ):
+        furthest_ahead = max(step, ref.interval) / 2 + TICK if self._method == "auto" else math.inf
+        while ref.has(r) and self._next_is_due(time - self._origin, r, furthest_ahead):
             r += 1
         return r
+
+    def _next_is_due(self, time: float, r: int, furthest_ahead: float) -> bool:
+        until_next, since_this = self._ref.time(r + 1) - time, time - self._ref.time(r)
+        if not self._ref.has(r + 1):
+            return until_next < TICK
+        return until_next < min(since_this - _ROUNDING, furthest_ahead)
 
     def _slip_at(self, time: float, r: int) -> float:
         """How late (or, if negative, early) it is to show ``r``."""
@@ -61,83 +121,100 @@ class Timeline:
         spare = self._ref.time(r + 1) - self._ref.time(r) - self._steps[-1]
         return late if late < 0 else max(late - max(spare, 0), 0)
 
-    def move(self, d: int, last: int, r: int) -> tuple[str, int] | None:
-        """Go on from ``last`` to ``r``. Returns the kind and the size of the event, if a rate does not explain it."""
+    def move(self, d: int, last: int, r: int) -> Slip | None:
+        """Go on from ``last`` to ``r``. Returns the event, if a rate does not explain it."""
         time = self._dist.time(d)
-        step, duration = time - self._dist.time(d - 1), self._ref.time(last + 1) - self._ref.time(last)
+        step = time - self._dist.time(d - 1)
         if r == last + 1:
-            event = self._stall(step, duration)
-        elif r == last:
-            event = None if self._is_cadence(time, last, duration) else ("duplicated", 1)
+            slip = self._stall(step, last)
         else:
-            event = self._gap(time, step, last, r)
-        if event and r != last + 1 and self._undoes_a_guess(r - last - 1):
-            event, self.by_index, self.converted = None, True, 0
-        elif not event and r != last + 1:
-            self.by_index = False
-            self.converted += r - last - 1
+            slip = self._repeat(time, last) if r == last else self._gap(time, step, last, r)
+            if slip is None:
+                self.by_index = False
+                self._converted += r - last - 1
+            elif self._undoes_a_guess(r - last - 1):
+                slip, self.by_index, self._converted = None, True, 0
         self._steps.append(step)
-        self.unit_steps = self.unit_steps + 1 if r == last + 1 else 0
+        self._single_steps = self._single_steps + 1 if r == last + 1 else 0
         if r != last:
             self._shown_since = time
-        self._keep_time(self._slip_at(time, r), bool(event))
-        return event
+        self._keep_time(self._slip_at(time, r), slip is not None)
+        return slip
 
-    def resume(self, d: int, r: int) -> None:
-        """Frames that were not the reference's have moved the clock."""
-        self._origin += self._slip_at(self._dist.time(d), r) - self._slip
-
-    def _keep_time(self, slip: float, event: bool) -> None:
-        if self._method != "auto":
-            self._slip = slip
-        elif event and abs(slip - self._slip) > 0.75 * self.interval:
+    def _keep_time(self, slip: float, is_event: bool) -> None:
+        if self._method == "auto" and is_event and abs(slip - self._slip) > _CLOCK_JUMP * self.interval:
             self._origin += slip - self._slip
-        else:
-            self._slip = slip
-            if not self.by_index and abs(slip) > _SLACK * self._ref.interval and not self.on_time:
-                if self.unit_steps >= 8:
-                    self.by_index = True
-                else:
-                    self._origin, self._slip = self._origin + slip, 0.0
+            return
+        self._slip = slip
+        has_drifted = self._method == "auto" and not self.by_index and not self.on_time
+        if has_drifted and self._single_steps >= _RETIMED:
+            self.by_index = True
+        elif has_drifted:
+            self._origin, self._slip = self._origin + slip, 0.0
 
-    def _stall(self, step: float, duration: float) -> tuple[str, int] | None:
+    def _stall(self, step: float, last: int) -> Slip | None:
         """No frame is missing, but the timestamps leave the last one on the screen."""
-        if step - duration < 2 * duration or not (self._ref.timed and self._dist.timed):
+        if step < _STALL * (self._ref.time(last + 1) - self._ref.time(last)) or not self._is_timed:
             return None
         frames = round(step / self.interval) - 1
-        return ("stalled", frames) if frames >= 3 else None
+        return Slip("stalled", frames, last) if frames >= _STALL else None
 
-    def _is_cadence(self, time: float, r: int, duration: float) -> bool:
-        # A much faster clock may be a tick or two late in moving on.
-        grace = 1.6 * self.interval if self.interval < 0.45 * duration else -min(self.interval, duration) / 4
-        early = time - self._origin < self._ref.time(r + 1) + grace
-        return self.on_time and (early or time - self._shown_since < duration - TICK)
+    def _repeat(self, time: float, r: int) -> Slip | None:
+        interval, duration = self.interval, self._ref.time(r + 1) - self._ref.time(r)
+        is_fast_clock = interval < _FAST_CLOCK * duration
+        grace = _FAST_CLOCK_GRACE * interval if is_fast_clock else -_CADENCE_MARGIN * min(interval, duration)
+        next_is_not_due = time - self._origin < self._ref.time(r + 1) + grace
+        has_not_had_its_time = time - self._shown_since < duration - TICK
+        is_cadence = self.on_time and (next_is_not_due or has_not_had_its_time)
+        return None if is_cadence else Slip("duplicated", 1, r)
 
-    def _gap(self, time: float, step: float, last: int, r: int) -> tuple[str, int] | None:
-        interval, skipped = self.interval, r - last - 1
-        unseen = self._ref.time(r) - self._ref.time(last + 1)
+    def _gap(self, time: float, step: float, last: int, r: int) -> Slip | None:
+        ref, interval, skipped = self._ref, self.interval, r - last - 1
+        if self._leaves_out_repeats(step, last, r):
+            return self._lost_among_repeats(last, r)
         if self.by_index and not self.on_time:
-            return "dropped", skipped
-        if step > 1.5 * interval:
-            if unseen < interval / 2 or self._ref.time(r - 1) - self._ref.time(last) < 0.9 * self._dist.interval:
-                return None  # Frames that came too close together for the encode's clock.
-        elif unseen < interval - TICK:  # Between two ticks of a slower clock.
+            return Slip("dropped", skipped, last + 1)
+        unseen = ref.time(r) - ref.time(last + 1)
+        if step > _WAITED * interval:
+            is_crowded = ref.time(r - 1) - ref.time(last) < _CROWDED * self._dist.interval
+            is_explained = unseen < interval / 2 or is_crowded
+        else:
+            is_between_two_ticks = unseen < interval - TICK
+            # As from 30 frames a second to 29.97.
+            is_nearer = abs(self._slip_at(time, r)) < abs(self._slip_at(time, r - 1)) + _CATCH_UP_MARGIN * interval
+            is_explained = is_between_two_ticks or (self.on_time and is_nearer)
+        if is_explained:
             return None
-        elif self.on_time and abs(self._slip_at(time, r)) < abs(self._slip_at(time, r - 1)) + interval / 5:
-            return None  # Catching up with the clock, as from 30 to 29.97.
-        slower = interval > self._ref.interval * 1.05
-        return "dropped", min(skipped, max(int(unseen / interval + 0.05), 1)) if slower else skipped
+        ticks = max(int(unseen / interval + _COUNTING_MARGIN), 1)
+        if interval > ref.interval * (1 + _NEARLY_SAME_RATE) and ticks < skipped:
+            return Slip("dropped", ticks, last + 1, interval / ref.interval)
+        return Slip("dropped", skipped, last + 1)
+
+    def _leaves_out_repeats(self, step: float, last: int, r: int) -> bool:
+        """The encode has left a frame up for longer than its tick, and is one that does so with repeats."""
+        ref = self._ref
+        keeps_time = abs(ref.time(r) - ref.time(last) - step) < _WAITED * ref.interval
+        has_waited = step > _WAITED * min(self._steps) or abs(step - self.interval) > _WAITED * ref.interval
+        return self._is_timed and keeps_time and has_waited and (self.omitted > 0 or ref.repeats(last + 1, last))
+
+    def _lost_among_repeats(self, last: int, r: int) -> Slip | None:
+        ref = self._ref
+        lost = [position for position in range(last + 1, r) if not ref.repeats(position, last)]
+        self.omitted += r - last - 1 - len(lost)
+        is_between_two_ticks = (len(lost) + 1) * ref.interval <= min(*self._steps, _LONGEST_TICK) + TICK
+        return None if not lost or is_between_two_ticks else Slip("dropped", len(lost), lost[0])
+
+    def _undoes_a_guess(self, change: int) -> bool:
+        """A still scene hid that 24 frames a second are played as 25, and now the pictures show it."""
+        may_be_retimed = self._method == "auto" and _SAME_RATE <= self._rate_difference < _NEARLY_SAME_RATE
+        return may_be_retimed and change == -self._converted and abs(change) <= _RETIMED
 
     def conversions(self) -> list[str]:
         """The line that reports a change of frame rate or of speed."""
         rates = f"{1 / self._dist.interval:.5g} against the reference's {1 / self._ref.interval:.5g} frames a second"
-        if self.converted and not self.by_index:
+        if self.omitted:
+            return [f"distorted: paired by time; it leaves out {count(self.omitted, 'repeated frame')}"]
+        if self._converted and not self.by_index:
             return [f"distorted: paired by time, at {rates}"]
-        if self._same_rate or self._method == "index" or not (self._ref.timed and self._dist.timed):
-            return []
-        return [f"distorted: paired frame for frame, at {rates}"] if self.by_index else []
-
-    def _undoes_a_guess(self, change: int) -> bool:
-        """A still scene hid that 24 frames a second are played as 25, and now the pictures show it."""
-        retimed = self._method == "auto" and self._nearly_same_rate and not self._same_rate
-        return retimed and change == -self.converted and abs(change) <= 8
+        is_retimed = self._rate_difference >= _SAME_RATE and self._method != "index" and self._is_timed
+        return [f"distorted: paired frame for frame, at {rates}"] if is_retimed and self.by_index else []

@@ -1,14 +1,24 @@
 """A stream as alignment reads it: thumbnails as far ahead as a search needs, and only a few whole frames."""
 
+import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..stream import DecodedFrame, StreamHeader
+from .thumbnail import CELLS
+
+if TYPE_CHECKING:
+    from .faraway import Haystack
+
+_KEPT_BEHIND = 8
+_WORTH_HURRYING = 200
+_SAME_PICTURE, _CODING_NOISE = 0.5, 8.0
+"""Levels. A repeat may differ in a cell by the first, and by what a cell's mean leaves of the second in each pixel."""
 
 Feed: TypeAlias = Iterator[tuple[DecodedFrame, NDArray[Any]]]
 """Frames with their thumbnails. It may raise BlockingIOError, and be asked again later."""
@@ -45,6 +55,12 @@ class Track:
         self.name, self.timed, self.lead = side.name, side.timed, side.lead
         self.interval = float(1 / (side.rate or 25)) / fields
         self.declared = side.frames and side.frames * fields
+        self.haystack: Haystack | None = None
+        """Set where the stream is a file that can be searched."""
+        self.hurry: Callable[[int], None] | None = None
+        """Set where the feed can leave frames out. It is given the first position that is wanted."""
+        cell_side = math.sqrt(side.first.width * side.first.height / CELLS)
+        self._same_picture = _SAME_PICTURE + _CODING_NOISE / cell_side
         self.length = 0
         """How many entries have been read."""
         self.ended = False
@@ -67,6 +83,9 @@ class Track:
         self._end = decoded.time + max(
             self.interval, (decoded.frame.duration or 0) * float(decoded.frame.time_base or 0)
         )
+        if decoded.number > self.length:  # The feed was hurried.
+            self._entries.clear()
+            self._first = self.length = decoded.number
         entry = Entry(self.length, decoded.number, decoded.time, decoded.pts, thumbnail, None)
         if self.length >= self._needed:
             if self._archive is None or self._held < self._room:
@@ -76,6 +95,7 @@ class Track:
                 self._archive.put(self.length, decoded)
         self._entries.append(entry)
         self.length += 1
+        self._forget()
 
     def __getitem__(self, position: int) -> Entry:
         assert position >= self._first
@@ -86,6 +106,17 @@ class Track:
         if self.has(position):
             return self[position].time
         return self._end + (position - self.length) * self.interval
+
+    def seconds_left(self, position: int) -> float:
+        """By the header, which may say nothing."""
+        return max((self.declared or 0) - position, 0) * self.interval
+
+    def repeats(self, position: int, earlier: int) -> bool:
+        """Whether there is such a frame, and no part of it differs from the earlier one."""
+        if not self.has(position):
+            return False
+        change = self[position].thumbnail - self[earlier].thumbnail
+        return float(np.abs(change[:-1] + change[-1]).max()) <= self._same_picture
 
     def thumbnails(self, start: int, stop: int) -> NDArray[Any]:
         """Of as many of these frames as there are."""
@@ -105,7 +136,12 @@ class Track:
         for old in range(max(self._needed, self._first), min(position, self.length)):
             self._held -= self[old].decoded is not None
             self[old].decoded = None
+        if self.hurry and position > self._needed and position - self.length > _WORTH_HURRYING:
+            self.hurry(position - _KEPT_BEHIND)
         self._needed = max(self._needed, position)
-        while self._first < min(position, self.length) - 8:
+        self._forget()
+
+    def _forget(self) -> None:
+        while self._first < min(self._needed, self.length) - _KEPT_BEHIND:
             self._entries.popleft()
             self._first += 1

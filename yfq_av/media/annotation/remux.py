@@ -1,140 +1,183 @@
 """Copying a file packet by packet, with a payload for each frame; and reading the payloads back."""
 
-import contextlib
-import io
 import itertools
+import math
+import tempfile
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
-from av.container import InputContainer, OutputContainer
+from av.container import InputContainer
 
 from ...errors import InputError, OutputError
 from ...files import PathLike, replacing
 from ...notices import Notice
+from ...options import Options
 from ..filters import fraction
-from ..reading.decoder import moving_pictures, video_stream
+from ..reading.container_facts import container_facts
+from ..reading.decoder import moving_pictures, readable_packets, video_stream
 from ..reading.location import Raw, locate
 from . import sei, text
+from .boxes import end_video_after
+from .copy import copying, family_of, layout_of, sample_aspect
+from .numbering import TICKS, Numbering
+from .timing import Timing
 
-_MUXERS = {".mkv": "matroska", ".webm": "webm", ".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".ts": "mpegts"}
-_MUXERS |= {".m2ts": "mpegts", ".mts": "mpegts"}
-# Timestamps stay as they are, and Dolby Vision's configuration box is kept.
-_OPTIONS = {
-    "mpegts": {"mpegts_copyts": "1"},
-    "mp4": {"strict": "unofficial"},
-    "matroska": {"avoid_negative_ts": "disabled"},
-}
+_MUXERS = {".mkv": "matroska", ".webm": "webm", ".mp4": "mp4", ".m4v": "mp4", ".mov": "mov"}
+_MUXERS |= dict.fromkeys((".ts", ".m2ts", ".mts"), "mpegts")
+_MUXERS |= dict.fromkeys((".h264", ".264"), "h264") | dict.fromkeys((".hevc", ".h265", ".265"), "hevc")
+_TRIAL_PACKETS = 100
 
-
-def _packets(container: InputContainer) -> Iterator["av.Packet[Any]"]:
-    """As far as the file goes. Scoring has already warned of the damage."""
-    with contextlib.suppress(av.FFmpegError):
-        yield from (packet for packet in container.demux() if packet.size)
+Annotation = Callable[[int], tuple[str, bytes]]
+"""Gives the caption and the payload of the k-th score."""
 
 
 class Remux:
-    """Checks at once that ``output`` can hold everything, so that this is known before any scoring."""
+    """Copies the file's beginning at once, so that what ``output`` cannot hold is known before any scoring."""
 
-    def __init__(self, path: PathLike, output: PathLike, number: int | None, with_text: bool) -> None:
-        self._location, self._output, self._number = locate(path, Raw()), output, number
+    def __init__(self, path: PathLike, output: PathLike, options: Options, with_text: bool) -> None:
+        self._location, self._output, self._number = (
+            locate(path, Raw(), options.dist_stream),
+            output,
+            options.dist_stream,
+        )
+        name = self._location.name
         if self._location.is_pipe:
-            raise InputError(f"{self._location.name}: the encode is read twice, so it must be a file")
+            raise InputError(f"{name}: the encode is read twice, so it must be a file")
+        if self._location.representations:
+            raise InputError(f"{name}: a DASH package cannot be annotated; annotate the encode that it was made from")
         if Path(output).suffix.lower() not in _MUXERS:
             raise OutputError(f"{output}: an annotated copy is one of {', '.join(_MUXERS)}")
         self._muxer = _MUXERS[Path(output).suffix.lower()]
         self.notices: list[Notice] = []
-        with self._location.open() as source:
-            video = video_stream(self._location.name, source, number)
+        with self._location.open() as source, tempfile.TemporaryDirectory(prefix="yfq-") as folder:
+            video = video_stream(name, source, self._number)
             codec = video.codec_context.codec.canonical_name
-            if next((packet.pts for packet in _packets(source) if packet.stream_index == video.index), None) is None:
-                raise InputError(f"{path}: has no timestamps to put the scores at; put it in an mp4 or mkv file first")
             self._framing = sei.Framing.of(codec, video.codec_context.extradata) if codec in sei.CODECS else None
             self._with_text = with_text or not self._framing
             if self._with_text and self._muxer not in text.CODECS:
                 raise OutputError(f"{output}: cannot hold a text track; use .mkv or .mp4")
-            self._kept = [
-                stream.index for stream in source.streams if not text.is_ours(stream) and self._fits(stream, video)
-            ]
+            self._timing = Timing.scan(source, video)
+            self._numbering = None if self._timing.is_unique else self._renumbered(source, options)
+            self._layout = layout_of(self._location, source, self._muxer)
+            self._choose_streams(source, video, Path(folder, f"trial{Path(output).suffix}"))
 
-    def _fits(self, stream: Any, video: av.VideoStream) -> bool:
-        try:
-            with av.open(io.BytesIO(), "w", format=self._muxer, container_options=_OPTIONS.get(self._muxer)) as trial:
-                for each in {video.index: video, stream.index: stream}.values():
-                    _copy_stream(trial, each)
-                trial.start_encoding()
-        except (av.FFmpegError, ValueError) as error:
-            codec = f" ({stream.codec_context.name})" if stream.codec_context else ""
-            what = f"{stream.type} stream {stream.index}{codec} of {self._location.name}"
-            if stream.type != "data":
-                raise OutputError(f"{self._output}: cannot hold the {what}; use the encode's own container") from error
-            self.notices.append(Notice("stream_not_copied", f"FFmpeg cannot copy the {what}, so it is left out"))
-            return False
-        return True
+    def _renumbered(self, source: InputContainer, options: Options) -> Numbering:
+        if len(source.streams) > 1 and source.format.name != "avi":
+            message = "its frames do not all have timestamps of their own; remux it with new ones first"
+            raise InputError(f"{self._location.name}: {message}")
+        return Numbering(self._location, self._number, options.raw_rate)
 
-    def write(self, stamps: Sequence[int], annotation: Callable[[int], tuple[str, bytes]]) -> None:
-        """``stamps`` are the timestamps of the frames, and ``annotation(k)`` is the caption and payload of the k-th."""
+    def _choose_streams(self, source: InputContainer, video: av.VideoStream, trial: Path) -> None:
+        self._kept = [video.index]
+        others = [
+            s for s in source.streams if s is not video and not text.is_ours(s) and not self._is_remade(s, source)
+        ]
+        for stream in (video, *others):
+            kept = sorted({*self._kept, stream.index})
+            try:
+                self._copy(trial, kept, {}, _no_annotation, _TRIAL_PACKETS)
+            except (av.FFmpegError, ValueError) as error:
+                self._leave_out(stream, error)
+            else:
+                self._kept = kept
+        self._copy(trial, self._kept, {}, _no_annotation, _TRIAL_PACKETS)
+        with locate(trial, Raw()).open() as copy:
+            lost = [*self._layout.lost, *_losses(video, video_stream(str(self._output), copy, self._number))]
+        self.notices += [Notice("not_kept", f"{self._output} cannot keep {each}") for each in lost]
+
+    def _is_remade(self, stream: Any, source: InputContainer) -> bool:
+        """Timecodes and chapters come back from the tags and the chapter list, and not from their tracks."""
+        is_chapter_track = stream.discard == av.stream.Discard.all and bool(source.chapters())
+        is_timecode = "timecode" in stream.metadata and family_of(self._muxer) in ("mov", "matroska")
+        return bool(stream.type == "data" and (is_chapter_track or is_timecode))
+
+    def _leave_out(self, stream: Any, error: Exception) -> None:
+        codec = f" ({stream.codec_context.name})" if stream.codec_context else ""
+        what = f"{stream.type} stream {stream.index}{codec} of {self._location.name}"
+        is_undescribed = stream.type == "audio" and not (stream.codec_context and stream.codec_context.sample_rate)
+        if stream.type != "data" and not is_undescribed:  # Sound that begins late in a broadcast may be that.
+            raise OutputError(f"{self._output}: cannot hold the {what}; use the encode's own container") from error
+        self.notices.append(Notice("stream_not_copied", f"FFmpeg cannot copy the {what}, so it is left out"))
+
+    def write(self, frames: Sequence[tuple[int, int | None]], annotation: Annotation) -> None:
+        """``frames`` has the number and the timestamp of the frame of each score."""
+        places = {number * TICKS if self._numbering else pts: k for k, (number, pts) in enumerate(frames)}
         try:
-            with replacing(self._output) as scratch, self._location.open() as source:
-                options = _OPTIONS.get(self._muxer)
-                with av.open(f"file:{scratch}", "w", format=self._muxer, container_options=options) as target:
-                    self._copy(source, target, stamps, annotation)
+            with replacing(self._output) as scratch:
+                self._copy(scratch, self._kept, {pts: k for pts, k in places.items() if pts is not None}, annotation)
+                if self._timing.shown_for and family_of(self._muxer) == "mov":
+                    end_video_after(scratch, self._number or 0, self._timing.shown_for)
         except (av.FFmpegError, ValueError) as error:
-            raise OutputError(
-                f"{self._output}: FFmpeg cannot write it ({getattr(error, 'strerror', error)})"
-            ) from error
+            cause = getattr(error, "strerror", error)
+            raise OutputError(f"{self._output}: FFmpeg cannot write it ({cause})") from error
 
     def _copy(
-        self,
-        source: InputContainer,
-        target: OutputContainer,
-        stamps: Sequence[int],
-        annotation: Callable[[int], tuple[str, bytes]],
+        self, path: Path, kept: Sequence[int], places: dict[int, int], annotation: Annotation, most: int | None = None
     ) -> None:
-        video = video_stream(self._location.name, source, self._number)
-        streams = {index: _copy_stream(target, source.streams[index]) for index in self._kept}
-        target.metadata.update(_encodable(source.metadata))
-        target.set_chapters(source.chapters())
-        unit = fraction(video.time_base) or Fraction(1, 1000)
-        track = text.TextTrack(target, unit) if self._with_text else None
-        places = {pts: k for k, pts in enumerate(stamps)}
-        order = sorted(places) if track else []
-        last = max(round(1 / (fraction(video.guessed_rate) or 25) / unit), 1)
-        cues = deque((pts, end - pts) for pts, end in itertools.pairwise([*order, *(pts + last for pts in order[-1:])]))
+        """``places`` says which score belongs at each timestamp. It stops after the ``most`` packets of video."""
+        with self._location.open() as source, copying(source, kept, path, self._muxer, self._layout) as opened:
+            (target, streams), video = opened, video_stream(self._location.name, source, self._number)
+            unit = self._numbering.time_base if self._numbering else fraction(video.time_base) or Fraction(1, 1000)
+            track = text.TextTrack(target, unit) if self._with_text else None
+            last = max(round(1 / (fraction(video.guessed_rate) or 25) / unit), 1)
+            cues = _spans(sorted(places) if track else [], last)
 
-        def write_cues(until: float) -> None:
-            while track and cues and cues[0][0] <= until:
-                pts, duration = cues.popleft()
-                target.mux(track.cue(pts, duration, *annotation(places[pts])))
+            def write_cues(until: float) -> None:
+                while track and cues and cues[0][0] <= until:
+                    pts, duration = cues.popleft()
+                    target.mux(track.cue(pts, duration, *annotation(places[pts])))
 
-        for packet in _packets(source):
-            if packet.stream_index not in streams:
-                continue
-            stream = streams[packet.stream_index]
+            for packet in self._packets(source, video, kept, most):
+                stream = streams[packet.stream_index]
+                if packet.stream_index == video.index:
+                    write_cues(-math.inf if packet.dts is None else packet.dts)
+                    if self._framing:
+                        payload = annotation(places[packet.pts])[1] if packet.pts in places else None
+                        packet = _with_data(packet, self._framing.write(bytes(packet), payload))
+                packet.stream = stream
+                target.mux(packet)
+            write_cues(math.inf)
+
+    def _packets(
+        self, source: InputContainer, video: av.VideoStream, kept: Sequence[int], most: int | None
+    ) -> Iterator["av.Packet[Any]"]:
+        count = 0
+        for packet in readable_packets(source):
             if packet.stream_index == video.index:
-                write_cues(-float("inf") if packet.dts is None else packet.dts)
-                if self._framing:
-                    payload = annotation(places[packet.pts])[1] if packet.pts in places else None
-                    packet = _with_data(packet, self._framing.write(bytes(packet), payload))
-            packet.stream = stream
-            target.mux(packet)
-        write_cues(float("inf"))
+                if count == most:
+                    return
+                if self._numbering:
+                    self._numbering.stamp(packet, count)
+                elif packet.dts is not None:
+                    packet.dts -= self._timing.early
+                count += 1
+            if packet.stream_index in kept:
+                yield packet
 
 
-def _encodable(tags: dict[str, str]) -> dict[str, str]:
-    return {key: value.encode(errors="replace").decode() for key, value in tags.items()}
+def _no_annotation(_: int) -> tuple[str, bytes]:
+    return "", b""
 
 
-def _copy_stream(target: OutputContainer, stream: Any) -> Any:
-    copy = target.add_stream_from_template(stream, opaque=True)
-    copy.metadata.update(_encodable(stream.metadata))
-    copy.disposition = int(stream.disposition)
-    if stream.time_base:
-        copy.time_base = stream.time_base
-    return copy
+def _spans(starts: Sequence[int], last: int) -> deque[tuple[int, int]]:
+    """Each start with the time until the next. The last has the duration ``last``."""
+    ends = [*starts[1:], *(start + last for start in starts[-1:])]
+    return deque((start, end - start) for start, end in zip(starts, ends, strict=True))
+
+
+def _losses(video: av.VideoStream, copy: av.VideoStream) -> Iterable[str]:
+    before, after = container_facts(video), container_facts(copy)
+    is_lost = {
+        "the Dolby Vision configuration, which .mp4 and .mkv can": before.has_dolby_vision > after.has_dolby_vision,
+        "the container's crop": before.margins != after.margins,
+        f"the sample aspect ratio {sample_aspect(video)}": sample_aspect(video) != sample_aspect(copy),
+        "the timecode": "timecode" in video.metadata and "timecode" not in map(str.lower, copy.metadata),
+    }
+    return itertools.compress(is_lost, is_lost.values())
 
 
 def _with_data(packet: "av.Packet[Any]", data: bytes) -> "av.Packet[Any]":
@@ -156,7 +199,7 @@ def read_payloads(path: PathLike) -> list[bytes]:
                 readers[video.index] = sei.Framing.of(codec, video.codec_context.extradata).read
         readers |= {stream.index: text.read_cue for stream in container.streams.subtitles}
         found: dict[int, list[bytes]] = {index: [] for index in readers}
-        for packet in _packets(container):
+        for packet in readable_packets(container):
             if packet.stream_index in readers and (payload := readers[packet.stream_index](bytes(packet))):
                 found[packet.stream_index].append(payload)
     return next(filter(None, found.values()), [])

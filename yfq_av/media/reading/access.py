@@ -62,6 +62,25 @@ class RandomAccess:
         with contextlib.closing(self._reopen()) as decoder:
             yield from itertools.islice(decoder.timed_frames(decoder.clock(self._interval)), number, None)
 
+    def keyframes(self, numbers: Sequence[int]) -> Iterator[DecodedFrame]:
+        """These keyframes of the index alone, but for any that cannot be decoded by itself."""
+        index = self.index
+        assert index is not None
+        wanted = {int(index.pts[number]): number for number in numbers}
+        with contextlib.closing(self._reopen()) as decoder:
+            for packet in decoder.packets():
+                if packet.pts is not None and (number := wanted.pop(packet.pts, None)) is not None:
+                    for frame in decoder.alone(packet)[:1]:
+                        yield DecodedFrame(frame, number, float(index.times[number]), packet.pts)
+
+    def entry_before(self, number: int) -> tuple[int, int] | None:
+        """The number and the timestamp of the keyframe before a frame, if decoding can really begin there."""
+        if (index := self.index) is None:
+            return None
+        key = index.keyframe_before(number)
+        with contextlib.closing(self._reopen()) as decoder:
+            return (key, int(index.pts[key])) if next(self._from_keyframe(decoder, index, key), None) else None
+
     def frames_at(self, seconds: float) -> Frames:
         """From the frame that is on the screen at this time, or from an earlier one."""
         if seconds <= 0 or not self.can_seek:

@@ -22,6 +22,15 @@ class ContainerFacts(NamedTuple):
     has_dolby_vision: bool = False
 
 
+class Element(NamedTuple):
+    """An EBML element's ID, and where it starts, where its body does, and where it ends."""
+
+    name: int
+    start: int
+    body: int
+    end: int
+
+
 def container_facts(stream: av.VideoStream) -> ContainerFacts:
     header = io.BytesIO()
     try:
@@ -30,19 +39,26 @@ def container_facts(stream: av.VideoStream) -> ContainerFacts:
             copy.start_encoding()
     except (av.FFmpegError, ValueError):  # A codec that Matroska cannot hold.
         return ContainerFacts()
-    values = dict(_elements(header.getvalue()))
+    values = dict(_leaves(header.getvalue(), 0, len(header.getvalue())))
     margins = tuple(int.from_bytes(values.get(margin, b"")) for margin in _MARGINS)
     return ContainerFacts(margins, values.get(_ADDITION_TYPE) in _DOLBY_VISION)
 
 
-def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """EBML elements in file order, entering only `_PARENTS`."""
-    at = 0
-    while at < len(data):
-        length = 9 - data[at].bit_length()
-        name, at = int.from_bytes(data[at : at + length]), at + length
-        length = 9 - data[at].bit_length()
-        size, at = int.from_bytes(data[at : at + length]) & ((1 << 7 * length) - 1), at + length
-        if name not in _PARENTS:
-            yield name, data[at : at + size]
-            at += size
+def _leaves(data: bytes, start: int, end: int) -> Iterator[tuple[int, bytes]]:
+    """Elements in file order, entering only `_PARENTS`."""
+    for element in children(data, start, end):
+        if element.name in _PARENTS:
+            yield from _leaves(data, element.body, element.end)
+        else:
+            yield element.name, data[element.body : element.end]
+
+
+def children(data: bytes, start: int, end: int) -> Iterator[Element]:
+    """The EBML elements that follow one another in a range, as far as ``data`` goes."""
+    while start < min(end, len(data)):
+        after_name = start + 9 - data[start].bit_length()
+        length = 9 - data[after_name].bit_length()
+        body = after_name + length
+        size = int.from_bytes(data[after_name:body]) & ((1 << 7 * length) - 1)
+        yield Element(int.from_bytes(data[start:after_name]), start, body, body + size)
+        start = body + size

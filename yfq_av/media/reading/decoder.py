@@ -1,5 +1,7 @@
 """One pass over one video stream, which survives damage and keeps count of it."""
 
+import contextlib
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +15,7 @@ from ...options import MAX_PIXELS, MAX_SIDE, SIZE_LIMIT
 from ..filters import fraction
 from ..stream import DecodedFrame
 from .location import Location
+from .tail import Tail
 from .timestamps import Timestamps
 
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg will render a .txt file as video.
@@ -33,6 +36,18 @@ class Tally:
     reach: int = 0
     skimmed: int = 0
     complete: bool = False
+
+
+def _demux(container: InputContainer) -> Iterator["av.Packet[Any]"]:
+    # A transport stream may gain a stream midway. PyAV skips its packets, but at the end looks it up and fails.
+    with contextlib.suppress(IndexError):
+        yield from container.demux()
+
+
+def readable_packets(container: InputContainer) -> Iterator["av.Packet[Any]"]:
+    """Of every stream, as far as the file goes."""
+    with contextlib.suppress(av.FFmpegError):
+        yield from (packet for packet in _demux(container) if packet.size)
 
 
 def check_size(name: str, width: int, height: int) -> None:
@@ -73,7 +88,7 @@ class Decoder:
     def __init__(self, location: Location, number: int | None, threads: int, film_grain: bool) -> None:
         self.container = location.open()
         try:
-            self.stream = video_stream(location.name, self.container, number)
+            self.stream = video_stream(location.name, self.container, None if location.representations else number)
         except InputError:
             self.container.close()
             raise
@@ -87,13 +102,16 @@ class Decoder:
         self.tally = Tally()
         self.skim = False
         """Set it to stop decoding: the remaining packets are only counted."""
+        self.resume_at: tuple[int, int] | None = None
+        """Set it to the number and the timestamp of a later keyframe, and a whole pass decodes nothing before that."""
         self.on_other_packet: Callable[[av.Packet[Any]], None] | None = None
         """Called with the packets of the other streams."""
         codec = self.stream.codec_context
         codec.thread_type, codec.thread_count = "AUTO", threads
-        codec.options = {"max_pixels": str(MAX_PIXELS)}
+        self._threads, self._options = threads, {"max_pixels": str(MAX_PIXELS)}
         if not film_grain:  # A decoder that exports the grain parameters leaves the grain out.
-            codec.options["export_side_data"] = "film_grain"
+            self._options["export_side_data"] = "film_grain"
+        codec.options = dict(self._options)
 
     def packets(self) -> Iterator["av.Packet[Any]"]:
         """The video packets that can be read."""
@@ -101,7 +119,7 @@ class Decoder:
         units = [float(fraction(stream.time_base) or 0) for stream in self.container.streams]
         while failures < _MAX_READ_ERRORS:
             try:
-                for packet in self.container.demux():
+                for packet in _demux(self.container):
                     if packet.pts is not None:
                         tally.end = max(tally.end, (packet.pts + (packet.duration or 0)) * units[packet.stream_index])
                     if packet.size and packet.stream_index == self.stream.index:
@@ -122,11 +140,37 @@ class Decoder:
 
     def timed_frames(self, clock: Timestamps) -> Iterator[DecodedFrame]:
         """A whole pass."""
-        for number, frame in enumerate(self.frames(self.packets())):
+        number, resumed = 0, dict[int | None, int]()
+        for frame in self.frames(self._hurried(resumed)):
+            if frame.pts in resumed:
+                number = resumed.pop(frame.pts)
+                clock.expect_a_jump()
             yield DecodedFrame(frame, number, clock(frame), frame.pts)
+            number += 1
+
+    def _hurried(self, resumed: dict[int | None, int]) -> Iterator["av.Packet[Any]"]:
+        """`packets`, as `resume_at` asks. ``resumed`` gets the number of each keyframe that follows a gap."""
+        first_pts = -math.inf
+        for packet in self.packets():
+            if (entry := self.resume_at) and not self.skim:
+                number, first_pts = entry
+                if packet.pts is None or packet.pts < first_pts:
+                    continue
+                self.resume_at, resumed[packet.pts] = None, number
+                self.stream.codec_context.flush_buffers()
+            # The leading frames of an open GOP lack their references.
+            if packet.pts is None or packet.pts >= first_pts:
+                yield packet
+
+    def alone(self, packet: "av.Packet[Any]") -> list[av.VideoFrame]:
+        """Decode a keyframe with no regard to what came before."""
+        frames = list(self.frames(iter([packet])))
+        self.stream.codec_context.flush_buffers()
+        return frames
 
     def frames(self, packets: Iterator["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
         started = False  # A capture that begins between keyframes is not damaged.
+        tail = Tail(self._threads)
         for packet in packets:
             started = started or packet.is_keyframe
             if self.skim:
@@ -135,21 +179,37 @@ class Decoder:
                 # The cut-off packet of a truncated file. Decoding it would cost the frames still in other threads.
                 self.tally.errors += 1
             else:
-                yield from self._decode(packet, started)
-        yield from self._decode(None, started)
+                tail.sent(packet, self.tally.errors)
+                yield from self._decode(packet, started, tail)
+        yield from self._decode(None, started, tail)
+        if self._threads > 1 and tail.is_short:
+            yield from self._recover(tail)
 
-    def _decode(self, packet: "av.Packet[av.VideoStream] | None", started: bool) -> list[av.VideoFrame]:
+    def _decode(self, packet: "av.Packet[av.VideoStream] | None", started: bool, tail: Tail) -> list[av.VideoFrame]:
         try:
             frames = self.stream.codec_context.decode(packet)
         except av.FFmpegError:
             self.tally.errors += started
             return []
         for frame in frames:
-            check_size(self.name, frame.width, frame.height)
-            self.tally.errors += frame.is_corrupt
-            if frame.time_base is None:
-                frame.time_base = self.stream.time_base
+            tail.received(self._admit(frame))
         return frames
+
+    def _admit(self, frame: av.VideoFrame) -> av.VideoFrame:
+        check_size(self.name, frame.width, frame.height)
+        self.tally.errors += frame.is_corrupt
+        if frame.time_base is None:
+            frame.time_base = self.stream.time_base
+        return frame
+
+    def _recover(self, tail: Tail) -> Iterator[av.VideoFrame]:
+        errors = tail.errors_before
+        for frame in tail.again(self.stream.codec_context, self._options):
+            if frame is None:
+                errors += 1
+            else:
+                yield self._admit(frame)
+        self.tally.errors = max(self.tally.errors, errors)
 
     def close(self) -> None:
         self.container.close()

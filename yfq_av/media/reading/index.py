@@ -39,7 +39,7 @@ class FrameIndex:
         for packet in decoder.packets():
             if packet.pts is None:
                 return None
-            if not packet.is_discard and not _is_hidden(decoder, packet):
+            if not packet.is_discard and not is_hidden(decoder.codec, packet):
                 stamps.append(packet.pts)
                 sizes.append(packet.size)
                 keys.append(packet.is_keyframe)
@@ -66,6 +66,6 @@ class FrameIndex:
         return int(self.keyframes[earlier - 1]) if earlier else 0
 
 
-def _is_hidden(decoder: Decoder, packet: "av.Packet[Any]") -> bool:
+def is_hidden(codec: str, packet: "av.Packet[Any]") -> bool:
     """VP8 keeps its alternate reference frames in packets of their own. Later codecs pack them with a shown one."""
-    return decoder.codec == "vp8" and not memoryview(packet)[0] & _VP8_SHOW_FRAME
+    return codec == "vp8" and not memoryview(packet)[0] & _VP8_SHOW_FRAME

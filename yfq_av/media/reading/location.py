@@ -1,11 +1,13 @@
-"""What a name refers to (a file, raw YUV, an image sequence, a pipe), and opening it without the network."""
+"""What a name refers to (a file, raw YUV, an image sequence, DASH, a pipe), and opening it without the network."""
 
 import os
 import re
 import stat
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +17,10 @@ from av.container import InputContainer
 from ...errors import InputError, OptionError
 from ...options import MAX_PIXELS
 from .pipe import Pipe
+from .segments import Joined, Segment
 
-_RAW_SUFFIXES = (".yuv", ".raw", ".nv12", ".i420", ".p010", ".rgb", ".gray")
+_RAW_FORMATS = dict.fromkeys((".yuv", ".raw", ".i420"), "yuv420p")
+_RAW_FORMATS |= {".nv12": "nv12", ".p010": "p010le", ".rgb": "rgb24", ".gray": "gray"}
 _NUMBERED = re.compile(r"(.*)%(0\d+)?d(.*)", re.DOTALL)
 _CONTAINER_MAGIC = re.compile(rb"YUV4MPEG2|\x1a\x45\xdf\xa3|nut/multi|....ftyp|DKIF|G@[\x00\x11]", re.DOTALL)
 
@@ -26,22 +30,27 @@ LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.
 
 @dataclass(frozen=True)
 class Raw:
-    """What headerless input cannot say about itself."""
+    """What headerless input cannot say about itself. With no ``format``, the file's suffix gives it."""
 
     size: tuple[int, int] | None = None
-    format: str = "yuv420p"
+    format: str | None = None
     rate: Fraction | None = None
 
 
 @dataclass(frozen=True)
 class Location:
-    """How to open one input. ``pictures`` is the length of an image sequence."""
+    """How to open one input. ``pictures`` is the length of an image sequence.
+
+    A DASH package has a number of video ``representations``, of which ``url`` is one, and keeps its ``sound`` apart.
+    """
 
     name: str
-    url: str | Pipe
+    url: str | Pipe | tuple[Segment, ...]
     format: str | None = None
     options: dict[str, str] = field(default_factory=dict)
     pictures: int | None = None
+    representations: int = 0
+    sound: tuple[Callable[[], "Location"], ...] = ()
 
     @property
     def is_pipe(self) -> bool:
@@ -56,6 +65,8 @@ class Location:
         # Nested opens (playlists, concat lists, SDP) inherit the whitelist.
         guards = {"protocol_whitelist": "file,crypto", **self.options}
         target: Any = self.url.reader() if isinstance(self.url, Pipe) else self.url
+        if isinstance(self.url, tuple):
+            target = Joined(self.url)
         try:
             container: InputContainer = av.open(
                 target,
@@ -78,14 +89,15 @@ class Location:
                     start = file.read(4096)
             except OSError as cause:
                 return f"cannot be read: {cause.strerror}"
-        if start.startswith((b"#EXTM3U", b"ffconcat", b"v=0")) or b"<MPD" in start:
+        if start.startswith((b"#EXTM3U", b"ffconcat", b"v=0")):
             return "is a playlist whose parts cannot be opened; yfq reads local files only, never network addresses"
         if start[4:8] == b"ftyp":
             return "is an mp4 or mov file without a readable index; it may be truncated or still being written"
         return f"is not a video that FFmpeg can read ({error.strerror}); raw YUV needs a .yuv name and --raw-size"
 
 
-def locate(path: str | os.PathLike[str], raw: Raw) -> Location:
+def locate(path: str | os.PathLike[str], raw: Raw, number: int | None = None) -> Location:
+    """``number`` picks the representation of a DASH package."""
     name = os.fspath(path)
     if name == "-":
         if os.isatty(0):
@@ -105,13 +117,38 @@ def locate(path: str | os.PathLike[str], raw: Raw) -> Location:
         raise InputError(f"{name}: the file is empty")
     # The prefix stops FFmpeg from taking "clip:1.mp4" for a protocol.
     url = f"file:{Path(name).absolute()}"
-    if Path(name).suffix.lower() in _RAW_SUFFIXES:
+    if Path(name).suffix.lower() in _RAW_FORMATS:
         return Location(name, url, "rawvideo", _raw_options(name, raw, facts.st_size))
+    if _is_dash(Path(name)):
+        return _representation(name, number or 0)
     if "%" not in url:
         return Location(name, url)
     # A picture's name must not be taken for a pattern. Other demuxers ignore the option, which PyAV 19 would report.
     warnings.filterwarnings("ignore", r".*did not use these options: \{'pattern_type'")
     return Location(name, url, options={"pattern_type": "none"})
+
+
+def _is_dash(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+    except OSError:  # Opening it as a video will say why.
+        return False
+    return path.suffix.lower() == ".mpd" or (start.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<") and b"<MPD" in start)
+
+
+def _representation(name: str, number: int) -> Location:
+    from .dash import Representation, read_package
+
+    package = read_package(name)
+    if number >= (count := len(package.video)):
+        raise InputError(f"{name}: has no video stream {number}; its video streams are 0 to {count - 1}")
+
+    def of(track: Representation) -> Location:
+        return Location(name, track.segments())
+
+    sound = tuple(partial(of, track) for track in package.sound)
+    return Location(name, package.video[number].segments(), representations=count, sound=sound)
 
 
 def _pipe(name: str, path: str, raw: Raw) -> Location:
@@ -127,23 +164,26 @@ def _pipe(name: str, path: str, raw: Raw) -> Location:
 
 
 def _raw_options(name: str, raw: Raw, length: int | None) -> dict[str, str]:
+    layout = raw.format or _RAW_FORMATS.get(Path(name).suffix.lower(), "yuv420p")
     if raw.size is None:
-        raise InputError(f"{name}: raw video has no header; give --raw-size WxH, and --raw-format unless it is yuv420p")
+        raise InputError(
+            f"{name}: raw video has no header; give --raw-size WxH, and --raw-format unless it is {layout}"
+        )
     width, height = raw.size
     try:
-        pixels = av.VideoFormat(raw.format, width, height)
+        pixels = av.VideoFormat(layout, width, height)
     except ValueError:
-        raise OptionError(f"--raw-format {raw.format!r} is not an FFmpeg pixel format, such as yuv420p10le") from None
+        raise OptionError(f"--raw-format {layout!r} is not an FFmpeg pixel format, such as yuv420p10le") from None
     if pixels.is_planar:
         frame_bytes = sum(part.width * part.height * -(-part.bits // 8) for part in pixels.components)
     else:
         frame_bytes = -(-width * pixels.padded_bits_per_pixel // 8) * height
     if length is not None and length % frame_bytes:
         raise InputError(
-            f"{name}: {length} bytes is {length / frame_bytes:.2f} frames of {width}x{height} {raw.format} "
+            f"{name}: {length} bytes is {length / frame_bytes:.2f} frames of {width}x{height} {layout} "
             f"({frame_bytes} bytes each); check --raw-size and --raw-format"
         )
-    return {"video_size": f"{width}x{height}", "pixel_format": raw.format, "framerate": str(raw.rate or 25)}
+    return {"video_size": f"{width}x{height}", "pixel_format": layout, "framerate": str(raw.rate or 25)}
 
 
 def _sequence(name: str, raw: Raw) -> Location:

@@ -1,11 +1,12 @@
 """An input video: opened and checked at once, decoded on demand, and open to random access."""
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 import os
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from fractions import Fraction
 
@@ -23,23 +24,31 @@ from .access import RandomAccess
 from .background import in_background
 from .container_facts import ContainerFacts, container_facts
 from .damage import Declared, damage_notices
-from .decoder import Decoder, moving_pictures
-from .location import Raw, locate
+from .decoder import Decoder, moving_pictures, readable_packets
+from .location import Location, Raw, locate
+from .renditions import Rendition
 
 _HEAD = 12
 _WARM = 32 << 20
+_IN_FLIGHT = 64
+"""The decoder may have been sent the packets of so many frames that it has not given yet."""
 
 
 class Source:
     """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply."""
 
     def __init__(self, path: str | os.PathLike[str], role: str, options: Options, threads: int) -> None:
-        raw, number = Raw(options.raw_size, options.raw_format, options.raw_rate), options.ref_stream
+        raw_format = options.raw_format if options.is_stated("raw_format") else None
+        raw, number = Raw(options.raw_size, raw_format, options.raw_rate), options.ref_stream
         if role == "distorted":
             raw = Raw(options.dist_raw_size or raw.size, options.dist_raw_format or raw.format, raw.rate)
             number = options.dist_stream
-        self.path, self.role, self._number = os.fspath(path), role, number
-        self.location = locate(path, raw)
+        if isinstance(path, Rendition):
+            self.path, number = str(path), path.number
+            self.location = dataclasses.replace(locate(path, raw, number), name=self.path)
+        else:
+            self.path, self.location = os.fspath(path), locate(path, raw, number)
+        self.role, self._number = role, number
         self._reopen = functools.partial(Decoder, self.location, number, threads, options.film_grain)
         self._decoder = self._reopen()
         self._frames = 0
@@ -106,7 +115,7 @@ class Source:
     @property
     def choice(self) -> list[str]:
         """The line that says which stream is read, where there are several."""
-        streams = len(self.video_indices)
+        streams = self.location.representations or len(self.video_indices)
         flag = "--ref-stream" if self.role == "reference" else "--dist-stream"
         return [f"{self.role}: video stream {self._number or 0} of 0 to {streams - 1} ({flag})"] if streams > 1 else []
 
@@ -116,7 +125,7 @@ class Source:
 
     def _counted(self, frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:
         for decoded in frames:
-            self._frames += 1
+            self._frames = decoded.number + 1
             shape = f"{decoded.frame.width}x{decoded.frame.height} {decoded.frame.format.name}"
             if not self._changes or self._changes[-1][1] != shape:
                 self._changes.append((decoded.number, shape))
@@ -129,6 +138,11 @@ class Source:
         while self._head:
             yield self._head.popleft()
         yield from self._rest
+
+    def hurry(self, number: int) -> None:
+        """The one full pass may leave out frames before this one. Their packets, and the sound, are still read."""
+        if (entry := self.access.entry_before(number)) and entry[0] > self._frames + _IN_FLIGHT:
+            self._decoder.resume_at = entry
 
     def skim(self) -> None:
         """Count the rest of the packets without decoding them."""
@@ -156,7 +170,10 @@ class Source:
     def sound(self) -> list[Envelope | None]:
         """Each track as far as the one full pass has come, or None for one that cannot be decoded."""
         origin = (self._start or 0) / 1e6 if self._first.time is None else self._first.time
-        return self._listener.finish(origin) if self._listener else []
+        if self._listener is None:
+            return []
+        apart = [envelope for track in self.location.sound for envelope in _listen(track, origin)]
+        return [*self._listener.finish(origin), *apart]
 
     def notices(self) -> list[Notice]:
         info, name = self.info(), self.location.name
@@ -173,6 +190,18 @@ class Source:
         with contextlib.suppress(InputError):
             self._wait()
         self._decoder.close()
+
+
+def _listen(track: Callable[[], Location], origin: float) -> list[Envelope | None]:
+    try:
+        container = track().open()
+    except InputError:  # The pictures have been scored, and the sound is reported as not checked.
+        return [None]
+    with container:
+        listener = Listener(container, may_splice=False)
+        for packet in readable_packets(container):
+            listener.add(packet)
+        return listener.finish(origin)
 
 
 def _declared_rate(stream: av.VideoStream) -> Fraction | None:

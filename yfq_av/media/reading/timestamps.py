@@ -18,6 +18,10 @@ class Timestamps:
         self.repaired = False
         self.end = 0.0
 
+    def expect_a_jump(self) -> None:
+        """Frames were passed over, so the next stamp is right however far ahead it is."""
+        self._last = None
+
     def __call__(self, frame: av.VideoFrame) -> float:
         unit = float(fraction(frame.time_base) or 0)
         stamp = frame.dts if self._use_dts else frame.best_effort_timestamp

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...errors import InputError, OptionError
 from ...files import PathLike
+from ...media.reading.renditions import Rendition, renditions
 from ...media.reading.source import Source
 from ...options import Options, suggestion
 from ...pipeline.comparison import Progress
@@ -40,6 +41,8 @@ def ladder(
 ) -> Ladder:
     """Score encodes of one reference, and compare their rate-quality curves.
 
+    An HLS or DASH manifest gives a rung for each of its renditions, unless ``dist_stream`` picks one.
+
     Parameters
     ----------
     groups : mapping, optional
@@ -63,8 +66,10 @@ def ladder(
         raise OptionError(f"--by {by}: {pooling!r} is not a level such as mean, harmonic_mean, min or p5")
     if target is not None and not math.isfinite(target):
         raise OptionError(f"--target is a number, not {target}")
-    paths = [os.fspath(path) for path in ([encodes] if isinstance(encodes, str | os.PathLike) else encodes)]
-    names, total = _group_names(paths, groups or {}), 0
+    paths = [encodes] if isinstance(encodes, str | os.PathLike) else list(encodes)
+    if settings.dist_stream is None:
+        paths = [rendition for path in paths for rendition in renditions(path)]
+    names, total = _group_names([str(p) if isinstance(p, Rendition) else os.fspath(p) for p in paths], groups or {}), 0
     results: dict[int, Result] = {}
     waiting, done = list(range(len(paths))), 0
     while waiting:
@@ -93,7 +98,7 @@ def _facts(source: Source) -> tuple[str, int]:
     return source.codec, source.expected_frames or 0
 
 
-def _probe(path: str, options: Options) -> tuple[str, int]:
+def _probe(path: PathLike, options: Options) -> tuple[str, int]:
     with contextlib.closing(Source(path, "distorted", options, 1)) as source:
         return _facts(source)
 

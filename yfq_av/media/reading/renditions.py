@@ -1,0 +1,34 @@
+"""The video streams of an HLS or DASH manifest, each as an input of its own."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...files import PathLike
+from .decoder import moving_pictures
+from .location import Raw, locate
+
+
+@dataclass(frozen=True)
+class Rendition:
+    """It stands in for the manifest's path, and picks a stream as ``--dist-stream`` would."""
+
+    manifest: str
+    number: int
+
+    def __fspath__(self) -> str:
+        return self.manifest
+
+    def __str__(self) -> str:
+        return f"{self.manifest}#{self.number}"
+
+
+def renditions(path: PathLike) -> list[PathLike]:
+    """Of a manifest with several, each one. Any other input is its only rendition."""
+    if Path(path).suffix.lower() not in (".mpd", ".m3u8", ".m3u"):
+        return [path]
+    location = locate(path, Raw())
+    if not (count := location.representations):
+        with location.open() as container:
+            count = len(moving_pictures(container))
+    return [Rendition(os.fspath(path), number) for number in range(count)] if count > 1 else [path]
