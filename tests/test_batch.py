@@ -13,7 +13,7 @@ import pytest
 
 import yfq_av
 
-from .support import YFQ, refusal, scene, write, yfq
+from .support import ROOT, YFQ, refusal, scene, write, yfq
 
 
 @pytest.fixture
@@ -79,6 +79,48 @@ def test_a_rerun_after_a_kill_redoes_only_what_is_unfinished_or_changed(manifest
     write(tmp_path / "é3.mkv", scene(60), crf=40)
     assert yfq_av.batch(manifest).resumed == 7
     assert yfq_av.batch(manifest, workers=1, subsample=30).resumed == 0
+
+
+def test_rows_of_another_release_are_scored_again(manifest, monkeypatch):
+    manifest.write_text("reference,distorted\nr.mp4,é0.mkv\n", encoding="utf-8")
+    assert [yfq_av.batch(manifest).resumed for _ in range(2)] == [0, 1]
+    monkeypatch.setattr("yfq_av.workflows.batch.job.release", lambda: "9.9")
+    assert yfq_av.batch(manifest).resumed == 0
+
+
+def test_a_dask_worker_of_another_release_is_refused(manifest, tmp_path):
+    from distributed import Client, LocalCluster
+
+    other = shutil.copytree(
+        ROOT / "yfq_av", tmp_path / "other" / "yfq_av", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (other / "_version.py").write_text('__version__ = "9.9"\n')
+    cluster = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, protocol="tcp://")
+    command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, "--no-nanny", "--no-dashboard"]
+    with cluster, Client(cluster) as client, contextlib.ExitStack() as stack:
+        worker = subprocess.Popen([*command, "--host", "127.0.0.1"], cwd=other.parent, stderr=subprocess.DEVNULL)
+        stack.enter_context(worker)
+        stack.callback(worker.kill)
+        client.wait_for_workers(1, timeout=120)
+        assert "has yfq 9.9" in refusal("batch", manifest, "--scheduler", cluster.scheduler_address)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("shift_jis", "表示ソフト"), ("gbk", "测试"), ("euc_kr", "영상"), ("cp1251", "Фильм"), ("cp1252", "Café")],
+)
+def test_a_manifest_in_a_code_page_finds_its_files(manifest, tmp_path, encoding, name):
+    (tmp_path / "é0.mkv").rename(tmp_path / f"{name}.mkv")
+    manifest.write_text(f"reference,distorted\nr.mp4,{name}.mkv\n", encoding=encoding)
+    [row] = yfq_av.batch(manifest, duration=0.1).rows
+    assert (row.status, row.distorted) == ("ok", f"{name}.mkv")
+
+
+def test_an_encoding_can_be_named(manifest):
+    manifest.write_text("name,reference,distorted\nЯ,r.mp4,r.mp4\n", encoding="koi8_r")
+    assert json.loads(yfq("batch", manifest, "--encoding", "koi8_r", "--json").stdout)["rows"][0]["name"] == "Я"
+    assert "not a text encoding" in refusal("batch", manifest, "--encoding", "klingon")
+    assert "is not ascii text" in refusal("batch", manifest, "--encoding", "ascii")
 
 
 def test_a_dead_worker_costs_only_its_row(manifest):

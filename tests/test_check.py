@@ -119,7 +119,7 @@ def test_a_mistyped_rule_is_an_error(reference, rule):
         "requires = []",
         "require = 3",
         "[require]\nscore = 90",
-        "integrity = 'no'",
+        "integrity = 'maybe'",
         "require = ['x']",
         "threads = 'x'",
         "score >= 90",
@@ -128,3 +128,26 @@ def test_a_mistyped_rule_is_an_error(reference, rule):
 def test_a_mistyped_policy_is_an_error(reference, tmp_path, text):
     (tmp_path / "policy.toml").write_text(text)
     assert "policy.toml" in refusal("check", reference, reference, "--policy", tmp_path / "policy.toml")
+
+
+def test_a_policy_may_put_any_value_in_quotes(reference, encode, tmp_path):
+    settings = 'version = "1"\nalign = "AUTO"\nmax_offset = "1.5"\nstrict = "True"\nmodel = "V1"\nsubsample = "30"'
+    (policy := tmp_path / "p.toml").write_text(settings)
+    result = yfq_av.check(reference, encode, policy=policy).result
+    assert (result.options["align"], result.options["max_offset"], result.model["name"]) == ("auto", 1.5, "v1")
+
+
+def test_a_deeply_nested_policy_is_refused(reference, tmp_path):
+    (policy := tmp_path / "p.toml").write_text("require = " + "[" * 5000 + "]" * 5000)
+    assert "p.toml" in refusal("check", reference, reference, "--policy", policy)
+
+
+@pytest.mark.parametrize("error", [IndexError("list"), EOFError(), AssertionError("two\nlines"), RecursionError()])
+def test_an_unexpected_error_never_reads_as_a_verdict(reference, monkeypatch, error):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr("yfq_av.pipeline.pairing.Pairing.step", fail)
+    assert f"unexpected {type(error).__name__}" in refusal("check", reference, reference)
+    monkeypatch.setenv("YFQ_TRACEBACK", "1")
+    assert "Traceback" in yfq("check", reference, reference).stderr

@@ -34,7 +34,7 @@ def _root(
 ) -> None:
     """Full-reference video quality at the speed of decoding.
 
-    Exit status: 0 done or passed, 1 a gate failed, 2 the call or an input is unusable, 130 interrupted.
+    Exit status: 0 done or passed, 1 a gate failed, 2 no answer could be given, 130 interrupted.
     """
 
 

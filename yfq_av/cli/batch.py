@@ -18,6 +18,7 @@ def command(
     integrity: shared.Integrity = None,
     strict: shared.Strict = None,
     workers: shared.Workers = 0,
+    encoding: shared.Encoding = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     state: Annotated[str | None, typer.Option(metavar="FILE", help="The default is MANIFEST.yfq-state.")] = None,
     logs: Annotated[str | None, typer.Option(metavar="DIR", help="Keep each pair's JSON log there.")] = None,
@@ -34,7 +35,7 @@ def command(
     from ..workflows.tables import Table
     from .reports import Reports
 
-    table = Table(manifest, read_manifest(manifest))
+    table = Table(manifest, read_manifest(manifest, encoding))
     reports = Reports("BatchResult", output, [manifest, policy, state, *named_files(table.rows)], options)
     options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs, "strict": strict}
     with working(quiet, "pairs") as progress:

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
@@ -29,6 +30,14 @@ class _Terminated(BaseException):
 
 def _terminate(*_: object) -> NoReturn:
     raise _Terminated
+
+
+def _report_a_fault(error: Exception) -> None:
+    """One of yfq's own, or of a library."""
+    if os.environ.get("YFQ_TRACEBACK"):
+        traceback.print_exception(error)
+    cause = printable(f"{type(error).__name__}: {error}")
+    print(f"yfq: error: unexpected {cause}; YFQ_TRACEBACK=1 shows where", file=sys.stderr)
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,6 +65,11 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except (OSError, MemoryError) as error:  # Status 1 would read as a failed gate.
             print(f"yfq: error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
             _leave(2)
+        except (typer.Exit, typer.BadParameter):
+            raise
+        except Exception as error:
+            _report_a_fault(error)
+            raise typer.Exit(2) from None
 
     return run
 

@@ -24,6 +24,7 @@ Strict = Annotated[
     typer.Option("--strict/--no-strict", help="Fail also on what may be intended: no sound, a logo, a crop."),
 ]
 Verbose = Annotated[bool, typer.Option("-v", "--verbose", help="Show the features behind the score too.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's, such as shift_jis. It is detected.")]
 Workers = Annotated[int, typer.Option(metavar="N", help="Processes; 0 is one per core.")]
 
 
@@ -41,7 +42,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "threads": (int, "N", "The default is every core. Results do not depend on it."),
     "align": (str, "|".join(CHOICES["align"]), "auto checks the timestamps against the pictures."),
     "offset": (int, "FRAMES", "Pair distorted frame 0 with this reference frame, and do not search."),
-    "max_offset": (float, "SECONDS", "How far to search. The default is 5."),
+    "max_offset": (float, "SECONDS", "Search no further. Without it: 5, and then everywhere."),
     "start": (float, "SECONDS", "Score from here, on the encode's clock."),
     "duration": (float, "SECONDS", "Score this much."),
     "subsample": (int, "N", "Score one frame in N."),
@@ -58,7 +59,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "ref_stream": (int, "N", "Which video stream, from 0. Cover art does not count."),
     "dist_stream": (int, "N", "The same for the encode."),
     "raw_size": (str, "WxH", "Of raw YUV."),
-    "raw_format": (str, "PIX_FMT", "Of raw YUV. The default is yuv420p."),
+    "raw_format": (str, "PIX_FMT", "Of raw YUV. The default is yuv420p, or what a suffix such as .nv12 says."),
     "raw_rate": (str, "FPS", "Of raw YUV and image sequences."),
     "dist_raw_size": (str, "WxH", "Where the encode's differs."),
     "dist_raw_format": (str, "PIX_FMT", "Where the encode's differs."),

@@ -30,6 +30,7 @@ def command(
     ] = None,
     cache: Annotated[str | None, typer.Option(metavar="FILE", help="The default is TABLE.yfq-state.")] = None,
     workers: shared.Workers = 0,
+    encoding: shared.Encoding = None,
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -42,7 +43,7 @@ def command(
     from .reports import Reports
 
     plot = plot or str(Path(output).parent / f"{Path(output).stem}.html")
-    read = Table(table, read_rows(table))
+    read = Table(table, read_rows(table, encoding))
     inputs = [Path(table), *named_files(read.rows)]
     check_outputs([output, plot, *filter(None, [cache])], inputs)
     reports = Reports("Training", [plot], inputs, options)

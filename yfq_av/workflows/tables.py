@@ -58,7 +58,11 @@ class Table:
 
 
 def read_table(
-    path: PathLike, aliases: Mapping[str, str], is_header: Callable[[set[str]], bool], needs: str
+    path: PathLike,
+    aliases: Mapping[str, str],
+    is_header: Callable[[set[str]], bool],
+    needs: str,
+    encoding: str | None = None,
 ) -> list[Row]:
     """The header is the first row that ``is_header`` accepts; ``needs`` says in words what that takes."""
 
@@ -66,9 +70,22 @@ def read_table(
         name = re.sub(r"[\s-]+", "_", cell.casefold().strip(" \t\xa0#\"'"))
         return aliases.get(name, name)
 
+    def files_found(text: str) -> int:
+        try:
+            rows = _rows(path, text, column, is_header, needs)
+        except InputError:
+            return -1
+        cells = {row.cells[side] for row in rows for side in ("reference", "distorted") if side in row.cells}
+        return sum(os.path.exists(to_path(cell, path)) for cell in cells if not cell.isascii())  # noqa: PTH110
+
     if isinstance(path, Table):
         return path.rows
-    text = read_text(path)
+    return _rows(path, read_text(path, encoding, files_found), column, is_header, needs)
+
+
+def _rows(
+    path: PathLike, text: str, column: Callable[[str], str], is_header: Callable[[set[str]], bool], needs: str
+) -> list[Row]:
     if _JSON.match(text):
         rows = list(_json_rows(path, text, column))
         if rows and not is_header({name for row in rows for name in row.cells}):
@@ -120,6 +137,8 @@ def _json_rows(path: PathLike, text: str, column: Callable[[str], str]) -> Itera
             entry, at = decoder.raw_decode(text, gap.end())
         except json.JSONDecodeError as error:
             raise InputError(f"{path}, line {error.lineno}: is not JSON ({error.msg})") from error
+        except RecursionError:
+            raise InputError(f"{path}, line {line}: is nested too deeply") from None
         if not isinstance(entry, dict):
             raise InputError(f"{path}, line {line}: each entry must be a JSON object")
         cells = {column(key): _cell(value) for key, value in entry.items() if value is not None}

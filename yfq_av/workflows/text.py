@@ -1,14 +1,16 @@
 """Text as editors and spreadsheets save it, and as people type it."""
 
 import codecs
+import contextlib
 import logging
 import math
 import os
 import re
 import unicodedata
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, OptionError
 from ..files import PathLike
 from ..notices import printable
 
@@ -18,32 +20,76 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = (
+    "cp932",
+    "cp949",
+    "gb18030",
+    "cp1251",
+    "cp950",
+    "euc_jp",
+    "cp1250",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+)
+_UNWESTERN = re.compile("[\x80-\u02ff\u2018-\u2122\ufffd]{3}|\ufffd")
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff][\x40-\xff]*")
 _STRAY = re.compile("[\udc80-\udcff]+")
 _INVISIBLE = re.compile("[\0\ufeff\u200b\u200e\u200f\u2060]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
-def read_text(path: PathLike) -> str:
-    """UTF-8, UTF-16 or UTF-32, or failing those Windows-1252; with any kind of line end."""
+def read_text(path: PathLike, encoding: str | None = None, merit: Callable[[str], int] = lambda _: 0) -> str:
+    """With any kind of line end. Unless ``encoding`` names it, it is Unicode, or else a code page is detected.
+
+    Of the readings that are possible, one with more ``merit`` beats a likelier one: names are too short to tell by.
+    """
     try:
         data = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook; save it as CSV")
+    try:
+        return _tidy(data.decode(encoding or _unicode_form(data)))
+    except LookupError:
+        raise OptionError(f"--encoding {encoding!r} is not a text encoding, such as shift_jis or cp1251") from None
+    except UnicodeError as error:
+        if encoding or _unicode_form(data) != "utf-8":
+            raise InputError(f"{path}: is not {f'{encoding} text' if encoding else 'a text file'}") from error
+    readings = {name: _tidy(text) for name, text in _readings(data)}
+    name = max(readings, key=lambda name: merit(readings[name]))
+    logging.getLogger("yfq_av").info("%s is not all UTF-8; reading it as %s", printable(path), name)
+    return readings[name]
+
+
+def _unicode_form(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:64].count(0) > len(data[:64]) // 8:
-        encoding = "utf-16-le" if data[1:64:2].count(0) > data[0:64:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{path}: is not a text file") from error
-        logging.getLogger("yfq_av").info("%s is not all UTF-8; reading the rest as Windows-1252", printable(path))
-        text = _STRAY.sub(
-            lambda m: m[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
-            data.decode(errors="surrogateescape"),
-        )
+        return "utf-16-le" if data[1:64:2].count(0) > data[0:64:2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _readings(data: bytes) -> Iterator[tuple[str, str]]:
+    """Each encoding that is possible with its text, the likeliest first."""
+    from charset_normalizer import from_bytes
+
+    # Western text has its accents singly, among plain letters, and detectors cannot tell its code pages apart.
+    # A file that two programs have written to may be UTF-8 in part.
+    mixed = data.decode(errors="surrogateescape")
+    western = _STRAY.sub(lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), mixed)
+    if not _UNWESTERN.search(western):
+        yield "cp1252", western
+    words = b" ".join(dict.fromkeys(_FOREIGN_WORD.findall(data)))
+    likely = [match.encoding for match in from_bytes(words, cp_isolation=list(_CODE_PAGES))]
+    for name in dict.fromkeys([*likely, *_CODE_PAGES]):
+        with contextlib.suppress(UnicodeError):
+            yield name, data.decode(name)
+    yield "cp1252", western
+
+
+def _tidy(text: str) -> str:
     return re.sub(r"\r+\n?", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a")
 
 

@@ -15,6 +15,7 @@ from ...pipeline.metric_set import MetricSet
 from ..gate.policy import Policy
 from ..gate.rules import Rule, parse_rule
 from ..gate.verdict import judge, start
+from .release import release
 
 Job: TypeAlias = dict[str, Any]
 Outcome: TypeAlias = dict[str, Any]
@@ -24,12 +25,10 @@ Outcome: TypeAlias = dict[str, Any]
 def make_job(
     reference: Path, distorted: Path, options: Options, metric_set: MetricSet, rules: Sequence[Rule] = ()
 ) -> Job:
-    defaults = Options().settings()
     return {
         "reference": str(reference),
         "distorted": str(distorted),
-        # Only what was changed, so that a release with a new option still recognises finished work.
-        "options": {name: value for name, value in options.settings().items() if value != defaults[name]}
+        "options": {name: value for name, value in options.settings().items() if options.is_stated(name)}
         | {"metrics": [metric.spec for metric in metric_set.metrics]},
         "model": metric_set.model.to_dict() if metric_set.model else None,
         "rules": [rule.text for rule in rules],
@@ -37,9 +36,9 @@ def make_job(
 
 
 def fingerprint(job: Job) -> str:
-    """It changes with the options, and with the size or date of either file."""
+    """It changes with the release, the options, and the size or date of either file."""
     files = [_stamps(Path(job[side])) for side in ("reference", "distorted")]
-    return hashlib.sha256(json.dumps([job, files], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([release(), job, files], sort_keys=True).encode()).hexdigest()
 
 
 def _stamps(path: Path) -> list[tuple[int, int]]:
@@ -49,6 +48,15 @@ def _stamps(path: Path) -> list[tuple[int, int]]:
         return sorted((facts.st_size, facts.st_mtime_ns) for facts in map(Path.stat, members))
     except (OSError, ValueError):
         return []
+
+
+def work_as(wanted: str, job: Mapping[str, Any], threads: int) -> Outcome:
+    """`work`, on a worker that may have another release than the one that is ``wanted``."""
+    if release() != wanted:
+        return {
+            "error": f"{job['distorted']}: its worker has yfq {release()}, not {wanted}; install the same everywhere"
+        }
+    return work(job, threads)
 
 
 def work(job: Mapping[str, Any], threads: int) -> Outcome:

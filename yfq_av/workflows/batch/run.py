@@ -73,8 +73,8 @@ class BatchResult:
         return {**HEADER, "model": self.model, "counts": counts, "resumed": self.resumed, "rows": rows}
 
 
-def read_manifest(path: PathLike) -> list[Row]:
-    return read_table(path, PAIR_NAMES, {"reference", "distorted"}.issubset, "reference and distorted")
+def read_manifest(path: PathLike, encoding: str | None = None) -> list[Row]:
+    return read_table(path, PAIR_NAMES, {"reference", "distorted"}.issubset, "reference and distorted", encoding)
 
 
 def named_files(rows: Sequence[Row]) -> list[Path]:
@@ -99,6 +99,7 @@ def batch(
     scheduler: str | None = None,
     state: PathLike | None = None,
     logs: PathLike | None = None,
+    encoding: str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> BatchResult:
@@ -116,6 +117,8 @@ def batch(
         Where finished rows are kept for a rerun. The default is the manifest's name with ``.yfq-state`` added.
     logs : path, optional
         A folder for each pair's whole JSON log.
+    encoding : str, optional
+        The manifest's, where it is not Unicode and is detected wrongly.
     """
     if not isinstance(workers, int) or workers < 0:
         raise OptionError(f"--workers is a whole number of 0 or more, not {workers!r}")
@@ -124,7 +127,8 @@ def batch(
         rules = make_policy(policy, require, integrity, strict, options)
     else:
         rules = Policy((), Options.from_keywords(**options))
-    metric_set, rows = MetricSet(rules.options.metrics, rules.options.model, rules.keys), read_manifest(manifest)
+    metric_set = MetricSet(rules.options.metrics, rules.options.model, rules.keys)
+    rows = read_manifest(manifest, encoding)
     state = state or state_path(manifest)
     check_outputs([state], [manifest, *named_files(rows)])
     if logs is not None:

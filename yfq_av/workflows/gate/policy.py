@@ -1,17 +1,17 @@
 """Rules and options together, from a TOML file and from the call."""
 
+import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
 from typing import Any
 
 from ...errors import OptionError, YfqError
 from ...files import PathLike
 from ...fusion.loading import BUILT_IN, built_in
-from ...options import Options, suggestion
+from ...options import Options, from_text, suggestion, to_switch
 from ...pipeline.findings import FINDINGS
-from ..text import read_text, to_path
+from ..text import read_text, to_number, to_path
 from .rules import Rule, forbidding, limits_the_sound, parse_rule, with_integrity
 
 VERSION = 1
@@ -67,7 +67,10 @@ def _read(path: PathLike) -> dict[str, Any]:
         document = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise OptionError(f"{path}: is not a TOML policy: {error}") from error
+    except RecursionError:
+        raise OptionError(f"{path}: is not a usable policy: it is nested too deeply") from None
     stored = {_SYNONYMS.get(name := key.lower().replace("-", "_"), name): value for key, value in document.items()}
+    stored |= {key: _from_text(key, value) for key, value in stored.items() if isinstance(value, str)}
     known = ["require", *_SWITCHES, "version", *(field.name for field in fields(Options))]
     try:
         if len(stored) < len(document):
@@ -91,9 +94,16 @@ def _read(path: PathLike) -> dict[str, Any]:
         raise OptionError(f"{path}: {error}") from error
 
 
+def _from_text(key: str, text: str) -> Any:
+    """Templates and other tools put every value in quotes."""
+    if key in _SWITCHES:
+        return to_switch(text)
+    return to_number(text) or text if key == "version" else from_text(key, text)
+
+
 def _model(text: str, policy: PathLike) -> Any:
     """A file is relative to the policy, so what lies in the working folder cannot take a built-in model's place."""
-    if text in ("auto", "default", "none"):
-        return text
-    file = to_path(text, policy)
-    return built_in(text) if text in BUILT_IN and not Path(file).is_file() else file
+    words, name, file = ("auto", "default", "none"), text.strip().lower(), to_path(text, policy)
+    if text not in words and os.path.isfile(file):  # noqa: PTH113 - it never raises
+        return file
+    return name if name in words else built_in(name) if name in BUILT_IN else file

@@ -40,12 +40,12 @@ class Data:
     warnings: tuple[Notice, ...]
 
 
-def read_rows(table: PathLike) -> list[Row]:
+def read_rows(table: PathLike, encoding: str | None = None) -> list[Row]:
     needs = (
         "score (or mos, or dmos) and content, with reference and distorted or with features such as y_funque_plus_dlm"
     )
     return read_table(
-        table, _ALIASES, lambda names: bool(names & {*_OPINIONS} and names & {"content", "reference"}), needs
+        table, _ALIASES, lambda names: bool(names & {*_OPINIONS} and names & {"content", "reference"}), needs, encoding
     )
 
 

@@ -18,7 +18,8 @@ from ...notices import Notice
 from ...options import Options
 from ...pipeline.comparison import Progress
 from ...pipeline.result import HEADER, jsonable
-from .data import Data, gather
+from ..tables import Table
+from .data import Data, gather, read_rows
 
 REGRESSORS = ("auto", "svr", "linear", "forest")
 _WIDE = 32
@@ -84,6 +85,7 @@ def train(
     seed: int = 0,
     cache: PathLike | None = None,
     workers: int = 0,
+    encoding: str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Training:
@@ -114,6 +116,7 @@ def train(
         raise OptionError("training needs scikit-learn: pip install 'yfq-av[train]'")
     from .fitting import tuned_fit
 
+    table = Table(table, read_rows(table, encoding))
     data = gather(
         table,
         [features] if isinstance(features, str) else features,
