@@ -71,6 +71,14 @@ def test_a_leader_and_an_advert_of_any_length_go_unscored(reference, tmp_path, l
     assert result.alignment.offset_frames == -leader
 
 
+def test_a_title_that_comes_back_from_an_advert_much_noisier(tmp_path):
+    noise = np.random.RandomState(0).randint(-12, 13, (60, *SIZE[::-1]))
+    own, after = FRAMES[:120], [(FRAMES[60 + k] + noise[k]).astype(np.uint8) for k in range(60)]
+    encode = write(tmp_path / "d.mp4", own[:60] + ADVERT + after, crf=12, g="60")
+    result = yfq_av.compare(write(tmp_path / "r.mp4", own, crf=10), encode)
+    assert (result["ref_frame"].tolist(), events(result)) == (list(range(120)), [("inserted", 60, 300)])
+
+
 @pytest.mark.parametrize("container", ["mp4", "ts", "h264"])
 @pytest.mark.parametrize("first", [420, 790])
 def test_an_excerpt_is_found_with_no_flag(title, tmp_path, first, container):

@@ -218,6 +218,8 @@ class FarSearch:
         encode_has_more_left = dist.seconds_left(d) > ref.seconds_left(r)
         for search in searches[::-1] if encode_has_more_left else searches:
             if found := search(d, r, to_beat):
+                # Should the near search still not follow there, the same place must not be found over and over.
+                self._not_before = dist.time(d) + (found.distorted - d) * dist.interval + _SAME_OFFSET
                 return found
         self._failures += 1
         self._not_before = dist.time(d) + _PROBE_SECONDS * 4 ** (self._failures - 1)
