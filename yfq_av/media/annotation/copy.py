@@ -77,7 +77,8 @@ def _needs_a_display_size(stream: av.VideoStream) -> bool:
 
 def _display_size(stream: av.VideoStream) -> tuple[Fraction, int]:
     left, top, right, bottom = container_facts(stream).margins
-    return (stream.width - left - right) * sample_aspect(stream), stream.height - top - bottom
+    codec = stream.codec_context
+    return (codec.width - left - right) * sample_aspect(stream), codec.height - top - bottom
 
 
 def _encodable(tags: dict[str, str]) -> dict[str, str]:
