@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .notices import Notice
     from .pipeline.comparison import Comparison, compare, iter_scores
     from .pipeline.node import QualityFilter
-    from .pipeline.result import AudioTrack, FrameScore, Result, Still
+    from .pipeline.result import AudioTrack, Estimate, FrameScore, Result, Still
     from .pipeline.scorer import Scorer
     from .report.filter_logs import run_filter
     from .report.outputs import read_log, write_report
@@ -41,7 +41,7 @@ _HOMES = {
     "notices": "Notice",
     "pipeline.comparison": "Comparison compare iter_scores",
     "pipeline.node": "QualityFilter",
-    "pipeline.result": "AudioTrack FrameScore Result Still",
+    "pipeline.result": "AudioTrack Estimate FrameScore Result Still",
     "pipeline.scorer": "Scorer",
     "report.filter_logs": "run_filter",
     "report.outputs": "read_log write_report",
@@ -57,6 +57,7 @@ __all__ = [
     "AudioTrack",
     "BatchResult",
     "Comparison",
+    "Estimate",
     "Event",
     "Feature",
     "FrameScore",

@@ -33,6 +33,9 @@ _NUMBERS: dict[str, tuple[type, float]] = {
     "start": (float, 0),
     "duration": (float, 1e-9),
     "subsample": (int, 1),
+    "estimate": (float, 1e-9),
+    "seed": (int, 0),
+    "split": (int, 0),
 }
 
 
@@ -63,7 +66,7 @@ class Options:
     align: str = "auto"
     offset: int | None = None
     max_offset: float = _UnstatedNumber(5.0)
-    scaler: str = "bicubic"
+    scaler: str = _UnstatedName("bicubic")
     size: tuple[int, int] | None = None
     crop_ref: tuple[int, ...] | None = None
     crop_dist: tuple[int, ...] | None = None
@@ -83,6 +86,10 @@ class Options:
     start: float = 0.0
     duration: float | None = None
     subsample: int = 1
+    estimate: float | None = None
+    seed: int | None = None
+    split: int | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         metrics: Any = self.metrics
@@ -101,6 +108,18 @@ class Options:
                 raise OptionError(f"{flag(name)} is one of {', '.join(allowed)}, not {getattr(self, name)!r}")
         for name, value in clean.items():
             object.__setattr__(self, name, value)
+        if self.estimate:
+            self.refuse("--estimate", "subsample", "split", "scheduler", "audio")
+            if self.seed is None:
+                object.__setattr__(self, "seed", int.from_bytes(os.urandom(3)))
+        elif self.seed is not None:
+            raise OptionError("--seed chooses the stretches of --estimate, and does nothing without it")
+
+    def refuse(self, user: str, *names: str) -> None:
+        """Those of these options that are set."""
+        for name in names:
+            if self.is_stated(name) and getattr(self, name):
+                raise OptionError(f"{flag(name)} cannot be used with {user}")
 
     @classmethod
     def from_keywords(cls, **keywords: Any) -> Self:
@@ -118,16 +137,20 @@ class Options:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
     def is_stated(self, name: str) -> bool:
-        """Whether the user has chosen it. A stated ``max_offset`` is a limit, and a ``raw_format`` beats a suffix."""
+        """Whether the user has chosen it.
+
+        A stated ``max_offset`` is a limit, a ``raw_format`` beats a suffix, and a ``scaler`` is always swscale's.
+        """
         value, default = getattr(self, name), getattr(Options, name)
         return not isinstance(value, _Unstated) if isinstance(default, _Unstated) else bool(value != default)
 
     def settings(self) -> dict[str, Any]:
         """The options that can change a result, as JSON values. The model is described elsewhere."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        del values["threads"], values["model"]
+        for name in ("threads", "split", "scheduler", "model", *(() if self.estimate else ("estimate", "seed"))):
+            del values[name]
         values["raw_rate"] = self.raw_rate and str(self.raw_rate)
-        values["max_offset"], values["raw_format"] = float(self.max_offset), str(self.raw_format)
+        values |= {"max_offset": float(self.max_offset), "raw_format": str(self.raw_format), "scaler": str(self.scaler)}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 

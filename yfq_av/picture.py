@@ -3,9 +3,12 @@
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from .kernels.layout import Plane
 
 T = TypeVar("T")
 Planes: TypeAlias = tuple[NDArray[Any], ...]
@@ -15,9 +18,18 @@ _MISSING: Any = object()
 class Memo:
     """Makes each value once, however many threads ask for it."""
 
+    __slots__ = ("_locks", "_values")
+
     def __init__(self) -> None:
         self._values: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
+
+    def keep(self, key: Hashable, value: object) -> None:
+        """For a value that was made along with others, or that costs less than a lock."""
+        self._values[key] = value
+
+    def kept(self, key: Hashable) -> Any:
+        return self._values.get(key)
 
     def derived(self, key: Hashable, make: Callable[[], T]) -> T:
         value: T = self._values.get(key, _MISSING)
@@ -47,12 +59,22 @@ class Picture(Memo):
 
     Metrics keep their transforms here with `derived`. That is how a transform is shared between
     metrics, with the next frame's temporal atoms, and between the rungs of a ladder.
+
+    ``luma`` is set where the decoder's own plane can be read in place of the first of `planes`: as it is, or once it
+    has been enlarged to the width and height ``enlarged_to``.
     """
 
-    def __init__(self, load: Callable[[], Planes], colour: Colour) -> None:
+    __slots__ = ("_load", "colour", "enlarged_to", "luma")
+
+    def __init__(
+        self,
+        load: Callable[[], Planes],
+        colour: Colour,
+        luma: "Plane | None" = None,
+        enlarged_to: tuple[int, int] | None = None,
+    ) -> None:
         super().__init__()
-        self._load = load
-        self.colour = colour
+        self._load, self.colour, self.luma, self.enlarged_to = load, colour, luma, enlarged_to
 
     @property
     def planes(self) -> Planes:

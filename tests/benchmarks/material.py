@@ -1,9 +1,9 @@
-"""The benchmark's files: a 600-frame 1080p reference, its ladder, and deeper, longer and HDR versions."""
+"""The benchmark's files: an 800-frame 1080p reference, its ladder, and deeper, longer and HDR versions."""
 
 from ..sounds import music, save
 from ..support import ffmpeg, run_ffmpeg
 
-FRAMES = 600
+FRAMES, SIX_MINUTES = 800, 10800
 RUNGS = [(1080, 23), (1080, 29), (720, 24), (720, 30), (540, 28), (360, 28)]
 X264 = "-c:v libx264 -preset veryfast"
 PQ = "zscale=tin=bt709:pin=bt709:min=bt709:t=smpte2084:p=bt2020:m=bt2020nc:npl=300"
@@ -32,8 +32,12 @@ def make(work, clips):
         ffmpeg(reference, f"-vf scale=-2:{height} {X264} -crf {crf}", rung(work, height, crf))
     for name, path in (("reference", reference), ("encode", rung(work, *RUNGS[0]))):
         ffmpeg(path, "-c copy", work / f"{name}_long.mp4", "-stream_loop 9")
+        for height in (360, 36):
+            small = ffmpeg(path, f"-vf scale=-2:{height} {X264} -crf {17 if path == reference else 26}", work / "s.mp4")
+            ffmpeg(small, f"-c copy -frames:v {SIX_MINUTES}", work / f"{name}_{height}p.mp4", "-stream_loop -1")
+    for name, path in (("reference", reference), ("encode", rung(work, *RUNGS[0])), ("720p", rung(work, *RUNGS[2]))):
         inputs = "-stream_loop", 2, "-i", path, "-i", save(work / "sound.wav", music(60))
-        run_ffmpeg(*inputs, "-c:v", "copy", "-c:a", "aac", work / f"{name}_minute.mp4", check=True)
+        run_ffmpeg(*inputs, "-t", 60, "-c:v", "copy", "-c:a", "aac", work / f"{name}_minute.mp4", check=True)
     ffmpeg(reference, f"-frames:v 60 -vf {PQ},format=yuv420p10le {X264} -crf 14", work / "hdr.mp4")
     ffmpeg(reference, f"-frames:v 60 -vf scale=-2:720 {X264} -crf 24", work / "sdr.mp4")
     (work / "done").touch()

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -7,7 +8,7 @@ from .compare import WORST
 from .console import conclude, show, warn, working
 
 
-@shared.with_options()
+@shared.with_options(also=shared.SPLIT, refused=shared.ESTIMATE)
 def command(
     options: dict[str, Any],
     reference: shared.Reference,
@@ -36,6 +37,8 @@ def command(
 
     rules = make_policy(policy, require or (), integrity, strict, options)
     reports = Reports("Verdict", output, [reference, distorted, policy], {"model": rules.options.model}, worst_frames)
+    if rules.options.split is None and not reports.streams:
+        rules = replace(rules, options=replace(rules.options, split=0))
     with (
         working(quiet) as progress,
         start(reference, distorted, rules, WORST * reports.shows_pictures, progress) as run,

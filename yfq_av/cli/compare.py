@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ..errors import OptionError
 from ..files import check_outputs, writing
 from .console import conclude, working
-from .shared import Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
+from .shared import ESTIMATE, SPLIT, Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
 
 WORST = 4
 
@@ -25,7 +26,7 @@ def _tracing(path: str) -> Iterator[None]:
         yield
 
 
-@with_options()
+@with_options(also=(*ESTIMATE, *SPLIT))
 def command(
     options: dict[str, Any],
     reference: Reference,
@@ -47,6 +48,10 @@ def command(
     reports = Reports("Result", output, [reference, distorted], options, worst_frames)
     if alignment_trace:
         check_outputs([alignment_trace, *(output or ())], [reference, distorted])
+        if options.get("split", 1) > 1 or "scheduler" in options or "estimate" in options:
+            raise OptionError("--alignment-trace follows a whole run, with no --split, --scheduler or --estimate")
+    elif not reports.streams:
+        options.setdefault("split", 0)
     with working(quiet) as progress, _tracing(alignment_trace) if alignment_trace else contextlib.nullcontext():
         stills = WORST * reports.shows_pictures
         with iter_scores(reference, distorted, worst_frames=stills, progress=progress, **options) as comparison:

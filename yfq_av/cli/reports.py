@@ -32,6 +32,7 @@ class Reports:
             from ..report.pictures import prepare_folder
 
             prepare_folder(folder)
+        self.streams = "jsonl" in map(format_of, self._paths)
         self.shows_pictures = folder is not None or "html" in map(format_of, self._paths)
 
     def stream(self, scores: Iterable[FrameScore]) -> None:
@@ -40,7 +41,7 @@ class Reports:
         self._paths = [path for path in self._paths if path not in streamed]
         with reporting(", ".join(streamed) or "the scores"), ExitStack() as stack:
             files = [stack.enter_context(open_text(Path(path))) for path in streamed]
-            for score in scores:
+            for score in scores if files else ():
                 for file in files:
                     print(json_line(score), end="", file=file, flush=True)
 

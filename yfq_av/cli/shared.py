@@ -64,6 +64,18 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "dist_raw_size": (str, "WxH", "Where the encode's differs."),
     "dist_raw_format": (str, "PIX_FMT", "Where the encode's differs."),
 }
+_EVERYWHERE = (*_OPTIONS,)
+_OPTIONS |= {
+    "estimate": (float, "POINTS", "Score only enough stretches to know the mean within this, 19 times in 20."),
+    "seed": (int, "N", "Makes an estimate repeatable."),
+    "split": (
+        int,
+        "N",
+        "Score parts of the title in N processes. By default, in as many as pay. Results are the same.",
+    ),
+    "scheduler": (str, "ADDRESS", "Score the parts on this Dask cluster."),
+}
+ESTIMATE, SPLIT = ("estimate", "seed"), ("split", "scheduler")
 _FLAGS = {
     "metrics": ("-m", "--metric"),
     "film_grain": ("--film-grain/--no-film-grain",),
@@ -74,10 +86,13 @@ FOR_FILTER = ("metrics", "model", "threads", "film_grain", "raw_size", "raw_form
 
 
 def with_options(
-    only: tuple[str, ...] = (*_OPTIONS,), but: str = ""
+    only: tuple[str, ...] = _EVERYWHERE, but: str = "", also: tuple[str, ...] = (), refused: tuple[str, ...] = ()
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Adds flags to a command, which gets those that were given as its argument ``options``."""
-    names = [name for name in only if name != but]
+    """Adds flags to a command, which gets those that were given as its argument ``options``.
+
+    Those that are ``refused`` are not in its help. It takes them only to say why it cannot use them.
+    """
+    names = [name for name in (*only, *also, *refused) if name != but]
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -89,7 +104,11 @@ def with_options(
         for name in names:
             kind, metavar, text = _OPTIONS[name]
             option = typer.Option(
-                *_FLAGS.get(name, (flag(name),)), metavar=metavar or None, help=text, show_default=False
+                *_FLAGS.get(name, (flag(name),)),
+                metavar=metavar or None,
+                help=text,
+                show_default=False,
+                hidden=name in refused,
             )
             annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
             parameters.append(

@@ -3,7 +3,7 @@
 import copy
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -93,13 +93,6 @@ class Model:
             scores = self._regressor(rows * self._slopes + self._intercepts) * self._output[0] + self._output[1]
         clipped: Array = np.minimum(np.maximum(scores, self.range[0]), self.range[1])
         return clipped
-
-    def _predict_one(self, row: Sequence[float]) -> float:
-        """`predict` for one frame, without the overhead."""
-        if not math.isfinite(sum(row)):
-            return float(self.predict([row])[0])
-        raw = float(self._regressor(np.array((row,)) * self._slopes + self._intercepts)[0])
-        return float(min(max(raw * self._output[0] + self._output[1], self.range[0]), self.range[1]))
 
     def _rows(self, values: Any) -> Array:
         if hasattr(values, "keys"):

@@ -1,54 +1,102 @@
-"""Numba's disk cache, with three changes. They touch its internals, so `jit` falls back to the plain one if need be."""
+"""A disk cache of compiled kernels, keyed by what they were compiled from and not by where that lies.
+
+Numba's own goes by a file's path and date, so a checkout and the install that was made from it each compile. It also
+cannot read a folder that it may not write to. This one touches numba's internals, and `jit` falls back if need be.
+"""
 
 import contextlib
 import functools
-import glob
+import hashlib
 import os
-import zlib
+import pickle
+import shutil
+import sys
+import time
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+_PREFIX = "yfq-kernels-"
+_STALE = 30 * 24 * 3600
+"""Seconds. The kernels of another release are removed once they are this old."""
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
 @functools.cache
-def _sources() -> int:
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
+def _source(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
-class _DataFirst(IndexDataCacheFile):  # type: ignore[misc]
-    """Numba writes its index first, and reuses names. After one failed write, an older release's kernel would load."""
-
-    def save(self, key: Any, data: Any) -> None:
-        name = self._data_name(int.from_bytes(os.urandom(6)))
-        self._save_data(name, data)
-        current = {old: file for old, file in self._load_index().items() if old[-1] == _sources()} | {key: name}
-        self._save_index(current)
-        for path in Path(self._cache_path).glob(glob.escape(self._index_name.removesuffix("nbi")) + "*.nbc"):
-            if path.name not in current.values():
-                path.unlink(missing_ok=True)
+def _user_cache() -> Path:
+    if stated := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
+        return Path(stated)
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
 
 
-class KernelCache(FunctionCache):  # type: ignore[misc]
+@functools.cache
+def folders() -> list[Path]:
+    """Kernels are read from any of these, and written to all that allow it. They inline each other's helpers."""
+    package = Path(__file__).parent
+    sources = sorted(map(_source, package.rglob("*.py")))
+    name = _PREFIX + _digest(sources, numba.__version__, sys.implementation.cache_tag)
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR, name)]
+    roots = [package / "__pycache__"]
+    with contextlib.suppress(RuntimeError):  # There is no home.
+        roots.append(_user_cache() / "yfq")
+    return [root / name for root in roots]
+
+
+def _write(path: Path, data: bytes) -> None:
+    """Whole or not at all, however many processes are at it."""
+    scratch = path.with_suffix(f".{os.urandom(6).hex()}")
+    with contextlib.suppress(OSError):
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            for other in path.parent.parent.glob(f"{_PREFIX}*"):
+                if time.time() - other.stat().st_mtime > _STALE:
+                    shutil.rmtree(other, ignore_errors=True)
+        try:
+            scratch.write_bytes(data)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+class KernelCache(NullCache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file = _DataFirst(self._cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp())
+        self._function = function
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        # Numba watches only a kernel's own file, but kernels inline helpers from others.
-        return super()._index_key(signature, codegen), _sources()
+    def _paths(self, signature: Any, context: Any) -> list[Path]:
+        function, processor = self._function, context.codegen().magic_tuple()
+        key = _digest(_source(Path(function.__code__.co_filename)), str(signature), processor)
+        return [folder / f"{function.__name__}-{key}.nbc" for folder in folders()]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first import all of its compiler, and scipy with it: a third of a short run.
-        try:
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception:  # A damaged cache is only a miss.
-            with contextlib.suppress(Exception):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):
-            super().save_overload(signature, data)
+            paths = self._paths(signature, context)
+            for k, path in enumerate(paths):
+                with contextlib.suppress(Exception):  # A damaged file is only a miss.
+                    data = path.read_bytes()
+                    rtsys.initialize(context)
+                    compiled = CompileResult._rebuild(context, *pickle.loads(data))
+                    for earlier in paths[:k]:
+                        _write(earlier, data)
+                    return compiled
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:
+            with contextlib.suppress(OSError):
+                data = dumps(compiled._reduce())
+                for path in self._paths(signature, compiled.target_context):
+                    _write(path, data)

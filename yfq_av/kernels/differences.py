@@ -10,7 +10,7 @@ from .simd import LANES, absolute, convert, full, load, maximum, sqrt, total
 
 
 @kernel
-def _absolute_difference(x: Array, y: Array, width: int) -> float:
+def absolute_difference(x: Array, y: Array, width: int) -> float:
     result = 0.0
     for i in range(x.shape[1]):
         row = full(0, np.float32, LANES)
@@ -22,7 +22,7 @@ def _absolute_difference(x: Array, y: Array, width: int) -> float:
 
 def mad(first: Level, second: Level) -> float:
     """The mean absolute difference of two approximation bands."""
-    return _absolute_difference(first.bands, second.bands, first.width) * first.unit / first.size
+    return absolute_difference(first.bands, second.bands, first.width) * first.unit / first.size
 
 
 @kernel

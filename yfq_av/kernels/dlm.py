@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .fidelity import sum_of_cube_roots
 from .jit import inline, kernel
 from .layout import Array, H, Level, V, mirror, scratch
 from .simd import LANES, Vector, absolute, full, head, load, maximum, minimum, store, total, where
@@ -60,8 +61,9 @@ def _mask(rows: Array, centre: int, band: int, j: int) -> Vector:
 
 
 @kernel
-def _cubes(x: Array, y: Array, width: int, other_bands: bool, rows: Array, sums: Array) -> None:
-    height = x.shape[1]
+def detail_kept(x: Array, y: Array, width: int, other_bands: bool, rows: Array) -> float:
+    """`dlm` of two levels' bands. ``rows`` is from `dlm_scratch`."""
+    height, sums = x.shape[1], np.zeros(6)
     top, left = int(0.2 * height), int(0.2 * width)
     right = width - left
     for below in range(top - 1, height - top + 1):
@@ -85,6 +87,7 @@ def _cubes(x: Array, y: Array, width: int, other_bands: bool, rows: Array, sums:
             all_d += _cube(absolute(load(x, (2, i, j), LANES)), right - j)
         for k, lanes in enumerate((kept_h, kept_v, kept_d, all_h, all_v, all_d)):
             sums[k] += total(lanes)
+    return (sum_of_cube_roots(sums, 0) + 1e-4) / (sum_of_cube_roots(sums, 3) + 1e-4)
 
 
 @inline
@@ -93,13 +96,13 @@ def _cube(value: Vector, count: int) -> Vector:
     return value * value * value
 
 
+def dlm_scratch(width: int) -> Array:
+    return scratch("dlm", 3, 6, width + 2)
+
+
 def dlm(reference: Level, distorted: Level, other_bands: bool) -> float:
     """DLM over the central 60 % of a level.
 
     With ``other_bands`` a band is masked by the other two only, and the window repeats the edge sample.
     """
-    sums = np.zeros(6)
-    rows = scratch("dlm", 3, 6, reference.width + 2)
-    _cubes(reference.bands, distorted.bands, reference.width, other_bands, rows, sums)
-    roots = [math.cbrt(value) for value in sums.tolist()]
-    return (sum(roots[:3]) + 1e-4) / (sum(roots[3:]) + 1e-4)
+    return detail_kept(reference.bands, distorted.bands, reference.width, other_bands, dlm_scratch(reference.width))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .jit import inline, kernel
-from .layout import A, Array, D, H, Level, V
+from .jit import allocating, inline
+from .layout import A, Array, D, H, V
 from .logarithm import log1p
 from .simd import LANES, Vector, absolute, full, head, load, maximum, minimum, mul_add, total, where
 
@@ -58,21 +58,33 @@ def totals(sums: tuple[Vector, ...]) -> tuple[float, ...]:
     return total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3]), total(sums[4]), total(sums[5])
 
 
+@inline
+def sum_of_cube_roots(cubes: Sequence[float] | Array, first: int) -> float:
+    """Of three bands."""
+    roots: float = cubes[first] ** (1 / 3) + cubes[first + 1] ** (1 / 3) + cubes[first + 2] ** (1 / 3)
+    return roots
+
+
+@inline
 def cube_roots(sums: Sequence[float], height: int, width: int, scale: float) -> tuple[float, float]:
     """The detail that is kept and not masked by added detail, and all the reference's, in the central 80 %.
 
     Each is the sum over bands of the cube root of the mean cube.
     """
-    a, b, c, d, e, f = map(math.cbrt, sums)
-    root = math.cbrt((height - height // 10 * 2) * (width - 2 * margin(width))) / scale
-    return (a + b + c) / root, (d + e + f) / root
+    root = ((height - height // 10 * 2) * (width - 2 * margin(width))) ** (1 / 3) / scale
+    return sum_of_cube_roots(sums, 0) / root, sum_of_cube_roots(sums, 3) / root
 
 
-@kernel
-def _statistics(
-    x: Array, y: Array, width: int, straight: float, diagonal: float, unit: float, less: float
-) -> tuple[tuple[float, ...], float, float, float]:
+@allocating
+def statistics(
+    x: Array, y: Array, width: int, scales: tuple[float, float, float], less: float
+) -> tuple[float, float, float, float]:
+    """Of level 3: `cube_roots`, with D weighted by ``less``; the share of information that is kept; the RMS error.
+
+    ``scales`` bring H and V, D, and A to 8-bit levels.
+    """
     height, cubes = x.shape[1], no_cubes()
+    straight, diagonal, unit = scales[0] / 8, scales[1] / 8, scales[2] / 8
     zero = full(0, np.float32, LANES)
     kept, offered, errors = zero, zero, zero
     for i in range(height):
@@ -91,17 +103,6 @@ def _statistics(
             flat, clean = vx < _NOISE, math.log(2) / (1 + maximum(vy - _NOISE, 0) * 0.05)
             kept += head(where(flat, clean, log1p(maximum(ratio, 0))), width - j)
             offered += head(where(flat, math.log(2), log1p(vx / _NOISE)), width - j)
-    return totals(cubes), total(kept), total(offered), total(errors)
-
-
-def statistics(
-    reference: Level, distorted: Level, straight: float, diagonal: float, less: float
-) -> tuple[float, float, float, float]:
-    """Of level 3: `cube_roots`, with D weighted by ``less``; the share of information that is kept; the RMS error.
-
-    ``straight`` and ``diagonal`` bring the bands to 8-bit levels.
-    """
-    factors = straight / 8, diagonal / 8, 255 * reference.unit / 8, less
-    cubes, kept, offered, errors = _statistics(reference.bands, distorted.bands, reference.width, *factors)
-    detail = cube_roots(cubes, reference.bands.shape[1], reference.width, straight)
-    return *detail, kept / offered, math.sqrt(errors / reference.size)
+    detail_kept, detail = cube_roots(totals(cubes), height, width, scales[0])
+    information = np.float64(total(kept)) / np.float64(total(offered))
+    return detail_kept, detail, information, math.sqrt(np.float64(total(errors)) / (height * width))

@@ -100,7 +100,7 @@ def halved_pyramid(plane: Array, depth: int, ceiling: int, weights: Weights) -> 
 
 
 @kernel
-def _next_level(finer: Array, straight: float, diagonal: float, width: int) -> Array:
+def coarser_bands(finer: Array, straight: float, diagonal: float, width: int) -> Array:
     bands = new_bands(4, finer.shape[1] // 2, width)
     for i in range(bands.shape[1]):
         for j in range(0, width, LANES):
@@ -115,4 +115,4 @@ def _next_level(finer: Array, straight: float, diagonal: float, width: int) -> A
 def next_level(finer: Level, weights: tuple[float, float]) -> Level:
     """One more level. An odd last row or column is left out."""
     width, unit = finer.width // 2, finer.unit / 2
-    return Level(_next_level(finer.bands, weights[0] * unit, weights[1] * unit, width), width, unit)
+    return Level(coarser_bands(finer.bands, weights[0] * unit, weights[1] * unit, width), width, unit)

@@ -17,12 +17,12 @@ _log = logging.getLogger("yfq_av")
 def kernel(function: F) -> F:
     """Compile a function that Python calls. There is no fastmath, so sums keep their written order."""
     dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    with contextlib.suppress(RuntimeError):  # Neither the install nor the user's cache folder is writable.
-        try:
-            from .cache import KernelCache
+    try:
+        from .cache import KernelCache
 
-            dispatcher._cache = KernelCache(function)
-        except (ImportError, TypeError):
+        dispatcher._cache = KernelCache(function)
+    except (ImportError, TypeError):
+        with contextlib.suppress(RuntimeError):  # Neither the install nor the user's cache folder is writable.
             dispatcher.enable_caching()
     return cast(F, dispatcher)
 

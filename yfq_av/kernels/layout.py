@@ -2,13 +2,15 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+import numba
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .jit import allocating, inline
-from .simd import LANES, full, store
+from .simd import LANES, full, pointer_to, store
 
 Array: TypeAlias = NDArray[Any]
 
@@ -36,6 +38,20 @@ class Level(NamedTuple):
     @property
     def size(self) -> int:
         return int(self.bands.shape[1] * self.width)
+
+
+class Plane(NamedTuple):
+    """Where a plane lies in memory, so that one call of a kernel can read many. ``owner`` keeps that memory alive.
+
+    ``pitch`` is in samples. At least `WIDE` of each row can be read, and beyond a narrow plane's ``width`` they repeat.
+    """
+
+    address: int
+    pitch: int
+    height: int
+    width: int
+    dtype: np.dtype[Any]
+    owner: object
 
 
 @inline
@@ -69,6 +85,11 @@ def scratch(name: str, *shape: int, dtype: DTypeLike = np.float32) -> Array:
     return array
 
 
+def _is_readable(plane: Array) -> bool:
+    (pitch, step), width = plane.strides, plane.shape[1]
+    return width >= WIDE and step == plane.itemsize and pitch >= width * step and plane.flags.aligned
+
+
 def whole_rows(plane: Array) -> Array:
     """A read-only C-contiguous view of a plane, its line padding included, and at least `WIDE` wide.
 
@@ -78,13 +99,30 @@ def whole_rows(plane: Array) -> Array:
     height, width = plane.shape
     if width < WIDE:
         plane = np.ascontiguousarray(np.pad(plane, ((0, 0), (0, WIDE - width)), mode="edge"))
-    elif plane.strides[1] != plane.itemsize or plane.strides[0] < width * plane.itemsize or not plane.flags.aligned:
+    elif not _is_readable(plane):
         plane = np.array(plane, order="C")
     if plane.flags.c_contiguous:
         (plane := plane.view()).setflags(write=False)
         return plane
     shape = (height, plane.strides[0] // plane.itemsize)
     return np.lib.stride_tricks.as_strided(plane, shape, plane.strides, writeable=False)
+
+
+def plane_of(array: Array) -> Plane:
+    rows = array if _is_readable(array) else whole_rows(array)
+    return Plane(rows.ctypes.data, rows.strides[0] // rows.itemsize, len(array), array.shape[1], array.dtype, rows)
+
+
+def addresses(planes: Sequence[Plane]) -> Array:
+    """The table that `plane_at` reads."""
+    return np.array([plane[:2] for plane in planes], np.int64)
+
+
+@allocating
+def plane_at(planes: Array, k: int, height: int, like: Array) -> Array:
+    """One of `addresses`, as `whole_rows` would give it. ``like`` has the type of its samples."""
+    rows: Array = numba.carray(pointer_to(planes[k, 0], like), (height, planes[k, 1]))
+    return rows
 
 
 @inline

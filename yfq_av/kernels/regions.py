@@ -10,25 +10,25 @@ TILE = 2
 
 
 @kernel
-def tile_moments(x: Array, y: Array, width: int, weights: tuple[float, float, float]) -> Array:
+def tile_moments(x: Array, y: Array, width: int, weights: tuple[float, float, float], moments: int) -> Array:
     """For each tile, at a quarter of the picture's size: the mean squared error, and the reference's mean and square.
 
-    ``weights`` turn the bands H and V, D, and A into levels.
+    ``weights`` turn the bands H and V, D, and A into levels. Only the first ``moments`` are given.
     """
     rows, columns = x.shape[1] // TILE, width // TILE
     straight, diagonal, unit = np.float32(weights[0] ** 2), np.float32(weights[1] ** 2), np.float32(weights[2])
-    out, line = np.zeros((3, rows, columns), np.float32), np.empty((3, width), np.float32)
+    out, line = np.zeros((moments, rows, columns), np.float32), np.empty((3, width), np.float32)
     share = np.float32(1 / TILE**2)
     for i in range(rows * TILE):
         for j in range(width):
             h, v, d = x[H, i, j] - y[H, i, j], x[V, i, j] - y[V, i, j], x[D, i, j] - y[D, i, j]
             a = (x[A, i, j] - y[A, i, j]) * unit
             line[0, j] = (h * h + v * v) * straight + d * d * diagonal + a * a
-        for j in range(width):
+        for j in range(width if moments > 1 else 0):
             h, v, d, a = x[H, i, j], x[V, i, j], x[D, i, j], x[A, i, j] * unit
             line[1, j] = a
             line[2, j] = (h * h + v * v) * straight + d * d * diagonal + a * a
-        for k in range(3):
+        for k in range(moments):
             for j in range(columns):
                 out[k, i // TILE, j] += (line[k, TILE * j] + line[k, TILE * j + 1]) * share
     return out

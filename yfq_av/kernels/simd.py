@@ -277,6 +277,39 @@ def interleave(_: Any, even: Any, odd: Any) -> _Typed:
 
 
 @_primitive
+def transpose(_: Any, source: Any, source_index: Any, target: Any, target_index: Any) -> _Typed:
+    """Copy a square of `LANES` rows and columns, mirrored at its diagonal. ``target`` is float32."""
+    given, floats = _VectorType(source.dtype, LANES), _VectorType(types.float32, LANES)
+    halves = [[lane // 2 + lane % 2 * LANES + start for lane in range(LANES)] for start in (0, LANES // 2)]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def row(argument: int, offset: int, vector: _VectorType) -> Any:
+            index = values[argument + 1]
+            top = builder.extract_value(index, 0)
+            place = values[argument], builder.insert_value(index, builder.add(top, top.type(offset)), 0)
+            return _address(context, builder, types.none(*signature.args[argument : argument + 2]), place, vector)
+
+        rows = [builder.load(row(0, k, given), align=1, typ=context.get_value_type(given)) for k in range(LANES)]
+        if not _is_float(given):
+            rows = [builder.uitofp(each, context.get_value_type(floats)) for each in rows]
+        for _ in range(LANES.bit_length() - 1):  # Each round interleaves the upper rows with the lower ones.
+            rows = [_shuffle(builder, rows[k], rows[k + LANES // 2], h) for k in range(LANES // 2) for h in halves]
+        for k, each in enumerate(rows):
+            builder.store(each, row(2, k, floats), align=1)
+        return context.get_dummy_value()
+
+    corner = types.UniTuple(types.intp, 2)
+    return types.none(source, corner, target, corner), emit
+
+
+@_primitive
+def pointer_to(_: Any, address: Any, like: Any) -> _Typed:
+    """An address as a pointer to elements like those of an array."""
+    kind = types.CPointer(like.dtype)
+    return kind(address, like), lambda context, builder, _, v: builder.inttoptr(v[0], context.get_value_type(kind))
+
+
+@_primitive
 def head(_: Any, vector: Any, count: Any) -> _Typed:
     """The first ``count`` lanes, and zero in the others: the tail of a row."""
     numbers = _VectorType(types.int32, vector.lanes)

@@ -10,7 +10,7 @@ from .layout import NOTHING, WIDE, A, Array, Level, clear_tail, scratch
 from .simd import LANES, Vector, convert, evens, full, load, mul_add, odds, prefetch, store, total
 
 _C1, _C2 = 1e-4, 9e-4
-_EXPONENTS = (0.0448, 0.2856, 0.3001)
+EXPONENTS = (0.0448, 0.2856, 0.3001)
 
 
 @inline
@@ -65,6 +65,7 @@ def _deficit_sums(
     return total(sums), total(squares)
 
 
+@inline
 def variation(sums: float, squares: float, count: int) -> float:
     """``std / mean`` of a similarity, from the sums of its deficit."""
     deficit = sums / count
@@ -91,7 +92,11 @@ def variations(reference: Sequence[Level], distorted: Sequence[Level]) -> list[f
     return result
 
 
+@inline
+def signed_power(value: float, exponent: float) -> float:
+    return math.copysign(abs(value) ** exponent, value)
+
+
 def ms_ssim(levels: Sequence[float]) -> float:
     """The product of the signed powers of each level's `variation`."""
-    terms = zip(levels, _EXPONENTS, strict=False)
-    return math.prod([math.copysign(abs(value) ** exponent, value) for value, exponent in terms]) + 0.0
+    return math.prod(map(signed_power, levels, EXPONENTS)) + 0.0

@@ -1,48 +1,96 @@
 """Thumbnails for alignment, and how unlike two of them are."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from .jit import inline, kernel
-from .layout import WIDE, Array, scratch, whole_rows
-from .simd import LANES, convert, full, head, load, prefetch, store, total
+from .jit import allocating, inline, kernel
+from .layout import WIDE, Array, Plane, addresses, new_bands, plane_at, plane_of
+from .simd import LANES, convert, full, load, mul_add, prefetch, store, total, transpose
 
 
 @inline
-def _integral(sums: Array, start: float, stop: float) -> float:
-    first, last = int(start), int(stop)
-    lanes = full(0, np.float32, LANES)
-    for j in range(first, last, LANES):
-        lanes += head(load(sums, j, LANES), last - j)
-    result: float = total(lanes) - (start - first) * sums[first] + (stop - last) * sums[last]
-    return result
+def _sum_rows(plane: Array, width: int, top: float, bottom: float, sums: Array, slot: int) -> None:
+    first, stop = int(top), min(int(bottom) + 1, len(plane))
+    first_weight, last_weight = min(first + 1, bottom) - top, min(stop, bottom) - (stop - 1)
+    for start in range(0, width, WIDE):
+        j = min(start, width - WIDE)  # The last vector overlaps the one before, and so stays inside the row.
+        inner = full(0, np.float32, WIDE)
+        prefetch(plane, (stop, j))
+        for row in range(first + 1, stop - 1):
+            prefetch(plane, (row + stop - first, j))
+            inner += convert(load(plane, (row, j), WIDE), np.float32)
+        value = mul_add(convert(load(plane, (first, j), WIDE), np.float32), first_weight, inner)
+        if stop - 1 > first:
+            value = mul_add(convert(load(plane, (stop - 1, j), WIDE), np.float32), last_weight, value)
+        store(sums, (slot, j), value)
+
+
+@allocating
+def _cell_means(plane: Array, width: int, gain: float, work: tuple[Array, Array, Array], out: Array) -> None:
+    """`LANES` rows of cells at a time. Turned on their side, their columns are added up as whole vectors."""
+    (rows, columns), (sums, turned, cells) = out.shape, work
+    tall, wide = len(plane) / rows, width / columns
+    for strip in range(0, rows, LANES):
+        count = min(LANES, rows - strip)
+        for k in range(count):
+            _sum_rows(plane, max(width, WIDE), (strip + k) * tall, (strip + k + 1) * tall, sums, k)
+        for j in range(0, width, LANES):
+            transpose(sums, (0, j), turned, (j, 0))
+        for j in range(columns):
+            left, right = j * wide, (j + 1) * wide
+            first, last = int(left), min(int(right), width - 1)
+            value = load(turned, (last, 0), LANES) * (right - last) - load(turned, (first, 0), LANES) * (left - first)
+            for column in range(first, last):
+                value += load(turned, (column, 0), LANES)
+            store(cells, (j, 0), value * (gain / (tall * wide)))
+        for j in range(0, columns, LANES):
+            transpose(cells, (j, 0), sums, (0, j))
+        for k in range(count):
+            for j in range(columns):
+                out[strip + k, j] = sums[k, j]
 
 
 @kernel
-def _area_means(plane: Array, read_width: int, width: int, sums: Array, out: Array) -> None:
-    tall, wide = len(plane) / out.shape[0], width / out.shape[1]
-    before, after = sums[0], sums[1]
-    for i in range(out.shape[0]):
-        top, bottom = i * tall, (i + 1) * tall
-        for j in range(0, read_width, WIDE):
-            store(before, j, full(0, np.float32, WIDE))
-        for row in range(int(top), min(int(bottom) + 1, len(plane))):
-            weight = min(row + 1, bottom) - max(row, top)
-            for start in range(0, read_width, WIDE):
-                j = min(start, read_width - WIDE)  # The last vector overlaps, so the sums go to a second row.
-                prefetch(plane, (row + 4, j))
-                store(after, j, load(before, j, WIDE) + convert(load(plane, (row, j), WIDE), np.float32) * weight)
-            before, after = after, before
-        for j in range(out.shape[1]):
-            out[i, j] = _integral(before, j * wide, (j + 1) * wide) / (tall * wide)
+def _area_means(planes: Array, like: Array, height: int, width: int, gain: float, out: Array) -> None:
+    longest = max(width, out.shape[2], WIDE) + LANES
+    sums, turned = new_bands(1, LANES, longest)[0], np.zeros((2, longest, LANES), np.float32)
+    for k in range(LANES):  # Lanes that are not used must not be slow, as denormal numbers are.
+        for j in range(sums.shape[1]):
+            sums[k, j] = 0
+    for k in range(len(planes)):
+        _cell_means(plane_at(planes, k, height, like), width, gain, (sums, turned[0], turned[1]), out[k])
+
+
+def area_means_of(planes: Sequence[Plane], rows: int, columns: int, gain: float = 1.0) -> Array:
+    """`area_means` of planes of one size and type, times ``gain``."""
+    out, first = np.empty((len(planes), rows, columns), np.float32), planes[0]
+    _area_means(addresses(planes), np.empty(0, first.dtype), first.height, first.width, gain, out)
+    return out
 
 
 def area_means(plane: Array, rows: int, columns: int) -> Array:
     """The mean of each cell of a grid. Samples on a cell's edge count in part, so any two sizes agree."""
-    out = np.empty((rows, columns), np.float32)
-    read_width = max(plane.shape[1], WIDE)
-    sums = scratch("thumbnail", 2, read_width)
-    _area_means(whole_rows(plane), read_width, plane.shape[1], sums, out)
-    return out
+    means: Array = area_means_of([plane_of(plane)], rows, columns)[0]
+    return means
+
+
+@inline
+def _mismatch(distorted: Array, d: int, reference: Array, r: int) -> tuple[float, float]:
+    size = distorted.shape[1] - 1
+    products, energy = full(0, np.float32, WIDE), full(0, np.float32, WIDE)
+    for j in range(0, size, WIDE):
+        x = load(reference, (r, j), WIDE)
+        products += x * load(distorted, (d, j), WIDE)
+        energy += x * x
+    gain = max(total(products) / (total(energy) + 1e-6), 0.0)
+    errors = full(0, np.float32, WIDE)
+    for j in range(0, size, WIDE):
+        error = load(distorted, (d, j), WIDE) - load(reference, (r, j), WIDE) * gain
+        errors += error * error
+    shape = total(errors) / size
+    contrast = (gain - min(max(gain, 0.8), 1.25)) ** 2 * total(energy) / size
+    return shape + contrast + 0.1 * min((distorted[d, size] - reference[r, size]) ** 2, 4.0), shape
 
 
 @kernel
@@ -52,21 +100,18 @@ def mismatch(distorted: Array, reference: Array) -> Array:
     The first forgives a small change of contrast, and counts a change of level for little: encodes have both.
     The second forgives any such change, and so sees no time pass in a fade.
     """
-    size = distorted.shape[1] - 1
     costs = np.empty((2, len(distorted), len(reference)))
     for d in range(len(distorted)):
         for r in range(len(reference)):
-            products, energy = full(0, np.float32, WIDE), full(0, np.float32, WIDE)
-            for j in range(0, size, WIDE):
-                x = load(reference, (r, j), WIDE)
-                products += x * load(distorted, (d, j), WIDE)
-                energy += x * x
-            gain = max(total(products) / (total(energy) + 1e-6), 0.0)
-            errors = full(0, np.float32, WIDE)
-            for j in range(0, size, WIDE):
-                error = load(distorted, (d, j), WIDE) - load(reference, (r, j), WIDE) * gain
-                errors += error * error
-            costs[1, d, r] = total(errors) / size
-            contrast = (gain - min(max(gain, 0.8), 1.25)) ** 2 * total(energy) / size
-            costs[0, d, r] = costs[1, d, r] + contrast + 0.1 * min((distorted[d, size] - reference[r, size]) ** 2, 4.0)
+            costs[0, d, r], costs[1, d, r] = _mismatch(distorted, d, reference, r)
+    return costs
+
+
+@kernel
+def band_mismatch(distorted: Array, reference: Array) -> Array:
+    """Of the first table of `mismatch`, the band along the diagonal: row ``d`` against the rows from ``d`` on."""
+    costs = np.empty((len(distorted), len(reference) - len(distorted) + 1))
+    for d in range(len(distorted)):
+        for k in range(costs.shape[1]):
+            costs[d, k] = _mismatch(distorted, d, reference, d + k)[0]
     return costs

@@ -8,13 +8,12 @@ The reference's are planes 0 and 1 of an array, and the encode's are 2 and 3.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .fidelity import add_cubes, no_cubes, totals
-from .jit import inline, kernel
-from .layout import A, Array, D, H, Level, V, scratch
+from .fidelity import add_cubes, no_cubes, sum_of_cube_roots, totals
+from .jit import allocating, inline
+from .layout import A, Array, D, H, V, scratch
 from .logarithm import log1p
 from .simd import (
     LANES,
@@ -46,19 +45,6 @@ _NOISE = 2.0
 """The variance that an eye takes for flat."""
 _STRUCTURE = 20.0
 """This much variance added to a flat place takes half of its information away."""
-
-
-class Kept(NamedTuple):
-    """``middle`` and ``coarse`` are the detail that is kept and all of the reference's, at levels 2 and 3.
-
-    ``added`` is the mean magnitude by which the encode's detail exceeds the reference's at level 2. All three are of
-    the central 80 %.
-    """
-
-    middle: tuple[float, float]
-    coarse: tuple[float, float]
-    added: float
-    information: float
 
 
 @inline
@@ -202,12 +188,17 @@ def _information(smooth: Array, height: int, width: int) -> float:
     return kept / offered if offered else 1.0
 
 
-@kernel
-def _kept(
-    x: Array, y: Array, width: int, weights: tuple[float, ...], work: tuple[Array, ...], lines: Array, out: Array
-) -> tuple[float, float]:
-    """``out`` gets, for each level, the mean cubes of `add_cubes`."""
-    ring, low, smooth, details = work
+@allocating
+def kept(x: Array, y: Array, width: int, weights: tuple[float, ...], work: tuple[Array, ...], out: Array) -> None:
+    """From level 2 of each side. ``weights`` turn the bands H and V, D, and A into 8-bit levels.
+
+    ``out`` gets the detail that is kept and all of the reference's, at level 2 and then at level 3; the mean magnitude
+    by which the encode's detail exceeds the reference's at level 2; and the share of information that is kept.
+    All but the last are of the central 80 %.
+
+    A picture under 16 pixels has no detail at level 3, and one under 24 loses no information.
+    """
+    ring, low, smooth, details, lines = work
     added = 0.0
     for level in range(2):
         picture, rows, columns = low if level else ring, x.shape[1] >> level, width >> level
@@ -227,20 +218,14 @@ def _kept(
             if is_central:
                 cubes = add_cubes(cubes, details, 0, details, 1, left, right, _DIAGONALS[level])
                 added += 0.0 if level else _added_detail(details, left, right) / ((bottom - top) * (right - left))
-        for k, cube in enumerate(totals(cubes)):
-            out[level, k] = cube / max((bottom - top) * (right - left), 1)
-    return added, _information(smooth, x.shape[1], width)
+        sums, root = totals(cubes), max((bottom - top) * (right - left), 1) ** (1 / 3)
+        out[2 * level], out[2 * level + 1] = sum_of_cube_roots(sums, 0) / root, sum_of_cube_roots(sums, 3) / root
+    out[4], out[5] = added, _information(smooth, x.shape[1], width)
 
 
-def kept(reference: Level, distorted: Level, weights: tuple[float, float, float]) -> Kept:
-    """From level 2 of each side. ``weights`` turn the bands H and V, D, and A into 8-bit levels.
-
-    A picture under 16 pixels has no detail at level 3, and one under 24 loses no information.
-    """
-    height, width, cubes = reference.bands.shape[1], reference.width, np.empty((2, 6))
-    halves = (scratch(name, 4, height, (width + 1) // 2) for name in ("low", "smooth"))
-    work = scratch("ring", 4, _RING_ROWS, width), *halves, scratch("details", 3, 2, width)
-    lines = scratch("visibility", 6, LANES + width)
-    added, information = _kept(reference.bands, distorted.bands, width, weights, work, lines, cubes)
-    middle, coarse = ((sum(roots[:3]), sum(roots[3:])) for roots in np.cbrt(cubes).tolist())
-    return Kept(middle, coarse, added, information)
+def kept_scratch(height: int, width: int) -> tuple[Array, ...]:
+    """For pictures of this size."""
+    rows, columns = height // 8, width // 8
+    halves = (scratch(name, 4, rows, (columns + 1) // 2) for name in ("low", "smooth"))
+    ring, details = scratch("ring", 4, _RING_ROWS, columns), scratch("details", 3, 2, columns)
+    return ring, *halves, details, scratch("visibility", 6, LANES + columns)

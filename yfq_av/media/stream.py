@@ -14,6 +14,8 @@ class DecodedFrame(Memo):
     ``pts`` is the container's own timestamp.
     """
 
+    __slots__ = ("frame", "number", "pts", "time")
+
     def __init__(self, frame: av.VideoFrame, number: int, time: float, pts: int | None = None) -> None:
         super().__init__()
         self.frame, self.number, self.time, self.pts = frame, number, time, pts

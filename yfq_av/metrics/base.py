@@ -1,11 +1,11 @@
 """What a metric declares, and what it is given."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ..picture import Picture
+from ..picture import Memo, Picture
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,20 @@ class Pair(NamedTuple):
 
     ``earlier`` holds up to `Metric.history` preceding pairs, the nearest first; it is empty on the first frame.
     ``first`` is the clip's first reference picture, for metrics that set `Metric.own_colour`.
-    ``shared`` says that other encodes read the same reference picture, so that its transforms are worth keeping.
     """
 
     reference: Picture
     distorted: Picture
     earlier: Sequence["Pair"] = ()
     first: Picture | None = None
-    shared: bool = False
+
+
+class Batch(Memo):
+    """Pairs of one stream that are measured together, in order. ``wanted`` names all that will be asked of them."""
+
+    def __init__(self, pairs: Sequence[Pair], wanted: Collection[str]) -> None:
+        super().__init__()
+        self.pairs, self.wanted = pairs, wanted
 
 
 @dataclass(frozen=True)
@@ -60,18 +66,21 @@ class Metric:
     ``extract(pair, **options)`` returns one value per feature. It keeps no state, so frames may be scored
     on any thread and in any order with the same result. Where there is no model, ladders and reports lead with
     the feature ``lead``, or else the first. ``choices`` lists the values of the options that are words.
+
+    One that ``is_batched`` is given a `Batch` instead, and returns a column of values for each feature.
     """
 
     name: str
     summary: str
     features: tuple[Feature, ...]
-    extract: Callable[..., Sequence[float]] | NativeFilter
+    extract: Callable[..., Sequence[Any]] | NativeFilter
     options: Mapping[str, Any] = field(default_factory=dict)
     choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
     history: int = 0
     chroma: bool = False
     min_size: int = 8
     own_colour: bool = False
+    is_batched: bool = False
     lead: str | None = None
     note: str = ""
     """Said with the results when no model is in use."""

@@ -3,17 +3,16 @@
 The three atoms look at one scale. VMAF looks at several, so these add the finer and the coarser one.
 """
 
-from ..kernels import fidelity, haar
-from .base import Feature, Metric, Pair
-from .transform import NADENAU
-from .y_funque_plus import shared_pass
+from ..kernels import atoms
+from ..kernels.layout import Array
+from .base import Batch, Feature, Metric
+from .shared import shared_pass
 
 
-def _extract(pair: Pair) -> tuple[float, ...]:
-    x, y, _, (fine_kept, fine) = shared_pass(pair)
-    if min(x.bands.shape[1], x.width) > 1:  # A picture under 16 pixels has no level 3, and level 2 stands in.
-        x, y = haar.next_level(x, NADENAU[1]), haar.next_level(y, NADENAU[1])
-    coarse_kept, coarse, vif, error = fidelity.statistics(x, y, 255 / NADENAU[1][0], 255 / NADENAU[1][1], 0.69)
+def _extract(batch: Batch) -> tuple[Array, ...]:
+    columns = shared_pass(batch)
+    fine_kept, fine = columns[atoms.FINE_DETAIL : atoms.FIDELITY]
+    coarse_kept, coarse, vif, error = columns[atoms.FIDELITY : atoms.VISIBILITY]
     return (fine_kept + 1) / (fine + 1), (coarse_kept + 1) / (coarse + 1), vif, error, coarse / 8
 
 
@@ -29,5 +28,6 @@ METRICS = (
             Feature("fidelity_contrast", "none", summary="strength of the reference's detail at level 3"),
         ),
         _extract,
+        is_batched=True,
     ),
 )

@@ -7,8 +7,8 @@ import numpy as np
 from ..kernels.layout import A, Array, D
 from ..kernels.regions import tile_moments
 from .base import Feature, Metric, Pair
+from .shared import in_levels, levels
 from .transform import NADENAU
-from .y_funque_plus import in_levels, shared_pass
 
 _CELLS = 4
 """A region is this many 8x8 cells a side."""
@@ -16,7 +16,7 @@ _CELLS = 4
 
 def _squared_errors(pair: Pair) -> Array:
     """Of each 8x8 cell at a quarter of the size, where noise is gone and blocks remain."""
-    x, y = shared_pass(pair)[:2]
+    x, y = levels(pair)
     straight, diagonal = NADENAU[1]
     squares = np.square(x.bands[..., : x.width] - y.bands[..., : y.width])
     errors: Array = (squares[:D].sum(axis=0) / straight**2 + squares[D] / diagonal**2 + squares[A] * x.unit**2) / 16
@@ -39,8 +39,8 @@ def _extract(pair: Pair) -> tuple[float, ...]:
 
 def tiles(pair: Pair) -> Array:
     """`tile_moments` in 8-bit levels, made once per pair."""
-    x, y = shared_pass(pair)[:2]
-    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, in_levels(x)))
+    x, y = levels(pair)
+    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, in_levels(x), 3))
 
 
 def damage_map(pair: Pair) -> Array:

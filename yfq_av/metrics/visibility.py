@@ -6,13 +6,15 @@ Each share here has a floor under both sides, so that losing what was never visi
 
 import math
 
-from ..kernels import differences
+import numpy as np
+
+from ..kernels import atoms, differences
 from ..kernels.chroma import chroma_change
+from ..kernels.layout import Array
 from ..kernels.terraces import terraces
 from ..kernels.thumbnails import area_means
-from ..kernels.visibility import kept
-from .base import Feature, Metric, Pair
-from .y_funque_plus import in_levels, motion, shared_pass
+from .base import Batch, Feature, Metric, Pair
+from .shared import earlier_motions, in_levels, levels, motions, shared_pass
 
 _FLOORS = (4.5, 3.0, 4.0)
 """For levels 1 to 3: the detail, in 8-bit levels and summed over the bands, that a picture has for free."""
@@ -22,22 +24,19 @@ _HALF_CHANGED = 0.1
 """The mean difference from the reference, in 8-bit levels, at which half of the encode's banding counts."""
 
 
-def _share(detail: tuple[float, float], floor: float) -> float:
-    return (detail[0] + floor) / (detail[1] + floor)
-
-
-def _visibility(pair: Pair) -> tuple[float, ...]:
-    x, y, _, (fine_kept, fine) = shared_pass(pair)
-    middle, coarse, added, information = kept(x, y, in_levels(x))
-    details = (fine_kept / 2, fine / 2), middle, coarse  # Level 1 is orthonormal, and so twice its amplitude.
+def _visibility(batch: Batch) -> tuple[Array, ...]:
+    columns = shared_pass(batch)
+    fine_kept, fine = columns[atoms.FINE_DETAIL : atoms.FIDELITY] / 2  # Orthonormal, and so twice its amplitude.
+    middle_kept, middle, coarse_kept, coarse, added, information = columns[atoms.VISIBILITY : atoms.WORST_TILE]
+    details = (fine_kept, fine), (middle_kept, middle), (coarse_kept, coarse)
+    shares = [(kept + floor) / (whole + floor) for (kept, whole), floor in zip(details, _FLOORS, strict=True)]
     # A cut is one large change, and motion goes on. The lesser of two keeps a cut from excusing its own damage.
-    steps = zip((pair, *pair.earlier), pair.earlier[:2], strict=False)
-    steady_motion = min((motion(now, before) for now, before in steps), default=0.0) * 255 / 4
-    return *map(_share, details, _FLOORS), information, added / (middle[1] + _FLOORS[1]), steady_motion
+    steady_motion = np.minimum(motions(batch), earlier_motions(batch)) * 255 / 4
+    return *shares, information, added / (middle + _FLOORS[1]), steady_motion
 
 
 def _banding(pair: Pair) -> tuple[float, ...]:
-    x, y = shared_pass(pair)[:2]
+    x, y = levels(pair)
     # A reference may have bands of its own. They count against any encode but a perfect one, which must score 100.
     difference = differences.mad(x, y) * 255 / 4
     return (terraces(y, in_levels(y)) * difference / (difference + _HALF_CHANGED),)
@@ -65,6 +64,7 @@ METRICS = (
         ),
         _visibility,
         history=2,
+        is_batched=True,
     ),
     Metric(
         "banding",

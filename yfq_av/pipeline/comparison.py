@@ -8,6 +8,7 @@ from ..files import PathLike
 from ..options import Options
 from .inputs import opening
 from .result import FrameScore, Result
+from .rows import Scored
 
 if TYPE_CHECKING:
     from .run import Run
@@ -29,7 +30,8 @@ class Comparison:
 
     def __init__(self, run: "Run", keys: tuple[str, ...], progress: Progress | None = None) -> None:
         self._run, self.keys = run, keys
-        self._scores = _scores(run, progress)
+        self._batches = _batches(run, progress)
+        self._scores = (score for scored in self._batches for score in scored.scores(keys))
 
     def __iter__(self) -> Iterator[FrameScore]:
         return self
@@ -39,7 +41,8 @@ class Comparison:
 
     def result(self) -> Result:
         """Score whatever is left, and sum up."""
-        for _ in self:
+        self._scores.close()
+        for _ in self._batches:
             pass
         if not self._run.results:
             raise ValueError("the comparison was closed before its end")
@@ -47,6 +50,7 @@ class Comparison:
 
     def close(self) -> None:
         self._scores.close()
+        self._batches.close()
         self._run.close()
 
     def __enter__(self) -> Self:
@@ -56,12 +60,14 @@ class Comparison:
         self.close()
 
 
-def _scores(run: "Run", progress: Progress | None) -> Generator[FrameScore, None, None]:
+def _batches(run: "Run", progress: Progress | None) -> Generator[Scored, None, None]:
+    run.progress = progress
     with contextlib.closing(run):
-        for score in run:
-            if progress:
-                progress(score.frame + 1, run.expected)
-            yield score
+        for scored in run:
+            if progress and not run.is_sampled:
+                for frame in scored.rows[:, 0].tolist():
+                    progress(int(frame) + 1, run.expected)
+            yield scored
 
 
 def begin(
@@ -75,11 +81,11 @@ def begin(
     """``keys`` are measured besides what the options ask for. ``worst`` is as for `Run`."""
     with opening(reference, [distorted], options) as sources:
         # Imported only now, so that the kernels load while the first frames decode.
+        from .choice import run_for
         from .metric_set import MetricSet
-        from .run import Run
 
         metric_set = MetricSet(options.metrics, options.model, keys)
-        return Comparison(Run(sources, options, metric_set, worst), metric_set.keys, progress)
+        return Comparison(run_for(options)(sources, options, metric_set, worst), metric_set.keys, progress)
 
 
 def iter_scores(

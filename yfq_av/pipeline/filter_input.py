@@ -3,7 +3,7 @@
 import itertools
 import statistics
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +11,7 @@ import av
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..media.align.track import Feed
 from ..media.reading.decoder import check_size
 from ..media.reading.timestamps import Timestamps
 from ..media.stream import DecodedFrame, StreamHeader, StreamInfo
@@ -30,7 +31,7 @@ class FilterInput:
         self.frames: deque[DecodedFrame] = deque()
         self.count = 0
         self.ended = self.ignored = False
-        self.see: Callable[[DecodedFrame], NDArray[Any]] | None = None
+        self.see: Callable[[list[DecodedFrame]], NDArray[Any]] | None = None
         self._clock = Timestamps(1 / 25)
         self._rate: Fraction | None = None
         self._shape = (0, 0, "")
@@ -62,15 +63,15 @@ class FilterInput:
         timed = not self._clock.repaired
         return StreamHeader(self.role, self.name, first, self._rate, timed, sample_aspect)
 
-    def __iter__(self) -> Iterator[tuple[DecodedFrame, NDArray[Any]]]:
+    def __iter__(self) -> Feed:
         return self
 
-    def __next__(self) -> tuple[DecodedFrame, NDArray[Any]]:
+    def __next__(self) -> tuple[list[DecodedFrame], NDArray[Any]]:
         if not self.frames:
             raise StopIteration if self.ended else Starved(self)
         assert self.see is not None
-        decoded = self.frames.popleft()
-        return decoded, self.see(decoded)
+        frames = [self.frames.popleft()]
+        return frames, self.see(frames)
 
     def info(self) -> StreamInfo:
         rate = float(self._rate) if self._rate else None

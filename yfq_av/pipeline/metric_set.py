@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..errors import ModelError, OptionError
 from ..fusion.loading import load_model
 from ..fusion.model import Model
+from ..kernels.layout import Array
 from ..media.conform.plan import Needs
 from ..media.native import has_filter
 from ..metrics import registry
-from ..metrics.base import Feature, Metric, NativeFilter, Pair
+from ..metrics.base import Batch, Feature, Metric, NativeFilter
 from ..options import suggestion
 from .result import SCORE
 
@@ -42,11 +45,14 @@ class MetricSet:
             score = Feature(SCORE, self.model.direction, self.model.range, self.model.describe()["summary"])
             self.features = (score, *self.features)
         self.keys = tuple(feature.key for feature in self.features)
+        self._columns = {key: column for column, key in enumerate(self.keys)}
         self._extractors = [
-            (partial(metric.extract, **metric.options), metric.own_colour, [f.key for f in metric.features])
+            (metric, partial(metric.extract, **metric.options), self.columns_of(metric))
             for metric in self.metrics
             if not isinstance(metric.extract, NativeFilter)
         ]
+        self._model_columns = np.array([self._columns[key] for key in self.model.features] if self.model else [])
+        self.names = frozenset(metric.name for metric in self.metrics)
         self.history = max(metric.history for metric in self.metrics)
         common = [metric for metric in self.metrics if not metric.own_colour]
         self.needs = Needs(
@@ -100,15 +106,20 @@ class MetricSet:
         """By key, or else the one that answers the question."""
         return self.features[self.keys.index(key or (SCORE if self.model else self.metrics[0].lead) or self.keys[0])]
 
-    def measure(self, common: Pair | None, own: Pair | None) -> dict[str, float]:
-        """The features of every metric that is not one of FFmpeg's."""
-        values: dict[str, float] = {}
-        for extract, own_colour, keys in self._extractors:
-            values.update(zip(keys, extract(own if own_colour else common), strict=True))
-        return values
+    def columns_of(self, metric: Metric) -> slice:
+        first = self._columns[metric.features[0].key]
+        return slice(first, first + len(metric.features))
 
-    def fuse(self, values: dict[str, float]) -> dict[str, float]:
-        """All the values in the order of `keys`, the score among them."""
+    def measure(self, common: Batch, own: Batch | None = None) -> Array:
+        """A row for each pair, in the order of `keys`. The score and FFmpeg's metrics are left to be filled in."""
+        columns = np.empty((len(self.keys), len(common.pairs)))
+        for metric, extract, place in self._extractors:
+            batch = own if own and metric.own_colour else common
+            columns[place] = extract(batch) if metric.is_batched else np.transpose([*map(extract, batch.pairs)])
+        return columns.T
+
+    def fuse(self, rows: Array) -> Array:
+        """Fill in the score."""
         if self.model:
-            values[SCORE] = self.model._predict_one([values[key] for key in self.model.features])
-        return {key: values[key] for key in self.keys}
+            rows[:, 0] = self.model.predict(rows[:, self._model_columns])
+        return rows

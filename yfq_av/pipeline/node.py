@@ -10,7 +10,7 @@ from typing import Any, Self
 import av
 
 from ..errors import InputError, OptionError
-from ..media.align.thumbnail import thumbnail
+from ..media.align.thumbnail import thumbnails
 from ..media.align.track import Track
 from ..media.conform.plan import Plan, Registration
 from ..media.stream import StreamHeader
@@ -68,6 +68,7 @@ class QualityFilter:
             if name in _FOR_FILES or "raw" in name:
                 raise OptionError(f"{name} is an option for files; in a graph, use a filter such as trim or bwdif")
         self._options = Options.from_keywords(metrics=metrics, **{"max_offset": 2.0} | options)
+        self._options.refuse("the filter node", "estimate", "split", "scheduler")
         self._metric_set = MetricSet(self._options.metrics, self._options.model)
         self._output, self._max_buffer = output, max_buffer
         self._filter_inputs = FilterInput("distorted"), FilterInput("reference")
@@ -101,7 +102,7 @@ class QualityFilter:
     def pull(self) -> av.VideoFrame:
         """The next frame. Raises BlockingIOError if it needs more input, and EOFError at the end."""
         if self._frames and self._frames[0][1] and not self._scores and self._pairing:
-            self._scores.extend(scored.score for scored in self._pairing.results())
+            self._gather(self._pairing, wait=False)
         if not self._frames or (self._frames[0][1] and not self._scores):
             raise end_of_stream() if self._done else av.error.BlockingIOError(errno.EAGAIN, "More input is needed")
         frame, has_score = self._frames.popleft()
@@ -120,7 +121,8 @@ class QualityFilter:
         self.push(None)
         assert self._pairing is not None
         dist, ref = self._filter_inputs
-        self._pairing.aligner.close(ref.count - self._tracks[1].length, 0)
+        aligner = self._pairing.aligner
+        aligner.close(aligner.ending(ref.count, self._tracks[0].length))
         return self._pairing.result([ref.info(), dist.info()], (), ())
 
     def _push(self, index: int, frame: av.VideoFrame | None) -> None:
@@ -140,7 +142,7 @@ class QualityFilter:
         )
         plan = Plan((ref, dist), self._survey(ref, dist), self._options, self._metric_set.needs)
         for filter_input, side, conformer in zip(self._filter_inputs, (dist, ref), plan.common[::-1], strict=True):
-            filter_input.see = partial(thumbnail, conformer, plan.tone_mapped)
+            filter_input.see = partial(thumbnails, conformer, plan.tone_mapped)
             self._tracks.append(Track(side, filter_input))
         tracks = self._tracks[1], self._tracks[0]
         self._pairing = Pairing(tracks, plan, self._metric_set, self._options, self._pool)
@@ -177,11 +179,14 @@ class QualityFilter:
             pairing.queue.flush()
         elif frame is not None and self._output:
             self._frames.append((frame, step[1]))
-        for scored in pairing.results(wait=step is None):
-            if self._output:
-                self._scores.append(scored.score)
+        self._gather(pairing, wait=step is None)
         if step is None:
             self.close()
+
+    def _gather(self, pairing: Pairing, wait: bool) -> None:
+        for scored in pairing.results(wait):
+            if self._output:
+                self._scores.extend(scored.scores(self._metric_set.keys))
 
     def _check_buffers(self, index: int, starved: FilterInput) -> None:
         rate = max([1 / track.interval for track in self._tracks] or [60])

@@ -3,12 +3,17 @@
 import math
 import time
 from array import array
+from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..kernels.layout import Array
 from ..media.align.aligner import PAUSE, Aligner, Match
+from ..media.align.state import AlignerState
 from ..media.align.track import Track
 from ..media.conform.plan import Plan
 from ..media.stream import StreamInfo
@@ -25,9 +30,12 @@ from .findings import SOUND
 from .metric_set import MetricSet
 from .pooling import pool
 from .result import Result
-from .scoring import Scored, ScoringPool, ScoringQueue
+from .rows import PLACES, Scored
+from .scoring import ScoringPool, ScoringQueue
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_NEARBY = 64
+"""Frames that may be decoded again to take up a state."""
 _SAME_SIZE = 0.1
 """A picture within this share of a model's screen is taken to fit it."""
 
@@ -55,6 +63,23 @@ def _why_no_picture_checks(plan: Plan) -> str | None:
     return "the picture is too small" if min(plan.size) < LEAST_SIZE else None
 
 
+@dataclass(frozen=True)
+class PairingState:
+    """All that the next frames' results depend on.
+
+    ``recent`` are the positions of the pairs that temporal atoms read, and ``memories`` those of the checks.
+    """
+
+    aligner: AlignerState
+    recent: tuple[tuple[int, int], ...] = ()
+    candidates: int = 0
+    last_time: float | None = None
+    memories: tuple[Any, ...] = ()
+
+    def goes_on_like(self, other: "PairingState") -> bool:
+        return self.aligner.goes_on_like(other.aligner) and replace(self, aligner=other.aligner) == other
+
+
 class Pairing:
     def __init__(
         self, tracks: tuple[Track, Track], plan: Plan, metric_set: MetricSet, options: Options, threads: ScoringPool
@@ -64,46 +89,86 @@ class Pairing:
         self.aligner = Aligner(*tracks, options)
         self._checks = _checks(plan)
         self.queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, threads, self._checks)
-        self._columns = {key: array("d") for key in ("frameNum", "ref_frame", "time", "pts", *metric_set.keys)}
-        self._reference_times = array("d")
+        self._rows = array("d")
+        self._recent: deque[tuple[int, int]] = deque(maxlen=metric_set.history)
         self._candidates = 0
+        """The pairs that ``subsample`` has had to choose from."""
         self._began = time.perf_counter()
+        self.ended = False
 
     @property
     def position(self) -> int:
         """The first reference position that may still be needed."""
         return self.aligner.position
 
-    def step(self) -> tuple[Match, bool] | None:
+    def step(self, may_score: bool = True) -> tuple[Match, bool] | None:
         """Deal with one distorted frame, and say whether it will have a score. None at the end."""
         match = self.aligner.next()
         if match is None:
             return None
         if match is PAUSE:
             return match, False
-        wanted = False
-        if match.reference is not None:
-            wanted = match.in_range and _is_sampled(self._candidates, self._options.subsample)
-            self._candidates += match.in_range
-            self.queue.add(self._ref.frame(match.reference), self._dist.frame(match.distorted), wanted)
-        self._dist.release(match.distorted + 1)
+        d, r, wanted = match
+        if r is None:
+            wanted = False
+        else:
+            if wanted and self._options.subsample > 1:
+                wanted = _is_sampled(self._candidates, self._options.subsample)
+                self._candidates += 1
+            self.add(d, r, wanted := wanted and may_score)
+        self._dist.release(d + 1)
         return match, wanted
 
+    def add(self, d: int, r: int, wanted: bool) -> None:
+        self._recent.append((d, r))
+        self.queue.add(self._ref.frame(r), self._dist.frame(d), wanted)
+
+    def advance(self, frames: int, may_score: bool = True) -> None:
+        """Up to so many steps. It stops early where the reference must be let go of, and once it has `ended`."""
+        for _ in range(frames):
+            step = self.step(may_score)
+            self.ended = step is None or self.aligner.past_end
+            if step is None or self.ended or step[0] is PAUSE:
+                return
+
+    def state(self) -> PairingState | None:
+        """None where the aligner has none, or the pairs before are far back. It waits for the threads that score."""
+        state = self.aligner.state()
+        if state is None or any(max(state.distorted - d, state.reference - r) > _NEARBY for d, r in self._recent):
+            return None
+        self.queue.catch_up()
+        memories = tuple(check.memory for check in self._checks)
+        return PairingState(state, tuple(self._recent), self._candidates, self.queue.last_time, memories)
+
+    def restart(self, candidates: int = 0) -> None:
+        """After a seek."""
+        self.queue.restart()
+        self._recent.clear()
+        self._candidates, self.ended = candidates, False
+
+    def restore(self, state: PairingState) -> None:
+        """The tracks must have been moved to before its pairs."""
+        self.restart(state.candidates)
+        self.aligner.restore(state.aligner)
+        for d, r in state.recent:
+            if self._ref.has(r) and self._dist.has(d):
+                self.add(d, r, False)
+        self._dist.release(state.aligner.distorted + 1)
+        self.queue.last_time = state.last_time
+        for check, memory in zip(self._checks, state.memories, strict=True):
+            check.memory = memory
+
     def results(self, wait: bool = False) -> Iterator[Scored]:
-        for scored in self.queue.results(wait):
-            score = scored.score
-            values = (
-                score.frame,
-                score.ref_frame,
-                score.time,
-                math.nan if score.pts is None else score.pts,
-                *score.metrics.values(),
-            )
-            for column, value in zip(self._columns.values(), values, strict=True):
-                column.append(value)
-            if self._options.audio:
-                self._reference_times.append(scored.reference.time)
-            yield scored
+        return map(self.keep, self.queue.results(wait))
+
+    def keep(self, scored: Scored) -> Scored:
+        self._rows.frombytes(scored.rows.tobytes())
+        return scored
+
+    @property
+    def rows(self) -> Array:
+        """All that was scored. It is a view, and must be let go of before any more is."""
+        return np.frombuffer(self._rows).reshape(-1, len(PLACES) + len(self._metric_set.keys))
 
     def result(
         self,
@@ -114,7 +179,8 @@ class Pairing:
     ) -> Result:
         """Once the aligner is closed. The arguments are what the inputs have to say, the reference first."""
         metric_set, log, model = self._metric_set, self.aligner.log, self._metric_set.model
-        columns = {key: np.array(values) for key, values in self._columns.items()}
+        columns = dict(zip((*PLACES, *metric_set.keys), map(np.array, self.rows.T), strict=True))
+        reference_times = columns.pop("reference_time")
         columns |= {key: columns[key].astype(np.int64) for key in ("frameNum", "ref_frame")}
         if not len(columns["time"]):
             raise InputError(f"{self._dist.name}: no frame to score; {self._why_nothing(infos[1])}")
@@ -126,7 +192,7 @@ class Pairing:
         warnings += self._findings({notice.code for notice in warnings})
         sound = SoundReport()
         if heard:
-            clocks = columns["frameNum"], columns["time"], np.array(self._reference_times)
+            clocks = columns["frameNum"], columns["time"], reference_times
             sound = SoundCheck(heard[0], heard[1], *clocks).run()
         warnings += sound.notices
         aggregate = {}

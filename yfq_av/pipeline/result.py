@@ -84,6 +84,23 @@ class AudioTrack:
     not_checked: str | None = None
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """The title's mean of ``key`` is about ``mean``, and 19 times in 20 between ``low`` and ``high``.
+
+    It is from ``frames`` of the title's ``total_frames``, in so many ``stretches``. The same ``seed`` draws them again.
+    """
+
+    key: str
+    mean: float
+    low: float
+    high: float
+    frames: int
+    total_frames: int
+    stretches: int
+    seed: int
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """One comparison. ``result[key]`` is an array with one value per scored frame.
@@ -114,6 +131,8 @@ class Result:
     """The codes of findings that could not be looked for, each with the reason."""
     finding_stills: Mapping[str, Still] = field(default_factory=dict)
     """By a warning's code, a frame that shows it. Like `worst`, it is filled only with ``worst_frames``."""
+    estimate: Estimate | None = None
+    """Set where only some stretches were scored. Then `pooled` has only means, and the coverage is NaN."""
 
     def __getitem__(self, key: str) -> NDArray[Any]:
         return self.columns[key]
@@ -146,7 +165,10 @@ class Result:
     @functools.cached_property
     def pooled(self) -> dict[str, dict[str, float]]:
         """``pooled[key]["mean"]``, and likewise min, max, harmonic_mean, std, p1, p5, median, p95 and p99."""
-        return {feature.key: pool(self.columns[feature.key]) for feature in self.features}
+        pooled = {feature.key: pool(self.columns[feature.key]) for feature in self.features}
+        if self.estimate is None:
+            return pooled
+        return {key: dict.fromkeys(values, math.nan) | {"mean": values["mean"]} for key, values in pooled.items()}
 
     def to_dict(self, frames: bool = True) -> dict[str, Any]:
         """The JSON log."""
@@ -168,6 +190,7 @@ class Result:
             "audio": [asdict(track) for track in self.audio],
             "not_checked": self.not_checked,
             "notes": self.notes,
+            "estimate": self.estimate and asdict(self.estimate),
         }
         rows = {"frames": [score.to_dict() for score in self]} if frames else {}
         return {
@@ -180,6 +203,8 @@ class Result:
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`. A null value comes back as NaN."""
         frames, alignment = document["frames"], document["alignment"]
+        if alignment["coverage"] is None:
+            alignment = {**alignment, "coverage": math.nan}
         columns = {key: np.array([frame[key] for frame in frames]) for key in ("frameNum", "ref_frame", "time")}
         columns |= {key: np.array([frame["metrics"][key] for frame in frames], float) for key in document["features"]}
         columns["pts"] = np.full(len(frames), math.nan)
@@ -200,6 +225,7 @@ class Result:
             geometry=Geometry.from_dict(document["geometry"]) if document.get("geometry") else None,
             audio=tuple(_build(AudioTrack, track) for track in document.get("audio", ())),
             not_checked=document.get("not_checked", {}),
+            estimate=_build(Estimate, document["estimate"]) if document.get("estimate") else None,
         )
 
 

@@ -1,20 +1,42 @@
 """Running the engine over files: one reference, read once, against any number of encodes."""
 
-import contextlib
+import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from ..media.align.reader import Reader
+from ..media.align.aligner import Ending
 from ..media.conform.plan import Plan
 from ..media.reading.source import Source
+from ..media.stream import StreamInfo
 from ..media.survey.excerpts import Excerpts, StreamExcerpts
 from ..media.survey.survey import survey
 from ..options import Options
 from .checks.sound import Heard
+from .comparison import Progress
+from .lineup import Encode, Lineup
 from .metric_set import MetricSet
-from .pairing import Pairing
-from .result import FrameScore, Result
-from .scoring import ScoringPool
+from .result import Result
+from .rows import PLACES, Scored
 from .worst import WorstFrames
+
+
+class Closing(NamedTuple):
+    """How one pairing has ended. The pairs have the reference's first."""
+
+    ending: Ending
+    infos: tuple[StreamInfo, StreamInfo]
+    are_read_through: tuple[bool, bool]
+
+
+def closings(lineup: Lineup, options: Options) -> dict[int, Closing]:
+    """Read the rest of each stream, as far as that is needed to say what is missing."""
+    reference, whole, found = lineup.reference, options.duration is None, {}
+    reference_length = reference.finish(whole or any(reader.track.ended for reader in lineup.readers.values()))
+    for k, reader in lineup.readers.items():
+        aligner, theirs, own = lineup.pairings[k].aligner, reference.source, reader.source
+        ending = aligner.ending(reference_length, reader.finish(whole or aligner.past_end))
+        found[k] = Closing(ending, (theirs.info(), own.info()), (theirs.is_read_through, own.is_read_through))
+    return found
 
 
 class Run:
@@ -24,80 +46,64 @@ class Run:
     ``worst`` is how many of each encode's worst frames to keep, and by which key.
     """
 
+    is_sampled = False
+    """The scores that it gives are those of an estimate."""
+
     def __init__(
         self, sources: Sequence[Source], options: Options, metric_set: MetricSet, worst: tuple[int, str | None]
     ) -> None:
-        self._options, self._metric_set = options, metric_set
+        self.options, self.metric_set, reference = options, metric_set, sources[0]
         self.results: dict[int, Result] = {}
         self.deferred: list[int] = []
-        self._pairings: dict[int, Pairing] = {}
-        self._readers: dict[int, Reader] = {}
-        with contextlib.ExitStack() as self._stack:
-            self._open(sources[0], sources[1:])
-            self._stack = self._stack.pop_all()
-        self._worst = {
-            k: WorstFrames(metric_set.feature(worst[1]), worst[0], p.plan) for k, p in self._pairings.items()
-        }
-
-    def _open(self, reference: Source, encodes: Sequence[Source]) -> None:
-        options, cores = self._options, self._options.cores
-        ahead = 0 if cores == 1 else 3 if len(encodes) == 1 else 2
-        plans: dict[int, tuple[Source, Plan]] = {}
-        for k, source in enumerate(encodes):
-            headers = reference.header(), source.header()
+        self.encodes: dict[int, Encode] = {}
+        for k, source in enumerate(sources[1:]):
             registration = survey(_excerpts(reference, options), _excerpts(source, options), options)
-            plan = Plan(headers, registration, options, self._metric_set.needs)
-            if k == 0 or _view(plan) == _view(plans[0][1]):
-                plans[k] = source, plan
+            plan = Plan((reference.header(), source.header()), registration, options, metric_set.needs)
+            if k == 0 or _view(plan) == _view(self.encodes[0].plan):
+                self.encodes[k] = Encode(source, plan)
             else:
                 source.close()
                 self.deferred.append(k)
         self.repeatable = not reference.location.is_pipe
-        self.expected = sum(source.expected_frames or 0 for source, _ in plans.values()) or None
-        self._choices = {k: reference.choice + source.choice for k, (source, _) in plans.items()}
-        self._reference = self._stack.enter_context(contextlib.closing(Reader(reference, plans[0][1], 0, ahead)))
-        pool = self._stack.enter_context(contextlib.closing(ScoringPool.of(cores, len(plans))))
-        for k, (source, plan) in plans.items():
-            self._readers[k] = self._stack.enter_context(contextlib.closing(Reader(source, plan, 1, ahead)))
-        for k, (_, plan) in plans.items():
-            tracks = self._reference.track, self._readers[k].track
-            self._pairings[k] = Pairing(tracks, plan, self._metric_set, options, pool)
-            self._stack.callback(self._pairings[k].queue.close)
+        self.expected = sum(source.expected_frames or 0 for source, _ in self.encodes.values()) or None
+        self.lineup = Lineup(reference, self.encodes, metric_set, options)
+        self.lead = metric_set.feature(worst[1])
+        self.progress: Progress | None = None
+        """For work that gives its scores only at its end."""
+        self._worst = {k: WorstFrames(self.lead, metric_set.keys, worst[0], e.plan) for k, e in self.encodes.items()}
+        self._closings: dict[int, Closing] | None = None
 
-    def __iter__(self) -> Iterator[FrameScore]:
-        active = dict(self._pairings)
-        while active:
-            # The encode that is furthest behind goes first, so all of them use a reference frame while it is there.
-            k = min(active, key=lambda k: active[k].position)
-            pairing = active[k]
-            self._reference.track.release(pairing.position)
-            ended = pairing.step() is None or pairing.aligner.past_end
-            if ended:
-                pairing.queue.flush()
-                del active[k]
-            for scored in pairing.results(wait=ended):
-                self._worst[k].offer(scored)
-                yield scored.score
-        self._finish()
+    def __iter__(self) -> Iterator[Scored]:
+        for k, scored in self._scores():
+            self._worst[k].offer(scored)
+            yield scored
+        for k, closing in (self._closings or closings(self.lineup, self.options)).items():
+            readers = self.lineup.reference, self.lineup.readers[k]
+            self.results[k] = self._worst[k].attach(self._result(k, closing), readers)
 
-    def _finish(self) -> None:
-        reference, whole = self._reference, self._options.duration is None
-        reference_left = reference.finish(whole or any(reader.track.ended for reader in self._readers.values()))
-        for k, pairing in self._pairings.items():
-            reader = self._readers[k]
-            pairing.aligner.close(reference_left, reader.finish(whole or pairing.aligner.past_end))
-            sources = reference.source, reader.source
-            notices = [notice for source in sources for notice in source.notices()]
-            heard = [_heard(source) for source in sources] if self._options.audio else []
-            result = pairing.result([source.info() for source in sources], self._choices[k], notices, heard)
-            self.results[k] = self._worst[k].attach(result, (reference, reader))
+    def _scores(self) -> Iterator[tuple[int, Scored]]:
+        """A run that does not read the files' ends itself sets ``_closings``."""
+        if self.options.start:
+            self.lineup.skip_to(self.options.start)
+        yield from self.lineup.to_the_end()
+
+    def _result(self, k: int, closing: Closing) -> Result:
+        pairing, sources = self.lineup.pairings[k], (self.lineup.reference.source, self.encodes[k].source)
+        pairing.aligner.close(closing.ending)
+        notices = [n for source, info in zip(sources, closing.infos, strict=True) for n in source.notices(info)]
+        heard = self._heard(k, sources, closing) if self.options.audio and len(pairing.rows) else []
+        return pairing.result(closing.infos, sources[0].choice + sources[1].choice, notices, heard)
+
+    def _heard(self, k: int, sources: Sequence[Source], closing: Closing) -> list[Heard]:
+        rows, heard = self.lineup.pairings[k].rows, []
+        for side, (source, column) in enumerate(zip(sources, ("reference_time", "time"), strict=True)):
+            times, is_read_through = rows[:, PLACES.index(column)], closing.are_read_through[side]
+            tracks = source.sound(times[0], math.inf if is_read_through else times[-1])
+            heard.append(Heard(source.location.name, tracks, closing.infos[side].duration if is_read_through else None))
+        return heard
 
     def close(self) -> None:
-        self._stack.close()
-
-
-def _heard(source: Source) -> Heard:
-    return Heard(source.location.name, source.sound(), source.info().duration if source.is_read_through else None)
+        self.lineup.close()
 
 
 def _excerpts(source: Source, options: Options) -> Excerpts:

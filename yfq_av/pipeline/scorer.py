@@ -13,7 +13,7 @@ from ..media.conform.plan import Plan, check_size
 from ..media.stream import DecodedFrame, StreamHeader
 from ..media.survey.excerpts import Excerpts
 from ..media.survey.survey import survey
-from ..metrics.base import NativeFilter, Pair
+from ..metrics.base import Batch, NativeFilter, Pair
 from ..options import Options
 from ..picture import Colour, Picture
 from .metric_set import MetricSet
@@ -45,6 +45,7 @@ class Scorer:
         self, metrics: str | Sequence[str] = (), *, model: Any = "auto", bit_depth: int | None = None, **options: Any
     ) -> None:
         self._options = Options.from_keywords(metrics=metrics, model=model, **options | {"deinterlace": "off"})
+        self._options.refuse("a Scorer", "estimate", "split", "scheduler")
         self._metric_set = MetricSet(self._options.metrics, model)
         if bit_depth is not None and bit_depth not in range(8, 17):
             raise OptionError(f"bit_depth is 8 to 16, not {bit_depth!r}")
@@ -79,7 +80,10 @@ class Scorer:
             registration = survey(sides[0], sides[1], self._options, same_shape_is_whole=True)
             plan = Plan([side.header for side in sides], registration, self._options, self._metric_set.needs)
             self._queue = ScoringQueue(self._metric_set, plan, 25, ScoringPool())
-        return self._queue.score_now(DecodedFrame(reference, 0, 0), DecodedFrame(distorted, 0, 0))
+        return self._named(self._queue.score_now(DecodedFrame(reference, 0, 0), DecodedFrame(distorted, 0, 0)))
+
+    def _named(self, rows: NDArray[Any]) -> dict[str, float]:
+        return dict(zip(self.keys, rows[0].tolist(), strict=True))
 
     def _arrays(self, reference: NDArray[Any], distorted: NDArray[Any]) -> dict[str, float]:
         metric_set, depth = self._metric_set, self._array_depth(reference, distorted)
@@ -90,11 +94,11 @@ class Scorer:
         if self._earlier and self._shape != (reference.shape, depth):
             raise InputError("the arrays have changed size or depth; call reset() before another clip")
         x, y = Picture(lambda: (reference,), Colour(depth)), Picture(lambda: (distorted,), Colour(depth))
-        values = metric_set.measure(Pair(x, y, tuple(self._earlier)), None)
+        rows = metric_set.measure(Batch([Pair(x, y, tuple(self._earlier))], metric_set.names))
         # The caller may now overwrite the arrays. Whatever the next frame needs of them has been derived.
         self._earlier.appendleft(Pair(x, y))
         self._shape = reference.shape, depth
-        return metric_set.fuse(values)
+        return self._named(metric_set.fuse(rows))
 
     def _array_depth(self, reference: NDArray[Any], distorted: NDArray[Any]) -> int:
         if reference.ndim != 2 or reference.shape != distorted.shape or reference.dtype != distorted.dtype:

@@ -1,55 +1,70 @@
 """Scoring pairs on a pool of threads, and handing the results back in order."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..kernels.layout import Array
 from ..media.conform.plan import Plan
 from ..media.conform.recipe import Conformer
 from ..media.libvmaf import Context, libvmaf_meter
 from ..media.native import MetadataMeter
 from ..media.stream import DecodedFrame
-from ..metrics.base import Metric, NativeFilter, Pair
+from ..metrics.base import Batch, Metric, NativeFilter, Pair
+from ..metrics.shared import WORST_TILE
 from ..picture import Picture
 from .checks.base import Check, is_due
 from .metric_set import MetricSet
-from .result import FrameScore
+from .rows import PLACES, Scored
 
 
-@dataclass(frozen=True)
-class Scored:
-    """A frame's scores, with the frames themselves for whoever wants to look at them."""
+class Found(NamedTuple):
+    """What the ``check``-th check has made of one pair."""
 
-    score: FrameScore
-    reference: DecodedFrame
-    distorted: DecodedFrame
+    check: int
+    frame: int
+    time: float
+    finding: Any
 
 
 @dataclass
 class _Job:
-    reference: DecodedFrame
-    distorted: DecodedFrame
-    work: "Future[tuple[dict[str, float], list[tuple[Check, Any]]]]"
-    native: dict[str, float] = field(default_factory=dict)
+    """One batch. ``native`` has the values that each `_NativeStage` has given so far."""
+
+    native: list[list[list[float]]]
+    frames: list[tuple[DecodedFrame, DecodedFrame]] = field(default_factory=list)
+    work: "Future[tuple[Array, list[Found]]]" = field(default_factory=Future)
+
+
+@dataclass
+class _Waiting:
+    """The pairs of a job that is not yet full, and which checks look at which of them."""
+
+    common: list[Pair] = field(default_factory=list)
+    own: list[Pair] = field(default_factory=list)
+    looks: list[tuple[int, int]] = field(default_factory=list)
 
 
 class _History:
     """Makes each `Pair`, with the earlier ones that temporal atoms need."""
 
-    def __init__(self, conformers: list[Conformer], depth: int, keeps_first: bool, shared: bool) -> None:
-        self._conformers, self._keeps_first, self._shared = conformers, keeps_first, shared
-        self._earlier: deque[Pair] = deque(maxlen=depth)
+    def __init__(self, conformers: list[Conformer], depth: int, keeps_first: bool) -> None:
+        self._conformers, self._keeps_first, self._depth = conformers, keeps_first, depth
+        self.earlier: tuple[Pair, ...] = ()
         self._first: Picture | None = None
 
     def __call__(self, reference: DecodedFrame, distorted: DecodedFrame) -> Pair:
         x, y = self._conformers[0].picture(reference), self._conformers[1].picture(distorted)
         if self._keeps_first:
             self._first = self._first or x
-        pair = Pair(x, y, tuple(self._earlier), self._first, self._shared)
-        self._earlier.appendleft(Pair(x, y, shared=self._shared))
+        pair = Pair(x, y, self.earlier, self._first)
+        self.earlier = (Pair(x, y), *self.earlier)[: self._depth]
         return pair
 
 
@@ -57,47 +72,52 @@ class _NativeStage:
     """Feeds one of FFmpeg's filters the scored pairs, and the neighbours that their values depend on."""
 
     def __init__(self, metric: Metric, spec: NativeFilter, plan: Plan, rate: float, cores: int) -> None:
-        self._metric, self._spec = metric, spec
+        self.metric, self._spec = metric, spec
         if spec.logged:
             context = Context(metric.history, spec.future)
             self.meter: MetadataMeter = libvmaf_meter(metric.options.get("version"), plan, rate, cores, context)
         else:
             self.meter = MetadataMeter((spec.name, {}), spec.values, rate)
-        self._waiting: deque[_Job | None] = deque()
-        self._passed = self._owed = 0
+        self._waiting: deque[list[list[float]] | None] = deque()
+        self._passed = self.owed = 0
 
-    def add(self, pair: Pair, job: _Job | None) -> None:
-        if job is None and not self._owed:
+    def add(self, pair: Pair, target: list[list[float]] | None) -> None:
+        """Its values will be appended to ``target``, unless it is only a neighbour."""
+        if target is None and not self.owed:
             self._passed += 1
             return
-        for earlier in reversed(pair.earlier[: min(self._passed, self._metric.history)]):
+        for earlier in reversed(pair.earlier[: min(self._passed, self.metric.history)]):
             self._push(earlier, None)
-        self._push(pair, job)
-        self._passed, self._owed = 0, self._spec.future if job else self._owed - 1
+        self._push(pair, target)
+        self._passed, self.owed = 0, self.owed - 1 if target is None else self._spec.future
 
-    def _push(self, pair: Pair, job: _Job | None) -> None:
-        self._waiting.append(job)
+    def _push(self, pair: Pair, target: list[list[float]] | None) -> None:
+        self._waiting.append(target)
         sides = (pair.reference, pair.distorted)
         self.deliver(self.meter.push(*(sides if self._spec.reference_first else sides[::-1])))
 
     def deliver(self, results: list[list[float]]) -> None:
         for values in results:
-            if job := self._waiting.popleft():
-                job.native.update(zip((feature.key for feature in self._metric.features), values, strict=True))
+            if (target := self._waiting.popleft()) is not None:
+                target.append(values)
 
 
 @dataclass(frozen=True)
 class ScoringPool:
-    """The threads that score, and how many ``queues`` share them. With no ``executor``, the caller's thread does."""
+    """The threads that score, and how many ``queues`` share them. With no ``executor``, the caller's thread does.
+
+    A thread is given up to ``batch`` pairs at a time.
+    """
 
     executor: Executor | None = None
     cores: int = 1
     queues: int = 1
+    batch: int = 1
 
     @classmethod
-    def of(cls, cores: int, queues: int = 1) -> "ScoringPool":
+    def of(cls, cores: int, queues: int = 1, batch: int = 1) -> "ScoringPool":
         cores = min(cores, 8)  # More would only hold more frames: the decoders set the pace.
-        return cls(ThreadPoolExecutor(cores, "yfq") if cores > 1 else None, cores, queues)
+        return cls(ThreadPoolExecutor(cores, "yfq") if cores > 1 else None, cores, queues, batch)
 
     def close(self) -> None:
         if self.executor:
@@ -108,68 +128,135 @@ class ScoringQueue:
     def __init__(
         self, metric_set: MetricSet, plan: Plan, rate: float, pool: ScoringPool, checks: Sequence[Check] = ()
     ) -> None:
-        self._checks = checks
-        self._last_time: float | None = None
-        self._metric_set, self._executor = metric_set, pool.executor
+        self._metric_set, self._executor, self._checks = metric_set, pool.executor, checks
+        self._wanted = metric_set.names | {WORST_TILE} if checks else metric_set.names
         # One job more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
         self._depth = max(pool.cores // pool.queues + (not plan.own), 1)
-        self._common = _History(plan.common, metric_set.history, False, pool.queues > 1)
-        self._own = _History(plan.own, metric_set.history, True, pool.queues > 1) if plan.own else None
+        self._batch = 1 if plan.own else pool.batch
+        self._common = _History(plan.common, metric_set.history, False)
+        self._own = _History(plan.own, metric_set.history, True) if plan.own else None
         natives = [(m, m.extract) for m in metric_set.metrics if isinstance(m.extract, NativeFilter)]
-        self._stages = [_NativeStage(metric, spec, plan, rate, pool.cores) for metric, spec in natives]
-        self._native_values = sum(len(spec.values) for _, spec in natives)
+        self._stage_makers = [partial(_NativeStage, metric, spec, plan, rate, pool.cores) for metric, spec in natives]
+        self._stages = [make() for make in self._stage_makers]
         self._jobs: deque[_Job] = deque()
+        self._job, self._waiting = self._new_job(), _Waiting()
+        self._has_found = [True] * len(checks)
+        self.last_time: float | None = None
+        """That of the latest pair that was wanted."""
+        self.journal: list[Found] | None = None
+        """Set it to a list, and what the checks find goes there instead of into them."""
+
+    def _new_job(self) -> _Job:
+        return _Job([[] for _ in self._stages])
 
     def add(self, reference: DecodedFrame, distorted: DecodedFrame, wanted: bool) -> None:
         """A pair that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour."""
         common, own = self._common(reference, distorted), self._own(reference, distorted) if self._own else None
-        job = None
-        if wanted:
-            checks = [check for check in self._checks if is_due(check, distorted.time, self._last_time)]
-            self._last_time = distorted.time
-            measure = partial(self._measure, common, own, checks, reference, distorted)
-            if self._executor:
-                if len(self._jobs) >= self._depth:
-                    self._jobs[-self._depth].work.result()
-                work = self._executor.submit(measure)
-            else:
-                work = Future()
-                work.set_result(measure())
-            # A job may wait long for libvmaf, and must not keep the transforms meanwhile.
-            self._jobs.append(job := _Job(reference.bare(), distorted.bare(), work))
-        for stage in self._stages:
-            stage.add(common, job)
+        job, waiting = self._job, self._waiting
+        for k, stage in enumerate(self._stages):
+            stage.add(common, job.native[k] if wanted else None)
+        if not wanted:
+            return
+        for k, check in enumerate(self._checks):
+            if is_due(check, distorted.time, self.last_time):
+                waiting.looks.append((k, len(job.frames)))
+        self.last_time = distorted.time
+        job.frames.append((reference, distorted))
+        waiting.common.append(common)
+        if own:
+            waiting.own.append(own)
+        if len(job.frames) >= self._batch:
+            self._submit()
 
-    def _measure(
-        self, common: Pair, own: Pair | None, checks: Sequence[Check], reference: DecodedFrame, distorted: DecodedFrame
-    ) -> tuple[dict[str, float], list[tuple[Check, Any]]]:
-        values = self._metric_set.measure(common, own)
-        return values, [(check, check.inspect(common, reference, distorted)) for check in checks]
+    def _submit(self) -> None:
+        job, waiting = self._job, self._waiting
+        if not job.frames:
+            return
+        self._job, self._waiting = self._new_job(), _Waiting()
+        measure = partial(self._measure, waiting, job.frames)
+        if self._stages:  # A job may wait long for libvmaf, and must not keep the transforms meanwhile.
+            job.frames = [(reference.bare(), distorted.bare()) for reference, distorted in job.frames]
+        if self._executor:
+            if len(self._jobs) >= self._depth:
+                self._jobs[-self._depth].work.result()
+            job.work = self._executor.submit(measure)
+        else:
+            job.work.set_result(measure())
+        self._jobs.append(job)
 
-    def score_now(self, reference: DecodedFrame, distorted: DecodedFrame) -> dict[str, float]:
-        """`add` and `results` in one, for a queue that has no executor."""
+    def _measure(self, pairs: _Waiting, frames: list[tuple[DecodedFrame, DecodedFrame]]) -> tuple[Array, list[Found]]:
+        own = Batch(pairs.own, self._wanted) if pairs.own else None
+        values, evidence = self._metric_set.measure(Batch(pairs.common, self._wanted), own), []
+        for check, k in pairs.looks:
+            reference, distorted = frames[k]
+            seen = self._checks[check].inspect(pairs.common[k], reference, distorted)
+            evidence.append(Found(check, distorted.number, distorted.time, seen))
+        return values, evidence
+
+    def score_now(self, reference: DecodedFrame, distorted: DecodedFrame) -> Array:
+        """`add` and `results` in one, for a queue that has no executor. It gives a table of one row."""
         if self._stages:
             self.add(reference, distorted, True)
-            return dict(next(self.results()).score.metrics)
-        own = self._own(reference, distorted) if self._own else None
-        return self._metric_set.fuse(self._metric_set.measure(self._common(reference, distorted), own))
+            return next(self.results()).rows[:, len(PLACES) :]
+        own = Batch([self._own(reference, distorted)], self._wanted) if self._own else None
+        common = Batch([self._common(reference, distorted)], self._wanted)
+        return self._metric_set.fuse(self._metric_set.measure(common, own))
 
     def results(self, wait: bool = False) -> Iterator[Scored]:
         """Those that are finished, or with ``wait`` all that need no further frame."""
-        while self._jobs and (wait or self._jobs[0].work.done()) and len(self._jobs[0].native) == self._native_values:
-            job = self._jobs.popleft()
-            measured, evidence = job.work.result()
-            for check, found in evidence:
-                check.add(job.distorted.number, job.distorted.time, found)
-            values = self._metric_set.fuse(measured | job.native)
-            score = FrameScore(
-                job.distorted.number, job.reference.number, job.distorted.time, values, job.distorted.pts
-            )
-            yield Scored(score, job.reference, job.distorted)
+        while self._jobs and (wait or self._jobs[0].work.done()):
+            job = self._jobs[0]
+            if any(len(given) < len(job.frames) for given in job.native):
+                return
+            self._jobs.popleft()
+            values = self._digest(job)
+            for stage, given in zip(self._stages, job.native, strict=True):
+                values[:, self._metric_set.columns_of(stage.metric)] = given
+            places = [(d.number, r.number, d.time, math.nan if d.pts is None else d.pts, r.time) for r, d in job.frames]
+            yield Scored(np.concatenate([places, self._metric_set.fuse(values)], axis=1), job.frames)
+
+    def _digest(self, job: _Job) -> Array:
+        """Give the checks their evidence, once."""
+        values, evidence = job.work.result()
+        for k, frame, time, seen in evidence:
+            finding = self._checks[k].weigh(seen)
+            if finding or self._has_found[k]:
+                self._has_found[k] = bool(finding)
+                self.record(Found(k, frame, time, finding))
+        evidence.clear()
+        return values
+
+    def record(self, found: Found) -> None:
+        if self.journal is None:
+            self._checks[found.check].add(found.frame, found.time, found.finding)
+        else:
+            self.journal.append(found)
+
+    def catch_up(self) -> None:
+        """Wait until the checks have seen every pair so far. Each one's next finding is recorded, whatever it is."""
+        self._submit()
+        for job in self._jobs:
+            self._digest(job)
+        self._has_found = [True] * len(self._checks)
+
+    @property
+    def needs_more(self) -> bool:
+        """Whether a wanted pair's value depends on one that has not been added yet."""
+        return any(stage.owed for stage in self._stages)
 
     def flush(self) -> None:
+        self._submit()
         for stage in self._stages:
             stage.deliver(stage.meter.flush())
+
+    def restart(self) -> None:
+        """After a seek. All results must have been taken."""
+        self.close()
+        self._stages = [make() for make in self._stage_makers]
+        self._job, self._waiting = self._new_job(), _Waiting()
+        self._has_found, self.last_time = [True] * len(self._checks), None
+        for history in filter(None, (self._common, self._own)):
+            history.earlier = ()
 
     def close(self) -> None:
         for job in self._jobs:

@@ -3,38 +3,49 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..media.align.reader import Reader
 from ..media.conform.plan import Plan
 from ..media.stills import rgb
+from ..media.stream import DecodedFrame
 from ..metrics.base import Feature, Pair
 from ..notices import Notice
 from .findings import FINDINGS
 from .result import FrameScore, Result, Still
-from .scoring import Scored
+from .rows import Scored
 
 _APART = 0.5
 """Seconds. Neighbouring frames would show the same damage."""
 
 
-class WorstFrames:
-    def __init__(self, feature: Feature, count: int, plan: Plan) -> None:
-        self._feature, self._count, self._plan = feature, count, plan
-        self._kept: list[Scored] = []
+class _Candidate(NamedTuple):
+    """``frames`` are the reference's and the encode's, or None if they must be decoded again."""
 
-    def _badness(self, scored: Scored) -> float:
-        value = scored.score[self._feature.key]
+    score: FrameScore
+    frames: tuple[DecodedFrame, DecodedFrame] | None = None
+
+
+class WorstFrames:
+    def __init__(self, feature: Feature, keys: Sequence[str], count: int, plan: Plan) -> None:
+        self._feature, self._keys, self._count, self._plan = feature, keys, count, plan
+        self._kept: list[_Candidate] = []
+
+    def _badness(self, candidate: _Candidate) -> float:
+        value = candidate.score[self._feature.key]
         return -math.inf if math.isnan(value) else value if self._feature.direction == "lower" else -value
 
     def offer(self, scored: Scored) -> None:
-        if not self._count:
-            return
-        near = [kept for kept in self._kept if scored.score.time - kept.score.time < _APART]
-        if all(self._badness(scored) > self._badness(kept) for kept in near):
-            others = [kept for kept in self._kept if scored.score.time - kept.score.time >= _APART]
-            self._kept = sorted([*others, scored], key=self._badness, reverse=True)[: self._count]
+        for k, score in enumerate(scored.scores(self._keys) if self._count else ()):
+            candidate = _Candidate(score)
+            near = [kept for kept in self._kept if score.time - kept.score.time < _APART]
+            if all(self._badness(candidate) > self._badness(kept) for kept in near):
+                if scored.frames:
+                    candidate = _Candidate(score, (scored.frames[k][0].bare(), scored.frames[k][1].bare()))
+                others = [kept for kept in self._kept if score.time - kept.score.time >= _APART]
+                self._kept = sorted([*others, candidate], key=self._badness, reverse=True)[: self._count]
 
     def attach(self, result: Result, readers: Sequence[Reader]) -> Result:
         """The worst frames, and one for each finding. Those are known only now, so they are decoded again."""
@@ -47,11 +58,12 @@ class WorstFrames:
                 continue
             row = self._row(result, notice)
             [score] = result._scores(row, row + 1)
-            if score.frame not in made and (scored := self._fetch(score, readers)):
-                made[score.frame] = self._still(scored)
+            if score.frame not in made and (still := self._still(score, readers)):
+                made[score.frame] = still
             if score.frame in made:
                 shown[notice.code] = made[score.frame]
-        return replace(result, worst=tuple(map(self._still, self._kept)), finding_stills=shown)
+        worst = filter(None, (self._still(kept.score, readers) for kept in self._kept))
+        return replace(result, worst=tuple(worst), finding_stills=shown)
 
     def _row(self, result: Result, notice: Notice) -> int:
         """The worst of the finding's longest span. One that is about the whole title has the worst frame."""
@@ -63,16 +75,18 @@ class WorstFrames:
         badness = np.nan_to_num(values[rows] if self._feature.direction == "lower" else -values[rows], nan=-np.inf)
         return int(rows[badness.argmax()])
 
-    def _fetch(self, score: FrameScore, readers: Sequence[Reader]) -> Scored | None:
-        if kept := next((kept for kept in self._kept if kept.score.frame == score.frame), None):
-            return kept
+    def _fetch(self, score: FrameScore, readers: Sequence[Reader]) -> tuple[DecodedFrame, DecodedFrame] | None:
+        if frames := next((kept.frames for kept in self._kept if kept.score.frame == score.frame), None):
+            return frames
         reference, distorted = readers[0].frame_again(score.ref_frame), readers[1].frame_again(score.frame)
-        return Scored(score, reference, distorted) if reference and distorted else None
+        return (reference, distorted) if reference and distorted else None
 
-    def _still(self, scored: Scored) -> Still:
+    def _still(self, score: FrameScore, readers: Sequence[Reader]) -> Still | None:
         from ..metrics.region import damage_map
 
-        sides = list(zip(self._plan.common, (scored.reference, scored.distorted), strict=True))
+        if (frames := self._fetch(score, readers)) is None:
+            return None
+        sides = list(zip(self._plan.common, frames, strict=True))
         x, y = (conformer.picture(decoded) for conformer, decoded in sides)
         reference, distorted = (rgb(conformer.recipe, decoded.frame) for conformer, decoded in sides)
-        return Still(scored.score, reference, distorted, damage_map(Pair(x, y)))
+        return Still(score, reference, distorted, damage_map(Pair(x, y)))

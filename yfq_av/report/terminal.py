@@ -11,7 +11,7 @@ from ..metrics.base import Feature, Metric
 from ..metrics.registry import select
 from ..notices import Notice, count, printable, timecode
 from ..pipeline.result import Result
-from .wording import digest, figure, origin, pairing, shortening, sound, stream, way
+from .wording import digest, estimated, figure, origin, pairing, sampled, shortening, sound, stream, way
 
 if TYPE_CHECKING:
     from ..workflows.batch.run import BatchResult
@@ -40,7 +40,10 @@ def _table(rows: Sequence[Sequence[object]], sides: str) -> list[str]:
 def headline(result: Result) -> list[str]:
     lead, values = result.lead, result[result.lead.key]
     lines = [f"{lead.key} {figure(result.pooled[lead.key]['mean'])} ({way(lead)})"]
-    if lead.direction != "none" and np.isfinite(values).any():
+    if estimate := result.estimate:
+        claim = f"{way(lead)}; the interval is 95 % sure. An estimate claims no minimum, coverage or integrity"
+        lines = [f"{estimate.key} {estimated(estimate)}, {sampled(estimate)}", claim]
+    elif lead.direction != "none" and np.isfinite(values).any():
         lower = lead.direction == "lower"
         k, tail = (
             int(np.nanargmax(values) if lower else np.nanargmin(values)),
@@ -150,9 +153,12 @@ def of_ladder(ladder: "Ladder") -> list[str]:
     axis, said, first = f"{ladder.feature.key}.{ladder.statistic}", remarks(ladder), ladder.rungs[0].result
     short = shortening(first.reference.path, [rung.path for rung in ladder.rungs])
     rungs = [rung for group in ladder.groups.values() for rung in group]
-    rows = [(r.group, r.size, f"{r.bitrate_kbps:.0f}", figure(r.quality), said[r.path], short(r.path)) for r in rungs]
+    qualities = {r.path: estimated(r.result.estimate) if r.result.estimate else figure(r.quality) for r in rungs}
+    rows = [(r.group, r.size, f"{r.bitrate_kbps:.0f}", qualities[r.path], said[r.path], short(r.path)) for r in rungs]
     table = _table([("group", "size", "kb/s", axis, "", "file"), *rows], "<>>><<")
     notes = [f"{axis}: {way(ladder.feature)}; a negative BD-rate is a saving", origin(first.model), *first.notes]
+    if first.estimate:
+        notes.append(f"estimated {sampled(first.estimate)} (--seed {first.estimate.seed}); intervals are 95 % sure")
     answers = map(short, [*findings(ladder), *_warnings(ladder.warnings)])
     return [*answers, "", *table, "", *filter(None, notes)]
 

@@ -9,7 +9,7 @@ from typing import Any
 from ..media.stream import StreamInfo
 from ..metrics.base import Feature
 from ..notices import count
-from ..pipeline.result import SCORE, Result
+from ..pipeline.result import SCORE, Estimate, Result
 
 
 def figure(value: float | None) -> str:
@@ -25,6 +25,18 @@ def figure(value: float | None) -> str:
         if size >= 0.01 or not size
         else f"{value:.3g}"
     )
+
+
+def estimated(estimate: Estimate) -> str:
+    """The mean and its margin, with as many decimals as the margin deserves."""
+    margin = max(estimate.high - estimate.mean, estimate.mean - estimate.low)
+    decimals = max(1, -math.floor(math.log10(margin / 3))) if margin else 1
+    return f"{estimate.mean:.{decimals}f} \u00b1 {margin:.{decimals}f}"
+
+
+def sampled(estimate: Estimate) -> str:
+    percent = 100 * estimate.frames / estimate.total_frames
+    return f"from {percent:.{0 if percent >= 2 else 1}f} % of the frames"
 
 
 def way(feature: Feature) -> str:
@@ -43,6 +55,11 @@ def stream(info: StreamInfo) -> str:
 
 def pairing(result: Result) -> str:
     found = result.alignment
+    if estimate := result.estimate:
+        drawn = f"{count(estimate.frames, 'frame')} scored, in {estimate.stretches} stretches"
+        return f"{drawn} (--seed {estimate.seed})" + (
+            f", offset {found.offset_frames:+}" if found.offset_frames else ""
+        )
     facts = [f"{count(len(result), 'frame')} scored", f"coverage {math.floor(found.coverage * 1000) / 10:g}%"]
     facts += [f"offset {found.offset_frames:+}"] if found.offset_frames else []
     tallies = {

@@ -7,19 +7,19 @@ from collections import deque
 from typing import NamedTuple
 
 from ...kernels.path import TICK
-from ...kernels.thumbnails import mismatch
 from ...options import Options
 from .decision import FLOOR, UNMATCHED, Decision, Noise, tolerable
 from .faraway import Elsewhere, FarSearch
+from .landing import Aim
 from .log import AlignmentLog
+from .neighbours import NEIGHBOURS, Neighbours
 from .opening import Opening, read_opening
 from .search import Finding, Search
+from .state import AlignerState
 from .timeline import Timeline
 from .track import Entry, Track
-from .window import Origin, Start
+from .window import Origin, Start, Window
 
-_NEIGHBOURS, _MOST_PASSED = 2, 32
-"""Each pair is held against so many frames ahead, and at most so many of those that the timestamps pass over."""
 _RIVAL_RATIO, _RIVAL_MARGIN = 1.02, 0.001
 """A neighbour that matches this much better raises a doubt."""
 _ASTRAY = 3.0
@@ -64,6 +64,15 @@ class _Leap(NamedTuple):
     missing: Entry
 
 
+class Ending(NamedTuple):
+    """Where a pairing has stopped: how many frames of each side came after, and the encode's time by then."""
+
+    reference_left: int
+    distorted_left: int
+    time: float
+    is_past_end: bool
+
+
 class Aligner:
     """Timestamps propose, and thumbnails verify. Only a doubt starts a `Search`, and only its failure a `FarSearch`.
 
@@ -73,12 +82,14 @@ class Aligner:
 
     def __init__(self, reference: Track, distorted: Track, options: Options) -> None:
         self._ref, self._dist, self._options = reference, distorted, options
-        self._searches = options.align == "auto" and options.offset is None
+        self.searches = options.align == "auto" and options.offset is None
         self.timeline = Timeline(reference, distorted, options.align)
-        self.log = AlignmentLog("offset" if options.align == "auto" and not self._searches else options.align)
+        self.log = AlignmentLog("offset" if options.align == "auto" and not self.searches else options.align)
         self._far = None if options.is_stated("max_offset") else FarSearch(reference, distorted)
         may_look_far = self._far is not None and self._far.is_possible
         self._search = Search(reference, distorted, self.timeline, options.max_offset, may_look_far)
+        self._neighbours = Neighbours(reference, distorted)
+        self._has_moved_on = False
         self._stop = options.start + (options.duration or math.inf) - _ROUNDING
         self._phase, self._noise, self._opening = Phase.OPENING, Noise(), Opening()
         self._queue: deque[Decision] = deque()
@@ -99,6 +110,51 @@ class Aligner:
         if self._leap and self._leap.to.reference > self._leap.missing.position:
             return max(self._leap.to.reference - _margin(self._ref), self._leap.missing.position)
         return max(self._options.offset or 0, 0) if self._last is None else self._last
+
+    def state(self) -> AlignerState | None:
+        """None unless the latest frame has moved on in the reference, and nothing after it is decided or in doubt."""
+        is_calm = self._phase is Phase.FOLLOWING and self._has_moved_on and not (self._queue or self._leap)
+        if not is_calm or self._last is None or self.decided < self._opening.padding:
+            return None
+        d, far = self.decided - 1, self._far
+        return AlignerState(
+            d,
+            self._last,
+            self.timeline.state(),
+            self._noise.state(),
+            searched_to=self._search.searched_to if self._search.searched_to > d else 0,
+            far_failures=far.failures if far else 0,
+            far_not_before=far.not_before if far and far.not_before > self._now else 0.0,
+            may_undo=self.timeline.may_undo,
+            logged_to=self.log.shown_to,
+        )
+
+    def restore(self, state: AlignerState) -> None:
+        """The tracks must then hold that pair, and a few reference frames before it."""
+        self.decided, self._last, self._now = state.distorted + 1, state.reference, state.clock.shown_since
+        self._phase, self._noise, self._opening = Phase.FOLLOWING, Noise(state.noise), Opening()
+        self._leap, self._has_moved_on, self._search.searched_to = None, True, state.searched_to
+        self.log.shown_to = state.logged_to
+        self._queue.clear()
+        self._neighbours.forget()
+        self.timeline.restore(state.clock)
+        if self._far:
+            self._far.failures, self._far.not_before = state.far_failures, state.far_not_before
+
+    def look(self, known: AlignerState, aim: Aim, rows: int) -> Window | None:
+        """After a seek to ``aim``, at its first ``rows`` frames. ``known`` is an earlier state, for its clock."""
+        if not (self._dist.has(aim.distorted) and self._ref.has(aim.expected)):
+            return None
+        self.restore(known)
+        origin = Origin(aim.distorted, aim.first, Start.EXPECTED, ahead=aim.expected - aim.first)
+        return Window(self._ref, self._dist, self.timeline, origin, rows, aim.last - aim.expected)
+
+    def land(self, aim: Aim, window: Window) -> None:
+        """Go on from the first pair of what `look` gave."""
+        r = window.all_decisions()[0].reference if self.searches else aim.expected
+        assert r is not None
+        self.timeline.land(aim.distorted, r, keeps_the_clock=abs(r - aim.expected) <= self.timeline.changes_rate)
+        self.decided, self._last, self._noise = aim.distorted + 1, r, Noise([window.noise])
 
     def next(self) -> Match | None:
         d = self.decided
@@ -129,7 +185,7 @@ class Aligner:
             return [UNMATCHED]
         if self._leap:
             return self._land(d, self._leap)
-        if not self._searches:
+        if not self.searches:
             return [self._as_told(d)]
         if self._last is None:
             return self._search_from(Origin(d, 0, Start.OPENING))
@@ -137,9 +193,9 @@ class Aligner:
         r = self._last if is_held else self.timeline.scheduled(d, self._last)
         if not self._ref.has(r) and not self._ref.has(self._last + 1):
             return [Decision(r)]
-        own, best = self._mismatches(d, r, self._last)
+        own, best = self._neighbours(d, r, self._last)
         has_a_rival = own > best * _RIVAL_RATIO + _RIVAL_MARGIN
-        if has_a_rival or own > tolerable(self._noise.usual):
+        if has_a_rival or not self._noise.tolerates(own):
             return self._search_from(Origin(d, self._last, Start.HELD if is_held else Start.MOVING, self._noise.usual))
         return [Decision(r, own, is_held)]
 
@@ -150,18 +206,10 @@ class Aligner:
             return UNMATCHED
         if not self._ref.has(r):
             return Decision(r)
-        own, best = self._mismatches(d, r, max((r if self._last is None else self._last) - _NEIGHBOURS, 0))
+        own, best = self._neighbours(d, r, max((r if self._last is None else self._last) - NEIGHBOURS, 0))
         if own + FLOOR > _ASTRAY * (best + FLOOR) and self._dist.time(d) >= self._options.start - _ROUNDING:
             self.log.astray += 1
         return Decision(r, own)
-
-    def _mismatches(self, d: int, r: int, first: int) -> tuple[float, float]:
-        """That of ``d`` with ``r``, and the least with any frame from ``first`` to a little after it."""
-        self._ref.has(r + _NEIGHBOURS)
-        first = max(first, min(r, self._ref.length) - _MOST_PASSED)
-        neighbours = self._ref.thumbnails(first, r + _NEIGHBOURS + 1)
-        costs = mismatch(self._dist.thumbnails(d, d + 1), neighbours)[0, 0].tolist()
-        return costs[r - first] if r - first < len(costs) else math.inf, min(costs)
 
     def _search_from(self, origin: Origin) -> list[Decision]:
         finding = self._search(origin)
@@ -226,6 +274,7 @@ class Aligner:
             else:
                 self._record_move(d, last, r, in_range)
         is_holding = decision.is_held and r == last and d >= self._opening.padding
+        self._has_moved_on = r != last
         self._phase, self._last = Phase.HOLDING if is_holding else Phase.FOLLOWING, r
         self._noise.add(decision.mismatch)
         if in_range:
@@ -234,7 +283,7 @@ class Aligner:
 
     def _is_foreign(self, decision: Decision) -> bool:
         noise = max(self._noise.usual, self._noise.latest)
-        return self._searches and decision.mismatch > tolerable(noise) + _FOREIGN_MARGIN
+        return self.searches and decision.mismatch > tolerable(noise) + _FOREIGN_MARGIN
 
     def _record_start(self, d: int, r: int, in_range: bool) -> None:
         ref, dist = self._ref, self._dist
@@ -270,16 +319,21 @@ class Aligner:
         self.timeline.omitted += self._last - start
         return self._last == start + _REPEATS_AT_ONCE
 
-    def close(self, reference_left: int, distorted_left: int) -> None:
-        """Account for the frames after the last pair, given how many were never read into the tracks."""
+    def ending(self, reference_length: int, distorted_length: int) -> Ending:
+        """Given the positions that each stream has in all."""
+        reference_left = reference_length - (self._last or 0) - 1
+        return Ending(reference_left, distorted_length - self.decided, self._now, self.past_end)
+
+    def close(self, ending: Ending) -> None:
+        """Account for the frames after the last pair."""
         ref, dist, log = self._ref, self._dist, self.log
         if self._last is None:
             return
-        seconds_asked_for = max(self._stop - self._now, 0)
-        if self.past_end:
-            log.after += int(min(dist.length - self.decided + distorted_left, seconds_asked_for / dist.interval))
+        seconds_asked_for = max(self._stop - ending.time, 0)
+        if ending.is_past_end:
+            log.after += int(min(ending.distorted_left, seconds_asked_for / dist.interval))
         else:
-            log.tail_missing = int(min(ref.length + reference_left - self._last - 1, seconds_asked_for / ref.interval))
+            log.tail_missing = int(min(ending.reference_left, seconds_asked_for / ref.interval))
         if log.tail_missing * ref.interval <= self.timeline.end_slack:
             log.tail_missing = 0
         if log.after * dist.interval <= self.timeline.end_slack:

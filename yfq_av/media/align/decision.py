@@ -5,7 +5,8 @@ A mismatch is the mean squared difference of two thumbnails, in 8-bit levels.
 
 import statistics
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterable
+from typing import NamedTuple
 
 FLOOR = 0.02
 """Added to every mismatch, so that ratios of next to nothing mean nothing."""
@@ -13,8 +14,7 @@ _TOLERATED_RATIO, _TOLERATED_MARGIN = 4.0, 0.3
 _REMEMBERED_FRAMES = 32
 
 
-@dataclass(frozen=True)
-class Decision:
+class Decision(NamedTuple):
     """``reference`` is a position in that track, or None for a frame that comes before or after the reference.
 
     ``is_held`` says that the picture has stopped there, though the clock has not.
@@ -36,8 +36,14 @@ def tolerable(noise: float) -> float:
 class Noise:
     """The mismatch that compression has left in the latest pairs."""
 
-    def __init__(self) -> None:
-        self._recent: deque[float] = deque(maxlen=_REMEMBERED_FRAMES)
+    def __init__(self, recent: Iterable[float] = ()) -> None:
+        self._recent = deque(recent, maxlen=_REMEMBERED_FRAMES)
+
+    def state(self) -> tuple[float, ...]:
+        return tuple(self._recent)
+
+    def tolerates(self, mismatch: float) -> bool:
+        return mismatch <= _TOLERATED_MARGIN or mismatch <= tolerable(self.usual)
 
     def add(self, mismatch: float) -> None:
         self._recent.append(mismatch)

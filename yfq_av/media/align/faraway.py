@@ -202,27 +202,27 @@ class FarSearch:
 
     def __init__(self, reference: Track, distorted: Track) -> None:
         self._ref, self._dist = reference, distorted
-        self._failures = 0
-        self._not_before = 0.0
+        self.failures = 0
+        self.not_before = 0.0
 
     @property
     def is_possible(self) -> bool:
-        return bool(self._ref.haystack or self._dist.haystack) and self._failures < _MOST_FAILURES
+        return bool(self._ref.haystack or self._dist.haystack) and self.failures < _MOST_FAILURES
 
     def __call__(self, d: int, r: int, to_beat: float) -> Elsewhere | None:
         """From these positions on. ``to_beat`` is the least mismatch that was found nearby."""
         ref, dist = self._ref, self._dist
-        if not self.is_possible or dist.time(d) < self._not_before:
+        if not self.is_possible or dist.time(d) < self.not_before:
             return None
         searches = [self._in_the_reference, self._in_the_encode]
         encode_has_more_left = dist.seconds_left(d) > ref.seconds_left(r)
         for search in searches[::-1] if encode_has_more_left else searches:
             if found := search(d, r, to_beat):
                 # Should the near search still not follow there, the same place must not be found over and over.
-                self._not_before = dist.time(d) + (found.distorted - d) * dist.interval + _SAME_OFFSET
+                self.not_before = dist.time(d) + (found.distorted - d) * dist.interval + _SAME_OFFSET
                 return found
-        self._failures += 1
-        self._not_before = dist.time(d) + _PROBE_SECONDS * 4 ** (self._failures - 1)
+        self.failures += 1
+        self.not_before = dist.time(d) + _PROBE_SECONDS * 4 ** (self.failures - 1)
         return None
 
     def _in_the_reference(self, d: int, r: int, to_beat: float) -> Elsewhere | None:

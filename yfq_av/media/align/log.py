@@ -1,5 +1,6 @@
 """Keeping count of a pairing, for the part of the clip that was asked for."""
 
+import math
 from dataclasses import replace
 
 from ...notices import Notice, count, timecode
@@ -24,16 +25,34 @@ class AlignmentLog:
         self.astray = 0
         """With no search: the frames that a neighbour of their reference frame would match far better."""
         self._repeats = self._shown = self._paired = self._unrelated = 0
-        self._lost = 0.0
+        self._lost: list[float] = []
         self._poor: list[float] = []
-        self._last: int | None = None
+        self.shown_to: int | None = None
+
+    def sequel(self) -> "AlignmentLog":
+        """An empty log of what comes next. Between two frames that both move on, no event is open."""
+        log = AlignmentLog(self.method)
+        log.shown_to = self.shown_to
+        return log
+
+    def extend(self, sequel: "AlignmentLog") -> None:
+        for name in ("before", "after", "astray", "_repeats", "_shown", "_paired", "_unrelated"):
+            setattr(self, name, getattr(self, name) + getattr(sequel, name))
+        self._events += sequel._events
+        self._lost += sequel._lost
+        self._poor += sequel._poor
+        self._open, self.shown_to = sequel._open, sequel.shown_to
+
+    @property
+    def has_poor_matches(self) -> bool:
+        return bool(self._poor)
 
     def event(self, kind: str, frames: int, distorted: Entry, reference: Entry, weight: float = 1.0) -> None:
         """``weight`` is the number of reference frames to one distorted frame."""
         if kind == "duplicated":
             self._repeats += 1
         elif kind == "dropped":
-            self._lost += frames * weight
+            self._lost.append(frames * weight)
         if kind in ("duplicated", "inserted") and self._open == (kind, distorted.position):
             run = self._events.pop()
             long = kind == "duplicated" and run.count + 1 >= _FROZEN
@@ -52,8 +71,8 @@ class AlignmentLog:
 
     def still_shown(self, reference: Entry) -> None:
         """The encode has come as far as this frame."""
-        self._shown += 1 if self._last is None else reference.position - self._last
-        self._last = reference.position
+        self._shown += 1 if self.shown_to is None else reference.position - self.shown_to
+        self.shown_to = reference.position
 
     def paired(self, distorted: Entry, reference: Entry, cost: float) -> None:
         self._paired += 1
@@ -78,7 +97,7 @@ class AlignmentLog:
             frozen=totals["frozen"],
             unmatched=self.before + totals["inserted"] + self.after,
             missing=self.head_missing + self.tail_missing,
-            coverage=max(self._shown - self._lost, 0) / span if span else 0.0,
+            coverage=max(self._shown - math.fsum(self._lost), 0) / span if span else 0.0,
             events=tuple(self._events),
         )
 

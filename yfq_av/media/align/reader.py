@@ -1,8 +1,13 @@
 """A source joined to a track: decoded on its own thread, with a way back to the frames that were passed over."""
 
 import contextlib
-from collections.abc import Generator
-from functools import partial
+import itertools
+from collections.abc import Generator, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..conform.interlace import LEAD_IN, deinterlace
 from ..conform.plan import Plan
@@ -12,35 +17,68 @@ from ..reading.source import Source
 from ..stream import DecodedFrame
 from .archives import Replay, Spill
 from .faraway import Haystack
-from .thumbnail import thumbnail
-from .track import Feed, Track
+from .thumbnail import thumbnail, thumbnails
+from .track import Track
 
-_ROOM = 48 << 20
+_ROOM, _LEAST_ROOM, _MOST_ROOM = 48 << 20, 14, 56
+"""The whole frames that a track holds: in bytes, and within these numbers."""
+_BATCH_PIXELS, _LARGEST_BATCH = 3_000_000, 32
 _DECODED_TAIL = 64
 _DECODED_AGAIN = 1500
 
 
-class Reader:
-    """``side`` is 0 for the reference and 1 for the distorted stream. ``ahead`` frames are decoded in advance."""
+def batch_size(plan: Plan) -> int:
+    """How many frames are handled in each call and each hand-over between threads."""
+    pixels = max(plan.size[0] * plan.size[1], *(side.first.width * side.first.height for side in plan.headers))
+    return min(max(_BATCH_PIXELS // pixels, 1), _LARGEST_BATCH)
 
-    def __init__(self, source: Source, plan: Plan, side: int, ahead: int) -> None:
+
+class Reader:
+    """``side`` is 0 for the reference and 1 for the distorted stream.
+
+    Frames are read ``batch`` at a time, and ``ahead`` batches are decoded in advance.
+    """
+
+    def __init__(self, source: Source, plan: Plan, side: int, batch: int, ahead: int) -> None:
         self.source, self._how = source, plan.registration.deinterlacing[side]
+        self._batch, self._ahead = batch, ahead
         facts = source.header()
+        self._see_all = partial(thumbnails, plan.common[side], plan.tone_mapped)
         see = partial(thumbnail, plan.common[side], plan.tone_mapped)
-        feed: Feed = ((decoded, see(decoded)) for decoded in deinterlace(source.frames(), self._how))
-        self._feed = Prefetch(feed, ahead)
+        self._feed = self._start(deinterlace(source.frames(), self._how))
         self._archive = (
             Spill() if source.location.is_pipe else Replay(facts.name, self._again, see, source.access.can_seek)
         )
-        self._fields = 2 if self._how and self._how.fields == "both" else 1
-        room = min(max(_ROOM // byte_size(facts.first), 14), 40)
-        self.track = Track(facts, self._feed, self._archive, room, self._fields)
+        self.fields = 2 if self._how and self._how.fields == "both" else 1
+        room = min(max(_ROOM // byte_size(facts.first), _LEAST_ROOM), _MOST_ROOM) + batch - 1
+        self.track = Track(facts, self._feed, self._archive, room, self.fields)
         if not source.location.is_pipe:
-            self.track.haystack = Haystack(source.access, see, self._fields)
+            self.track.haystack = Haystack(source.access, see, self.fields)
             self.track.hurry = None if self._how else source.hurry
 
+    def _start(self, frames: Iterator[DecodedFrame]) -> Prefetch[tuple[Sequence[DecodedFrame], NDArray[Any]]]:
+        batches = iter(lambda: list(itertools.islice(frames, self._batch)), [])
+        return Prefetch(((batch, self._see_all(batch)) for batch in batches), self._ahead)
+
+    @cached_property
+    def times(self) -> NDArray[Any] | None:
+        """Of every position, by the index. None for a stream that has none, and so cannot `seek`."""
+        if (index := self.source.access.index) is None:
+            return None
+        times: NDArray[Any] = (index.times[:, None] + np.arange(self.fields) * self.track.interval).ravel()
+        return times
+
+    def seek(self, position: int) -> None:
+        """Start the track afresh, at this position or just before it."""
+        self._feed.stop()
+        self._archive.close()
+        number = max(position, 0) // self.fields
+        frames = deinterlace(self.source.frames_from(max(number - (LEAD_IN if self._how else 0), 0)), self._how)
+        self._feed = self._start(itertools.dropwhile(lambda decoded: decoded.number < number, frames))
+        self.track.restart(self._feed, number * self.fields)
+
     def _again(self, seconds: float) -> Generator[DecodedFrame, None, None]:
-        lead_in = LEAD_IN * self.track.interval * self._fields if self._how else 0.0
+        lead_in = LEAD_IN * self.track.interval * self.fields if self._how else 0.0
         yield from deinterlace(self.source.access.frames_at(seconds - lead_in), self._how)
 
     def frame_again(self, number: int) -> DecodedFrame | None:
@@ -52,7 +90,7 @@ class Reader:
             return next((decoded for decoded in deinterlace(frames, self._how) if decoded.number >= number), None)
 
     def finish(self, to_the_end: bool) -> int:
-        """Learn the stream's length, and return how many of its frames the track never read.
+        """Learn the stream's length, and return it in positions: with no ``to_the_end``, as far as it was read.
 
         A long remainder is counted without decoding it. A pipe may never end, and is left alone.
         """
@@ -62,8 +100,8 @@ class Reader:
             self.source.skim()
             for _ in self._feed:
                 pass
-            return max(self.source.info().frames * self._fields - track.length, 0)
-        return 0
+            return max(self.source.info().frames * self.fields, track.length)
+        return track.length
 
     def close(self) -> None:
         self._archive.close()

@@ -35,7 +35,7 @@ class Search:
     ) -> None:
         self._ref, self._dist, self._timeline, self._seconds = reference, distorted, timeline, seconds
         self._stops_where_lost = stops_where_lost
-        self._searched_to = 0
+        self.searched_to = 0
         """The widest window has lately looked at the frames before this one, and would find nothing new."""
 
     def __call__(self, origin: Origin) -> Finding:
@@ -45,7 +45,7 @@ class Search:
             window = self._window(origin, narrow_rows, min(narrow_reach, reach))
             if origin.start is not Start.ANYWHERE and window.is_settled():
                 return Finding(window.decisions(), window.noise)
-        is_futile = window.top < self._searched_to and not origin.start.is_afresh
+        is_futile = window.top < self.searched_to and not origin.start.is_afresh
         if is_futile and window.lost_from() is None:
             return Finding(window.decisions(), window.noise)
         return self._widest(origin, rows + narrow_rows, reach)
@@ -56,7 +56,7 @@ class Search:
     def _widest(self, origin: Origin, rows: int, reach: int) -> Finding:
         window = self._window(origin, rows, reach)
         decisions, lost_from = window.decisions(), window.lost_from()
-        self._searched_to = origin.distorted + rows // 2
+        self.searched_to = origin.distorted + rows // 2
         if self._stops_where_lost and lost_from is not None and lost_from > origin.distorted:
             return Finding(decisions[: lost_from - origin.distorted], window.noise)
         is_unconfirmed = origin.start is Start.OPENING and not window.is_confirmed()

@@ -1,36 +1,67 @@
 """What alignment sees of a frame: 64x36 upright luma on the reference's 8-bit scale."""
 
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.thumbnails import area_means
+from ...kernels.layout import Plane, plane_of
+from ...kernels.thumbnails import area_means_of
 from ..conform.recipe import Change, Conformer
 from ..pixels import describe
 from ..stream import DecodedFrame
 
 _ROWS, _COLUMNS = 36, 64
 CELLS = _ROWS * _COLUMNS
-_LEVELS = {Change("full", "limited"): (219 / 255, 16.0), Change("limited", "full"): (255 / 219, -16 * 255 / 219)}
+_LEVELS: dict[Change | None, tuple[float, float]] = {
+    Change("full", "limited"): (219 / 255, 16.0),
+    Change("limited", "full"): (255 / 219, -16 * 255 / 219),
+}
+
+
+def thumbnails(conformer: Conformer, ranked: bool, frames: Sequence[DecodedFrame]) -> NDArray[Any]:
+    """Rows for `mismatch`. ``ranked`` keeps only the order of levels, which a tone map keeps too."""
+    lumas = [conformer.picture(decoded).luma or conformer.stored_luma(decoded.frame) for decoded in frames]
+    rows, done = np.empty((len(frames), CELLS + 1), np.float32), 0
+    # A stream may change its size or format midway.
+    for _, run in itertools.groupby(zip(frames, lumas, strict=True), _form):
+        samples = _cells(conformer, *zip(*run, strict=True)).reshape(-1, CELLS)
+        if ranked:
+            samples = np.array([_ranks(row) for row in samples])
+        own, means = rows[done : done + len(samples)], samples.sum(axis=1, keepdims=True) / CELLS
+        np.subtract(samples, means, out=own[:, :-1])
+        own[:, -1:] = means
+        done += len(samples)
+    return rows
 
 
 def thumbnail(conformer: Conformer, ranked: bool, decoded: DecodedFrame) -> NDArray[Any]:
-    """A row for `mismatch`. ``ranked`` keeps only the order of levels, which a tone map keeps too."""
-    recipe = conformer.recipe
-    turn, luma = recipe.framing.orientation, conformer.stored_luma(decoded.frame)
-    if luma is None:
-        cells = area_means(conformer.picture(decoded).planes[0], _ROWS, _COLUMNS) * 2.0 ** (8 - recipe.colour.depth)
-    else:
-        cells = turn.apply(area_means(luma, *((_COLUMNS, _ROWS) if turn.transpose else (_ROWS, _COLUMNS))))
-        gain, lift = _LEVELS.get(recipe.range or Change("", ""), (1.0, 0.0))
-        cells = cells * (gain * 2.0 ** (8 - describe(decoded.frame.format.name).depth)) + lift
-    samples = cells.ravel()
-    if ranked:
-        # Near-equal levels share a rank, so that noise does not reorder bars and flat skies.
-        order = np.sort(samples)
-        samples = (np.searchsorted(order, samples - 1) + np.searchsorted(order, samples + 1)) * (50 / len(order))
-    row = np.empty(len(samples) + 1, np.float32)
-    row[-1] = samples.sum() / len(samples)
-    row[:-1] = samples - row[-1]
+    row: NDArray[Any] = thumbnails(conformer, ranked, [decoded])[0]
     return row
+
+
+def _form(entry: tuple[DecodedFrame, Plane | None]) -> object:
+    decoded, luma = entry
+    return luma and (luma.height, luma.width, decoded.frame.format.name)
+
+
+def _cells(conformer: Conformer, frames: Sequence[DecodedFrame], lumas: Sequence[Any]) -> NDArray[Any]:
+    recipe, turn = conformer.recipe, conformer.recipe.framing.orientation
+    if lumas[0] is None:
+        converted = [plane_of(conformer.picture(decoded).planes[0]) for decoded in frames]
+        return area_means_of(converted, _ROWS, _COLUMNS, 2.0 ** (8 - recipe.colour.depth))
+    gain, lift = _LEVELS.get(recipe.range, (1.0, 0.0))
+    gain *= 2.0 ** (8 - describe(frames[0].frame.format.name).depth)
+    rows, columns = (_COLUMNS, _ROWS) if turn.transpose else (_ROWS, _COLUMNS)
+    cells: NDArray[Any] = turn.apply(area_means_of(lumas, rows, columns, gain))
+    if lift:
+        cells += lift
+    return cells
+
+
+def _ranks(samples: NDArray[Any]) -> NDArray[Any]:
+    """Near-equal levels share a rank, so that noise does not reorder bars and flat skies."""
+    order = np.sort(samples)
+    return (np.searchsorted(order, samples - 1) + np.searchsorted(order, samples + 1)) * (50 / len(order))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...kernels.path import TICK
 from ...notices import count
+from .state import Clock
 from .track import Track
 
 # Shares by which two rates may differ.
@@ -71,6 +72,25 @@ class Timeline:
             return not self._is_timed or (has_same_frames and has_another_rate)
         return self._method == "index" or (not self._is_timed and has_another_rate)
 
+    def state(self) -> Clock:
+        counts = self.omitted, self._converted, min(self._single_steps, _RETIMED)
+        return Clock(self.by_index, *counts, tuple(self._steps), self._origin, self._slip, self._shown_since)
+
+    def restore(self, clock: Clock) -> None:
+        self.by_index, self.omitted, self._converted = clock.by_index, clock.omitted, clock.converted
+        self._single_steps, self._steps = clock.single_steps, deque(clock.steps, maxlen=_REMEMBERED_STEPS)
+        self._origin, self._slip, self._shown_since = clock.origin, clock.slip, clock.shown_since
+
+    @property
+    def may_undo(self) -> int:
+        """See `_undoes_a_guess`. Beyond this, one count of converted frames is as good as another."""
+        may_be_retimed = self._method == "auto" and _SAME_RATE <= self._rate_difference < _NEARLY_SAME_RATE
+        return _RETIMED + 1 if may_be_retimed else 0
+
+    @property
+    def changes_rate(self) -> bool:
+        return not self.by_index and self._rate_difference >= _SAME_RATE
+
     @property
     def interval(self) -> float:
         """Between distorted frames, lately."""
@@ -78,7 +98,7 @@ class Timeline:
 
     @property
     def on_time(self) -> bool:
-        return abs(self._slip) < _SLACK * max(self.interval, self._ref.interval)
+        return abs(self._slip) < _SLACK * self._ref.interval or abs(self._slip) < _SLACK * self.interval
 
     @property
     def end_slack(self) -> float:
@@ -92,6 +112,13 @@ class Timeline:
     def begin(self, d: int, r: int) -> None:
         self._shown_since = self._dist.time(d)
         self._origin = self._shown_since - self._ref.time(r)
+
+    def land(self, d: int, r: int, keeps_the_clock: bool) -> None:
+        """After a seek."""
+        if not keeps_the_clock:
+            self.begin(d, r)
+        self._shown_since = self._dist.time(d)
+        self._slip = self._slip_at(self._shown_since, r)
 
     def resume(self, d: int, r: int) -> None:
         """Frames that were not the reference's have moved the clock."""
@@ -117,9 +144,9 @@ class Timeline:
 
     def _slip_at(self, time: float, r: int) -> float:
         """How late (or, if negative, early) it is to show ``r``."""
-        late = time - self._origin - self._ref.time(r)
-        spare = self._ref.time(r + 1) - self._ref.time(r) - self._steps[-1]
-        return late if late < 0 else max(late - max(spare, 0), 0)
+        due = self._ref.time(r)
+        late, spare = time - self._origin - due, self._ref.time(r + 1) - due - self._steps[-1]
+        return late if late < 0 or spare <= 0 else max(late - spare, 0)
 
     def move(self, d: int, last: int, r: int) -> Slip | None:
         """Go on from ``last`` to ``r``. Returns the event, if a rate does not explain it."""
@@ -206,8 +233,7 @@ class Timeline:
 
     def _undoes_a_guess(self, change: int) -> bool:
         """A still scene hid that 24 frames a second are played as 25, and now the pictures show it."""
-        may_be_retimed = self._method == "auto" and _SAME_RATE <= self._rate_difference < _NEARLY_SAME_RATE
-        return may_be_retimed and change == -self._converted and abs(change) <= _RETIMED
+        return change == -self._converted and abs(change) < self.may_undo
 
     def conversions(self) -> list[str]:
         """The line that reports a change of frame rate or of speed."""

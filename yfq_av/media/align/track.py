@@ -1,8 +1,7 @@
 """A stream as alignment reads it: thumbnails as far ahead as a search needs, and only a few whole frames."""
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
@@ -15,16 +14,17 @@ from .thumbnail import CELLS
 if TYPE_CHECKING:
     from .faraway import Haystack
 
-_KEPT_BEHIND = 8
+KEPT_BEHIND = 8
+"""Thumbnails before the frames that are needed."""
 _WORTH_HURRYING = 200
 _SAME_PICTURE, _CODING_NOISE = 0.5, 8.0
 """Levels. A repeat may differ in a cell by the first, and by what a cell's mean leaves of the second in each pixel."""
 
-Feed: TypeAlias = Iterator[tuple[DecodedFrame, NDArray[Any]]]
-"""Frames with their thumbnails. It may raise BlockingIOError, and be asked again later."""
+Feed: TypeAlias = Iterator[tuple[Sequence[DecodedFrame], NDArray[Any]]]
+"""A few frames at a time, with their thumbnails. It may raise BlockingIOError, and be asked again later."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Entry:
     """``position`` counts the frames of the feed. It is not ``number`` where frames are split into fields."""
 
@@ -61,13 +61,17 @@ class Track:
         """Set where the feed can leave frames out. It is given the first position that is wanted."""
         cell_side = math.sqrt(side.first.width * side.first.height / CELLS)
         self._same_picture = _SAME_PICTURE + _CODING_NOISE / cell_side
-        self.length = 0
-        """How many entries have been read."""
+        self._archive, self._room = archive, room
+        self.restart(feed, 0)
+
+    def restart(self, feed: Feed, position: int) -> None:
+        """Go on with a feed that begins at this position."""
+        self.length = position
+        """The position after the last entry that has been read."""
         self.ended = False
-        self._feed, self._archive, self._room = feed, archive, room
-        self._entries: deque[Entry] = deque()
-        self._first = self._held = self._needed = 0
-        self._end = 0.0
+        self._feed, self._entries = feed, list[Entry]()
+        self._first = self._needed = position
+        self._held, self._end = 0, 0.0
 
     def has(self, position: int) -> bool:
         while position >= self.length and not self.ended:
@@ -76,25 +80,25 @@ class Track:
 
     def _read(self) -> None:
         try:
-            decoded, thumbnail = next(self._feed)
+            frames, thumbnails = next(self._feed)
         except StopIteration:
             self.ended = True
             return
-        self._end = decoded.time + max(
-            self.interval, (decoded.frame.duration or 0) * float(decoded.frame.time_base or 0)
-        )
-        if decoded.number > self.length:  # The feed was hurried.
-            self._entries.clear()
-            self._first = self.length = decoded.number
-        entry = Entry(self.length, decoded.number, decoded.time, decoded.pts, thumbnail, None)
-        if self.length >= self._needed:
-            if self._archive is None or self._held < self._room:
-                entry.decoded = decoded
-                self._held += 1
-            else:
-                self._archive.put(self.length, decoded)
-        self._entries.append(entry)
-        self.length += 1
+        for decoded, thumbnail in zip(frames, thumbnails, strict=True):
+            if decoded.number > self.length:  # The feed was hurried.
+                self._entries.clear()
+                self._first = self.length = decoded.number
+            entry = Entry(self.length, decoded.number, decoded.time, decoded.pts, thumbnail, None)
+            if self.length >= self._needed:
+                if self._archive is None or self._held < self._room:
+                    entry.decoded = decoded
+                    self._held += 1
+                else:
+                    self._archive.put(self.length, decoded)
+            self._entries.append(entry)
+            self.length += 1
+        last = frames[-1]
+        self._end = last.time + max(self.interval, (last.frame.duration or 0) * float(last.frame.time_base or 0))
         self._forget()
 
     def __getitem__(self, position: int) -> Entry:
@@ -103,8 +107,9 @@ class Track:
 
     def time(self, position: int) -> float:
         """When a frame starts. Beyond the last, the stream is imagined to go on at its own rate."""
-        if self.has(position):
-            return self[position].time
+        if position < self.length or self.has(position):
+            assert position >= self._first
+            return self._entries[position - self._first].time
         return self._end + (position - self.length) * self.interval
 
     def seconds_left(self, position: int) -> float:
@@ -121,7 +126,8 @@ class Track:
     def thumbnails(self, start: int, stop: int) -> NDArray[Any]:
         """Of as many of these frames as there are."""
         self.has(stop - 1)
-        return np.array([self[position].thumbnail for position in range(start, min(stop, self.length))])
+        assert start >= self._first
+        return np.array([entry.thumbnail for entry in self._entries[start - self._first : stop - self._first]])
 
     def frame(self, position: int) -> DecodedFrame:
         entry = self[position]
@@ -133,15 +139,16 @@ class Track:
 
     def release(self, position: int) -> None:
         """Let go of the frames before this one. The last few thumbnails stay, for comparison."""
-        for old in range(max(self._needed, self._first), min(position, self.length)):
-            self._held -= self[old].decoded is not None
-            self[old].decoded = None
-        if self.hurry and position > self._needed and position - self.length > _WORTH_HURRYING:
-            self.hurry(position - _KEPT_BEHIND)
-        self._needed = max(self._needed, position)
-        self._forget()
+        if position <= self._needed:
+            return
+        for entry in self._entries[max(self._needed - self._first, 0) : position - self._first]:
+            self._held -= entry.decoded is not None
+            entry.decoded = None
+        if position - self.length > _WORTH_HURRYING and self.hurry:
+            self.hurry(position - KEPT_BEHIND)
+        self._needed = position
 
     def _forget(self) -> None:
-        while self._first < min(self._needed, self.length) - _KEPT_BEHIND:
-            self._entries.popleft()
-            self._first += 1
+        if (old := min(self._needed, self.length) - KEPT_BEHIND - self._first) > 0:
+            del self._entries[:old]
+            self._first += old

@@ -27,6 +27,7 @@ _ON_TIME_MOVE = 0.2
 """What it costs to follow the timestamps in a clip that has so far been frame for frame, but is still on time."""
 _LATE_START = 0.99 * EVENT
 """A little less than a drop, which explains a late start as well where the first frames are alike."""
+_UNMISTAKABLE = 2 * EVENT
 _LEAST_LOST = 8
 _MOST_COLUMNS = 2000
 """An encode that leaves out repeats may pass over minutes of the reference in a few frames."""
@@ -38,22 +39,28 @@ class Start(enum.Enum):
     OPENING = enum.auto()
     """Both clips begin here, unless the pictures say otherwise."""
     ANYWHERE = enum.auto()
+    EXPECTED = enum.auto()
+    """After a seek: where the timestamps put it, unless the pictures say otherwise."""
     MOVING = enum.auto()
     HELD = enum.auto()
 
     @property
     def is_afresh(self) -> bool:
-        return self in (Start.OPENING, Start.ANYWHERE)
+        return self in (Start.OPENING, Start.ANYWHERE, Start.EXPECTED)
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The first frame to decide, the first reference frame that it can show, and the noise so far."""
+    """The first frame to decide, the first reference frame that it can show, and the noise so far.
+
+    The timestamps put it ``ahead`` frames after that one.
+    """
 
     distorted: int
     reference: int
     start: Start
     noise: float = 0.0
+    ahead: int = 0
 
 
 class Window:
@@ -64,7 +71,7 @@ class Window:
         self._decided_rows = 0 if origin.start.is_afresh else 1
         self.top = top = origin.distorted - self._decided_rows
         first, self._behind = origin.reference, min(origin.reference, _ASIDE)
-        schedule = _schedule(ref, dist, timeline, top, first, rows)
+        schedule = _schedule(ref, dist, timeline, top, first + origin.ahead, rows)
         self._schedule = np.array(schedule) - first
         self._has_more_rows = dist.has(top + len(schedule))
         distorted = dist.thumbnails(top, top + len(schedule))
@@ -106,6 +113,10 @@ class Window:
             held[0] = 0
         elif start is Start.ANYWHERE:
             moving[:], held[:] = 0, EVENT
+        elif start is Start.EXPECTED:
+            moving[:], held[:] = _LATE_START, EVENT
+            leeway = int(self._timeline.changes_rate)  # Rate converters differ in how they round.
+            moving[max(self._origin.ahead - leeway, 0) : self._origin.ahead + leeway + 1] = 0
         else:
             moving[: self._reach + 1] = _LATE_START
             within_the_first_tick = np.searchsorted(self._times, self._timeline.interval - 2 * TICK)
@@ -130,6 +141,17 @@ class Window:
         later = slice(len(self._path) // 2, None)
         aside = np.minimum(*(self._along(self._wide, self._behind + shift) for shift in (-_ASIDE, _ASIDE)))
         return bool(np.median((aside / self._along(self._costs))[later]) > _CLEARLY_WORSE)
+
+    def is_unmistakable(self) -> bool:
+        """It `is_confirmed`, and the whole path could not lie even one frame earlier or later."""
+        evidence = self._evidence
+        costs = [(self._along(evidence.against, k) + self._along(evidence.stepping, k)).sum() for k in (-1, 0, 1)]
+        is_sharp = min(costs[0], costs[2]) - costs[1] > _UNMISTAKABLE
+        return is_sharp and not self._held.any() and self.noise < WORST_NOISE and self.is_confirmed()
+
+    def furthest_off_schedule(self) -> float:
+        """In frames. A picture that has stopped is as far off as can be."""
+        return np.inf if self._held.any() else int(np.abs(self._path - self._schedule).max())
 
     def is_settled(self) -> bool:
         """Whether a larger window could change nothing."""
@@ -158,9 +180,16 @@ class Window:
             length = max(length // 2, jumps[0] + 1 if len(jumps) else 0)
         if self._origin.start.is_afresh:  # Whatever comes before the reference's first frame is decided at once.
             length = max(length, int(np.count_nonzero(self._path == 0)) + 1)
-        rows = slice(self._decided_rows, max(length, 2))
+        return self.all_decisions()[self._decided_rows : max(length, 2)]
+
+    def scheduled_decisions(self) -> list[Decision]:
+        """By the timestamps alone."""
+        columns = np.minimum(self._schedule, self._costs.shape[1] - 1).tolist()
+        return [Decision(self._origin.reference + k, self._costs[row, k] - FLOOR) for row, k in enumerate(columns)]
+
+    def all_decisions(self) -> list[Decision]:
         columns = self._path + self._origin.reference, self._along(self._costs) - FLOOR, self._held
-        return [Decision(*row) for row in zip(*(column[rows].tolist() for column in columns), strict=True)]
+        return [Decision(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
 def _schedule(ref: Track, dist: Track, timeline: Timeline, top: int, first: int, rows: int) -> list[int]:

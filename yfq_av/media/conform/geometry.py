@@ -75,7 +75,9 @@ class Orientation(NamedTuple):
         return [(name, {}) for name, wanted in (("hflip", self.flip_x), ("vflip", self.flip_y)) if wanted]
 
     def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
-        return (plane.T if self.transpose else plane)[:: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
+        """To the last two axes."""
+        turned = plane.swapaxes(-1, -2) if self.transpose else plane
+        return turned[..., :: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
 
 
 @dataclass(frozen=True)

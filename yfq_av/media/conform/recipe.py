@@ -1,18 +1,21 @@
 """One side's conversion, as a value and as the filters that carry it out."""
 
+import functools
 import threading
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import av
-from numpy.typing import NDArray
+import numpy as np
 
 from ...errors import InputError
+from ...kernels import enlarge
+from ...kernels.layout import WIDE, Plane, plane_of
 from ...picture import Colour, Picture, Planes
 from ..filters import Chain, Step, signature
 from ..pixels import colour_of, describe, planar_name, planes_of
 from ..stream import DecodedFrame
-from .geometry import Framing
+from .geometry import Framing, Rect
 
 _SPACES = {"bt601": "smpte170m", "bt709": "bt709", "bt2020": "bt2020ncl"}
 
@@ -26,7 +29,8 @@ class Change(NamedTuple):
 class Recipe:
     """``colour`` is what comes out. ``layout`` is the chroma layout, or None when only luma is wanted.
 
-    ``range`` and ``matrix`` are None where code values must stay as they are.
+    ``range`` and ``matrix`` are None where code values must stay as they are. With ``may_enlarge``, the default
+    metric's pass enlarges luma by itself.
     """
 
     framing: Framing
@@ -36,6 +40,12 @@ class Recipe:
     layout: str | None = None
     range: Change | None = None
     matrix: Change | None = None
+    may_enlarge: bool = False
+
+    def keeps_luma(self, frame: av.VideoFrame) -> bool:
+        """Whether its samples can be read in place, and keep their values."""
+        pixels = describe(frame.format.name)
+        return pixels.luma_in_place and pixels.depth == self.colour.depth and not (self.range or self.matrix)
 
     def _matrix_steps(self, frame: av.VideoFrame) -> list[Step]:
         """From one YUV matrix straight to another, where FFmpeg can. swscale goes by way of RGB, and loses a point."""
@@ -63,7 +73,7 @@ class Recipe:
         if crop[:2] != (frame.width, frame.height):
             steps.append(crop.step())
         pixels = describe(frame.format.name)
-        same_values = pixels.luma_in_place and pixels.depth == self.colour.depth and not (self.range or self.matrix)
+        same_values = self.keeps_luma(frame)
         same_layout = self.layout is None or (pixels.planar and pixels.layout == self.layout)
         if same_values and same_layout and crop[:2] == size and not any(turn):
             return steps
@@ -98,6 +108,15 @@ def plain_recipe(framing: Framing, frame: av.VideoFrame) -> Recipe:
     return Recipe(framing, framing.size, "bicubic", Colour(colour.depth, colour.range), range=levels)
 
 
+class _Reading(NamedTuple):
+    """How the luma of frames of one `signature` is read. ``dtype`` is None where it cannot be read in place."""
+
+    crop: Rect
+    dtype: np.dtype[Any] | None
+    is_usable: bool = False
+    enlarged_to: tuple[int, int] | None = None
+
+
 class Conformer:
     """Applies a recipe on any thread, and follows a stream that changes size or format."""
 
@@ -106,6 +125,7 @@ class Conformer:
         self._key = repr(recipe)  # A string remembers its hash.
         self._first_range = colour_of(first).range
         self._local = threading.local()
+        self._readings: dict[object, _Reading] = {}
 
     def planes(self, frame: av.VideoFrame) -> Planes:
         local, key = self._local, signature(frame)
@@ -125,14 +145,45 @@ class Conformer:
             return replace(self.recipe, range=None if tag == target else Change(tag, target))
         return self.recipe
 
+    def _reading(self, frame: av.VideoFrame) -> _Reading:
+        if (known := self._readings.get(key := signature(frame))) is not None:
+            return known
+        recipe, pixels = self._recipe_for(frame), describe(frame.format.name)
+        crop = recipe.framing.crop_for(frame)
+        reading = _Reading(
+            crop, np.dtype(np.uint8 if pixels.depth == 8 else np.uint16) if pixels.luma_in_place else None
+        )
+        if recipe.keeps_luma(frame) and not any(recipe.framing.orientation):
+            is_smaller = all(enlarge.LEAST_SIZE <= own <= size for own, size in zip(crop, recipe.size, strict=False))
+            if crop[:2] == recipe.size:
+                reading = reading._replace(is_usable=True)
+            elif is_smaller and recipe.may_enlarge:
+                reading = reading._replace(is_usable=True, enlarged_to=recipe.size)
+        self._readings[key] = reading
+        return reading
+
     def picture(self, decoded: DecodedFrame) -> Picture:
         """Converted when first read, and shared by all who have the same recipe."""
-        frame = decoded.frame  # Not `decoded`: that would be a cycle, and keep every frame until the next collection.
-        return decoded.derived(self._key, lambda: Picture(lambda: self.planes(frame), self.recipe.colour))
+        picture: Picture | None = decoded.kept(self._key)
+        if picture is None:
+            frame = decoded.frame  # Not `decoded`: that would be a cycle, and keep every frame until a collection.
+            reading = self._reading(frame)
+            luma = _luma(frame, reading) if reading.is_usable else None
+            picture = Picture(functools.partial(self.planes, frame), self.recipe.colour, luma, reading.enlarged_to)
+            decoded.keep(self._key, picture)
+        return picture
 
-    def stored_luma(self, frame: av.VideoFrame) -> NDArray[Any] | None:
+    def stored_luma(self, frame: av.VideoFrame) -> Plane | None:
         """The cropped luma, neither scaled nor turned, if it can be read in place."""
-        if not describe(frame.format.name).luma_in_place:
-            return None
-        crop = self.recipe.framing.crop_for(frame)
-        return planes_of(frame, 1)[0][crop.y : crop.y + crop.height, crop.x : crop.x + crop.width]
+        return _luma(frame, self._reading(frame))
+
+
+def _luma(frame: av.VideoFrame, reading: _Reading) -> Plane | None:
+    (width, height, x, y), dtype = reading.crop, reading.dtype
+    if dtype is None:
+        return None
+    plane = frame.planes[0]
+    pitch, size = plane.line_size, dtype.itemsize
+    if pitch > 0 and pitch % size == 0 and width >= WIDE:
+        return Plane(plane.buffer_ptr + y * pitch + x * size, pitch // size, height, width, dtype, frame)
+    return plane_of(planes_of(frame, 1)[0][y : y + height, x : x + width])

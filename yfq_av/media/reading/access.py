@@ -1,17 +1,18 @@
 """Reading a stream from any frame, beside its one full pass."""
 
 import contextlib
-import functools
 import itertools
+import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import av
 
 from ..filters import fraction
 from ..stream import DecodedFrame
-from .decoder import Decoder
+from .decoder import Decoder, Packets
 from .index import FrameIndex
+from .timestamps import Timestamps
 
 Frames: TypeAlias = Generator[DecodedFrame, None, None]
 
@@ -37,9 +38,20 @@ class RandomAccess:
         self._unit = float(fraction(decoder.stream.time_base) or 0)
         self.can_seek = decoder.can_seek and None not in self._head and len(set(self._head)) == len(head)
         self.is_cheap_to_scan = (decoder.container.size or 0) <= _CHEAP_SCAN and decoder.codec != "rawvideo"
+        self._scanning, self._scanned = threading.Lock(), list[FrameIndex | None]()
 
-    @functools.cached_property
+    @property
     def index(self) -> FrameIndex | None:
+        with self._scanning:
+            if not self._scanned:
+                self._scanned.append(self._scan())
+        return self._scanned[0]
+
+    def adopt(self, index: FrameIndex | None) -> None:
+        """Take the index that was scanned for another opening of the same stream."""
+        self._scanned = [index]
+
+    def _scan(self) -> FrameIndex | None:
         if not self.can_seek:
             return None
         with contextlib.closing(self._reopen()) as decoder:
@@ -50,15 +62,11 @@ class RandomAccess:
     def frames_from(self, number: int) -> Frames:
         """The very frames, with their numbers and times, that a whole pass gives from this one on."""
         index = self.index if number else None
-        key = index.keyframe_before(number) if index else 0
-        retreat = 1
-        while index and key > 0:
+        if index and index.keyframe_before(number):
             with contextlib.closing(self._reopen()) as decoder:
-                frames = self._from_keyframe(decoder, index, key)
-                if (first := next(frames, None)) is not None:
-                    yield from (decoded for decoded in itertools.chain([first], frames) if decoded.number >= number)
+                if frames := self.seek(decoder, None, number):
+                    yield from frames
                     return
-            key, retreat = index.keyframe_before(key - retreat), 2 * retreat
         with contextlib.closing(self._reopen()) as decoder:
             yield from itertools.islice(decoder.timed_frames(decoder.clock(self._interval)), number, None)
 
@@ -78,8 +86,9 @@ class RandomAccess:
         if (index := self.index) is None:
             return None
         key = index.keyframe_before(number)
+        pts = int(index.pts[key])
         with contextlib.closing(self._reopen()) as decoder:
-            return (key, int(index.pts[key])) if next(self._from_keyframe(decoder, index, key), None) else None
+            return (key, pts) if self._from_keyframe(decoder, None, pts, pts) else None
 
     def frames_at(self, seconds: float) -> Frames:
         """From the frame that is on the screen at this time, or from an earlier one."""
@@ -103,26 +112,46 @@ class RandomAccess:
                     time = frame.pts * self._unit - origin * self._unit
                     yield DecodedFrame(frame, round(time / self._interval), time, frame.pts)
 
-    def _from_keyframe(self, decoder: Decoder, index: FrameIndex, key: int) -> Iterator[DecodedFrame]:
-        """Nothing if the keyframe cannot be found, or is not one: an mp4 without a table of them flags every frame."""
-        key_pts, started = int(index.pts[key]), False
+    def seek(self, decoder: Decoder, clock: Timestamps | None, number: int) -> Iterator[DecodedFrame] | None:
+        """Move a decoder, and give its frames from this one on. None if no keyframe before it can be begun at.
 
-        def packets() -> Iterator["av.Packet[Any]"]:
+        With the ``clock`` of a whole pass they are timed and counted as in that pass. Otherwise the index names each.
+        """
+        index, retreat = self.index, 1
+        assert index is not None
+        number = min(number, len(index) - 1)
+        key, wanted = index.keyframe_before(number), int(index.pts[number])
+        while (frames := self._from_keyframe(decoder, clock, int(index.pts[key]), wanted)) is None:
+            if not key:
+                return None
+            key, retreat = index.keyframe_before(key - retreat), 2 * retreat
+        frames = itertools.dropwhile(lambda decoded: (decoded.pts or 0) < wanted, frames)
+        return _named(frames, index) if clock is None else _counted(frames, index)
+
+    def _from_keyframe(
+        self, decoder: Decoder, clock: Timestamps | None, key_pts: int, wanted: int
+    ) -> Iterator[DecodedFrame] | None:
+        """None if the keyframe cannot be found, or is not one: an mp4 without a table of them flags every frame."""
+        errors, is_started = decoder.tally.errors, False
+
+        def packets() -> Packets:
             for count, packet in enumerate(self._packets_from(decoder, key_pts)):
-                if count == _MAX_DELAY and not started:
+                if count == _MAX_DELAY and not is_started:
                     return
-                yield packet
+                if packet.pts is None or packet.pts >= key_pts:  # The leading frames of an open GOP lack references.
+                    yield packet
 
-        for frame in decoder.frames(packets()):
-            if frame.pts is None or frame.pts < key_pts:
-                continue  # A leading frame of an open GOP, which lacks its references.
-            if not started and (frame.pts != key_pts or frame.is_corrupt or not _is_intra(frame)):
-                return
-            started = True
-            number = min(int(index.pts.searchsorted(frame.pts)), len(index) - 1)
-            yield DecodedFrame(frame, number, float(index.times[number]), frame.pts)
+        clock = clock or decoder.clock(self._interval)
+        clock.expect_a_jump()
+        frames = decoder.timed_frames(clock, decoder.leading_to(wanted, packets()))
+        first = next(frames, None)
+        if first is None or first.pts != key_pts or first.frame.is_corrupt or not _is_intra(first.frame):
+            decoder.tally.errors, decoder.tally.complete = errors, False
+            return None
+        is_started = True
+        return itertools.chain([first], frames)
 
-    def _packets_from(self, decoder: Decoder, key_pts: int) -> Iterator["av.Packet[Any]"]:
+    def _packets_from(self, decoder: Decoder, key_pts: int) -> Packets:
         for margin in _SEEK_MARGINS:
             try:
                 decoder.container.seek(key_pts - round(margin / self._unit), stream=decoder.stream)
@@ -133,6 +162,26 @@ class RandomAccess:
             if found is not None and found.pts == key_pts:
                 return itertools.chain([found], packets)
         return iter(())
+
+
+def _named(frames: Iterator[DecodedFrame], index: FrameIndex) -> Iterator[DecodedFrame]:
+    for decoded in frames:
+        if decoded.pts is not None:
+            decoded.number = min(int(index.pts.searchsorted(decoded.pts)), len(index) - 1)
+            decoded.time = float(index.times[decoded.number])
+            yield decoded
+
+
+def _counted(frames: Iterator[DecodedFrame], index: FrameIndex) -> Iterator[DecodedFrame]:
+    """On from the first one's number. Where the pass was hurried, the decoder has set the number itself."""
+    before, number = -1, 0
+    for decoded in frames:
+        if before < 0:
+            number = int(index.pts.searchsorted(decoded.pts or 0))
+        else:
+            number = number + 1 if decoded.number == before + 1 else decoded.number
+        before, decoded.number = decoded.number, number
+        yield decoded
 
 
 def _is_intra(frame: av.VideoFrame) -> bool:

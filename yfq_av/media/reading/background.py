@@ -59,15 +59,21 @@ class Prefetch(Generic[T]):
             raise StopIteration
         return entry[0]
 
-    def close(self, then: Callable[[], None]) -> None:
-        """Stop, and call ``then`` once the thread has let go of its iterator. A stalled pipe is not waited for."""
+    def stop(self, timeout: float | None = None) -> None:
+        """Wait until the thread has let go of its iterator."""
         if self._worker is None:
-            then()
             return
         self._stop = self._ended = True
         with contextlib.suppress(queue.Empty):
             while True:
                 self._queue.get_nowait()
         with contextlib.suppress(TimeoutError):
-            self._worker.exception(timeout=0.5)
-        self._worker.add_done_callback(lambda _: then())
+            self._worker.exception(timeout)
+
+    def close(self, then: Callable[[], None]) -> None:
+        """`stop`, and call ``then`` once it has. A stalled pipe is not waited for."""
+        self.stop(timeout=0.5)
+        if self._worker is None:
+            then()
+        else:
+            self._worker.add_done_callback(lambda _: then())

@@ -2,7 +2,7 @@
 
 from ...notices import Notice, count
 from ..filters import fraction
-from .decoder import Decoder
+from .decoder import Decoder, Tally
 
 
 class Declared:
@@ -11,6 +11,7 @@ class Declared:
     def __init__(self, decoder: Decoder, pictures: int | None, interval: float) -> None:
         stream, container = decoder.stream, decoder.container
         unit = float(fraction(stream.time_base) or 0)
+        self._family = decoder.family
         self.stated = decoder.family not in ("yuv4mpegpipe", "mpegts")
         self._slack = max(0.1, 2 * interval)
         self._packets: int | None = None
@@ -26,14 +27,13 @@ class Declared:
         elif decoder.family == "mxf" or (decoder.family == "matroska" and not stream.duration):
             self._end = self.seconds
 
-    def is_short(self, decoder: Decoder) -> bool:
-        tally = decoder.tally
+    def is_short(self, tally: Tally) -> bool:
         if not tally.complete:
             return False
         # These declare no length, but a cut seldom falls between two frames or two transport packets.
-        if decoder.family == "yuv4mpegpipe":
+        if self._family == "yuv4mpegpipe":
             return self._bytes > tally.reach + len("FRAME\n")
-        if decoder.family == "mpegts":
+        if self._family == "mpegts":
             return self._bytes > 0 and all(self._bytes % size for size in (188, 192, 204))
         if self._packets:
             return tally.packets < self._packets

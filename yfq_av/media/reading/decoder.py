@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import av
 from av.container import InputContainer
@@ -18,9 +18,13 @@ from .location import Location
 from .tail import Tail
 from .timestamps import Timestamps
 
+Packets: TypeAlias = Iterator["av.Packet[Any]"]
+
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg will render a .txt file as video.
 _MAX_READ_ERRORS = 100
 _MAX_THREADS = 8
+_SKIPS_SAFELY = ("h264", "mpeg2video")
+"""Nothing depends on their non-reference frames. In HEVC a higher temporal layer may."""
 _SPLICES = 0x200  # AVFMT_TS_DISCONT
 _SEEKABLE = ("mov", "matroska", "mpegts", "mpeg", "mxf", "flv", "nut", "ivf", "yuv4mpegpipe", "rawvideo", "image2")
 
@@ -38,20 +42,20 @@ class Tally:
     complete: bool = False
 
 
-def _demux(container: InputContainer) -> Iterator["av.Packet[Any]"]:
+def _demux(container: InputContainer) -> Packets:
     # A transport stream may gain a stream midway. PyAV skips its packets, but at the end looks it up and fails.
     with contextlib.suppress(IndexError):
         yield from container.demux()
 
 
-def readable_packets(container: InputContainer) -> Iterator["av.Packet[Any]"]:
+def readable_packets(container: InputContainer) -> Packets:
     """Of every stream, as far as the file goes."""
     with contextlib.suppress(av.FFmpegError):
         yield from (packet for packet in _demux(container) if packet.size)
 
 
 def check_size(name: str, width: int, height: int) -> None:
-    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+    if width > MAX_SIDE or height > MAX_SIDE or width * height > MAX_PIXELS:
         raise InputError(f"{name}: the picture is {width}x{height}; the limit is {SIZE_LIMIT}")
 
 
@@ -106,25 +110,26 @@ class Decoder:
         """Set it to the number and the timestamp of a later keyframe, and a whole pass decodes nothing before that."""
         self.on_other_packet: Callable[[av.Packet[Any]], None] | None = None
         """Called with the packets of the other streams."""
-        codec = self.stream.codec_context
+        self._context = codec = self.stream.codec_context
         codec.thread_type, codec.thread_count = "AUTO", threads
         self._threads, self._options = threads, {"max_pixels": str(MAX_PIXELS)}
         if not film_grain:  # A decoder that exports the grain parameters leaves the grain out.
             self._options["export_side_data"] = "film_grain"
         codec.options = dict(self._options)
 
-    def packets(self) -> Iterator["av.Packet[Any]"]:
+    def packets(self) -> Packets:
         """The video packets that can be read."""
-        tally, failures = self.tally, 0
+        tally, failures, own_index = self.tally, 0, self.stream.index
         units = [float(fraction(stream.time_base) or 0) for stream in self.container.streams]
         while failures < _MAX_READ_ERRORS:
             try:
                 for packet in _demux(self.container):
-                    if packet.pts is not None:
-                        tally.end = max(tally.end, (packet.pts + (packet.duration or 0)) * units[packet.stream_index])
-                    if packet.size and packet.stream_index == self.stream.index:
-                        tally.packets, tally.reach = tally.packets + 1, (packet.pos or 0) + packet.size
-                        tally.bytes += 0 if packet.is_discard else packet.size
+                    pts, size, index = packet.pts, packet.size, packet.stream_index
+                    if pts is not None and (end := (pts + (packet.duration or 0)) * units[index]) > tally.end:
+                        tally.end = end
+                    if size and index == own_index:
+                        tally.packets, tally.reach = tally.packets + 1, (packet.pos or 0) + size
+                        tally.bytes += 0 if packet.is_discard else size
                         yield packet
                     elif self.on_other_packet:
                         self.on_other_packet(packet)
@@ -136,22 +141,23 @@ class Decoder:
 
     def clock(self, interval: float) -> Timestamps:
         # With B-frames, the presentation times that FFmpeg makes up for AVI are out of order.
-        return Timestamps(interval, use_dts=self.family == "avi", splices=self.may_splice)
+        unit = float(fraction(self.stream.time_base) or 0)
+        return Timestamps(interval, unit=unit, use_dts=self.family == "avi", splices=self.may_splice)
 
-    def timed_frames(self, clock: Timestamps) -> Iterator[DecodedFrame]:
-        """A whole pass."""
+    def timed_frames(self, clock: Timestamps, packets: Packets | None = None) -> Iterator[DecodedFrame]:
+        """A whole pass, or the rest of one that begins with these ``packets``."""
         number, resumed = 0, dict[int | None, int]()
-        for frame in self.frames(self._hurried(resumed)):
-            if frame.pts in resumed:
-                number = resumed.pop(frame.pts)
+        for frame in self.frames(self._hurried(packets or self.packets(), resumed)):
+            if (pts := frame.pts) in resumed:
+                number = resumed.pop(pts)
                 clock.expect_a_jump()
-            yield DecodedFrame(frame, number, clock(frame), frame.pts)
+            yield DecodedFrame(frame, number, clock(frame), pts)
             number += 1
 
-    def _hurried(self, resumed: dict[int | None, int]) -> Iterator["av.Packet[Any]"]:
-        """`packets`, as `resume_at` asks. ``resumed`` gets the number of each keyframe that follows a gap."""
+    def _hurried(self, packets: Packets, resumed: dict[int | None, int]) -> Packets:
+        """The packets, as `resume_at` asks. ``resumed`` gets the number of each keyframe that follows a gap."""
         first_pts = -math.inf
-        for packet in self.packets():
+        for packet in packets:
             if (entry := self.resume_at) and not self.skim:
                 number, first_pts = entry
                 if packet.pts is None or packet.pts < first_pts:
@@ -162,13 +168,23 @@ class Decoder:
             if packet.pts is None or packet.pts >= first_pts:
                 yield packet
 
+    def leading_to(self, pts: int, packets: Packets) -> Packets:
+        """The same packets. Frames before ``pts`` are decoded only if later ones may need them."""
+        if self.codec in _SKIPS_SAFELY:
+            for packet in packets:
+                self._context.skip_frame = "NONREF" if packet.pts is not None and packet.pts < pts else "DEFAULT"
+                yield packet
+                if packet.dts is not None and packet.dts >= pts:
+                    break
+        yield from packets
+
     def alone(self, packet: "av.Packet[Any]") -> list[av.VideoFrame]:
         """Decode a keyframe with no regard to what came before."""
         frames = list(self.frames(iter([packet])))
         self.stream.codec_context.flush_buffers()
         return frames
 
-    def frames(self, packets: Iterator["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
+    def frames(self, packets: Packets) -> Iterator[av.VideoFrame]:
         started = False  # A capture that begins between keyframes is not damaged.
         tail = Tail(self._threads)
         for packet in packets:
@@ -179,7 +195,8 @@ class Decoder:
                 # The cut-off packet of a truncated file. Decoding it would cost the frames still in other threads.
                 self.tally.errors += 1
             else:
-                tail.sent(packet, self.tally.errors)
+                if self._threads > 1:
+                    tail.sent(packet, self.tally.errors)
                 yield from self._decode(packet, started, tail)
         yield from self._decode(None, started, tail)
         if self._threads > 1 and tail.is_short:
@@ -187,19 +204,19 @@ class Decoder:
 
     def _decode(self, packet: "av.Packet[av.VideoStream] | None", started: bool, tail: Tail) -> list[av.VideoFrame]:
         try:
-            frames = self.stream.codec_context.decode(packet)
+            frames = self._context.decode(packet)
         except av.FFmpegError:
             self.tally.errors += started
             return []
         for frame in frames:
+            if packet is None:  # PyAV gives a frame the time base of the packet that it came out with.
+                frame.time_base = self.stream.time_base
             tail.received(self._admit(frame))
         return frames
 
     def _admit(self, frame: av.VideoFrame) -> av.VideoFrame:
         check_size(self.name, frame.width, frame.height)
         self.tally.errors += frame.is_corrupt
-        if frame.time_base is None:
-            frame.time_base = self.stream.time_base
         return frame
 
     def _recover(self, tail: Tail) -> Iterator[av.VideoFrame]:
@@ -208,6 +225,7 @@ class Decoder:
             if frame is None:
                 errors += 1
             else:
+                frame.time_base = self.stream.time_base
                 yield self._admit(frame)
         self.tally.errors = max(self.tally.errors, errors)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..filters import fraction
-from .decoder import Decoder
+from .decoder import Decoder, Tally
 from .timestamps import DISCONTINUITY
 
 _VP8_SHOW_FRAME = 0x10
@@ -20,13 +20,14 @@ class FrameIndex:
     """Frames in the order of display, numbered as a decoder that starts at the beginning would number them.
 
     For each there are its ``times`` in seconds from the first, its ``pts``, and the ``sizes`` of its packet.
-    ``keyframes`` are frame numbers.
+    ``keyframes`` are frame numbers. ``tally`` is that of the whole file.
     """
 
     times: NDArray[Any]
     pts: NDArray[Any]
     sizes: NDArray[Any]
     keyframes: NDArray[Any]
+    tally: Tally
 
     @classmethod
     def scan(cls, decoder: Decoder, first_pts: int) -> Self | None:
@@ -36,11 +37,12 @@ class FrameIndex:
         """
         unit = float(fraction(decoder.stream.time_base) or 0)
         stamps, sizes, keys = array("q"), array("q"), array("b")
+        may_hide = decoder.codec == "vp8"
         for packet in decoder.packets():
-            if packet.pts is None:
+            if (stamp := packet.pts) is None:
                 return None
-            if not packet.is_discard and not is_hidden(decoder.codec, packet):
-                stamps.append(packet.pts)
+            if not packet.is_discard and not (may_hide and is_hidden(decoder.codec, packet)):
+                stamps.append(stamp)
                 sizes.append(packet.size)
                 keys.append(packet.is_keyframe)
         pts, is_key = np.array(stamps), np.array(keys, bool)
@@ -51,7 +53,8 @@ class FrameIndex:
         pts = pts[order]
         if is_spliced or not unit or first_pts not in pts[:1] or (np.diff(pts) == 0).any():
             return None
-        return cls(pts * unit - first_pts * unit, pts, np.array(sizes)[order], np.flatnonzero(is_key[order]))
+        times, keyframes = pts * unit - first_pts * unit, np.flatnonzero(is_key[order])
+        return cls(times, pts, np.array(sizes)[order], keyframes, decoder.tally)
 
     def __len__(self) -> int:
         return len(self.pts)

@@ -4,9 +4,10 @@ import contextlib
 import dataclasses
 import functools
 import itertools
+import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from fractions import Fraction
 
@@ -19,13 +20,14 @@ from ..filters import fraction
 from ..pixels import byte_size
 from ..sound.envelope import Envelope
 from ..sound.listener import Listener
+from ..sound.passes import listen_to_span, listen_to_track
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .access import RandomAccess
 from .background import in_background
 from .container_facts import ContainerFacts, container_facts
 from .damage import Declared, damage_notices
-from .decoder import Decoder, moving_pictures, readable_packets
-from .location import Location, Raw, locate
+from .decoder import Decoder, Tally, moving_pictures
+from .location import Raw, locate
 from .renditions import Rendition
 
 _HEAD = 12
@@ -35,9 +37,14 @@ _IN_FLIGHT = 64
 
 
 class Source:
-    """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply."""
+    """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply.
 
-    def __init__(self, path: str | os.PathLike[str], role: str, options: Options, threads: int) -> None:
+    Unless it ``listens``, it leaves the sound alone whatever they say.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], role: str, options: Options, threads: int, listens: bool = True
+    ) -> None:
         raw_format = options.raw_format if options.is_stated("raw_format") else None
         raw, number = Raw(options.raw_size, raw_format, options.raw_rate), options.ref_stream
         if role == "distorted":
@@ -53,14 +60,23 @@ class Source:
         self._decoder = self._reopen()
         self._frames = 0
         self._warming: Future[None] | None = None
-        self._changes: list[tuple[int, str]] = []
-        self._listener = Listener(self._decoder.container, self._decoder.may_splice) if options.audio else None
+        self._changes: list[tuple[int, tuple[int, int, str]]] = []
+        self._has_seeked = self._has_strayed = False
+        self._hearing: Future[list[Envelope | None]] | None = None
+        self._hears = bool(options.audio) and listens
+        self._listener = Listener(self._decoder.container, self._decoder.may_splice) if self._hears else None
         self._decoder.on_other_packet = self._listener.add if self._listener else None
         try:
             self._inspect(raw)
         except BaseException:
             self.close()
             raise
+
+    def twin(self, options: Options) -> "Source":
+        """Another opening of a file that has an index, for one thread, and with no sound."""
+        twin = Source(self.path, self.role, options, 1, listens=False)
+        twin.access.adopt(self.access.index)
+        return twin
 
     def _inspect(self, raw: Raw) -> None:
         decoder, stream = self._decoder, self._decoder.stream
@@ -126,7 +142,7 @@ class Source:
     def _counted(self, frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:
         for decoded in frames:
             self._frames = decoded.number + 1
-            shape = f"{decoded.frame.width}x{decoded.frame.height} {decoded.frame.format.name}"
+            shape = decoded.frame.width, decoded.frame.height, decoded.frame.format.name
             if not self._changes or self._changes[-1][1] != shape:
                 self._changes.append((decoded.number, shape))
             yield decoded
@@ -139,6 +155,40 @@ class Source:
             yield self._head.popleft()
         yield from self._rest
 
+    def frames_from(self, number: int) -> Iterator[DecodedFrame]:
+        """Break the pass off, and take it up again at a frame of the index. Damage that is passed over goes unseen."""
+        self._wait()
+        self._head.clear()
+        self._has_seeked, self._has_strayed = True, False
+        self._listener = self._decoder.on_other_packet = self._decoder.resume_at = None
+        self._decoder.tally, self._decoder.skim = Tally(), False
+        del self._changes[1:]
+        return self._counted(self._held_to_the_index(self._seek(number), number))
+
+    def _seek(self, number: int) -> Iterator[DecodedFrame]:
+        if number and (frames := self.access.seek(self._decoder, self._clock, number)):
+            yield from frames
+            return
+        self._decoder.close()
+        self._decoder = self._reopen()
+        self._clock = self._decoder.clock(self._interval)
+        yield from itertools.islice(self._decoder.timed_frames(self._clock), number, None)
+
+    def _held_to_the_index(self, frames: Iterator[DecodedFrame], number: int) -> Iterator[DecodedFrame]:
+        for count, decoded in enumerate(frames):
+            if not self.is_listed(decoded.number, decoded.pts) or (count == 0 and decoded.number != number):
+                self._has_strayed = True
+            yield decoded
+
+    @property
+    def is_regular(self) -> bool:
+        """No damage, no change of format, and since a seek no frame that the index does not list there."""
+        return not (self._has_strayed or self._decoder.tally.errors or self._changes[1:])
+
+    def is_listed(self, number: int, pts: int | None) -> bool:
+        index = self.access.index
+        return index is not None and number < len(index) and index.pts.item(number) == pts
+
     def hurry(self, number: int) -> None:
         """The one full pass may leave out frames before this one. Their packets, and the sound, are still read."""
         if (entry := self.access.entry_before(number)) and entry[0] > self._frames + _IN_FLIGHT:
@@ -148,9 +198,21 @@ class Source:
         """Count the rest of the packets without decoding them."""
         self._decoder.skim = True
 
+    def listed_info(self) -> StreamInfo:
+        """By the index, with nothing decoded."""
+        index = self.access.index
+        assert index is not None
+        return self._info(len(index), float(index.times[-1]) + self._interval, index.tally)
+
     def info(self) -> StreamInfo:
         tally = self._decoder.tally
         frames, seconds = self._frames + tally.skimmed, self._clock.end + tally.skimmed * self._interval
+        if self._has_seeked and (index := self.access.index):
+            whole = dataclasses.replace(index.tally, errors=tally.errors)
+            tally = whole if tally.complete else dataclasses.replace(tally, bytes=int(index.sizes[:frames].sum()))
+        return self._info(frames, seconds, tally)
+
+    def _info(self, frames: int, seconds: float, tally: Tally) -> StreamInfo:
         return StreamInfo(
             self.path,
             self.codec,
@@ -160,29 +222,44 @@ class Source:
             duration=seconds,
             bitrate_kbps=tally.bytes * 8 / 1000 / seconds,
             decode_errors=tally.errors,
-            truncated=self._declared.is_short(self._decoder),
+            truncated=self._declared.is_short(tally),
         )
 
     @property
     def is_read_through(self) -> bool:
         return self._decoder.tally.complete
 
-    def sound(self) -> list[Envelope | None]:
-        """Each track as far as the one full pass has come, or None for one that cannot be decoded."""
-        origin = (self._start or 0) / 1e6 if self._first.time is None else self._first.time
-        if self._listener is None:
-            return []
-        apart = [envelope for track in self.location.sound for envelope in _listen(track, origin)]
-        return [*self._listener.finish(origin), *apart]
+    def listen_meanwhile(self) -> None:
+        """Read all the sound in a pass of its own, which begins now."""
+        if self._hears:
+            self._hearing = in_background(lambda: listen_to_span(self._reopen, self._origin, 0, math.inf))
 
-    def notices(self) -> list[Notice]:
-        info, name = self.info(), self.location.name
+    def sound(self, start: float, stop: float) -> list[Envelope | None]:
+        """Each track, or None for one that cannot be decoded. It covers at least these seconds of the picture."""
+        if not self._hears:
+            return []
+        apart = [envelope for track in self.location.sound for envelope in listen_to_track(track, self._origin)]
+        if self._hearing:
+            return [*self._hearing.result(), *apart]
+        if self._listener:
+            return [*self._listener.finish(self._origin), *apart]
+        return [*listen_to_span(self._reopen, self._origin, start, stop), *apart]
+
+    @property
+    def _origin(self) -> float:
+        """The container's time of the first picture."""
+        return (self._start or 0) / 1e6 if self._first.time is None else self._first.time
+
+    def notices(self, info: StreamInfo) -> list[Notice]:
+        """``info`` is what a pass that has come to its end says."""
+        name = self.location.name
         declared = self._declared.seconds * self._declared.stated
         notices = damage_notices(name, info.frames, info.duration, declared, info.truncated, info.decode_errors)
         if changes := self._changes[1:]:
-            listed = ", ".join(f"{shape} at frame {number}" for number, shape in changes[:5])
+            listed = ", ".join(f"{_worded(shape)} at frame {number}" for number, shape in changes[:5])
             more = f" and {len(changes) - 5} more times" if len(changes) > 5 else ""
-            message = f"{name} changes from {self._changes[0][1]} to {listed}{more}; all is scaled to one picture size"
+            first = _worded(self._changes[0][1])
+            message = f"{name} changes from {first} to {listed}{more}; all is scaled to one picture size"
             notices.append(Notice("format_change", message))
         return notices
 
@@ -192,16 +269,8 @@ class Source:
         self._decoder.close()
 
 
-def _listen(track: Callable[[], Location], origin: float) -> list[Envelope | None]:
-    try:
-        container = track().open()
-    except InputError:  # The pictures have been scored, and the sound is reported as not checked.
-        return [None]
-    with container:
-        listener = Listener(container, may_splice=False)
-        for packet in readable_packets(container):
-            listener.add(packet)
-        return listener.finish(origin)
+def _worded(shape: tuple[int, int, str]) -> str:
+    return "{}x{} {}".format(*shape)
 
 
 def _declared_rate(stream: av.VideoStream) -> Fraction | None:

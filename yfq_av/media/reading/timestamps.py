@@ -11,8 +11,9 @@ DISCONTINUITY = 10.0
 class Timestamps:
     """Call it with each frame in turn. A missing, repeated or backward stamp becomes one frame's duration."""
 
-    def __init__(self, interval: float, *, use_dts: bool = False, splices: bool = False) -> None:
-        self._interval, self._use_dts, self._splices = interval, use_dts, splices
+    def __init__(self, interval: float, *, unit: float = 0.0, use_dts: bool = False, splices: bool = False) -> None:
+        """``unit`` is the time base, if all the frames are known to have the same."""
+        self._interval, self._unit, self._use_dts, self._splices = interval, unit, use_dts, splices
         self._origin: float | None = None
         self._last: float | None = None
         self.repaired = False
@@ -23,7 +24,7 @@ class Timestamps:
         self._last = None
 
     def __call__(self, frame: av.VideoFrame) -> float:
-        unit = float(fraction(frame.time_base) or 0)
+        unit = self._unit or float(fraction(frame.time_base) or 0)
         stamp = frame.dts if self._use_dts else frame.best_effort_timestamp
         if stamp is None and not self._use_dts:
             stamp = frame.pts

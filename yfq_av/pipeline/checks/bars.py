@@ -5,14 +5,14 @@ from ...media.stream import DecodedFrame, StreamHeader
 from ...media.survey.luma import LumaReader
 from ...metrics.base import Pair
 from ...notices import Notice, listed
-from .base import Spans
+from .base import Check, Spans
 
 _RINGING = 4
 """Lines of a bar that a lossy reference may light up next to its picture."""
 
 
-class BarsCheck:
-    looks_a_second: int | None = 3
+class BarsCheck(Check):
+    looks_a_second = 3
 
     def __init__(self, reference: StreamHeader, distorted: str, bars: CroppedBars) -> None:
         self._names, self._inside = (reference.name, distorted), bars.inside
@@ -27,8 +27,8 @@ class BarsCheck:
                 return True
         return False
 
-    def add(self, frame: int, time: float, evidence: bool) -> None:
-        self._spans.add(frame, time, evidence)
+    def add(self, frame: int, time: float, finding: bool) -> None:
+        self._spans.add(frame, time, finding)
 
     def notices(self) -> list[Notice]:
         if not self._spans:

@@ -1,23 +1,35 @@
 """What a check is."""
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 from ...media.stream import DecodedFrame
 from ...metrics.base import Pair
 from ...notices import Notice, Span
 
 
-class Check(Protocol):
-    looks_a_second: int | None
-    """So that it costs the same at any frame rate. None is every scored pair."""
+class Check(ABC):
+    """Each pair goes through `inspect`, `weigh` and `add`. A title that is split has the first two done by workers."""
 
+    looks_a_second: int | None = None
+    """So that it costs the same at any frame rate. None is every scored pair."""
+    memory: Any = None
+    """All that `weigh` keeps of earlier pairs, as a plain value."""
+
+    @abstractmethod
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> Any:
         """The evidence in one pair. It keeps no state, since it runs on the threads that score."""
 
-    def add(self, frame: int, time: float, evidence: Any) -> None:
-        """Called in order, with the distorted frame's number and time."""
+    def weigh(self, evidence: Any) -> Any:
+        """Called in order. It gives a small plain value, which is false where there is nothing to add."""
+        return evidence
 
+    @abstractmethod
+    def add(self, frame: int, time: float, finding: Any) -> None:
+        """Called in order, with the distorted frame's number and time. Of several false ones, the first will do."""
+
+    @abstractmethod
     def notices(self) -> list[Notice]: ...
 
 

@@ -11,8 +11,8 @@ from dataclasses import replace
 import av
 import numpy as np
 
-from ...kernels.layout import Array
-from ...kernels.thumbnails import area_means
+from ...kernels.layout import Array, plane_of
+from ...kernels.thumbnails import area_means, area_means_of
 from ...media.conform.plan import Plan
 from ...media.conform.recipe import Conformer
 from ...media.pixels import colour_of, describe, planes_of
@@ -20,13 +20,15 @@ from ...media.stream import DecodedFrame, StreamHeader
 from ...metrics.base import Pair
 from ...metrics.region import tiles
 from ...notices import Notice, listed
-from .base import Spans
+from .base import Check, Spans
 
 _CELL, _MOST_CELLS = 16, 48
 """A cell has at least so many pixels a side, and the picture's longer side at most so many cells."""
 # Errors are in 8-bit levels.
 _WIDE_ERROR, _WIDE_ALLOWANCE = 2.3, 0.55
 """The error that half of a picture may have, and how much more for each level of its luma's error."""
+_LEAST_HALF = 1 / 3
+"""The share of the cells in the lesser half of three rows."""
 _WIDE_SATURATION = 0.5
 """It must also be this share of the reference's chroma there, as when the hue is turned by 30 degrees."""
 _PATCHES = ((5.0, 0.05), (80.0, 0.015))
@@ -52,23 +54,25 @@ class _Chroma:
         pixels, recipe = describe(frame.format.name), self._recipe
         is_as_stored = not (recipe.range or recipe.matrix) and colour_of(frame).range == self._range
         if is_as_stored and pixels.planar and pixels.layout.isdigit():
-            (u, v), depth = (self._cells(plane, frame) for plane in planes_of(frame, 3)[1:]), pixels.depth
+            u, v = self._stored_cells(frame, 2.0 ** (8 - pixels.depth)) - 128
         else:
-            u, v = (area_means(plane, *self._grid) for plane in self._conformer.planes(frame)[1:])
-            depth = recipe.colour.depth
-        chroma: Array = (u + 1j * v) * 2.0 ** (8 - depth) - (128 + 128j)
+            planes = [plane_of(plane) for plane in self._conformer.planes(frame)[1:]]
+            u, v = area_means_of(planes, *self._grid, 2.0 ** (8 - recipe.colour.depth)) - 128
+        chroma: Array = u + 1j * v
         return chroma
 
-    def _cells(self, plane: Array, frame: av.VideoFrame) -> Array:
+    def _stored_cells(self, frame: av.VideoFrame, gain: float) -> Array:
         crop, turn = self._recipe.framing.crop_for(frame), self._recipe.framing.orientation
-        across, down = plane.shape[1] / frame.width, len(plane) / frame.height
+        _, u, v = planes_of(frame, 3)
+        across, down = u.shape[1] / frame.width, len(u) / frame.height
         rows = slice(round(crop.y * down), round((crop.y + crop.height) * down))
         columns = slice(round(crop.x * across), round((crop.x + crop.width) * across))
-        return turn.apply(area_means(plane[rows, columns], *(self._grid[::-1] if turn.transpose else self._grid)))
+        grid = self._grid[::-1] if turn.transpose else self._grid
+        return turn.apply(area_means_of([plane_of(u[rows, columns]), plane_of(v[rows, columns])], *grid, gain))
 
 
-class ColourCheck:
-    looks_a_second: int | None = 5
+class ColourCheck(Check):
+    looks_a_second = 5
 
     def __init__(self, plan: Plan) -> None:
         self._names = [header.name for header in plan.headers]
@@ -82,12 +86,14 @@ class ColourCheck:
         """What is wrong, in words."""
         theirs, own = self._sides[0](reference.frame), self._sides[1](distorted.frame)
         errors = np.abs(own - theirs)
-        if errors.max() < _WIDE_ERROR:
+        may_be_wide = np.vdot(errors, errors) > _WIDE_ERROR**2 * errors.size * _LEAST_HALF
+        may_be_patchy = any(np.count_nonzero(errors > level) >= share * errors.size for level, share in _PATCHES)
+        if not (may_be_wide or may_be_patchy):
             return None
         luma = area_means(tiles(pair)[0], *self._grid)
         rows, columns = (extent // 2 for extent in self._grid)
         for half in (np.s_[:], np.s_[:rows], np.s_[rows:], np.s_[:, :columns], np.s_[:, columns:]):
-            if _is_wrong_all_over(errors[half], theirs[half], luma[half]):
+            if may_be_wide and _is_wrong_all_over(errors[half], theirs[half], luma[half]):
                 return _cause(theirs[half], own[half])
         excess = errors - np.sqrt(luma) - _PATCH_ALLOWANCE * math.sqrt(np.quantile(luma, _WORSE_CELLS))
         excess[errors < _PATCH_SATURATION * np.abs(theirs)] = 0
@@ -96,9 +102,9 @@ class ColourCheck:
                 return _cause(theirs[is_wrong], own[is_wrong])
         return None
 
-    def add(self, frame: int, time: float, evidence: str | None) -> None:
-        self._spans.add(frame, time, evidence is not None)
-        self._causes.update([evidence] if evidence else [])
+    def add(self, frame: int, time: float, finding: str | None) -> None:
+        self._spans.add(frame, time, finding is not None)
+        self._causes.update([finding] if finding else [])
 
     def notices(self) -> list[Notice]:
         if not self._spans:

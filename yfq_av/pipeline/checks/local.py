@@ -9,8 +9,9 @@ from ...kernels.layout import Array
 from ...media.stream import DecodedFrame
 from ...metrics.base import Pair
 from ...metrics.region import tiles
+from ...metrics.shared import worst_tile
 from ...notices import Notice, listed
-from .base import Spans
+from .base import Check, Spans
 
 LEAST_SIZE = 32
 """Pixels a side of a region, and so of the least picture."""
@@ -41,17 +42,15 @@ def _region_means(values: Array) -> Array:
     return means
 
 
-class LocalDamageCheck:
-    looks_a_second: int | None = None
-
+class LocalDamageCheck(Check):
     def __init__(self, distorted: str) -> None:
         self._name, self._spans = distorted, Spans(bridged=1.0)
         self._worst = Region(0.0, 0, 0)
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> Region | None:
-        errors, means, squares = tiles(pair)
-        if errors.max() < _LEAST_ERROR**2:
+        if worst_tile(pair) < _LEAST_ERROR**2:
             return None
+        errors, means, squares = tiles(pair)
         errors = _region_means(errors)
         variances = _region_means(squares) - _region_means(means) ** 2
         detailed = errors[variances > _FLAT]
@@ -63,9 +62,9 @@ class LocalDamageCheck:
             return None
         return Region(error, (left + 1) * LEAST_SIZE // 2, (top + 1) * LEAST_SIZE // 2)
 
-    def add(self, frame: int, time: float, evidence: Region | None) -> None:
-        self._spans.add(frame, time, evidence is not None)
-        self._worst = max(self._worst, evidence or self._worst)
+    def add(self, frame: int, time: float, finding: Region | None) -> None:
+        self._spans.add(frame, time, finding is not None)
+        self._worst = max(self._worst, finding or self._worst)
 
     def notices(self) -> list[Notice]:
         if not self._spans:

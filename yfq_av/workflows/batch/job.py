@@ -12,10 +12,10 @@ from ...files import writing
 from ...fusion.model import Model
 from ...options import Options
 from ...pipeline.metric_set import MetricSet
+from ...pipeline.pools.release import release
 from ..gate.policy import Policy
 from ..gate.rules import Rule, parse_rule
 from ..gate.verdict import judge, start
-from .release import release
 
 Job: TypeAlias = dict[str, Any]
 Outcome: TypeAlias = dict[str, Any]
@@ -48,15 +48,6 @@ def _stamps(path: Path) -> list[tuple[int, int]]:
         return sorted((facts.st_size, facts.st_mtime_ns) for facts in map(Path.stat, members))
     except (OSError, ValueError):
         return []
-
-
-def work_as(wanted: str, job: Mapping[str, Any], threads: int) -> Outcome:
-    """`work`, on a worker that may have another release than the one that is ``wanted``."""
-    if release() != wanted:
-        return {
-            "error": f"{job['distorted']}: its worker has yfq {release()}, not {wanted}; install the same everywhere"
-        }
-    return work(job, threads)
 
 
 def work(job: Mapping[str, Any], threads: int) -> Outcome:

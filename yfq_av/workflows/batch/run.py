@@ -127,6 +127,7 @@ def batch(
         rules = make_policy(policy, require, integrity, strict, options)
     else:
         rules = Policy((), Options.from_keywords(**options))
+    rules.options.refuse("a batch", "estimate")
     metric_set = MetricSet(rules.options.metrics, rules.options.model, rules.keys)
     rows = read_manifest(manifest, encoding)
     state = state or state_path(manifest)

@@ -10,8 +10,10 @@ from ...errors import InputError, OutputError
 from ...files import PathLike, reporting
 from ...options import Options
 from ...pipeline.comparison import Progress
-from .job import Job, Outcome, fingerprint
-from .pools import run_locally, run_on_cluster
+from ...pipeline.pools.cluster import run_on_cluster
+from ...pipeline.pools.local import run_locally
+from ...pipeline.pools.task import Lost, Task
+from .job import Job, Outcome, fingerprint, work
 
 FORMAT, VERSION = "yfq-state", 1
 
@@ -55,15 +57,16 @@ def run_jobs(
     resumed, waiting = len(outcomes), {k: job for k, job in enumerate(jobs) if k not in outcomes}
     cores = Options().cores
     workers = min(workers or max(cores // (threads or 1), 1), len(waiting))
-    if scheduler and waiting:
-        pool = run_on_cluster(waiting, scheduler, threads or 1)
-    else:
-        pool = run_locally(waiting, workers, threads or max(cores // max(workers, 1), 1))
+    threads = threads or (1 if scheduler else max(cores // max(workers, 1), 1))
+    tasks = {k: Task(work, (job, threads)) for k, job in waiting.items()}
+    pool = run_on_cluster(tasks, scheduler) if scheduler and waiting else run_locally(tasks, workers)
     with journal, contextlib.closing(pool):
         if not journal.tell():
             with reporting(state):
                 print(_header(), end="", file=journal, flush=True)
         for k, outcome in pool:
+            if isinstance(outcome, Lost):
+                outcome = {"error": f"{jobs[k]['distorted']}: {outcome.reason}; a rerun tries again"}
             outcomes[k] = outcome
             if "error" not in outcome:
                 with reporting(state):  # The line break comes first, and so ends any line that was cut short.

@@ -197,7 +197,7 @@ class _Runner:
             result,
             reference=reference.source.info() if reference else result.reference,
             distorted=distorted.source.info() if distorted else result.distorted,
-            warnings=(*(notice for source in sources for notice in source.notices()), *result.warnings),
+            warnings=(*(notice for source in sources for notice in source.notices(source.info())), *result.warnings),
         )
 
 

@@ -46,6 +46,8 @@ def make_policy(
     ]
     stored_integrity, stored_strict = stored.pop("integrity", True), stored.pop("strict", False)
     settings = Options.from_keywords(**{**stored, **options})
+    if settings.estimate:
+        raise OptionError("a gate cannot use --estimate: it claims no minimum, coverage or integrity; try --split")
     if limits_the_sound(rules):
         if settings.audio is False:
             raise OptionError("a rule is about the sound, but audio is off")
@@ -72,6 +74,7 @@ def _read(path: PathLike) -> dict[str, Any]:
     stored = {_SYNONYMS.get(name := key.lower().replace("-", "_"), name): value for key, value in document.items()}
     stored |= {key: _from_text(key, value) for key, value in stored.items() if isinstance(value, str)}
     known = ["require", *_SWITCHES, "version", *(field.name for field in fields(Options))]
+    known.remove("scheduler")  # A file that is passed around must not say which machines to connect to.
     try:
         if len(stored) < len(document):
             raise OptionError("a setting is given twice")

@@ -45,6 +45,8 @@ class Rung:
                 "audio",
                 "conversions",
                 "warnings",
+                "notes",
+                "estimate",
             )
         }
         return {**log["distorted"], **jsonable(own), **shared}

@@ -5,6 +5,7 @@ import fnmatch
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,12 @@ from ...files import PathLike
 from ...media.reading.renditions import Rendition, renditions
 from ...media.reading.source import Source
 from ...options import Options, suggestion
+from ...pipeline.choice import run_for
 from ...pipeline.comparison import Progress
 from ...pipeline.inputs import opening
 from ...pipeline.metric_set import MetricSet
 from ...pipeline.pooling import is_statistic
 from ...pipeline.result import Result
-from ...pipeline.run import Run
 from .analysis import Ladder, analyse
 
 __all__ = ["Ladder", "ladder"]
@@ -57,6 +58,8 @@ def ladder(
     The other arguments are those of `compare`.
     """
     settings = Options.from_keywords(**options)
+    settings.refuse("a ladder", "split", "scheduler")
+    settings = replace(settings, split=None)
     key, _, pooling = (by or "").partition(".")
     metric_set = MetricSet(settings.metrics, settings.model, [key] if key else [])
     feature = metric_set.feature(key)
@@ -64,6 +67,8 @@ def ladder(
         raise OptionError(f"{feature.key} is neither better higher nor lower; choose the quality axis with --by")
     if pooling == "std" or not is_statistic(pooling := pooling or "mean"):
         raise OptionError(f"--by {by}: {pooling!r} is not a level such as mean, harmonic_mean, min or p5")
+    if settings.estimate and pooling != "mean":
+        raise OptionError(f"--by {by}: an estimate is of the mean, and claims no other level")
     if target is not None and not math.isfinite(target):
         raise OptionError(f"--target is a number, not {target}")
     paths = [encodes] if isinstance(encodes, str | os.PathLike) else list(encodes)
@@ -80,14 +85,15 @@ def ladder(
                 facts = [*map(_facts, sources[1:]), *(_probe(paths[k], settings) for k in waiting)]
                 names = [name or codec for name, (codec, _) in zip(names, facts, strict=True)]
                 anchor, total = _anchor(anchor, names), sum(frames for _, frames in facts)
-            run = Run(sources, settings, metric_set, (worst_frames, key))
+            run = run_for(settings)(sources, settings, metric_set, (worst_frames, key))
         with contextlib.closing(run):
             waiting += [wave[k] for k in run.deferred]
             if waiting and not run.repeatable:
                 raise InputError("these encodes need the reference more than once, so it cannot be a pipe")
-            for _ in run:
-                done += settings.subsample
-                if progress:
+            run.progress = progress
+            for scored in run:
+                done += len(scored.rows) * settings.subsample
+                if progress and not run.is_sampled:
                     progress(done, total or None)
         results |= {wave[k]: result for k, result in run.results.items()}
     assert anchor is not None

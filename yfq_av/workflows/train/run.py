@@ -116,11 +116,13 @@ def train(
         raise OptionError("training needs scikit-learn: pip install 'yfq-av[train]'")
     from .fitting import tuned_fit
 
+    settings = Options.from_keywords(**options)
+    settings.refuse("training", "estimate")
     table = Table(table, read_rows(table, encoding))
     data = gather(
         table,
         [features] if isinstance(features, str) else features,
-        Options.from_keywords(**options),
+        settings,
         cache,
         workers,
         progress,

@@ -1,0 +1,101 @@
+"""The one pass over both pictures that the default metric, its companions and the checks all read."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..kernels import atoms, differences
+from ..kernels.layout import Array, Level, Plane, plane_of
+from ..picture import Picture
+from .base import Batch, Pair
+from .transform import NADENAU, Transform
+
+WORST_TILE = "worst tile"
+"""For `Batch.wanted`."""
+_PASS, _MOTION = "shared pass", "motion"
+_EXACT = Transform("exact", NADENAU)
+
+
+def lumas(pictures: Sequence[Picture]) -> list[Plane]:
+    """Those that had to be enlarged are good only until this thread's next call."""
+    planes: list[Plane] = [picture.luma or plane_of(picture.planes[0]) for picture in pictures]
+    if not any(picture.enlarged_to for picture in pictures):
+        return planes
+    from ..kernels.enlarge import enlarged
+
+    # A stream may change its size midway.
+    runs = itertools.groupby(range(len(planes)), lambda k: (pictures[k].enlarged_to, planes[k][2:4]))
+    for number, ((size, _), run) in enumerate(runs):
+        if size:
+            first, *others = run
+            same = slice(first, first + 1 + len(others))
+            planes[same] = enlarged(planes[same], size[1], size[0], pictures[first].colour.depth, f"enlarged {number}")
+    return planes
+
+
+def _measure(batch: Batch) -> atoms.Atoms:
+    references, encodes = [pair.reference for pair in batch.pairs], [pair.distorted for pair in batch.pairs]
+    wanted = atoms.Wanted(*(name in batch.wanted for name in ("y_funque_plus", "fidelity", "visibility", WORST_TILE)))
+    planes = lumas(references), lumas(encodes)
+    found = atoms.measure(*planes, references[0].colour.depth, NADENAU, wanted)
+    for k, (pair, step) in enumerate(zip(batch.pairs, found.values[:, atoms.MOTION].tolist(), strict=True)):
+        pair.distorted.keep(_PASS, (found, k))
+        if k and pair.earlier and pair.earlier[0].distorted is encodes[k - 1]:
+            pair.distorted.keep(_MOTION, step)
+    return found
+
+
+def shared_pass(batch: Batch) -> Array:
+    """`atoms.Atoms.values`, by column."""
+    return batch.derived(_PASS, lambda: _measure(batch)).values.T
+
+
+def _place(pair: Pair) -> tuple[atoms.Atoms, int]:
+    place: tuple[atoms.Atoms, int] | None = pair.distorted.kept(_PASS)
+    return place or (_measure(Batch([pair], [WORST_TILE])), 0)
+
+
+def levels(pair: Pair) -> tuple[Level, Level]:
+    """Level 2 of each side."""
+    found, k = _place(pair)
+    return found.level(k, 0), found.level(k, 1)
+
+
+def worst_tile(pair: Pair) -> float:
+    """The greatest mean squared error of `region.tiles`."""
+    found, k = _place(pair)
+    return float(found.values[k, atoms.WORST_TILE])
+
+
+def in_levels(level: Level) -> tuple[float, float, float]:
+    """What turns H and V, D, and A of `levels` into amplitudes in 8-bit levels."""
+    return 255 / 4 / NADENAU[1][0], 255 / 4 / NADENAU[1][1], 255 / 4 * level.unit
+
+
+def _reference_level(pair: Pair) -> Level:
+    """A pair that was not scored, or that another thread is still at, has only its reference transformed."""
+    if place := pair.distorted.kept(_PASS):
+        level: Level = place[0].level(place[1], 0)
+        return level
+    return _EXACT(pair.reference)[1]
+
+
+def _motion(pair: Pair, before: Pair) -> float:
+    value: Any = pair.distorted.kept(_MOTION)
+    if value is None:
+        pair.distorted.keep(_MOTION, value := differences.mad(_reference_level(pair), _reference_level(before)))
+    return float(value)
+
+
+def motions(batch: Batch) -> Array:
+    """The atom MAD of each pair. It is 0 for a stream's first."""
+    shared_pass(batch)
+    return batch.derived(_MOTION, lambda: np.array([_motion(p, p.earlier[0]) if p.earlier else 0 for p in batch.pairs]))
+
+
+def earlier_motions(batch: Batch) -> Array:
+    """That of the pair before each one, or infinity where it has none."""
+    shared_pass(batch)
+    return np.array([_motion(*pair.earlier[:2]) if len(pair.earlier) > 1 else np.inf for pair in batch.pairs])

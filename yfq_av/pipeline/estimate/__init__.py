@@ -1,0 +1,1 @@
+"""The mean of a title from some stretches of it."""

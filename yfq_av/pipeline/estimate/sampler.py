@@ -1,0 +1,136 @@
+"""Which stretches of a title to score, and what they say of its mean.
+
+The title is cut into stretches of equal length, wherever its keyframes are, and each is as likely to be drawn as any
+other. So the plain mean has no bias. They are lined up by what their packets' sizes say of them, and drawn evenly
+along that line, so that each kind of scene gets its share. Neighbours on the line then tell the error that is left.
+"""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...media.reading.index import FrameIndex
+
+Array: TypeAlias = NDArray[Any]
+
+FIRST_ROUND = 40
+_MOST_GROWTH, _LEAST_GROWTH = 2.0, 1.1
+_SPLITS = 9
+"""How often the line is halved by one clue or another."""
+_DRAWN_LEVELS = 16
+_SMOOTHED = 0.6
+"""Seconds to either side over which packet sizes are averaged."""
+_Z = 1.96
+_DEGREES = 0.6
+"""Of freedom for each stretch: successive differences share their stretches."""
+_CAUTION = 1.1
+"""Widens the interval. A few bad scenes make the scores skewed, and a sample that has missed them looks narrow."""
+
+
+class Interval(NamedTuple):
+    """The true value is within ``margin`` of ``mean``, 19 times in 20."""
+
+    mean: float
+    margin: float
+
+
+def clues(index: FrameIndex, times: Array) -> list[Array]:
+    """At each of these times: the usual size of a packet, and that of the keyframe before."""
+    is_key = np.isin(np.arange(len(index)), index.keyframes)
+    sizes = np.log1p(index.sizes)
+    counted = ~is_key if not is_key.all() else is_key
+    sums, counts = (np.append(0, np.cumsum(values)) for values in (sizes * counted, counted))
+    first, stop = (index.times.searchsorted(times + step) for step in (-_SMOOTHED, _SMOOTHED))
+    usual = (sums[stop] - sums[first]) / np.maximum(counts[stop] - counts[first], 1)
+    keys = index.keyframes if len(index.keyframes) else np.zeros(1, int)
+    return [usual, sizes[keys[np.maximum(index.times[keys].searchsorted(times, "right") - 1, 0)]]]
+
+
+def encode_clues(reference: FrameIndex, distorted: FrameIndex, times: Array) -> list[Array]:
+    """How much smaller the encode is than the reference tells most about its quality."""
+    (their_packets, their_keys), (packets, keys) = clues(reference, times), clues(distorted, times)
+    return [packets - their_packets, their_keys, their_packets, keys - their_keys]
+
+
+class Sampler:
+    """``clues`` have a value for each stretch, the most telling first."""
+
+    def __init__(self, clues: Sequence[Array], seed: int) -> None:
+        self._line = _lined_up(clues)
+        self._random = random.Random(seed)
+        self._counts: Counter[tuple[int, int]] = Counter()
+        self._places: dict[int, int] = {}
+        """Of each stretch that was drawn, its place on the line."""
+
+    def __len__(self) -> int:
+        return len(self._line)
+
+    @property
+    def drawn(self) -> list[int]:
+        """In their order on the line, as `interval` needs them."""
+        return sorted(self._places, key=self._places.__getitem__)
+
+    def draw(self, total: int) -> list[int]:
+        """The stretches that bring those drawn to ``total``."""
+        known = len(self._places)
+        while len(self._places) < min(total, len(self)):
+            place = int(self._emptiest() * len(self))
+            self._places.setdefault(int(self._line[place]), place)
+        return list(self._places)[known:]
+
+    def _emptiest(self) -> float:
+        """A share of the line: in the half that has fewer draws, in the emptier half of that, and so on."""
+        part = 0
+        for level in range(_DRAWN_LEVELS):
+            left, right = self._counts[level, 2 * part], self._counts[level, 2 * part + 1]
+            part = 2 * part + (self._random.getrandbits(1) if left == right else right < left)
+            self._counts[level, part] += 1
+        return (part + self._random.random()) / (1 << _DRAWN_LEVELS)
+
+
+def _lined_up(clues: Sequence[Array]) -> Array:
+    """Halved by the first clue, each half by the second, and so on. Every other half runs backwards."""
+    count = len(clues[0])
+    line = np.arange(count)
+    for level in range(min(_SPLITS, count.bit_length())):
+        parts = (np.arange(count) << level) // count
+        line = line[np.lexsort((clues[level % len(clues)][line] * (1 - 2 * (parts % 2)), parts))]
+    return line
+
+
+def interval(sums: Array, counts: Array) -> Interval:
+    """Of the mean of the frames, from each drawn stretch's sum of values and count of frames."""
+    mean = float(sums.sum() / counts.sum())
+    residuals = (sums - mean * counts) / counts.mean()
+    variance = np.square(np.diff(residuals)).mean() / 2 / len(sums)
+    degrees = _DEGREES * len(sums)
+    student = _Z + (_Z**3 + _Z) / (4 * degrees)
+    return Interval(mean, _CAUTION * student * math.sqrt(variance))
+
+
+class Rounds:
+    """How many stretches to have, until the margin is ``wanted``.
+
+    To stop as soon as the interval looks narrow would flatter it. So a round's own margin counts only as far as the
+    round before, which has set its size, had expected it.
+    """
+
+    def __init__(self, wanted: float) -> None:
+        self.total = FIRST_ROUND
+        self._wanted, self._expected = wanted, 0.0
+
+    def honest(self, margin: float) -> float:
+        return max(margin, (margin + self._expected) / 2)
+
+    def is_enough(self, margin: float) -> bool:
+        """If not, ``total`` is the next round's."""
+        if (margin := self.honest(margin)) <= self._wanted:
+            return True
+        growth = min(max((margin / self._wanted) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
+        self._expected, self.total = margin / math.sqrt(growth), math.ceil(self.total * growth)
+        return False

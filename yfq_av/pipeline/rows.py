@@ -1,0 +1,28 @@
+"""Scores on their way through a run, several frames at a time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..media.stream import DecodedFrame
+from .result import FrameScore
+
+PLACES = ("frameNum", "ref_frame", "time", "pts", "reference_time")
+"""The first columns of a row. The values of the metrics follow."""
+
+
+@dataclass(frozen=True)
+class Scored:
+    """``frames`` has each row's reference and distorted frame, unless another process has scored them."""
+
+    rows: NDArray[Any]
+    frames: Sequence[tuple[DecodedFrame, DecodedFrame]] = ()
+
+    def scores(self, keys: Sequence[str]) -> Iterator[FrameScore]:
+        for row in self.rows:
+            frame, ref_frame, time, pts, _, *values = row.tolist()
+            metrics = dict(zip(keys, values, strict=True))
+            yield FrameScore(int(frame), int(ref_frame), time, metrics, None if math.isnan(pts) else int(pts))
