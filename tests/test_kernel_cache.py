@@ -1,14 +1,17 @@
-"""The cache of compiled kernels, across an upgrade."""
+"""The cache of compiled kernels, across an upgrade and between installs."""
 
 import os
+import shutil
 import subprocess
 import sys
 
+from .support import ROOT, SAMPLES, YFQ, ffmpeg, yfq
+
 KERNEL = "from yfq_av.kernels.jit import kernel\n\n@kernel\ndef answer():\n    return {}\n"
 FULL_DISK = """
-from numba.core.caching import IndexDataCacheFile
+from pathlib import Path
 def fail(*_): raise OSError("No space left on device")
-IndexDataCacheFile._save_data = fail
+Path.write_bytes = fail
 """
 
 
@@ -22,4 +25,18 @@ def test_a_failed_write_never_brings_back_an_older_kernel(tmp_path):
     assert answer() == 1
     (tmp_path / "own.py").write_text(KERNEL.format(22))
     assert [answer(FULL_DISK), answer()] == [22, 22]
-    assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 1
+    [*_, newest] = sorted((tmp_path / "cache").rglob("*.nbc"), key=os.path.getmtime)
+    newest.write_bytes(newest.read_bytes()[:100])
+    assert answer() == 22
+
+
+def test_a_copy_of_the_package_and_a_warmed_one_compile_nothing(tmp_path):
+    def compiles(*arguments, cwd):
+        done = subprocess.run([*YFQ, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, check=True)
+        return "compiling" in done.stderr
+
+    assert "are ready" in yfq("warm").stdout
+    shutil.copytree(ROOT / "yfq_av", tmp_path / "yfq_av", ignore=shutil.ignore_patterns("__pycache__"))
+    deep = ffmpeg(SAMPLES / "reference.mp4", "-t 1 -vf crop=600:360:8:0 -pix_fmt yuv420p10le", tmp_path / "deep.mp4")
+    for encode in (SAMPLES / "x264_180p_crf32.mp4", deep):
+        assert not compiles("check", SAMPLES / "reference.mp4", encode, "--duration", 1, cwd=tmp_path)

@@ -61,3 +61,10 @@ def make_title(path, clips, minutes, size, seed):
             subprocess.run(scene, stdout=encoder.stdin, check=True)
     assert encoder.returncode == 0
     return scratch.rename(path)
+
+
+def make_titles(work, clips):
+    """By number: one of 20 minutes at 360p, and four of 10 minutes at 234p."""
+    work.mkdir(parents=True, exist_ok=True)
+    shapes = {1: (20, (640, 360))} | dict.fromkeys((2, 3, 4, 5), (10, (416, 234)))
+    return {k: make_title(work / f"title{k}.mp4", clips, *shape, seed=k) for k, shape in shapes.items()}

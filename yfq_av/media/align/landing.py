@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.path import TICK
 from .state import AlignerState
 from .track import KEPT_BEHIND
 
@@ -36,6 +37,8 @@ class Course:
         self.known, self.reference, self.distorted = known, reference, distorted
         self.surplus = (len(reference) - known.reference) - (len(distorted) - known.distorted)
         """How many more frames the reference has left than the encode."""
+        self.first = self.frame_at(known.clock.origin - TICK)
+        """The encode's first frame that is not before the reference's."""
 
     def frame_at(self, seconds: float) -> int:
         """The encode's first from this time on."""

@@ -58,7 +58,7 @@ def _cells(conformer: Conformer, frames: Sequence[DecodedFrame], lumas: Sequence
     cells: NDArray[Any] = turn.apply(area_means_of(lumas, rows, columns, gain))
     if lift:
         cells += lift
-    return cells
+    return np.asarray(cells)
 
 
 def _ranks(samples: NDArray[Any]) -> NDArray[Any]:

@@ -25,14 +25,15 @@ from .stretches import FRAMES, NoEstimate, Stretch, score_stretch, sums_and_coun
 
 _log = logging.getLogger("yfq_av")
 
-_BATCH = 4
+_BATCH = 2
 """Frames that are read at a time. Those beyond a stretch are wasted."""
 _MOST_THREADS, _MOST_DECODERS = 8, 24
 _LATEST_OPENING = 30.0
 """Seconds. An encode that is not under way by then has a leader, or is not of this reference."""
 _END_SLACK = 3
 """Frames by which a rate converter may end early or late."""
-_LEAD_IN_COST = 0.7
+_TOO_SHORT = "the clip is so short that an interval this narrow would take as long"
+_LEAD_IN_COST = 0.55
 """Of a frame that is only decoded on the way to a stretch, against one of a whole run."""
 
 
@@ -78,9 +79,12 @@ class EstimateRun(Run):
         idle.put(first := stack.enter_context(contextlib.closing(self._twin())))
         courses = self._courses(first)
         edges = _edges(courses[0], options.start, options.duration)
-        rounds, done = Rounds(options.estimate), dict[int, dict[int, Stretch]]()
+        rounds, done = (
+            Rounds(options.estimate, self.lead.range[1] - self.lead.range[0]),
+            dict[int, dict[int, Stretch]](),
+        )
         if len(edges) <= 2 * rounds.total:
-            raise NoEstimate("the clip is short")
+            raise NoEstimate(_TOO_SHORT)
         sampler = Sampler(encode_clues(indexes[0], indexes[1], edges[:-1]), options.seed)
         affordable = (len(edges) - 1) * FRAMES / _stretch_cost(indexes)
         for _ in range(threads - 1):
@@ -97,20 +101,19 @@ class EstimateRun(Run):
         stack.callback(pool.shutdown, cancel_futures=True)
         while True:
             if rounds.total > affordable:
-                raise NoEstimate("so narrow an interval would take as long" if done else "the clip is short")
+                raise NoEstimate(_TOO_SHORT)
             numbers = sorted(sampler.draw(rounds.total))
             for number, stretch in zip(numbers, pool.map(score, numbers), strict=True):
                 done[number] = stretch
                 if self.progress:
                     self.progress(len(done) * FRAMES, rounds.total * FRAMES)
             intervals = {k: self._interval([done[number].get(k) for number in sampler.drawn]) for k in courses}
-            if rounds.is_enough(widest := max(each.margin for each in intervals.values())):
+            if rounds.is_enough(max(each.margin for each in intervals.values())):
                 break
-        caution = rounds.honest(widest) / widest if widest else 1.0
         self._estimates = {}
         for k, (mean, margin) in intervals.items():
             own = [each[k] for each in done.values() if k in each]
-            self._estimates[k] = self._estimate(Interval(mean, margin * caution), own, courses[k], options.seed)
+            self._estimates[k] = self._estimate(Interval(mean, rounds.honest(margin)), own, courses[k], options.seed)
         return done
 
     def _indexes(self) -> list[FrameIndex]:
@@ -173,7 +176,7 @@ class EstimateRun(Run):
 
 def _edges(course: Course, start: float, duration: float | None) -> Array:
     """Where each stretch begins and the last one ends, on the reference's clock."""
-    first = max(course.frame_at(start), course.known.distorted)
+    first = max(course.frame_at(start), course.first)
     times = np.append(course.distorted, math.inf)[first : course.frame_at(start + (duration or math.inf)) + 1]
     edges: Array = np.append(times[:-1:FRAMES], times[-1:]) - course.known.clock.origin - TICK
     return edges

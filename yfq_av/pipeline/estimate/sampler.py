@@ -18,8 +18,11 @@ from ...media.reading.index import FrameIndex
 
 Array: TypeAlias = NDArray[Any]
 
-FIRST_ROUND = 40
+_LEAST_STRETCHES = 40
 _MOST_GROWTH, _LEAST_GROWTH = 2.0, 1.1
+_GROWTH_POWER = 1.6
+"""To halve the margin takes two to this power as many stretches. It is under 2, since more also stratify better."""
+_ROUNDING = 1e-9
 _SPLITS = 9
 """How often the line is halved by one clue or another."""
 _DRAWN_LEVELS = 16
@@ -28,8 +31,10 @@ _SMOOTHED = 0.6
 _Z = 1.96
 _DEGREES = 0.6
 """Of freedom for each stretch: successive differences share their stretches."""
-_CAUTION = 1.1
-"""Widens the interval. A few bad scenes make the scores skewed, and a sample that has missed them looks narrow."""
+_LAGS = 4
+_UNSEEN = 0.55
+"""A few bad scenes may have been missed, and the rest then look narrow. So no margin is less than this share of the
+metric's range, over the number of stretches. Half of that is added to every margin, as one more error."""
 
 
 class Interval(NamedTuple):
@@ -52,9 +57,9 @@ def clues(index: FrameIndex, times: Array) -> list[Array]:
 
 
 def encode_clues(reference: FrameIndex, distorted: FrameIndex, times: Array) -> list[Array]:
-    """How much smaller the encode is than the reference tells most about its quality."""
-    (their_packets, their_keys), (packets, keys) = clues(reference, times), clues(distorted, times)
-    return [packets - their_packets, their_keys, their_packets, keys - their_keys]
+    """The reference's keyframe tells one scene from another, and the packets how hard it is squeezed."""
+    (their_packets, their_keys), (packets, _) = clues(reference, times), clues(distorted, times)
+    return [their_keys, packets - their_packets, their_keys, packets]
 
 
 class Sampler:
@@ -107,30 +112,35 @@ def interval(sums: Array, counts: Array) -> Interval:
     """Of the mean of the frames, from each drawn stretch's sum of values and count of frames."""
     mean = float(sums.sum() / counts.sum())
     residuals = (sums - mean * counts) / counts.mean()
-    variance = np.square(np.diff(residuals)).mean() / 2 / len(sums)
-    degrees = _DEGREES * len(sums)
-    student = _Z + (_Z**3 + _Z) / (4 * degrees)
-    return Interval(mean, _CAUTION * student * math.sqrt(variance))
+    near, *further = (np.square(residuals[lag:] - residuals[:-lag]).mean() / 2 for lag in range(1, _LAGS + 1))
+    # Two draws differ more than two stretches within one draw's share of the line. The variogram's slope says how much.
+    power = min(max(math.log(np.mean(further) / near, _LAGS - 1), 0), 1) if near and any(further) else 0
+    variance = near * 2 / (power + 1) / (power + 2) / len(sums)
+    student = _Z + (_Z**3 + _Z) / (4 * _DEGREES * len(sums))
+    return Interval(mean, student * math.sqrt(variance))
 
 
 class Rounds:
-    """How many stretches to have, until the margin is ``wanted``.
+    """How many stretches to have, until the margin is ``wanted``. ``span`` is the metric's range, and may be infinite.
 
-    To stop as soon as the interval looks narrow would flatter it. So a round's own margin counts only as far as the
-    round before, which has set its size, had expected it.
+    To stop as soon as the interval looks narrow would flatter it. So where a round's margin is less than the round
+    before had expected, it is taken to be halfway between the two.
     """
 
-    def __init__(self, wanted: float) -> None:
-        self.total = FIRST_ROUND
+    def __init__(self, wanted: float, span: float) -> None:
         self._wanted, self._expected = wanted, 0.0
+        self._unseen = _UNSEEN * span if math.isfinite(span) else 0.0
+        self.total = max(_LEAST_STRETCHES, math.ceil(self._unseen / wanted - _ROUNDING))
 
     def honest(self, margin: float) -> float:
-        return max(margin, (margin + self._expected) / 2)
+        least = self._unseen / self.total
+        return max(math.hypot(max(margin, (margin + self._expected) / 2), least / 2), least)
 
     def is_enough(self, margin: float) -> bool:
         """If not, ``total`` is the next round's."""
-        if (margin := self.honest(margin)) <= self._wanted:
+        if self.honest(margin) <= self._wanted * (1 + _ROUNDING):
             return True
-        growth = min(max((margin / self._wanted) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
-        self._expected, self.total = margin / math.sqrt(growth), math.ceil(self.total * growth)
+        needed = (self.honest(margin) / self._wanted) ** _GROWTH_POWER
+        growth = min(max(needed, _LEAST_GROWTH), _MOST_GROWTH)
+        self._expected, self.total = margin / growth ** (1 / _GROWTH_POWER), math.ceil(self.total * growth)
         return False

@@ -39,9 +39,9 @@ def score_stretch(
     for k, course in courses.items():
         origin = course.known.clock.origin
         first, end = (course.frame_at(time + origin) for time in (start, stop))
-        first = max(first, course.known.distorted)
+        first = max(first, course.first)
         if first < end:
-            earliest = max(first - history, course.known.distorted)
+            earliest = max(first - history, course.first)
             spans[k], aims[k], rows[k] = range(first, end), course.aim(earliest, _REACH), end - earliest + 1
     if not aims:
         return {}

@@ -1,0 +1,79 @@
+"""How often an estimate's interval holds the true mean, replayed from whole runs, and how real estimates agree.
+
+python -m tests.benchmarks.estimate WORK CLIP...
+"""
+
+import argparse
+import contextlib
+import functools
+from pathlib import Path
+
+import numpy as np
+
+import yfq_av
+from yfq_av.kernels.path import TICK
+from yfq_av.media.reading.source import Source
+from yfq_av.options import Options
+from yfq_av.pipeline.estimate.sampler import Rounds, Sampler, encode_clues, interval
+from yfq_av.pipeline.estimate.stretches import FRAMES
+
+from ..support import ffmpeg
+from .titles import make_titles
+
+SEEDS, REAL_SEEDS = 500, 2
+ENCODES = [
+    (1, "crf26.mp4", "-crf 26"),
+    (2, "g50.mkv", "-b:v 150k -g 50 -sc_threshold 0"),
+    (3, "crf32.mkv", "-crf 32"),
+    (4, "open.mkv", "-crf 24 -g 120 -x264-params open-gop=1 -vf scale=320:180"),
+    (5, "g600.mkv", "-b:v 250k -maxrate 250k -bufsize 500k -g 600 -sc_threshold 0"),
+]
+
+
+def index_of(path):
+    with contextlib.closing(Source(path, "reference", Options(), 1)) as source:
+        return source.access.index
+
+
+@functools.cache
+def _clues(reference, distorted):
+    return encode_clues(reference, distorted, distorted.times[::FRAMES] - TICK)
+
+
+def replay(scores, indexes, points, seed):
+    """The mean, the margin and the number of stretches that a run would give."""
+    starts = np.arange(0, len(scores), FRAMES)
+    sums, counts = np.add.reduceat(scores, starts), np.diff(starts, append=len(scores))
+    sampler, rounds = Sampler(_clues(*indexes), seed), Rounds(points, 100)
+    while True:
+        sampler.draw(rounds.total)
+        mean, margin = interval(sums[sampler.drawn], counts[sampler.drawn])
+        if rounds.is_enough(margin):
+            return mean, rounds.honest(margin), len(sampler.drawn)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("clips", type=Path, nargs="+")
+    arguments = parser.parse_args()
+    titles = make_titles(arguments.work, arguments.clips)
+    for number, name, flags in ENCODES:
+        reference, encode = titles[number], arguments.work / f"title{number}.{name}"
+        if not encode.exists():
+            ffmpeg(reference, f"-preset veryfast {flags}", encode)
+        if not (log := arguments.work / f"{number}.json").exists():
+            yfq_av.write_report(yfq_av.compare(reference, encode, split=0), log)
+        scores, indexes, cells = yfq_av.read_log(log)["score"], (index_of(reference), index_of(encode)), []
+        for points in (1, 2):
+            means, margins, drawn = np.transpose([replay(scores, indexes, points, seed) for seed in range(SEEDS)])
+            held = np.mean(np.abs(means - scores.mean()) <= margins)
+            cells.append(f"{held:.1%} from {np.median(drawn):.0f} stretches, bias {means.mean() - scores.mean():+.2f}")
+        real = [yfq_av.compare(reference, encode, estimate=2, seed=seed).estimate for seed in range(REAL_SEEDS)]
+        gaps = [abs(each.mean - replay(scores, indexes, 2, each.seed)[0]) for each in real if each]
+        cells.append(f"{len(gaps)} real runs, off the replay by {max(gaps, default=np.nan):.2g}")
+        print(f"| {encode.name} | {scores.mean():.1f}, spread {scores.std():.1f} | " + " | ".join(cells) + " |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+from typing import Any
+
+from ..errors import OutputError
+from . import shared
+from .console import show, working
+
+
+@shared.with_options(only=("metrics", "model"))
+def command(options: dict[str, Any], quiet: shared.Quiet = False) -> None:
+    """Compile the kernels now, as when building a container image."""
+    from ..kernels.cache import folders
+    from ..workflows.warm import warm
+
+    with working(quiet):
+        warm(**options)
+    kept = [str(folder.parent) for folder in folders() if any(folder.glob("*.nbc"))]
+    if not kept:
+        tried = " or ".join(str(folder.parent) for folder in folders())
+        raise OutputError(f"the kernels cannot be saved in {tried}; name a writable folder with NUMBA_CACHE_DIR")
+    show([f"the kernels are ready, in {' and '.join(kept)}"])

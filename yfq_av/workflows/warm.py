@@ -1,0 +1,43 @@
+"""Compiling the kernels before they are needed, by scoring a few made-up frames."""
+
+import tempfile
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+from ..pipeline.comparison import compare
+
+_FRAMES, _SIZE = 12, (256, 224)
+"""The size suits every metric."""
+_FORMATS = ("yuv420p", "yuv420p10le")
+
+
+def _write(path: Path, pixel_format: str, size: tuple[int, int], crop: int = 0) -> Path:
+    """A pan over coloured blotches, without loss. With ``crop`` it lacks that many columns, and has a white box."""
+    blotches = np.random.default_rng(0).integers(30, 220, (_SIZE[1] // 8, _SIZE[0] // 4, 3), np.uint8)
+    backdrop = av.VideoFrame.from_ndarray(blotches, "rgb24").reformat(2 * _SIZE[0], _SIZE[1]).to_ndarray()
+    with av.open(f"file:{path}", "w") as container:
+        stream = container.add_stream("ffv1", rate=25)
+        stream.pix_fmt, (stream.width, stream.height) = pixel_format, size
+        for number in range(_FRAMES):
+            picture = backdrop[:, 3 * number + crop : 3 * number + _SIZE[0]].copy()
+            picture[40 : 40 + 2 * crop, 40 : 40 + 2 * crop] = 255
+            frame = av.VideoFrame.from_ndarray(picture, "rgb24").reformat(*size, pixel_format)
+            frame.pts, frame.time_base = number, Fraction(1, 25)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return path
+
+
+def warm(metrics: Sequence[str] = (), model: str = "auto") -> None:
+    """At 8 and at 10 bits: for an encode of the reference's size, a smaller one, and a cropped and damaged one."""
+    width, height = _SIZE
+    with tempfile.TemporaryDirectory(prefix="yfq-") as folder:
+        for pixel_format in _FORMATS:
+            reference = _write(Path(folder, "reference.mkv"), pixel_format, _SIZE)
+            for size, crop in ((_SIZE, 0), ((width * 7 // 8, height * 7 // 8), 0), ((width - 16, height), 16)):
+                encode = _write(Path(folder, "encode.mkv"), pixel_format, size, crop)
+                compare(reference, encode, metrics=metrics, model=model, worst_frames=1, threads=1)
