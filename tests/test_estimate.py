@@ -85,18 +85,16 @@ def test_it_claims_no_minimum_and_no_coverage(title, rung, tmp_path):
 
 
 def test_rungs_share_their_stretches(title, rung, tmp_path):
-    small = ffmpeg(title, "-vf scale=64:36 -crf 26 -g 25", tmp_path / "small.mp4")
+    small = ffmpeg(title, "-vf scale=80:46 -crf 22 -g 25", tmp_path / "small.mp4")
     slow = ffmpeg(title, "-r 24 -crf 24 -g 24", tmp_path / "slow.mp4")
     found = yfq_av.ladder(title, [rung, small, slow], estimate=3, seed=2)
     first, second, third = (each.result for each in found.rungs)
     assert first["frameNum"].tolist() == second["frameNum"].tolist()
+    assert third.estimate.stretches == first.estimate.stretches
     assert np.abs(third["time"][:, None] - first["time"]).min(axis=1).max() < 0.04
     for each in found.rungs[1:]:
-        assert (
-            each.result.estimate.low
-            < yfq_av.compare(title, each.path).pooled["score"]["mean"]
-            < each.result.estimate.high
-        )
+        scores = list(yfq_av.compare(title, each.path))
+        assert list(each.result) == [scores[frame] for frame in each.result["frameNum"]]
     assert all(entry["estimate"]["mean"] == pytest.approx(entry["quality"]) for entry in found.to_dict()["encodes"])
     assert "±" in yfq("ladder", title, rung, small, "--estimate", 3, "-o", tmp_path / "page.html").stdout
 

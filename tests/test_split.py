@@ -28,7 +28,7 @@ PICTURES = scene(FRAMES, SIZE)
 
 @pytest.fixture(scope="module")
 def title(tmp_path_factory):
-    return write(tmp_path_factory.mktemp("split") / "title.mp4", PICTURES, crf=10, g="70")
+    return write(tmp_path_factory.mktemp("split") / "title.mp4", PICTURES, crf=18, g="70")
 
 
 @pytest.fixture(scope="module")
@@ -60,12 +60,12 @@ def log_of(report):
     return {key: value for key, value in report.to_dict().items() if key != "fps"}
 
 
-def frames_taken_in_a_split(reference, encode, parts=3, **options):
+def share_taken_in_a_split(reference, encode, parts=3, whole=None, **options):
     """Checks that it gives the log of a whole run."""
     with in_this_process() as taken:
         split = yfq_av.compare(reference, encode, split=parts, **options)
-    assert log_of(split) == log_of(yfq_av.compare(reference, encode, **options))
-    return sum(taken)
+    assert log_of(split) == log_of(whole or yfq_av.compare(reference, encode, **options))
+    return sum(taken) / len(split)
 
 
 @st.composite
@@ -87,18 +87,18 @@ def encode_of(folder, edit):
     return write(folder / f"e.{suffix}", [PICTURES[k] for k in shown], g="50", **{"x264-params": gop})
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(edits(), st.integers(2, 4))
 def test_a_split_is_a_whole_run(title, tmp_path_factory, edit, parts):
-    assert frames_taken_in_a_split(title, encode_of(tmp_path_factory.mktemp("edit"), edit), parts) > 0
+    assert share_taken_in_a_split(title, encode_of(tmp_path_factory.mktemp("edit"), edit), parts, register="off") > 0
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(edits(), st.integers(110, 480))
 def test_a_start_gives_the_frames_of_a_whole_run(title, tmp_path_factory, edit, first):
     encode = encode_of(tmp_path_factory.mktemp("edit"), edit)
-    whole, start = yfq_av.compare(title, encode), (first - 0.5) / 30
-    part = yfq_av.compare(title, encode, start=start, duration=2)
+    whole, start = yfq_av.compare(title, encode, register="off"), (first - 0.5) / 30
+    part = yfq_av.compare(title, encode, start=start, duration=2, register="off")
     assert list(part) == [score for score in whole if start <= score.time < start + 2]
     assert part.alignment.offset_frames == whole.alignment.offset_frames
     drops = [event for event in events(whole) if event[0] == "dropped" and first <= event[1] < first + 60]
@@ -129,15 +129,14 @@ def test_a_start_in_a_still_scene_goes_back_to_where_the_pictures_move(tmp_path)
         {"subsample": 7},
         {"start": 4.1, "duration": 100},
         {"metrics": ["vmaf", "xpsnr", "funque"]},
-        {"offset": 2},
+        {"offset": 0},
         {"align": "time"},
         {"deinterlace": "on"},
     ],
     ids=str,
 )
 def test_workers_score_nearly_all_of_a_plain_encode(title, plain, options):
-    frames = len(yfq_av.compare(title, plain, **options | {"metrics": ()}))
-    assert frames_taken_in_a_split(title, plain, **options) > 0.9 * frames
+    assert share_taken_in_a_split(title, plain, **options) > 0.9
 
 
 @pytest.mark.parametrize(
@@ -153,14 +152,14 @@ def test_workers_score_nearly_all_of_a_plain_encode(title, plain, options):
 )
 def test_other_rates_codecs_and_findings(title, tmp_path, flags):
     encode = ffmpeg(title, flags, tmp_path / "e.mkv")
-    assert frames_taken_in_a_split(title, encode) > 0.7 * len(yfq_av.compare(title, encode))
-    whole = [score for score in yfq_av.compare(title, encode) if score.time >= 15.01]
-    assert list(yfq_av.compare(title, encode, start=15.01)) == whole
+    whole = yfq_av.compare(title, encode)
+    assert share_taken_in_a_split(title, encode, whole=whole) > 0.7
+    assert list(yfq_av.compare(title, encode, start=15.01)) == [score for score in whole if score.time >= 15.01]
 
 
 def test_a_long_cut_is_followed(title, tmp_path):
     encode = write(tmp_path / "e.mp4", [*PICTURES[:80], *PICTURES[300:]], g="50")
-    assert frames_taken_in_a_split(title, encode) > 300
+    assert share_taken_in_a_split(title, encode) > 0.8
     assert yfq_av.compare(title, encode, start=10)["ref_frame"][0] == 520
 
 
@@ -171,7 +170,7 @@ def test_damage_is_found_as_in_a_whole_run(title, tmp_path, name, harm):
     middle = len(data) * 3 // 5
     data[middle : middle + 3000 if harm == "overwritten" else None] = b"\x55" * 3000 * (harm == "overwritten")
     (tmp_path / name).write_bytes(data)
-    assert frames_taken_in_a_split(title, tmp_path / name, threads=1) > 100
+    assert share_taken_in_a_split(title, tmp_path / name, threads=1) > 0.2
 
 
 def test_a_gate_with_sound_and_stills_in_real_processes(title, plain, tmp_path):

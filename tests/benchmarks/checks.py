@@ -35,7 +35,7 @@ def measure(work):
     patches = [mock.patch.object(run, "survey", _timed(run.survey, time.perf_counter, spent, "survey"))]
     for name, checks in CHECKS.items():
         for check in checks:
-            for method in ("inspect", "add"):
+            for method in ("inspect", "weigh", "add"):
                 timed = _timed(getattr(check, method), time.thread_time, spent, name)
                 patches.append(mock.patch.object(check, method, timed))
     for owner, method in ((Listener, "add"), (SoundCheck, "run")):

@@ -19,6 +19,12 @@ _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEV
 print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 sys.exit(bool(status))"""
 
+SPLIT = """import os, sys, yfq_av
+yfq_av.compare(*sys.argv[1:], split=2)
+times = os.times()
+print(times.user + times.system, times.children_user + times.children_system)"""
+ROUNDS = 3
+
 
 class Cost(NamedTuple):
     wall: float
@@ -47,16 +53,56 @@ def in_turns(commands, rounds):
 
 def warm_up(work):
     """So that no measurement includes compiling."""
-    run(*YFQ, "ladder", SAMPLES / "reference.mp4", *SAMPLES.glob("av1*"), "--duration", "0.2")
+    run(*YFQ, "warm")
     run(*YFQ, "compare", work / "hdr.mp4", work / "sdr.mp4", "-m", "cut_funque", "--duration", "0.1")
 
 
-def compare(work):
-    pair = work / "reference.mp4", rung(work, *RUNGS[0])
-    yield from in_turns(
-        [("decoding both files", [*BASELINE, "decode", *pair]), ("yfq compare", [*YFQ, "compare", *pair])], 5
-    )
-    yield "ten times as long", *run(*YFQ, "compare", work / "reference_long.mp4", work / "encode_long.mp4").cells()
+def _against_decoding(name, pair, *variants, rounds=ROUNDS):
+    commands = [(f"{name}: decoding both files", [*BASELINE, "decode", *pair])]
+    commands += [(f"yfq compare {flags}".strip(), [*YFQ, "compare", *pair, *flags.split()]) for flags in variants]
+    return in_turns(commands, rounds)
+
+
+def _small(work, height):
+    return work / f"reference_{height}p.mp4", work / f"encode_{height}p.mp4"
+
+
+def same_size(work):
+    return _against_decoding("1080p, 800 frames", (work / "reference.mp4", rung(work, *RUNGS[0])), "")
+
+
+def scaled(work):
+    return _against_decoding("a 720p rung, a minute", (work / "reference_minute.mp4", work / "720p_minute.mp4"), "")
+
+
+def small(work):
+    return _against_decoding("360p, six minutes", _small(work, 360), "", "--split 1")
+
+
+def tiny(work):
+    return _against_decoding("64x36, six minutes", _small(work, 36), "", "--split 1")
+
+
+def seeking(work):
+    command = [*YFQ, "compare", *_small(work, 360), "--duration", "4", "--start"]
+    return in_turns([("four seconds from the start", [*command, "0"]), ("from the end", [*command, "356"])], 7)
+
+
+def memory(work):
+    """In one process, and in the largest of two."""
+    for flags in ("--split 1", "--split 2"):
+        for seconds in (45, 360):
+            command = [*YFQ, "compare", *_small(work, 360), "--duration", str(seconds), *flags.split()]
+            yield f"360p, {seconds} s, {flags}", *run(*command).cells()
+
+
+def serial(work):
+    """What does not get shorter with more workers: the leader's own work, and a worker's start."""
+    pair = work / "reference_minute.mp4", work / "encode_minute.mp4"
+    done = subprocess.run([sys.executable, "-c", SPLIT, *pair], capture_output=True, check=True)
+    yield "the leader, and its two workers", *(f"{float(seconds):.2f} s CPU" for seconds in done.stdout.split())
+    # This one has the survey and the index too, which a worker is sent.
+    yield "at most a worker's start", *run(*YFQ, "compare", *pair, "--start", "40", "--duration", "0.1").cells()
 
 
 def check(work):
@@ -90,4 +136,7 @@ def start_up(_):
         yield "the samples, first run", *run(*samples, NUMBA_CACHE_DIR=empty).cells()
 
 
-PARTS = {part.__name__: part for part in (compare, check, tagging, ladder, cut_funque, start_up)}
+PARTS = {
+    part.__name__: part
+    for part in (same_size, scaled, small, tiny, seeking, memory, serial, check, tagging, ladder, cut_funque, start_up)
+}

@@ -1,6 +1,6 @@
 """How often an estimate's interval holds the true mean, replayed from whole runs, and how real estimates agree.
 
-python -m tests.benchmarks.estimate WORK CLIP...
+python -m tests.benchmarks.estimate WORK CLIP... [--only coverage speed]
 """
 
 import argparse
@@ -17,7 +17,8 @@ from yfq_av.options import Options
 from yfq_av.pipeline.estimate.sampler import Rounds, Sampler, encode_clues, interval
 from yfq_av.pipeline.estimate.stretches import FRAMES
 
-from ..support import ffmpeg
+from ..support import YFQ, ffmpeg
+from .commands import BASELINE, in_turns
 from .titles import make_titles
 
 SEEDS, REAL_SEEDS = 500, 2
@@ -56,13 +57,33 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path)
     parser.add_argument("clips", type=Path, nargs="+")
+    parser.add_argument("--only", nargs="+", default=["coverage", "speed"])
     arguments = parser.parse_args()
     titles = make_titles(arguments.work, arguments.clips)
+    if "coverage" in arguments.only:
+        coverage(arguments.work, titles)
+    if "speed" in arguments.only:
+        speed(arguments.work, titles[1])
+
+
+def speed(work, title):
+    """With x264's own keyframes, up to ten seconds apart, and with one every two seconds in both files."""
+    for name, keyframes in (("", ""), (".2s", "-g 50 -sc_threshold 0")):
+        reference = _encode(title, f"-crf 15 {keyframes}", work / f"title1{name}.mp4")
+        pair = reference, _encode(reference, f"-crf 26 {keyframes}", work / f"title1{name}.crf26.mp4")
+        estimates = [(f"seed {k}", [*YFQ, "compare", *pair, "--estimate", "1", "--seed", str(k)]) for k in range(3)]
+        for cells in in_turns([(f"decoding {pair[1].name}", [*BASELINE, "decode", *pair]), *estimates], 1):
+            print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def _encode(source, flags, path):
+    return path if path.exists() else ffmpeg(source, f"-preset veryfast {flags}", path)
+
+
+def coverage(work, titles):
     for number, name, flags in ENCODES:
-        reference, encode = titles[number], arguments.work / f"title{number}.{name}"
-        if not encode.exists():
-            ffmpeg(reference, f"-preset veryfast {flags}", encode)
-        if not (log := arguments.work / f"{number}.json").exists():
+        reference, encode = titles[number], _encode(titles[number], flags, work / f"title{number}.{name}")
+        if not (log := work / f"{number}.json").exists():
             yfq_av.write_report(yfq_av.compare(reference, encode, split=0), log)
         scores, indexes, cells = yfq_av.read_log(log)["score"], (index_of(reference), index_of(encode)), []
         for points in (1, 2):

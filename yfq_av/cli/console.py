@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn
@@ -15,6 +16,9 @@ import typer
 
 from ..errors import YfqError
 from ..notices import Notice, printable
+
+_PROGRESS_INTERVAL = 0.02
+"""Seconds. To tell the bar of every frame would cost more than to score a small one."""
 
 
 def _leave(status: int) -> NoReturn:
@@ -97,7 +101,15 @@ def working(quiet: bool, unit: str = "frames") -> Iterator[Callable[[int, int | 
             *columns, console=console.Console(stderr=True), transient=True, refresh_per_second=4, redirect_stdout=False
         )
         task = stack.enter_context(bar).add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total and max(total, done))
+        shown_at = 0.0
+
+        def update(done: int, total: int | None) -> None:
+            nonlocal shown_at
+            if unit != "frames" or done == total or time.monotonic() - shown_at > _PROGRESS_INTERVAL:
+                shown_at = time.monotonic()
+                bar.update(task, completed=done, total=total and max(total, done))
+
+        yield update
 
 
 def warn(notices: Iterable[Notice]) -> None:

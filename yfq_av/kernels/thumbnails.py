@@ -75,21 +75,30 @@ def area_means(plane: Array, rows: int, columns: int) -> Array:
     return means
 
 
+@allocating
+def _energies(rows: Array) -> Array:
+    energies = np.empty(len(rows))
+    for r in range(len(rows)):
+        sums = full(0, np.float32, WIDE)
+        for j in range(0, rows.shape[1] - 1, WIDE):
+            sums = mul_add(load(rows, (r, j), WIDE), load(rows, (r, j), WIDE), sums)
+        energies[r] = total(sums)
+    return energies
+
+
 @inline
-def _mismatch(distorted: Array, d: int, reference: Array, r: int) -> tuple[float, float]:
+def _mismatch(distorted: Array, d: int, reference: Array, r: int, energy: float) -> tuple[float, float]:
+    """It works on the difference of the two, which loses nothing in float32 where they are alike."""
     size = distorted.shape[1] - 1
-    products, energy = full(0, np.float32, WIDE), full(0, np.float32, WIDE)
+    products, squares = full(0, np.float32, WIDE), full(0, np.float32, WIDE)
     for j in range(0, size, WIDE):
         x = load(reference, (r, j), WIDE)
-        products += x * load(distorted, (d, j), WIDE)
-        energy += x * x
-    gain = max(total(products) / (total(energy) + 1e-6), 0.0)
-    errors = full(0, np.float32, WIDE)
-    for j in range(0, size, WIDE):
-        error = load(distorted, (d, j), WIDE) - load(reference, (r, j), WIDE) * gain
-        errors += error * error
-    shape = total(errors) / size
-    contrast = (gain - min(max(gain, 0.8), 1.25)) ** 2 * total(energy) / size
+        difference = load(distorted, (d, j), WIDE) - x
+        products, squares = mul_add(difference, x, products), mul_add(difference, difference, squares)
+    product = np.float64(total(products))
+    gain = max((energy + product) / (energy + 1e-6), 0.0)
+    shape = max(total(squares) - (gain - 1) * (2 * product - (gain - 1) * energy), 0.0) / size
+    contrast = (gain - min(max(gain, 0.8), 1.25)) ** 2 * energy / size
     return shape + contrast + 0.1 * min((distorted[d, size] - reference[r, size]) ** 2, 4.0), shape
 
 
@@ -100,18 +109,18 @@ def mismatch(distorted: Array, reference: Array) -> Array:
     The first forgives a small change of contrast, and counts a change of level for little: encodes have both.
     The second forgives any such change, and so sees no time pass in a fade.
     """
-    costs = np.empty((2, len(distorted), len(reference)))
+    costs, energies = np.empty((2, len(distorted), len(reference))), _energies(reference)
     for d in range(len(distorted)):
         for r in range(len(reference)):
-            costs[0, d, r], costs[1, d, r] = _mismatch(distorted, d, reference, r)
+            costs[0, d, r], costs[1, d, r] = _mismatch(distorted, d, reference, r, energies[r])
     return costs
 
 
 @kernel
 def band_mismatch(distorted: Array, reference: Array) -> Array:
     """Of the first table of `mismatch`, the band along the diagonal: row ``d`` against the rows from ``d`` on."""
-    costs = np.empty((len(distorted), len(reference) - len(distorted) + 1))
+    costs, energies = np.empty((len(distorted), len(reference) - len(distorted) + 1)), _energies(reference)
     for d in range(len(distorted)):
         for k in range(costs.shape[1]):
-            costs[d, k] = _mismatch(distorted, d, reference, d + k)[0]
+            costs[d, k] = _mismatch(distorted, d, reference, d + k, energies[d + k])[0]
     return costs

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ..media.align.landing import LEAD_IN, NEAR, Aim, Course
-from ..media.align.reader import Reader, batch_size
+from ..media.align.reader import Reader, batch_size, largest_picture
 from ..media.align.track import KEPT_BEHIND
 from ..media.align.window import Window
 from ..media.conform.plan import Plan
+from ..media.reading.decoder import THREADED_PIXELS
 from ..media.reading.source import Source
 from ..options import Options
 from .metric_set import MetricSet
@@ -40,9 +41,10 @@ class Lineup:
         options: Options,
         batch: int | None = None,
     ) -> None:
-        self._options, cores = options, options.cores
+        self._options = options
         sources, plans = zip(*encodes.values(), strict=True)
         is_live = any(source.location.is_pipe for source in (reference, *sources))
+        cores = 1 if max(map(largest_picture, plans)) < THREADED_PIXELS and not is_live else options.cores
         self.batch = batch or (1 if is_live else max(min(map(batch_size, plans)) // (1 + len(encodes) // 4), 1))
         ahead = 0 if cores == 1 else 3 if len(encodes) == 1 and self.batch == 1 else 2
         self.readers: dict[int, Reader] = {}

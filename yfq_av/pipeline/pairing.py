@@ -150,9 +150,10 @@ class Pairing:
         """The tracks must have been moved to before its pairs."""
         self.restart(state.candidates)
         self.aligner.restore(state.aligner)
+        if not (self._ref.has(state.aligner.reference) and self._dist.has(state.aligner.distorted)):
+            raise InputError(f"frames of {self._ref.name} or {self._dist.name} are gone on a second reading")
         for d, r in state.recent:
-            if self._ref.has(r) and self._dist.has(d):
-                self.add(d, r, False)
+            self.add(d, r, False)
         self._dist.release(state.aligner.distorted + 1)
         self.queue.last_time = state.last_time
         for check, memory in zip(self._checks, state.memories, strict=True):

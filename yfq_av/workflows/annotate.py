@@ -24,7 +24,7 @@ def annotate(
     these do too. Earlier scores are replaced. ``options`` are those of `compare`, and so is the result.
     """
     check_outputs([output], [reference, distorted])
-    Options.from_keywords(**options).refuse("annotate", "estimate")
+    Options(estimate=options.get("estimate")).refuse("annotate", "estimate")
     reading = Options(dist_stream=options.get("dist_stream"), raw_rate=options.get("raw_rate"))
     remux = Remux(distorted, output, reading, text_track)
     result = compare(reference, distorted, **options)

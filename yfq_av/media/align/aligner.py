@@ -28,6 +28,9 @@ _FOREIGN_MARGIN = 1.0
 """A held frame that is this far beyond a tolerable mismatch is not the reference's."""
 _RESUMING_MARGIN = 1.0
 """Seconds by which the place that a far search gives may be off."""
+_IN_STEP = 32
+"""A narrow search decides nothing past a multiple of so many frames. Where one search follows another, two runs that
+have begun at different frames then fall into step, as the parts of a split title must."""
 _REPEATS_AT_ONCE = 64
 _ROUNDING = 1e-6
 
@@ -153,7 +156,7 @@ class Aligner:
         """Go on from the first pair of what `look` gave."""
         r = window.all_decisions()[0].reference if self.searches else aim.expected
         assert r is not None
-        self.timeline.land(aim.distorted, r, keeps_the_clock=abs(r - aim.expected) <= self.timeline.changes_rate)
+        self.timeline.land(aim.distorted, r, keeps_the_clock=abs(r - aim.expected) <= self.timeline.leeway)
         self.decided, self._last, self._noise = aim.distorted + 1, r, Noise([window.noise])
 
     def next(self) -> Match | None:
@@ -220,7 +223,8 @@ class Aligner:
                 self._leap = _Leap(elsewhere, self._ref[due])
                 return []
         if origin.start is not Start.OPENING:
-            return finding.decisions
+            is_narrow = len(finding.decisions) <= _IN_STEP // 2
+            return finding.decisions[: _IN_STEP - origin.distorted % _IN_STEP] if is_narrow else finding.decisions
         self._noise.add(finding.noise)
         opening = read_opening(finding.decisions, self._ref, self._dist)
         self._opening = opening._replace(padding=origin.distorted + opening.padding)

@@ -57,16 +57,21 @@ def weigh(distorted: Table, reference: Table, costs: Table, shapes: Table, sched
     # A frame that resembles nothing here is no witness.
     trust = np.minimum(tolerable(noise) / best, 1) ** 2
     doubt = _DOUBT + _STARVED_DOUBT * min(noise / _STARVED_NOISE, 1)
-    against = trust * np.clip(ratios - doubt, 0, _CERTAIN)
+    against = trust * _beyond(ratios, doubt)
     placed = against + _LEANING * trust * np.minimum(ratios, _CERTAIN)
     off_schedule = np.minimum(np.abs(np.arange(costs.shape[1]) - schedule[:, None]), _FURTHEST_OFF)
     # Nor need such a frame resemble the one that is held: it is inserted, or outside the reference.
     as_foreign = _FOREIGN * np.maximum(np.log(tolerable(noise) / best), 0)
     # A step has two ends, and both must be witnesses.
-    step_trust = np.minimum(trust, np.roll(trust, 1, axis=0))
+    step_trust = np.minimum(trust, trust[np.arange(-1, len(trust) - 1)])
     stepping, standing = (step_trust * table for table in _against_steps(distorted, reference, noise))
     held = np.minimum(placed, as_foreign) + standing + _ANY_HOLD + _HOLD_OF_A_WITNESS * trust
     return Evidence(placed + _OFF_SCHEDULE * off_schedule, held, stepping, ratios, against)
+
+
+def _beyond(ratios: Table, doubt: float) -> Table:
+    left: Table = np.minimum(np.maximum(ratios - doubt, 0), _CERTAIN)  # `np.clip` takes five times as long.
+    return left
 
 
 def _against_steps(distorted: Table, reference: Table, noise: float) -> tuple[Table, Table]:
@@ -75,13 +80,13 @@ def _against_steps(distorted: Table, reference: Table, noise: float) -> tuple[Ta
     An encoder carries its error from frame to frame, so the change between two frames is nearly free of it. This is
     what shows a slip in a starved encode.
     """
-    changes, steps = np.diff(distorted, axis=0), np.diff(reference, axis=0)
+    changes, steps = distorted[1:] - distorted[:-1], reference[1:] - reference[:-1]
     stepping, standing = np.zeros((len(distorted), len(reference))), np.zeros((len(distorted), 1))
     if len(changes) and len(steps):
         # A starved encoder makes only a part of each step, so any gain is forgiven.
         explanations = np.concatenate([steps, steps[1:] + steps[:-1], np.zeros_like(steps[:1])])
         unexplained = mismatch(changes, explanations)[1] + FLOOR + _STEP_NOISE * noise
         ratios = np.log(unexplained / unexplained.min(axis=1, keepdims=True))
-        against = np.clip(ratios - _STEP_DOUBT, 0, _CERTAIN)
+        against = _beyond(ratios, _STEP_DOUBT)
         stepping[1:, 1:], standing[1:] = against[:, : len(steps)], against[:, -1:]
     return stepping, standing

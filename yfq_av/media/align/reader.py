@@ -27,10 +27,14 @@ _DECODED_TAIL = 64
 _DECODED_AGAIN = 1500
 
 
+def largest_picture(plan: Plan) -> int:
+    """In pixels."""
+    return max(plan.size[0] * plan.size[1], *(side.first.width * side.first.height for side in plan.headers))
+
+
 def batch_size(plan: Plan) -> int:
     """How many frames are handled in each call and each hand-over between threads."""
-    pixels = max(plan.size[0] * plan.size[1], *(side.first.width * side.first.height for side in plan.headers))
-    return min(max(_BATCH_PIXELS // pixels, 1), _LARGEST_BATCH)
+    return min(max(_BATCH_PIXELS // largest_picture(plan), 1), _LARGEST_BATCH)
 
 
 class Reader:

@@ -58,10 +58,11 @@ def _cells(conformer: Conformer, frames: Sequence[DecodedFrame], lumas: Sequence
     cells: NDArray[Any] = turn.apply(area_means_of(lumas, rows, columns, gain))
     if lift:
         cells += lift
-    return np.asarray(cells)
+    return cells
 
 
 def _ranks(samples: NDArray[Any]) -> NDArray[Any]:
     """Near-equal levels share a rank, so that noise does not reorder bars and flat skies."""
     order = np.sort(samples)
-    return (np.searchsorted(order, samples - 1) + np.searchsorted(order, samples + 1)) * (50 / len(order))
+    ranks = np.searchsorted(order, samples - 1) + np.searchsorted(order, samples + 1)
+    return np.asarray(ranks * (50 / len(order)))

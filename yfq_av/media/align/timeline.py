@@ -88,8 +88,11 @@ class Timeline:
         return _RETIMED + 1 if may_be_retimed else 0
 
     @property
-    def changes_rate(self) -> bool:
-        return not self.by_index and self._rate_difference >= _SAME_RATE
+    def leeway(self) -> int:
+        """The reference frames by which a rate converter may have put the picture off the clock. 0 with none."""
+        if self.by_index or self._rate_difference < _SAME_RATE:
+            return 0
+        return math.ceil(_SLACK * max(self._dist.interval / self._ref.interval, 1))
 
     @property
     def interval(self) -> float:

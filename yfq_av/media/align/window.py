@@ -80,7 +80,8 @@ class Window:
         self._costs = self._wide[:, self._behind :]
         self._has_last_column = not ref.has(first + self._costs.shape[1])
         self._times = np.array([ref.time(first + column) for column in range(self._costs.shape[1] + 1)])
-        self._steps = np.diff([dist.time(top + row) for row in range(len(schedule))], prepend=0.0)
+        self._rows = np.arange(len(schedule))
+        self._steps = _steps(np.array([dist.time(top + row) for row in range(len(schedule))]))
         self.noise = self._own_noise() if origin.start.is_afresh else origin.noise
         columns = slice(self._behind, None)
         self._evidence = weigh(
@@ -115,7 +116,7 @@ class Window:
             moving[:], held[:] = 0, EVENT
         elif start is Start.EXPECTED:
             moving[:], held[:] = _LATE_START, EVENT
-            leeway = int(self._timeline.changes_rate)  # Rate converters differ in how they round.
+            leeway = self._timeline.leeway
             moving[max(self._origin.ahead - leeway, 0) : self._origin.ahead + leeway + 1] = 0
         else:
             moving[: self._reach + 1] = _LATE_START
@@ -133,8 +134,9 @@ class Window:
                 path[row] = best
 
     def _along(self, table: Table, shift: int = 0) -> Table:
-        columns = np.clip(self._path + shift, 0, table.shape[1] - 1)
-        return np.take_along_axis(table, columns[:, None], axis=1).ravel()
+        columns = np.minimum(np.maximum(self._path + shift, 0), table.shape[1] - 1) if shift else self._path
+        values: Table = table[self._rows, columns]
+        return values
 
     def is_confirmed(self) -> bool:
         """The later frames match where the path puts them, and clearly worse a little to either side."""
@@ -173,7 +175,7 @@ class Window:
 
     def decisions(self) -> list[Decision]:
         """The first half, or up to the first event: what comes later is better decided with more frames after it."""
-        departs = np.diff(self._path, prepend=0) != np.diff(self._schedule, prepend=0)
+        departs = _steps(self._path - self._schedule) != 0
         jumps = np.flatnonzero(departs & ~self._held)
         length = len(self._path)
         if self._has_more_rows:
@@ -190,6 +192,13 @@ class Window:
     def all_decisions(self) -> list[Decision]:
         columns = self._path + self._origin.reference, self._along(self._costs) - FLOOR, self._held
         return [Decision(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def _steps(values: Table) -> Table:
+    """From each to the next, and from 0 to the first. `np.diff` takes ten times as long on so few."""
+    steps = values.copy()
+    steps[1:] -= values[:-1]
+    return steps
 
 
 def _schedule(ref: Track, dist: Track, timeline: Timeline, top: int, first: int, rows: int) -> list[int]:

@@ -157,7 +157,8 @@ class Conformer:
             is_smaller = all(enlarge.LEAST_SIZE <= own <= size for own, size in zip(crop, recipe.size, strict=False))
             if crop[:2] == recipe.size:
                 reading = reading._replace(is_usable=True)
-            elif is_smaller and recipe.may_enlarge:
+            # Where the size changes midway the reference's may too, and the same picture must score 100.
+            elif is_smaller and recipe.may_enlarge and (frame.width, frame.height) == recipe.framing.stored:
                 reading = reading._replace(is_usable=True, enlarged_to=recipe.size)
         self._readings[key] = reading
         return reading

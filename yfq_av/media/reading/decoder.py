@@ -23,6 +23,8 @@ Packets: TypeAlias = Iterator["av.Packet[Any]"]
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg will render a .txt file as video.
 _MAX_READ_ERRORS = 100
 _MAX_THREADS = 8
+THREADED_PIXELS = 30_000
+"""A smaller picture takes less time to deal with than to hand to another thread."""
 _SKIPS_SAFELY = ("h264", "mpeg2video")
 """Nothing depends on their non-reference frames. In HEVC a higher temporal layer may."""
 _SPLICES = 0x200  # AVFMT_TS_DISCONT
@@ -111,6 +113,7 @@ class Decoder:
         self.on_other_packet: Callable[[av.Packet[Any]], None] | None = None
         """Called with the packets of the other streams."""
         self._context = codec = self.stream.codec_context
+        threads = 1 if 0 < codec.width * codec.height < THREADED_PIXELS else threads
         codec.thread_type, codec.thread_count = "AUTO", threads
         self._threads, self._options = threads, {"max_pixels": str(MAX_PIXELS)}
         if not film_grain:  # A decoder that exports the grain parameters leaves the grain out.

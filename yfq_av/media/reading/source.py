@@ -207,6 +207,8 @@ class Source:
     def info(self) -> StreamInfo:
         tally = self._decoder.tally
         frames, seconds = self._frames + tally.skimmed, self._clock.end + tally.skimmed * self._interval
+        if tally.skimmed and (index := self.access.index):  # The last frames to be decoded may have had gaps.
+            seconds = float(index.times[-1]) + self._interval
         if self._has_seeked and (index := self.access.index):
             whole = dataclasses.replace(index.tally, errors=tally.errors)
             tally = whole if tally.complete else dataclasses.replace(tally, bytes=int(index.sizes[:frames].sum()))

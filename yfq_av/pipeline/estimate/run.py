@@ -30,8 +30,6 @@ _BATCH = 2
 _MOST_THREADS, _MOST_DECODERS = 8, 24
 _LATEST_OPENING = 30.0
 """Seconds. An encode that is not under way by then has a leader, or is not of this reference."""
-_END_SLACK = 3
-"""Frames by which a rate converter may end early or late."""
 _TOO_SHORT = "the clip is so short that an interval this narrow would take as long"
 _LEAD_IN_COST = 0.55
 """Of a frame that is only decoded on the way to a stretch, against one of a whole run."""
@@ -150,8 +148,7 @@ class EstimateRun(Run):
         courses = {k: lineup.course(k, state) for k, state in states.items()}
         for k, course in courses.items():
             aligner, name = lineup.pairings[k].aligner, self.encodes[k].source.location.name
-            if aligner.timeline.changes_rate:
-                slack = _END_SLACK * max(lineup.reference.track.interval, lineup.readers[k].track.interval)
+            if slack := aligner.timeline.leeway * lineup.reference.track.interval:
                 ends_apart = abs(course.distorted[-1] - course.known.clock.origin - course.reference[-1]) > slack
             else:
                 ends_apart = course.surplus != 0

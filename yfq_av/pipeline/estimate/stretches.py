@@ -1,6 +1,5 @@
 """Scoring single stretches, each after a seek of its own."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -42,7 +41,8 @@ def score_stretch(
         first = max(first, course.first)
         if first < end:
             earliest = max(first - history, course.first)
-            spans[k], aims[k], rows[k] = range(first, end), course.aim(earliest, _REACH), end - earliest + 1
+            aims[k] = course.aim(earliest, _REACH + lineup.pairings[k].aligner.timeline.leeway)
+            spans[k], rows[k] = range(first, end), end - earliest + 1
     if not aims:
         return {}
     windows = lineup.look(courses, aims, rows)
@@ -52,8 +52,7 @@ def score_stretch(
     stretches = {}
     for k, window in windows.items():
         pairing, ref, dist = lineup.pairings[k], lineup.reference.track, lineup.readers[k].track
-        rounding = math.ceil(dist.interval / ref.interval) if pairing.aligner.timeline.changes_rate else 0
-        if pairing.aligner.searches and window.furthest_off_schedule() > rounding:
+        if pairing.aligner.searches and window.furthest_off_schedule() > pairing.aligner.timeline.leeway:
             raise NoEstimate(f"{dist.name} has slipped {where}")
         log, journal = AlignmentLog(""), list[Found]()
         pairing.restart()

@@ -14,7 +14,7 @@ _PARTS_A_WORKER, _LEAST_SPARE_PART = 4, 5000
 """More parts than workers even out their loads, if each part then still has so many frames."""
 _CLUSTER_PARTS, _CLUSTER_PART = 64, 1500
 """On a cluster with no ``--split``: at most so many parts, of at least so many frames."""
-_FIXED_PIXELS = 150_000
+_FIXED_PIXELS = 200_000
 """What is done for every frame, whatever its size, costs about as much as this many pixels do."""
 _WORTH_A_PROCESS = 1e9
 """Pixels. It takes about ten times as long to score them as to start a process and seek."""
