@@ -10,7 +10,7 @@ import pytest
 
 import yfq_av
 
-from .support import SAMPLES, decode, ffmpeg, luma_of, scene, write, yfq
+from .support import decode, luma_of, scene, write, yfq
 
 
 @pytest.fixture(scope="module")
@@ -120,13 +120,3 @@ def test_the_metadata_log_is_what_ffmpeg_s_filter_prints(logs, reference, encode
     graph = f"yfq=metric=y_funque_plus|3c_funque_plus,metadata=mode=print:file={tmp_path}/meta.txt"
     yfq_av.run_filter([encode, reference], graph)
     assert logs["log"].read_text() == (tmp_path / "meta.txt").read_text()
-
-
-@pytest.mark.parametrize("size", ["320x180", "426x240", "34x32", "640x200"])
-@pytest.mark.parametrize("pixels", ["yuv420p", "yuv420p10le"])
-def test_the_score_s_own_enlarging_is_as_good_as_swscale_s(tmp_path, size, pixels):
-    reference = ffmpeg(SAMPLES / "reference.mp4", f"-frames:v 8 -pix_fmt {pixels} -crf 10", tmp_path / "r.mp4")
-    encode = ffmpeg(reference, f"-s {size} -crf 24", tmp_path / "e.mp4")
-    own, named = (yfq_av.compare(reference, encode, stretch=True, **more) for more in ({}, {"scaler": "bicubic"}))
-    assert own["y_funque_plus_dlm"].tolist() != named["y_funque_plus_dlm"].tolist()
-    assert own.pooled["score"]["mean"] == pytest.approx(named.pooled["score"]["mean"], abs=0.1)

@@ -91,7 +91,8 @@ def test_rungs_share_their_stretches(title, rung, tmp_path):
     first, second, third = (each.result for each in found.rungs)
     assert first["frameNum"].tolist() == second["frameNum"].tolist()
     assert third.estimate.stretches == first.estimate.stretches
-    assert np.abs(third["time"][:, None] - first["time"]).min(axis=1).max() < 0.04
+    times = third["time"][third["time"] <= first["time"][-1]]  # The converter has added frames at the end.
+    assert np.abs(times[:, None] - first["time"]).min(axis=1).max() < 0.04
     for each in found.rungs[1:]:
         scores = list(yfq_av.compare(title, each.path))
         assert list(each.result) == [scores[frame] for frame in each.result["frameNum"]]

@@ -143,7 +143,7 @@ def test_a_ported_libvmaf_command_equals_compare(reference, tmp_path, monkeypatc
     assert yfq("filter", "-i", small, "-i", reference, "-lavfi", graph, "-f", "null", "-").exit_code == 0
     assert (
         json.loads((tmp_path / "out.json").read_text())["frames"]
-        == yfq_av.compare(reference, small, scaler="bicubic").to_dict()["frames"]
+        == yfq_av.compare(reference, small).to_dict()["frames"]
     )
     assert (tmp_path / "meta.txt").read_text().count("lavfi.yfq.score=") == 60
 

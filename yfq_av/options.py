@@ -66,7 +66,7 @@ class Options:
     align: str = "auto"
     offset: int | None = None
     max_offset: float = _UnstatedNumber(5.0)
-    scaler: str = _UnstatedName("bicubic")
+    scaler: str = "bicubic"
     size: tuple[int, int] | None = None
     crop_ref: tuple[int, ...] | None = None
     crop_dist: tuple[int, ...] | None = None
@@ -137,10 +137,7 @@ class Options:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
     def is_stated(self, name: str) -> bool:
-        """Whether the user has chosen it.
-
-        A stated ``max_offset`` is a limit, a ``raw_format`` beats a suffix, and a ``scaler`` is always swscale's.
-        """
+        """Whether the user has chosen it. A stated ``max_offset`` is a limit, and a ``raw_format`` beats a suffix."""
         value, default = getattr(self, name), getattr(Options, name)
         return not isinstance(value, _Unstated) if isinstance(default, _Unstated) else bool(value != default)
 
@@ -150,7 +147,7 @@ class Options:
         for name in ("threads", "split", "scheduler", "model", *(() if self.estimate else ("estimate", "seed"))):
             del values[name]
         values["raw_rate"] = self.raw_rate and str(self.raw_rate)
-        values |= {"max_offset": float(self.max_offset), "raw_format": str(self.raw_format), "scaler": str(self.scaler)}
+        values |= {"max_offset": float(self.max_offset), "raw_format": str(self.raw_format)}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 

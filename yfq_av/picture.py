@@ -60,21 +60,14 @@ class Picture(Memo):
     Metrics keep their transforms here with `derived`. That is how a transform is shared between
     metrics, with the next frame's temporal atoms, and between the rungs of a ladder.
 
-    ``luma`` is set where the decoder's own plane can be read in place of the first of `planes`: as it is, or once it
-    has been enlarged to the width and height ``enlarged_to``.
+    ``luma`` is set where the first of `planes` is the decoder's own, and kernels can read it with no array between.
     """
 
-    __slots__ = ("_load", "colour", "enlarged_to", "luma")
+    __slots__ = ("_load", "colour", "luma")
 
-    def __init__(
-        self,
-        load: Callable[[], Planes],
-        colour: Colour,
-        luma: "Plane | None" = None,
-        enlarged_to: tuple[int, int] | None = None,
-    ) -> None:
+    def __init__(self, load: Callable[[], Planes], colour: Colour, luma: "Plane | None" = None) -> None:
         super().__init__()
-        self._load, self.colour, self.luma, self.enlarged_to = load, colour, luma, enlarged_to
+        self._load, self.colour, self.luma = load, colour, luma
 
     @property
     def planes(self) -> Planes:

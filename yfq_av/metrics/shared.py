@@ -1,6 +1,5 @@
 """The one pass over both pictures that the default metric, its companions and the checks all read."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,20 +18,7 @@ _EXACT = Transform("exact", NADENAU)
 
 
 def lumas(pictures: Sequence[Picture]) -> list[Plane]:
-    """Those that had to be enlarged are good only until this thread's next call."""
-    planes: list[Plane] = [picture.luma or plane_of(picture.planes[0]) for picture in pictures]
-    if not any(picture.enlarged_to for picture in pictures):
-        return planes
-    from ..kernels.enlarge import enlarged
-
-    # A stream may change its size midway.
-    runs = itertools.groupby(range(len(planes)), lambda k: (pictures[k].enlarged_to, planes[k][2:4]))
-    for number, ((size, _), run) in enumerate(runs):
-        if size:
-            first, *others = run
-            same = slice(first, first + 1 + len(others))
-            planes[same] = enlarged(planes[same], size[1], size[0], pictures[first].colour.depth, f"enlarged {number}")
-    return planes
+    return [picture.luma or plane_of(picture.planes[0]) for picture in pictures]
 
 
 def _measure(batch: Batch) -> atoms.Atoms:

@@ -33,11 +33,11 @@ def _write(path: Path, pixel_format: str, size: tuple[int, int], crop: int = 0) 
 
 
 def warm(metrics: Sequence[str] = (), model: str = "auto") -> None:
-    """At 8 and at 10 bits: for an encode of the reference's size, a smaller one, and a cropped and damaged one."""
+    """At 8 and at 10 bits: for a plain encode, and for one that is cropped and damaged."""
     width, height = _SIZE
     with tempfile.TemporaryDirectory(prefix="yfq-") as folder:
         for pixel_format in _FORMATS:
             reference = _write(Path(folder, "reference.mkv"), pixel_format, _SIZE)
-            for size, crop in ((_SIZE, 0), ((width * 7 // 8, height * 7 // 8), 0), ((width - 16, height), 16)):
+            for size, crop in ((_SIZE, 0), ((width - 16, height), 16)):
                 encode = _write(Path(folder, "encode.mkv"), pixel_format, size, crop)
                 compare(reference, encode, metrics=metrics, model=model, worst_frames=1, threads=1)

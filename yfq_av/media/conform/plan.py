@@ -68,8 +68,6 @@ class Plan:
 
         depth, layout = max(colour.depth for colour in colours), self._layout(own) if needs.chroma else None
         common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in own]
-        if not options.is_stated("scaler") and registration.framings[0].size == self.size:
-            common[1] = replace(common[1], may_enlarge=True)
         self.common = self._conformers(registration.levels.apply(sides, common))
         self.own = self._conformers([_own_colour(s, r) for s, r in zip(sides, own, strict=True)]) if needs.own else None
 

@@ -9,7 +9,6 @@ import av
 import numpy as np
 
 from ...errors import InputError
-from ...kernels import enlarge
 from ...kernels.layout import WIDE, Plane, plane_of
 from ...picture import Colour, Picture, Planes
 from ..filters import Chain, Step, signature
@@ -29,8 +28,7 @@ class Change(NamedTuple):
 class Recipe:
     """``colour`` is what comes out. ``layout`` is the chroma layout, or None when only luma is wanted.
 
-    ``range`` and ``matrix`` are None where code values must stay as they are. With ``may_enlarge``, the default
-    metric's pass enlarges luma by itself.
+    ``range`` and ``matrix`` are None where code values must stay as they are.
     """
 
     framing: Framing
@@ -40,7 +38,6 @@ class Recipe:
     layout: str | None = None
     range: Change | None = None
     matrix: Change | None = None
-    may_enlarge: bool = False
 
     def keeps_luma(self, frame: av.VideoFrame) -> bool:
         """Whether its samples can be read in place, and keep their values."""
@@ -113,8 +110,7 @@ class _Reading(NamedTuple):
 
     crop: Rect
     dtype: np.dtype[Any] | None
-    is_usable: bool = False
-    enlarged_to: tuple[int, int] | None = None
+    needs_no_conversion: bool
 
 
 class Conformer:
@@ -150,17 +146,9 @@ class Conformer:
             return known
         recipe, pixels = self._recipe_for(frame), describe(frame.format.name)
         crop = recipe.framing.crop_for(frame)
-        reading = _Reading(
-            crop, np.dtype(np.uint8 if pixels.depth == 8 else np.uint16) if pixels.luma_in_place else None
-        )
-        if recipe.keeps_luma(frame) and not any(recipe.framing.orientation):
-            is_smaller = all(enlarge.LEAST_SIZE <= own <= size for own, size in zip(crop, recipe.size, strict=False))
-            if crop[:2] == recipe.size:
-                reading = reading._replace(is_usable=True)
-            # Where the size changes midway the reference's may too, and the same picture must score 100.
-            elif is_smaller and recipe.may_enlarge and (frame.width, frame.height) == recipe.framing.stored:
-                reading = reading._replace(is_usable=True, enlarged_to=recipe.size)
-        self._readings[key] = reading
+        dtype = np.dtype(np.uint8 if pixels.depth == 8 else np.uint16) if pixels.luma_in_place else None
+        is_as_wanted = recipe.keeps_luma(frame) and crop[:2] == recipe.size and not any(recipe.framing.orientation)
+        self._readings[key] = reading = _Reading(crop, dtype, is_as_wanted)
         return reading
 
     def picture(self, decoded: DecodedFrame) -> Picture:
@@ -169,8 +157,8 @@ class Conformer:
         if picture is None:
             frame = decoded.frame  # Not `decoded`: that would be a cycle, and keep every frame until a collection.
             reading = self._reading(frame)
-            luma = _luma(frame, reading) if reading.is_usable else None
-            picture = Picture(functools.partial(self.planes, frame), self.recipe.colour, luma, reading.enlarged_to)
+            luma = _luma(frame, reading) if reading.needs_no_conversion else None
+            picture = Picture(functools.partial(self.planes, frame), self.recipe.colour, luma)
             decoded.keep(self._key, picture)
         return picture
 
