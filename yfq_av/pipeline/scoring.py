@@ -13,14 +13,13 @@ import numpy as np
 from ..kernels.layout import Array
 from ..media.conform.plan import Plan
 from ..media.conform.recipe import Conformer
-from ..media.libvmaf import Context, libvmaf_meter
-from ..media.native import MetadataMeter
 from ..media.stream import DecodedFrame
-from ..metrics.base import Batch, Metric, NativeFilter, Pair
+from ..metrics.base import Batch, NativeFilter, Pair
 from ..metrics.shared import WORST_TILE
 from ..picture import Picture
 from .checks.base import Check, is_due
 from .metric_set import MetricSet
+from .native_stage import NativeStage
 from .rows import PLACES, Scored
 
 
@@ -35,7 +34,7 @@ class Found(NamedTuple):
 
 @dataclass
 class _Job:
-    """One batch. ``native`` has the values that each `_NativeStage` has given so far."""
+    """One batch. ``native`` has the values that each `NativeStage` has given so far."""
 
     native: list[list[list[float]]]
     frames: list[tuple[DecodedFrame, DecodedFrame]] = field(default_factory=list)
@@ -66,40 +65,6 @@ class _History:
         pair = Pair(x, y, self.earlier, self._first)
         self.earlier = (Pair(x, y), *self.earlier)[: self._depth]
         return pair
-
-
-class _NativeStage:
-    """Feeds one of FFmpeg's filters the scored pairs, and the neighbours that their values depend on."""
-
-    def __init__(self, metric: Metric, spec: NativeFilter, plan: Plan, rate: float, cores: int) -> None:
-        self.metric, self._spec = metric, spec
-        if spec.logged:
-            context = Context(metric.history, spec.future)
-            self.meter: MetadataMeter = libvmaf_meter(metric.options.get("version"), plan, rate, cores, context)
-        else:
-            self.meter = MetadataMeter((spec.name, {}), spec.values, rate)
-        self._waiting: deque[list[list[float]] | None] = deque()
-        self._passed = self.owed = 0
-
-    def add(self, pair: Pair, target: list[list[float]] | None) -> None:
-        """Its values will be appended to ``target``, unless it is only a neighbour."""
-        if target is None and not self.owed:
-            self._passed += 1
-            return
-        for earlier in reversed(pair.earlier[: min(self._passed, self.metric.history)]):
-            self._push(earlier, None)
-        self._push(pair, target)
-        self._passed, self.owed = 0, self.owed - 1 if target is None else self._spec.future
-
-    def _push(self, pair: Pair, target: list[list[float]] | None) -> None:
-        self._waiting.append(target)
-        sides = (pair.reference, pair.distorted)
-        self.deliver(self.meter.push(*(sides if self._spec.reference_first else sides[::-1])))
-
-    def deliver(self, results: list[list[float]]) -> None:
-        for values in results:
-            if (target := self._waiting.popleft()) is not None:
-                target.append(values)
 
 
 @dataclass(frozen=True)
@@ -136,7 +101,7 @@ class ScoringQueue:
         self._common = _History(plan.common, metric_set.history, False)
         self._own = _History(plan.own, metric_set.history, True) if plan.own else None
         natives = [(m, m.extract) for m in metric_set.metrics if isinstance(m.extract, NativeFilter)]
-        self._stage_makers = [partial(_NativeStage, metric, spec, plan, rate, pool.cores) for metric, spec in natives]
+        self._stage_makers = [partial(NativeStage, metric, spec, plan, rate, pool.cores) for metric, spec in natives]
         self._stages = [make() for make in self._stage_makers]
         self._jobs: deque[_Job] = deque()
         self._job, self._waiting = self._new_job(), _Waiting()

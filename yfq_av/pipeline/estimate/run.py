@@ -77,10 +77,8 @@ class EstimateRun(Run):
         idle.put(first := stack.enter_context(contextlib.closing(self._twin())))
         courses = self._courses(first)
         edges = _edges(courses[0], options.start, options.duration)
-        rounds, done = (
-            Rounds(options.estimate, self.lead.range[1] - self.lead.range[0]),
-            dict[int, dict[int, Stretch]](),
-        )
+        rounds = Rounds(options.estimate, self.lead.range[1] - self.lead.range[0])
+        done: dict[int, dict[int, Stretch]] = {}
         if len(edges) <= 2 * rounds.total:
             raise NoEstimate(_TOO_SHORT)
         sampler = Sampler(encode_clues(indexes[0], indexes[1], edges[:-1]), options.seed)

@@ -42,6 +42,8 @@ class SplitRun(Run):
 
     def _workers(self) -> int:
         (source, plan), options = self.encodes[0], self.options
+        if plan.own and not (options.split or options.scheduler):
+            return 1  # These metrics keep every thread busy, and a process of theirs needs twice the memory.
         interval = self.lineup.readers[0].track.interval
         seconds = min((source.expected_frames or 0) * interval - options.start, options.duration or math.inf)
         return worker_count(options, max(round(seconds / interval), 0), plan.size[0] * plan.size[1])
