@@ -72,7 +72,9 @@ def same_size(work):
 
 
 def scaled(work):
-    return _against_decoding("a 720p rung, a minute", (work / "reference_minute.mp4", work / "720p_minute.mp4"), "")
+    return _against_decoding(
+        "a 720p rung, a minute", (work / "reference_minute.mp4", work / "720p_minute.mp4"), "", "--split 1"
+    )
 
 
 def small(work):

@@ -29,8 +29,8 @@ _FOREIGN_MARGIN = 1.0
 _RESUMING_MARGIN = 1.0
 """Seconds by which the place that a far search gives may be off."""
 _IN_STEP = 32
-"""A narrow search decides nothing past a multiple of so many frames. Where one search follows another, two runs that
-have begun at different frames then fall into step, as the parts of a split title must."""
+"""A narrow search that finds no hold decides nothing past a multiple of so many frames. Where one search follows
+another, runs that have begun at different frames then fall into step, as the parts of a split title must."""
 _REPEATS_AT_ONCE = 64
 _ROUNDING = 1e-6
 
@@ -223,8 +223,9 @@ class Aligner:
                 self._leap = _Leap(elsewhere, self._ref[due])
                 return []
         if origin.start is not Start.OPENING:
-            is_narrow = len(finding.decisions) <= _IN_STEP // 2
-            return finding.decisions[: _IN_STEP - origin.distorted % _IN_STEP] if is_narrow else finding.decisions
+            decisions = finding.decisions
+            is_routine = len(decisions) <= _IN_STEP // 2 and not any(decision.is_held for decision in decisions)
+            return decisions[: _IN_STEP - origin.distorted % _IN_STEP] if is_routine else decisions
         self._noise.add(finding.noise)
         opening = read_opening(finding.decisions, self._ref, self._dist)
         self._opening = opening._replace(padding=origin.distorted + opening.padding)
