@@ -1,5 +1,6 @@
 """Whole processes: wall time, CPU time and peak memory."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -8,7 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from ..support import SAMPLES, YFQ
+from ..support import ROOT, SAMPLES, YFQ
 from .material import RUNGS, rung
 
 BASELINE = [sys.executable, Path(__file__).with_name("baselines.py")]
@@ -53,6 +54,7 @@ def in_turns(commands, rounds):
 
 def warm_up(work):
     """So that no measurement includes compiling."""
+    compileall.compile_dir(ROOT / "yfq_av", quiet=1)  # As an install does.
     run(*YFQ, "warm")
     run(*YFQ, "compare", work / "hdr.mp4", work / "sdr.mp4", "-m", "cut_funque", "--duration", "0.1")
 

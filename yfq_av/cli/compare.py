@@ -42,7 +42,6 @@ def command(
 ) -> None:
     """Score one encode against its reference."""
     from ..pipeline.comparison import iter_scores
-    from ..report import terminal
     from .reports import Reports
 
     reports = Reports("Result", output, [reference, distorted], options, worst_frames)
@@ -59,5 +58,7 @@ def command(
             result = comparison.result()
         reports.write(result)
         reports.save(result.worst)
+    from ..report import terminal  # It loads numba, which the run does while its first frames decode.
+
     lines = terminal.of_result(result, options.get("metrics", ()), verbose)
     conclude(result, lines, as_json, quiet, result.warnings)

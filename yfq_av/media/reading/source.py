@@ -207,7 +207,8 @@ class Source:
     def info(self) -> StreamInfo:
         tally = self._decoder.tally
         frames, seconds = self._frames + tally.skimmed, self._clock.end + tally.skimmed * self._interval
-        if tally.skimmed and (index := self.access.index):  # The last frames to be decoded may have had gaps.
+        # The last frames to be decoded before the rest was skimmed may have had gaps.
+        if tally.skimmed and self.access.is_cheap_to_scan and (index := self.access.index):
             seconds = float(index.times[-1]) + self._interval
         if self._has_seeked and (index := self.access.index):
             whole = dataclasses.replace(index.tally, errors=tally.errors)
