@@ -158,3 +158,11 @@ def test_what_cannot_be_estimated_is_refused(reference, encode, tmp_path):
     assert "--estimate" in refusal("compare", reference, encode, "--seed", 1)
     with pytest.raises(yfq_av.OptionError, match="annotate"):
         yfq_av.annotate(reference, encode, tmp_path / "out.mkv", estimate=1)
+
+
+def test_every_thread_knows_the_title_s_first_frame(title, rung):
+    """Cut-FUNQUE holds each frame against it."""
+    options = {"metrics": "cut_funque:ref_transfer=pq", "size": "128x128", "estimate": 1000, "seed": 1, "duration": 60}
+    alone, together = (yfq_av.compare(title, rung, threads=threads, **options) for threads in (1, 2))
+    assert alone.estimate
+    assert alone.to_dict()["frames"] == together.to_dict()["frames"]

@@ -1,6 +1,7 @@
 """A reference and its encodes, open and ready to be paired: from their beginning, or from any later place."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -113,6 +114,11 @@ class Lineup:
                 return None
             states[k] = state
         return states
+
+    def meet_the_first_frame(self) -> None:
+        """Before any seek. The metrics that read a picture's own colour hold every frame against the title's first."""
+        if any(pairing.plan.own for pairing in self.pairings.values()):
+            self.openings(before=math.inf)
 
     def course(self, k: int, known: PairingState) -> Course:
         reference, distorted = self.reference.times, self.readers[k].times

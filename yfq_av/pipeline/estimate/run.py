@@ -84,7 +84,9 @@ class EstimateRun(Run):
         sampler = Sampler(encode_clues(indexes[0], indexes[1], edges[:-1]), options.seed)
         affordable = (len(edges) - 1) * FRAMES / _stretch_cost(indexes)
         for _ in range(threads - 1):
-            idle.put(stack.enter_context(contextlib.closing(self._twin())))
+            other = stack.enter_context(contextlib.closing(self._twin()))
+            other.meet_the_first_frame()
+            idle.put(other)
 
         def score(number: int) -> dict[int, Stretch]:
             lineup = idle.get()

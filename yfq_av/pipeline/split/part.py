@@ -92,8 +92,7 @@ def _open(order: Order) -> Lineup:
 
 def _enter(lineup: Lineup, order: Order) -> bool:
     pairing, course = lineup.pairings[0], lineup.course(0, order.known)
-    if pairing.plan.own:  # These metrics hold every frame against the title's first.
-        lineup.openings(before=math.inf)
+    lineup.meet_the_first_frame()
     if order.start is None:
         lineup.restore({0: order.known})
         return True
