@@ -1,7 +1,6 @@
 import contextlib
 import csv
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -13,6 +12,7 @@ import pytest
 
 import yfq_av
 
+from .cluster import dask_cluster
 from .support import ROOT, YFQ, refusal, scene, write, yfq
 
 
@@ -135,24 +135,8 @@ def test_a_dead_worker_costs_only_its_row(manifest):
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(manifest, tmp_path):
-    from distributed import Client
-
-    def dask(*arguments):
-        command = [sys.executable, "-m", "dask", *map(str, arguments), "--host", "127.0.0.1", "--no-dashboard"]
-        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", tmp_path / "scheduler.json"]
-        process = stack.enter_context(
-            subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, env=environment)
-        )
-        stack.callback(process.kill)
-        return process
-
-    environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
-    with contextlib.ExitStack() as stack:
-        dask("scheduler", "--port", 0)
-        workers = [dask("worker", "--nthreads", 1, "--no-nanny") for _ in range(2)]
-        with Client(scheduler_file=str(tmp_path / "scheduler.json"), timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
+    with dask_cluster(tmp_path) as (client, workers):
+        address = client.scheduler.address
         remote = yfq_av.batch(
             manifest, scheduler=address, state=tmp_path / "remote", progress=lambda *_: workers[0].kill()
         )

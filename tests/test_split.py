@@ -4,8 +4,6 @@ import contextlib
 import json
 import os
 import pickle
-import subprocess
-import sys
 import threading
 import time
 
@@ -19,6 +17,7 @@ import yfq_av
 from yfq_av.media.reading.decoder import Decoder
 from yfq_av.pipeline.split import run as split_run
 
+from .cluster import dask_cluster
 from .sounds import music, save
 from .support import codes, events, ffmpeg, refusal, run_ffmpeg, scene, write, yfq
 
@@ -202,17 +201,6 @@ def test_a_dead_process_costs_only_its_part(title, plain, caplog):
 
 
 def test_a_dask_cluster_that_loses_a_worker(title, tmp_path, caplog):
-    from distributed import Client
-
-    def dask(*arguments):
-        command = [sys.executable, "-m", "dask", *map(str, arguments), "--host", "127.0.0.1", "--no-dashboard"]
-        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", tmp_path / "scheduler.json"]
-        environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
-        process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, env=environment)
-        stack.enter_context(process)
-        stack.callback(process.kill)
-        return process
-
     def kill_one_at_work():
         while not (busy := [address for address, tasks in client.processing().items() if tasks]):
             time.sleep(0.005)
@@ -220,11 +208,7 @@ def test_a_dask_cluster_that_loses_a_worker(title, tmp_path, caplog):
 
     shown = [*range(3, 195), *[194] * 20, *range(215, 395), *range(402, FRAMES)]
     encode = encode_of(tmp_path, (shown, "mkv", "open-gop=0"))
-    with contextlib.ExitStack() as stack:
-        dask("scheduler", "--port", 0)
-        workers = [dask("worker", "--nthreads", 1, "--no-nanny") for _ in range(2)]
-        client = stack.enter_context(Client(scheduler_file=str(tmp_path / "scheduler.json"), timeout=120))
-        client.wait_for_workers(2, timeout=120)
+    with dask_cluster(tmp_path) as (client, workers):
         pids = client.run(os.getpid)
         threading.Thread(target=kill_one_at_work, daemon=True).start()
         split = yfq_av.compare(title, encode, split=4, scheduler=client.scheduler.address)

@@ -136,6 +136,11 @@ class Options:
             return self.threads
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
+    @property
+    def stop(self) -> float:
+        """The encode's time at which scoring ends."""
+        return self.start + (self.duration or math.inf)
+
     def is_stated(self, name: str) -> bool:
         """Whether the user has chosen it. A stated ``max_offset`` is a limit, and a ``raw_format`` beats a suffix."""
         value, default = getattr(self, name), getattr(Options, name)

@@ -59,10 +59,10 @@ def warm_up(work):
     run(*YFQ, "compare", work / "hdr.mp4", work / "sdr.mp4", "-m", "cut_funque", "--duration", "0.1")
 
 
-def _against_decoding(name, pair, *variants, rounds=ROUNDS):
+def _against_decoding(name, pair, *variants):
     commands = [(f"{name}: decoding both files", [*BASELINE, "decode", *pair])]
     commands += [(f"yfq compare {flags}".strip(), [*YFQ, "compare", *pair, *flags.split()]) for flags in variants]
-    return in_turns(commands, rounds)
+    return in_turns(commands, ROUNDS)
 
 
 def _small(work, height):

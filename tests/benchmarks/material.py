@@ -31,7 +31,6 @@ def make(work, clips):
     for height, crf in RUNGS:
         ffmpeg(reference, f"-vf scale=-2:{height} {X264} -crf {crf}", rung(work, height, crf))
     for name, path in (("reference", reference), ("encode", rung(work, *RUNGS[0]))):
-        ffmpeg(path, "-c copy", work / f"{name}_long.mp4", "-stream_loop 9")
         for height in (360, 36):
             small = ffmpeg(path, f"-vf scale=-2:{height} {X264} -crf {17 if path == reference else 26}", work / "s.mp4")
             ffmpeg(small, f"-c copy -frames:v {SIX_MINUTES}", work / f"{name}_{height}p.mp4", "-stream_loop -1")

@@ -71,7 +71,7 @@ _OPTIONS |= {
     "split": (
         int,
         "N",
-        "Score parts of the title in N processes. By default, in as many as pay. Results are the same.",
+        "Score parts of the title in N processes. The default goes by its length. Results are the same.",
     ),
     "scheduler": (str, "ADDRESS", "Score the parts on this Dask cluster."),
 }

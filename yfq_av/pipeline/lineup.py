@@ -96,11 +96,15 @@ class Lineup:
     def can_seek(self) -> bool:
         return all(reader.times is not None for reader in (self.reference, *self.readers.values()))
 
+    def is_undamaged(self, k: int) -> bool:
+        """As far as both streams have been read. A change of format counts as damage."""
+        return self.reference.source.is_regular and self.readers[k].source.is_regular
+
     def is_regular(self, k: int, d: int, r: int) -> bool:
         """Whether both streams have come to these positions undamaged, and as their indexes say."""
         sides = (self.reference, r), (self.readers[k], d)
         is_listed = all(side.source.is_listed(side.track[at].number, side.track[at].pts) for side, at in sides)
-        return is_listed and all(side.source.is_regular for side, _ in sides)
+        return is_listed and self.is_undamaged(k)
 
     def openings(self, before: float) -> dict[int, PairingState] | None:
         """Pair the first frames, with no scores, until each encode is under way. None if one is not by that time."""

@@ -93,7 +93,7 @@ class Aligner:
         self._search = Search(reference, distorted, self.timeline, options.max_offset, may_look_far)
         self._neighbours = Neighbours(reference, distorted)
         self._has_moved_on = False
-        self._stop = options.start + (options.duration or math.inf) - _ROUNDING
+        self._stop = options.stop - _ROUNDING
         self._phase, self._noise, self._opening = Phase.OPENING, Noise(), Opening()
         self._queue: deque[Decision] = deque()
         self._leap: _Leap | None = None

@@ -37,11 +37,10 @@ class FrameIndex:
         """
         unit = float(fraction(decoder.stream.time_base) or 0)
         stamps, sizes, keys = array("q"), array("q"), array("b")
-        may_hide = decoder.codec == "vp8"
         for packet in decoder.packets():
             if (stamp := packet.pts) is None:
                 return None
-            if not packet.is_discard and not (may_hide and is_hidden(decoder.codec, packet)):
+            if not packet.is_discard and not is_hidden(decoder.codec, packet):
                 stamps.append(stamp)
                 sizes.append(packet.size)
                 keys.append(packet.is_keyframe)

@@ -37,14 +37,9 @@ _IN_FLIGHT = 64
 
 
 class Source:
-    """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply.
+    """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply."""
 
-    Unless it ``listens``, it leaves the sound alone whatever they say.
-    """
-
-    def __init__(
-        self, path: str | os.PathLike[str], role: str, options: Options, threads: int, listens: bool = True
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], role: str, options: Options, threads: int) -> None:
         raw_format = options.raw_format if options.is_stated("raw_format") else None
         raw, number = Raw(options.raw_size, raw_format, options.raw_rate), options.ref_stream
         if role == "distorted":
@@ -63,7 +58,7 @@ class Source:
         self._changes: list[tuple[int, tuple[int, int, str]]] = []
         self._has_seeked = self._has_strayed = False
         self._hearing: Future[list[Envelope | None]] | None = None
-        self._hears = bool(options.audio) and listens
+        self._hears = bool(options.audio)
         self._listener = Listener(self._decoder.container, self._decoder.may_splice) if self._hears else None
         self._decoder.on_other_packet = self._listener.add if self._listener else None
         try:
@@ -73,8 +68,8 @@ class Source:
             raise
 
     def twin(self, options: Options) -> "Source":
-        """Another opening of a file that has an index, for one thread, and with no sound."""
-        twin = Source(self.path, self.role, options, 1, listens=False)
+        """Another opening of a file that has an index, for one thread."""
+        twin = Source(self.path, self.role, options, 1)
         twin.access.adopt(self.access.index)
         return twin
 

@@ -76,7 +76,7 @@ class EstimateRun(Run):
         idle: queue.SimpleQueue[Lineup] = queue.SimpleQueue()
         idle.put(first := stack.enter_context(contextlib.closing(self._twin())))
         courses = self._courses(first)
-        edges = _edges(courses[0], options.start, options.duration)
+        edges = _edges(courses[0], options.start, options.stop)
         rounds = Rounds(options.estimate, self.lead.range[1] - self.lead.range[0])
         done: dict[int, dict[int, Stretch]] = {}
         if len(edges) <= 2 * rounds.total:
@@ -166,15 +166,15 @@ class EstimateRun(Run):
     def _estimate(self, found: Interval, stretches: Sequence[Stretch], course: Course, seed: int) -> Estimate:
         (mean, margin), (least, most), options = found, self.lead.range, self.options
         frames = sum(len(stretch.rows) for stretch in stretches)
-        span = course.frame_at(options.start + (options.duration or math.inf)) - course.frame_at(options.start)
+        span = course.frame_at(options.stop) - course.frame_at(options.start)
         low, high = max(mean - margin, min(least, mean)), min(mean + margin, max(most, mean))
         return Estimate(self.lead.key, mean, low, high, frames, span, len(stretches), seed)
 
 
-def _edges(course: Course, start: float, duration: float | None) -> Array:
+def _edges(course: Course, start: float, stop: float) -> Array:
     """Where each stretch begins and the last one ends, on the reference's clock."""
     first = max(course.frame_at(start), course.first)
-    times = np.append(course.distorted, math.inf)[first : course.frame_at(start + (duration or math.inf)) + 1]
+    times = np.append(course.distorted, math.inf)[first : course.frame_at(stop) + 1]
     edges: Array = np.append(times[:-1:FRAMES], times[-1:]) - course.known.clock.origin - TICK
     return edges
 

@@ -1,6 +1,8 @@
 """How many processes a title is worth, and where it is cut."""
 
+import contextlib
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -43,11 +45,8 @@ def _memory() -> int:
     except (AttributeError, ValueError, OSError):
         return 0
     for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            with open(path) as file:  # noqa: PTH123
-                memory = min(memory, int(file.read()))
-        except (OSError, ValueError):
-            continue
+        with contextlib.suppress(OSError, ValueError):
+            memory = min(memory, int(Path(path).read_text()))
     return memory
 
 

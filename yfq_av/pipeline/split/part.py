@@ -80,7 +80,7 @@ def _open(order: Order) -> Lineup:
     options, sources = order.options, list[Source]()
     with contextlib.ExitStack() as stack:
         for path, role, index in zip(order.paths, ("reference", "distorted"), order.indexes, strict=True):
-            sources.append(Source(path, role, options, decoder_threads(options.cores), listens=False))
+            sources.append(Source(path, role, options, decoder_threads(options.cores)))
             stack.callback(sources[-1].close)
             sources[-1].access.adopt(index)
         metric_set = MetricSet(options.metrics, options.model)
@@ -122,7 +122,7 @@ def _score(lineup: Lineup, order: Order) -> Part:
     list(lineup.settle(0))
     if has_ended:
         closing = closings(lineup, order.options)[0]
-        if lineup.reference.source.is_regular and lineup.readers[0].source.is_regular:
+        if lineup.is_undamaged(0):
             part.closing, part.clock = closing, clock
     part.rows = pairing.rows
     return part

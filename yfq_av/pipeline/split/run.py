@@ -6,7 +6,6 @@ a wrong guess until it has come right, the part of a dead worker, and all that f
 
 import contextlib
 import logging
-import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -45,7 +44,7 @@ class SplitRun(Run):
         if plan.own and not (options.split or options.scheduler):
             return 1  # These metrics keep every thread busy, and a process of theirs needs twice the memory.
         interval = self.lineup.readers[0].track.interval
-        seconds = min((source.expected_frames or 0) * interval - options.start, options.duration or math.inf)
+        seconds = min((source.expected_frames or 0) * interval, options.stop) - options.start
         return worker_count(options, max(round(seconds / interval), 0), plan.size[0] * plan.size[1])
 
     def _explain(self, why: str) -> None:
@@ -73,7 +72,7 @@ class SplitRun(Run):
                     yield from self._join(part)
                 if self._closings or (pairing.ended and not self._skipped_to):
                     return None
-                if not self._is_regular():
+                if not lineup.is_undamaged(0):
                     return self._explain("from where an input is damaged or changes its format, one process goes on")
         return None
 
@@ -81,20 +80,17 @@ class SplitRun(Run):
         lineup, options, (source, plan) = self.lineup, self.options, self.encodes[0]
         theirs, own, fields = lineup.reference.source.access.index, source.access.index, lineup.readers[0].fields
         assert theirs is not None and own is not None
-        stop = lineup.course(0, known).frame_at(options.start + (options.duration or math.inf)) // fields
+        stop = lineup.course(0, known).frame_at(options.stop) // fields
         first = known.aligner.distorted // fields
         starts = [fields * cut for cut in cuts(theirs, own, first, stop, part_count(options, workers, stop - first))]
         if not starts and not options.scheduler:
             return []
         threads = (options.threads or 1) if options.scheduler else max(options.cores // workers, 1)
         specs = [metric.spec for metric in self.metric_set.metrics]
-        settings = replace(options, threads=threads, metrics=specs, model=self.metric_set.model)
+        settings = replace(options, threads=threads, audio=False, metrics=specs, model=self.metric_set.model)
         paths = os.path.realpath(lineup.reference.source.path), os.path.realpath(source.path)
         spans = zip([None, *starts], [*starts, None], strict=True)
         return [Order(paths, (theirs, own), settings, plan.registration, known, *span) for span in spans]
-
-    def _is_regular(self) -> bool:
-        return self.lineup.reference.source.is_regular and self.encodes[0].source.is_regular
 
     def _move_decoders(self) -> None:
         if self._skipped_to:
@@ -112,7 +108,7 @@ class SplitRun(Run):
             if self._skipped_to and self._skipped_to.aligner.distorted < theirs.aligner.distorted:
                 self._move_decoders()
             while not self._skipped_to and (left := theirs.aligner.distorted + 1 - pairing.aligner.decided) > 0:
-                if pairing.ended or not self._is_regular():
+                if pairing.ended or not self.lineup.is_undamaged(0):
                     return
                 yield from self._advance(min(left, self.lineup.batch))
             own = self._skipped_to or pairing.state()
