@@ -46,7 +46,7 @@ def _add_products(sums: tuple[Vector, ...], factor: Vector, terms: tuple[Vector,
 
 
 @kernel
-def tile_moments(x: Array, y: Array, tile_rows: int, tile_columns: int) -> Array:
+def tile_covariances(x: Array, y: Array, tile_rows: int, tile_columns: int) -> Array:
     """For each square tile, the covariances of the slopes across and down and of the error ``y - x``.
 
     They are what is left once a gain, a lift and a blur of the tile's own have explained what they can.

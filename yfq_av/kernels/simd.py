@@ -278,24 +278,22 @@ def interleave(_: Any, even: Any, odd: Any) -> _Typed:
 
 @_primitive
 def transpose(_: Any, source: Any, source_index: Any, target: Any, target_index: Any) -> _Typed:
-    """Copy a square of `LANES` rows and columns, mirrored at its diagonal. ``target`` is float32."""
-    given, floats = _VectorType(source.dtype, LANES), _VectorType(types.float32, LANES)
+    """Copy a square of `LANES` rows and columns, mirrored at its diagonal. Both arrays are float32."""
+    floats = _VectorType(types.float32, LANES)
     halves = [[lane // 2 + lane % 2 * LANES + start for lane in range(LANES)] for start in (0, LANES // 2)]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def row(argument: int, offset: int, vector: _VectorType) -> Any:
+        def row(argument: int, offset: int) -> Any:
             index = values[argument + 1]
             top = builder.extract_value(index, 0)
             place = values[argument], builder.insert_value(index, builder.add(top, top.type(offset)), 0)
-            return _address(context, builder, types.none(*signature.args[argument : argument + 2]), place, vector)
+            return _address(context, builder, types.none(*signature.args[argument : argument + 2]), place, floats)
 
-        rows = [builder.load(row(0, k, given), align=1, typ=context.get_value_type(given)) for k in range(LANES)]
-        if not _is_float(given):
-            rows = [builder.uitofp(each, context.get_value_type(floats)) for each in rows]
+        rows = [builder.load(row(0, k), align=1, typ=context.get_value_type(floats)) for k in range(LANES)]
         for _ in range(LANES.bit_length() - 1):  # Each round interleaves the upper rows with the lower ones.
             rows = [_shuffle(builder, rows[k], rows[k + LANES // 2], h) for k in range(LANES // 2) for h in halves]
         for k, each in enumerate(rows):
-            builder.store(each, row(2, k, floats), align=1)
+            builder.store(each, row(2, k), align=1)
         return context.get_dummy_value()
 
     corner = types.UniTuple(types.intp, 2)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.displacement import best_moves, halved, tile_moments, unlikeness
+from ...kernels.displacement import best_moves, halved, tile_covariances, unlikeness
 from ...kernels.layout import Array
 from ...kernels.thumbnails import area_means_of
 from ...media.stream import DecodedFrame
@@ -46,7 +46,7 @@ _FOUND = 0.25
 
 
 class Displacement(NamedTuple):
-    """``moves`` are in pixels, across and down for each tile. ``moments`` are `tile_moments`."""
+    """``moves`` are in pixels, across and down for each tile. ``moments`` are `tile_covariances`."""
 
     explained: float
     moves: Array
@@ -210,7 +210,7 @@ def _tiles(height: int, width: int) -> tuple[int, int]:
 
 def _regress(x: Array, y: Array, tiles: tuple[int, int], cell: tuple[float, float]) -> Displacement | None:
     """None if every tile is flat."""
-    moments = tile_moments(x, y, *tiles)
+    moments = tile_covariances(x, y, *tiles)
     explained, moves = best_moves(moments, _FLAT)
     return None if math.isnan(explained) else Displacement(explained, moves * cell, moments)
 
