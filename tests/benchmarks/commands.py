@@ -75,7 +75,7 @@ def same_size(work):
 
 def scaled(work):
     return _against_decoding(
-        "a 720p rung, a minute", (work / "reference_minute.mp4", work / "720p_minute.mp4"), "", "--split 1"
+        "a 720p rung, a minute", (work / "reference_minute.mp4", work / "720p_minute.mp4"), "", "--split 2"
     )
 
 
@@ -103,8 +103,9 @@ def memory(work):
 def serial(work):
     """What does not get shorter with more workers: the leader's own work, and a worker's start."""
     pair = work / "reference_minute.mp4", work / "encode_minute.mp4"
-    done = subprocess.run([sys.executable, "-c", SPLIT, *pair], capture_output=True, check=True)
-    yield "the leader, and its two workers", *(f"{float(seconds):.2f} s CPU" for seconds in done.stdout.split())
+    for name, files in (("1080p, a minute", pair), ("360p, six minutes", _small(work, 360))):
+        done = subprocess.run([sys.executable, "-c", SPLIT, *files], capture_output=True, check=True)
+        yield f"{name}: the leader, and its two workers", *(f"{float(s):.2f} s CPU" for s in done.stdout.split())
     # This one has the survey and the index too, which a worker is sent.
     yield "at most a worker's start", *run(*YFQ, "compare", *pair, "--start", "40", "--duration", "0.1").cells()
 

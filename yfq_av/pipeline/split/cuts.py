@@ -20,6 +20,8 @@ _FIXED_PIXELS = 200_000
 """What is done for every frame, whatever its size, costs about as much as this many pixels do."""
 _WORTH_A_PROCESS = 1e9
 """Pixels. It takes about ten times as long to score them as to start a process and seek."""
+_PIXELS_A_CORE = 500_000
+"""One process keeps a core busy for every so many pixels of its picture. With fewer, its threads wait for Python."""
 _MOST_PROCESSES = 16
 _PROCESS_BYTES, _PIXEL_BYTES, _MEMORY_SHARE = 200 << 20, 100, 0.5
 """What a worker needs, and the share of the machine's memory that workers may take unasked."""
@@ -35,7 +37,8 @@ def worker_count(options: Options, frames: int, pixels: int) -> int:
         return 1
     worth = int(frames * (pixels + _FIXED_PIXELS) / _WORTH_A_PROCESS)
     room = int(_MEMORY_SHARE * _memory() / (_PROCESS_BYTES + _PIXEL_BYTES * pixels))
-    return max(min(options.cores, worth, room, _MOST_PROCESSES), 1)
+    busy_cores = max(round(pixels / _PIXELS_A_CORE), 1)
+    return max(min(options.cores // busy_cores, worth, room, _MOST_PROCESSES), 1)
 
 
 def _memory() -> int:
