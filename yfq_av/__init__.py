@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .workflows.gate.verdict import Verdict, check
     from .workflows.ladder.run import Ladder, ladder
     from .workflows.train.run import Training, train
+    from .workflows.tune.run import Tuning, tune
 
 _HOMES = {
     "fusion.loading": "load_model",
@@ -50,6 +51,7 @@ _HOMES = {
     "workflows.gate.verdict": "Verdict check",
     "workflows.ladder.run": "Ladder ladder",
     "workflows.train.run": "Training train",
+    "workflows.tune.run": "Tuning tune",
 }
 
 __all__ = [
@@ -75,6 +77,7 @@ __all__ = [
     "Still",
     "StreamInfo",
     "Training",
+    "Tuning",
     "Verdict",
     "YfqError",
     "__version__",
@@ -90,6 +93,7 @@ __all__ = [
     "read_log",
     "run_filter",
     "train",
+    "tune",
     "write_report",
 ]
 

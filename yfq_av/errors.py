@@ -9,6 +9,10 @@ class InputError(YfqError):
     """A video, picture, table or other input that cannot be read or compared."""
 
 
+class CommandError(InputError):
+    """The user's own encoder has failed. The message ends with its last lines."""
+
+
 class OptionError(YfqError, ValueError):
     """An option, metric name, rule or filter graph that makes no sense."""
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO, TypeAlias
@@ -9,6 +10,26 @@ from typing import TextIO, TypeAlias
 from .errors import OutputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def user_cache() -> Path | None:
+    """yfq's folder among the user's caches. None if the user has no home."""
+    if stated := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
+        return Path(stated, "yfq")
+    try:
+        return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "yfq"
+    except RuntimeError:
+        return None
+
+
+def stamps(path: Path) -> list[tuple[int, int]]:
+    """The size and the date of a file, or of each picture of a sequence. They change when it does."""
+    try:
+        is_sequence = "%" in path.name and not path.exists()
+        members = [p for p in path.parent.iterdir() if p.suffix == path.suffix] if is_sequence else [path]
+        return sorted((facts.st_size, facts.st_mtime_ns) for facts in map(Path.stat, members))
+    except (OSError, ValueError):
+        return []
 
 
 def _same(first: Path, second: Path) -> bool:

@@ -53,8 +53,8 @@ def timecode(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+def count(number: int, noun: str, plural_ending: str = "s") -> str:
+    return f"{number} {noun}{'' if number == 1 else plural_ending}"
 
 
 def printable(text: object) -> str:

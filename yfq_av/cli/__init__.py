@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from .._version import __version__
-from . import annotate, batch, check, compare, filter, ladder, metrics, train, warm
+from . import annotate, batch, check, compare, filter, ladder, metrics, train, tune, warm
 from .console import guarded
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _module in (compare, check, ladder, batch, filter, annotate, train, metrics, warm):
+for _module in (compare, check, ladder, tune, batch, filter, annotate, train, metrics, warm):
     app.command(_module.__name__.rpartition(".")[2])(guarded(_module.command))
 
 
@@ -34,7 +34,7 @@ def _root(
 ) -> None:
     """Full-reference video quality at the speed of decoding.
 
-    Exit status: 0 done or passed, 1 a gate failed, 2 no answer could be given, 130 interrupted.
+    Exit status: 0 done or passed, 1 a gate failed or a target was missed, 2 no answer could be given, 130 interrupted.
     """
 
 

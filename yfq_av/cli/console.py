@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from ..errors import YfqError
+from ..errors import CommandError, YfqError
 from ..notices import Notice, printable
 
 _PROGRESS_INTERVAL = 0.02
@@ -55,8 +55,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             finally:
                 sys.stdout.flush()
         except YfqError as error:
-            # Only a filter graph's error has more lines, to point at the place.
-            lines = str(error).split("\n") if str(error).startswith("filter graph") else [str(error)]
+            # A filter graph's error has more lines to point at the place, and a command's has what that said.
+            has_lines = isinstance(error, CommandError) or str(error).startswith("filter graph")
+            lines = str(error).split("\n") if has_lines else [str(error)]
             print("yfq: error: " + "\n".join(map(printable, lines)), file=sys.stderr)
             raise typer.Exit(2) from None
         except KeyboardInterrupt:
@@ -80,7 +81,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 class _Remarks(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"yfq: {record.getMessage()}", file=sys.stderr)
+        print(f"yfq: {printable(record.getMessage())}", file=sys.stderr)
 
 
 @contextlib.contextmanager

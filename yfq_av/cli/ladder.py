@@ -20,9 +20,7 @@ def command(
     target: Annotated[
         float | None, typer.Option(metavar="QUALITY", help="Find the cheapest rung that reaches it.")
     ] = None,
-    by: Annotated[
-        str | None, typer.Option(metavar="KEY[.STAT]", help="The quality axis. The default is score.mean.")
-    ] = None,
+    by: shared.By = None,
     output: Annotated[list[str] | None, shared.outputs(".json, .csv or .html")] = None,
     worst_frames: shared.WorstFrames = None,
     as_json: shared.Json = False,

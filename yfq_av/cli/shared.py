@@ -25,6 +25,7 @@ Strict = Annotated[
 ]
 Verbose = Annotated[bool, typer.Option("-v", "--verbose", help="Show the features behind the score too.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's, such as shift_jis. It is detected.")]
+By = Annotated[str | None, typer.Option(metavar="KEY[.STAT]", help="The quality axis. The default is score.mean.")]
 Workers = Annotated[int, typer.Option(metavar="N", help="Processes; 0 is one per core.")]
 
 
@@ -83,6 +84,7 @@ _FLAGS = {
     "metadata": ("--metadata/--no-metadata",),
 }
 FOR_FILTER = ("metrics", "model", "threads", "film_grain", "raw_size", "raw_format", "raw_rate")
+FOR_TUNE = (*FOR_FILTER, "scaler", "ref_stream")
 
 
 def with_options(

@@ -21,6 +21,8 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from ..files import user_cache
+
 _PREFIX = "yfq-kernels-"
 _STALE = 30 * 24 * 3600
 """Seconds. The kernels of another release are removed once they are this old."""
@@ -35,12 +37,6 @@ def _source(path: Path) -> str:
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
-def _user_cache() -> Path:
-    if stated := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
-        return Path(stated)
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
-
-
 @functools.cache
 def folders() -> list[Path]:
     """Kernels are read from any of these, and written to all that allow it. They inline each other's helpers."""
@@ -49,10 +45,7 @@ def folders() -> list[Path]:
     name = _PREFIX + _digest(sources, numba.__version__, sys.implementation.cache_tag)
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR, name)]
-    roots = [package / "__pycache__"]
-    with contextlib.suppress(RuntimeError):  # There is no home.
-        roots.append(_user_cache() / "yfq")
-    return [root / name for root in roots]
+    return [root / name for root in (package / "__pycache__", user_cache()) if root]
 
 
 def _write(path: Path, data: bytes) -> None:

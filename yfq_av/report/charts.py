@@ -2,8 +2,8 @@
 
 import html
 import itertools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .wording import way
 if TYPE_CHECKING:
     from ..workflows.ladder.analysis import Ladder
     from ..workflows.train.run import Training
+    from ..workflows.tune.result import Tuning
 
 Figure: TypeAlias = dict[str, Any]
 COLOURS = ("#2563eb", "#d97706", "#059669", "#9333ea", "#dc2626", "#0891b2", "#64748b", "#be185d")
@@ -109,37 +110,80 @@ def _findings(result: Result) -> tuple[list[Figure], list[Figure]]:
     return traces, bands
 
 
+class _Mark(NamedTuple):
+    """A point of a rate-quality chart. ``hover`` are the lines that the pointer shows."""
+
+    bitrate_kbps: float
+    quality: float
+    label: str
+    hover: tuple[str, ...]
+
+
+def _marks(marks: Sequence[_Mark], group: str, name: str, colour: str, is_hull: bool) -> Figure:
+    """Those of a hull are filled, and joined by a line."""
+    return {
+        "x": [mark.bitrate_kbps for mark in marks],
+        "y": [mark.quality for mark in marks],
+        "legendgroup": group,
+        "name": _text(name),
+        "hovertext": ["<br>".join(map(_text, mark.hover)) for mark in marks],
+        "hoverinfo": "x+y+text",
+        "text": [mark.label for mark in marks],
+        "textfont": {"size": 10, "color": colour},
+        "textposition": "top left" if is_hull else "bottom right",
+        "marker": {"size": 9, "color": colour, "symbol": "circle" if is_hull else "circle-open"},
+        "mode": "lines+markers+text" if is_hull else "markers+text",
+        "line": {"color": colour},
+    }
+
+
+def _rate_quality(traces: list[Figure], feature: Feature, statistic: str, target: float | None) -> Figure:
+    line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": target, "y1": target}
+    shapes = [] if target is None else [line | {"line": {"color": "#64748b", "width": 1, "dash": "dot"}}]
+    y = {"title": {"text": f"{feature.key}.{statistic} ({way(feature)})"}}
+    x = {"title": {"text": "video bitrate, kb/s"}, "type": "log", "dtick": "D2", "minorloglabels": "complete"}
+    return _figure(traces, x, y, shapes=shapes, showlegend=True)
+
+
 def rate_quality(ladder: "Ladder", short: Callable[[str], str]) -> Figure:
     traces: list[Figure] = []
     for (group, rungs), colour in zip(ladder.groups.items(), itertools.cycle(COLOURS), strict=False):
         for on_hull in (True, False):
-            if chosen := [rung for rung in rungs if rung.on_hull == on_hull]:
-                trace: Figure = {
-                    "x": [r.bitrate_kbps for r in chosen],
-                    "y": [r.quality for r in chosen],
-                    "legendgroup": group,
-                }
-                trace |= {"hovertext": [f"{_text(short(r.path))}<br>{r.size}" for r in chosen], "hoverinfo": "x+y+text"}
-                trace |= {
-                    "text": [f"{r.result.distorted.height}p" for r in chosen],
-                    "textfont": {"size": 10, "color": colour},
-                }
-                marker = {"size": 9, "color": colour, "symbol": "circle" if on_hull else "circle-open"}
-                trace |= {"name": _text(group) + ("" if on_hull else ", off the hull"), "marker": marker}
-                mode = "lines+markers+text" if on_hull else "markers+text"
-                traces.append(
-                    trace
-                    | {
-                        "mode": mode,
-                        "line": {"color": colour},
-                        "textposition": "top left" if on_hull else "bottom right",
-                    }
+            marks = [
+                _Mark(
+                    rung.bitrate_kbps, rung.quality, f"{rung.result.distorted.height}p", (short(rung.path), rung.size)
                 )
-    target = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": ladder.target, "y1": ladder.target}
-    shapes = [] if ladder.target is None else [target | {"line": {"color": "#64748b", "width": 1, "dash": "dot"}}]
-    y = {"title": {"text": f"{ladder.feature.key}.{ladder.statistic} ({way(ladder.feature)})"}}
-    x = {"title": {"text": "video bitrate, kb/s"}, "type": "log", "dtick": "D2", "minorloglabels": "complete"}
-    return _figure(traces, x, y, shapes=shapes, showlegend=True)
+                for rung in rungs
+                if rung.on_hull == on_hull
+            ]
+            if marks:
+                traces.append(_marks(marks, group, group + ("" if on_hull else ", off the hull"), colour, on_hull))
+    return _rate_quality(traces, ladder.feature, ladder.statistic, ladder.target)
+
+
+def probes_and_rungs(tuning: "Tuning") -> Figure:
+    """The probes of each size lie on a dotted line, and the rungs on the hull of those."""
+    traces: list[Figure] = []
+    encoders = dict.fromkeys(probe.encoder for probe in tuning.probes)
+    for encoder, colour in zip(encoders, itertools.cycle(COLOURS), strict=False):
+        probes = sorted((probe for probe in tuning.probes if probe.encoder == encoder), key=lambda probe: probe.crf)
+        for number, size in enumerate(dict.fromkeys((probe.width, probe.height) for probe in probes)):
+            marks = [
+                _Mark(probe.bitrate_kbps, probe.score, "", ("{}x{}".format(*size), f"CRF {probe.crf}"))
+                for probe in probes
+                if (probe.width, probe.height) == size
+            ]
+            faint = {"mode": "lines+markers", "opacity": 0.5, "line": {"color": colour, "width": 1, "dash": "dot"}}
+            trace = _marks(marks, encoder, f"{encoder}, probes", colour, is_hull=False)
+            traces.append(trace | faint | {"showlegend": number == 0})
+        marks = [
+            _Mark(rung.predicted.bitrate_kbps, rung.predicted.score, f"{rung.height}p", (rung.size, f"CRF {rung.crf}"))
+            for rung in tuning.rungs or [tuning.best]
+            if rung.encoder == encoder
+        ]
+        name = f"{encoder}, {'the hull and its rungs' if tuning.rungs else 'the answer'}"
+        traces.append(_marks(marks, encoder, name, colour, is_hull=True))
+    return _rate_quality(traces, tuning.feature, tuning.statistic, tuning.target)
 
 
 def scatter(training: "Training") -> Figure:

@@ -18,6 +18,7 @@ _WRITERS = {
     "Verdict": _FRAMES | {"xml": "junit.write_verdict", "html": "pages.write_verdict"},
     "Ladder": {"csv": "sheets.write_ladder", "html": "pages.write_ladder"},
     "BatchResult": {"csv": "sheets.write_batch", "xml": "junit.write_batch"},
+    "Tuning": {"html": "pages.write_tuning"},
     "Training": {"html": "pages.write_training"},
 }
 
@@ -48,7 +49,7 @@ def write_document(report: Any, file: TextIO) -> None:
 
 
 def write_report(report: Any, path: PathLike, format: str | None = None) -> None:
-    """Write what `compare`, `check`, `ladder`, `batch` or `train` returned, as ``-o`` would.
+    """Write what `compare`, `check`, `ladder`, `tune`, `batch` or `train` returned, as ``-o`` would.
 
     The extension picks the format, unless ``format`` names one. The file appears whole or not at all.
     """
@@ -67,6 +68,8 @@ def write_report(report: Any, path: PathLike, format: str | None = None) -> None
 
 
 def _inputs(report: Any) -> list[str]:
+    if source := getattr(report, "source", None):
+        return [source.path]
     results = [getattr(part, "result", part) for part in getattr(report, "rungs", [report])]
     return [side.path for r in results if isinstance(r, Result) for side in (r.reference, r.distorted)]
 

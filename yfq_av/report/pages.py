@@ -11,12 +11,14 @@ from ..media.stills import encode
 from ..notices import count, printable, timecode
 from ..pipeline.result import HEADER, Result, Still
 from . import charts, terminal, wording
+from . import tuning as tuning_words
 from .pictures import views
 
 if TYPE_CHECKING:
     from ..workflows.gate.verdict import Verdict
     from ..workflows.ladder.analysis import Ladder
     from ..workflows.train.run import Training
+    from ..workflows.tune.result import Tuning
 
 
 def _frames_of_findings(result: Result) -> list[tuple[list[str], Still]]:
@@ -70,6 +72,11 @@ def write_ladder(ladder: "Ladder", file: TextIO) -> None:
     said = {"lines": terminal.findings(ladder), "remarks": terminal.remarks(ladder)}
     short = wording.shortening(ladder.rungs[0].result.reference.path, [rung.path for rung in ladder.rungs])
     _render("ladder.html", file, short, ladder=ladder, figures=[charts.rate_quality(ladder, short)], **said)
+
+
+def write_tuning(tuning: "Tuning", file: TextIO) -> None:
+    figures, distances = [charts.probes_and_rungs(tuning)], [terminal.against(entry) for entry in tuning.bd_rate]
+    _render("tuning.html", file, tuning=tuning, said=tuning_words, distances=distances, figures=figures)
 
 
 def write_training(training: "Training", file: TextIO) -> None:

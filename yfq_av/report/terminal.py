@@ -16,7 +16,7 @@ from .wording import digest, estimated, figure, origin, pairing, sampled, shorte
 if TYPE_CHECKING:
     from ..workflows.batch.run import BatchResult
     from ..workflows.gate.verdict import Verdict
-    from ..workflows.ladder.analysis import Ladder
+    from ..workflows.ladder.analysis import BdRate, Ladder
     from ..workflows.train.run import Training
 
 
@@ -24,7 +24,7 @@ def _width(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
-def _table(rows: Sequence[Sequence[object]], sides: str) -> list[str]:
+def table(rows: Sequence[Sequence[object]], sides: str) -> list[str]:
     """``sides`` has a < or a > for each column."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
@@ -56,7 +56,7 @@ def headline(result: Result) -> list[str]:
     return lines + list(filter(None, [origin(result.model), *result.notes]))
 
 
-def _warnings(notices: Sequence[Notice]) -> list[str]:
+def warning_lines(notices: Sequence[Notice]) -> list[str]:
     return [f"warning: {notice.message} [{notice.code}]" for notice in notices]
 
 
@@ -67,23 +67,23 @@ def _facts(result: Result) -> list[str]:
     ]
     rows += [("converted", line) for line in result.conversions]
     rows += [("sound", line) for line in sound(result)]
-    return _table([*rows, ("paired", f"{pairing(result)}, at {result.fps:.0f} frames a second")], "<<")
+    return table([*rows, ("paired", f"{pairing(result)}, at {result.fps:.0f} frames a second")], "<<")
 
 
 def _measurements(result: Result, shown: Sequence[Feature]) -> list[str]:
     rows = [(f.key, *(figure(result.pooled[f.key][name]) for name in ("mean", "min", "max")), way(f)) for f in shown]
-    return _table([("", "mean", "min", "max", ""), *rows], "<>>><")
+    return table([("", "mean", "min", "max", ""), *rows], "<>>><")
 
 
 def of_result(result: Result, asked: Sequence[str] = (), verbose: bool = False) -> list[str]:
     """``asked`` are the metrics that the user named. Those that only the model brought in show if ``verbose``."""
     keys = {result.lead.key, *(feature.key for name in asked for feature in select(name).features)}
     shown = [feature for feature in digest(result.features) if verbose or not result.model or feature.key in keys]
-    table = [*_measurements(result, shown), ""] if shown != [result.lead] or verbose or not result.model else []
-    if table and (hidden := len(result.features) - len(shown)):
-        table.insert(-1, f"and {hidden} more in the logs (-o or --json)")
+    figures = [*_measurements(result, shown), ""] if shown != [result.lead] or verbose or not result.model else []
+    if figures and (hidden := len(result.features) - len(shown)):
+        figures.insert(-1, f"and {hidden} more in the logs (-o or --json)")
     answer, *details = headline(result)
-    return [answer, *_warnings(result.warnings), *details, "", *table, *_facts(result)]
+    return [answer, *warning_lines(result.warnings), *details, "", *figures, *_facts(result)]
 
 
 def answer_of(verdict: "Verdict") -> str:
@@ -103,10 +103,10 @@ def of_verdict(verdict: "Verdict", verbose: bool = False) -> list[str]:
     skipped = {why: [rule for rule, own in verdict.not_checked.items() if own == why] for why in reasons}
     return [
         answer_of(verdict),
-        *_table(rows, "<<<"),
-        *_warnings(others),
+        *table(rows, "<<<"),
+        *warning_lines(others),
         *(f"not checked: {', '.join(rules)}: {why}" for why, rules in skipped.items()),
-        *_table([("pass", each.rule, each.message) for each in passed if each.rule not in clean], "<<<"),
+        *table([("pass", each.rule, each.message) for each in passed if each.rule not in clean], "<<<"),
         *([f"pass  none of: {', '.join(rule.removesuffix('<=0') for rule in clean)}"] if clean else []),
         "",
         *headline(result),
@@ -116,6 +116,14 @@ def of_verdict(verdict: "Verdict", verbose: bool = False) -> list[str]:
     ]
 
 
+def against(entry: "BdRate") -> str:
+    parts = [] if entry.percent is None else [f"BD-rate {entry.percent:+.2f}%"]
+    parts += [] if entry.quality is None else [f"BD-quality {entry.quality:+.3g}"]
+    lacking = [name for name, value in (("BD-rate", entry.percent), ("BD-quality", entry.quality)) if value is None]
+    parts += [f"no {' or '.join(lacking)} ({entry.reason})"] if lacking else []
+    return f"{entry.test} against {entry.anchor}: {', '.join(parts)}"
+
+
 def findings(ladder: "Ladder") -> list[str]:
     """A ladder's answers, the most wanted first."""
     axis, lines = f"{ladder.feature.key}.{ladder.statistic}", []
@@ -123,14 +131,7 @@ def findings(ladder: "Ladder") -> list[str]:
         rung = ladder.cheapest()
         found = rung and f"{rung.path} at {rung.bitrate_kbps:.0f} kb/s, with {figure(rung.quality)}"
         lines.append(f"cheapest for {axis} {ladder.target:g}: {found or 'no rung reaches it'}")
-    for entry in ladder.bd_rate:
-        parts = [] if entry.percent is None else [f"BD-rate {entry.percent:+.2f}%"]
-        parts += [] if entry.quality is None else [f"BD-quality {entry.quality:+.3g}"]
-        lacking = " or ".join(
-            n for n, value in (("BD-rate", entry.percent), ("BD-quality", entry.quality)) if value is None
-        )
-        parts += [f"no {lacking} ({entry.reason})"] if lacking else []
-        lines.append(f"{entry.test} against {entry.anchor}: {', '.join(parts)}")
+    lines += map(against, ladder.bd_rate)
     for cross in ladder.crossovers:
         rate = f"{'' if cross.exact else 'roughly '}{cross.bitrate_kbps:.0f} kb/s"
         lines.append(f"{cross.group}: {cross.higher} overtakes {cross.lower} at {rate}")
@@ -155,12 +156,12 @@ def of_ladder(ladder: "Ladder") -> list[str]:
     rungs = [rung for group in ladder.groups.values() for rung in group]
     qualities = {r.path: estimated(r.result.estimate) if r.result.estimate else figure(r.quality) for r in rungs}
     rows = [(r.group, r.size, f"{r.bitrate_kbps:.0f}", qualities[r.path], said[r.path], short(r.path)) for r in rungs]
-    table = _table([("group", "size", "kb/s", axis, "", "file"), *rows], "<>>><<")
+    lines = table([("group", "size", "kb/s", axis, "", "file"), *rows], "<>>><<")
     notes = [f"{axis}: {way(ladder.feature)}; a negative BD-rate is a saving", origin(first.model), *first.notes]
     if first.estimate:
         notes.append(f"estimated {sampled(first.estimate)} (--seed {first.estimate.seed}); intervals are 95 % sure")
-    answers = map(short, [*findings(ladder), *_warnings(ladder.warnings)])
-    return [*answers, "", *table, "", *filter(None, notes)]
+    answers = map(short, [*findings(ladder), *warning_lines(ladder.warnings)])
+    return [*answers, "", *lines, "", *filter(None, notes)]
 
 
 def of_batch(batch: "BatchResult") -> list[str]:
@@ -173,9 +174,9 @@ def of_batch(batch: "BatchResult") -> list[str]:
         pooled = row.pooled_metrics.get(lead.key, {})
         levels = (figure(pooled.get(name)) for name in ("mean", "max" if lead.direction == "lower" else "min"))
         rows.append((row.status, *levels, row.name, "; ".join(row.problems or [n["code"] for n in row.warnings])))
-    table = _table([("status", lead.key, "worst", "name", ""), *rows], "<>><<")
+    lines = table([("status", lead.key, "worst", "name", ""), *rows], "<>><<")
     notes = filter(None, [f"{lead.key}: {way(lead)}", origin(batch.model)])
-    return [f"{count(len(batch.rows), 'pair')}: {', '.join(tallies)}{resumed}", "", *table, "", *notes]
+    return [f"{count(len(batch.rows), 'pair')}: {', '.join(tallies)}{resumed}", "", *lines, "", *notes]
 
 
 def of_training(training: "Training") -> list[str]:
@@ -192,7 +193,7 @@ def of_models(models: Sequence[Model]) -> list[str]:
     rows = [("", model.name, model.describe()["summary"]) for model in models]
     return [
         f"score, by --model NAME: 0 to 100, higher is better; the default is {models[0].name}",
-        *_table(rows, "<<<"),
+        *table(rows, "<<<"),
     ]
 
 
@@ -202,7 +203,7 @@ def of_metrics(metrics: Sequence[Metric], absent: Sequence[str], whole: bool) ->
         shown = metric.features if whole or len(metric.features) < 20 else digest(metric.features)
         rows = [("", f.key, f"{f.range[0]:g} to {f.range[1]:g}", way(f), f.summary) for f in shown]
         lacks = " (not in this FFmpeg build)" if metric.name in absent else ""
-        lines += [f"{metric.spec}: {metric.summary}{lacks}", *_table(rows, "<<<<<")]
+        lines += [f"{metric.spec}: {metric.summary}{lacks}", *table(rows, "<<<<<")]
         if hidden := len(metric.features) - len(shown):
             lines.append(f"  and {hidden} more: yfq metrics {metric.name}")
         lines.append("")

@@ -27,11 +27,15 @@ def figure(value: float | None) -> str:
     )
 
 
-def estimated(estimate: Estimate) -> str:
-    """The mean and its margin, with as many decimals as the margin deserves."""
-    margin = max(estimate.high - estimate.mean, estimate.mean - estimate.low)
+def with_margin(value: float, low: float, high: float) -> str:
+    """With as many decimals as the margin deserves."""
+    margin = max(high - value, value - low)
     decimals = max(1, -math.floor(math.log10(margin / 3))) if margin else 1
-    return f"{estimate.mean:.{decimals}f} \u00b1 {margin:.{decimals}f}"
+    return f"{value:.{decimals}f} \u00b1 {margin:.{decimals}f}"
+
+
+def estimated(estimate: Estimate) -> str:
+    return with_margin(estimate.mean, estimate.low, estimate.high)
 
 
 def sampled(estimate: Estimate) -> str:

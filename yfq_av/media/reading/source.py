@@ -78,6 +78,8 @@ class Source:
         self.codec = decoder.codec
         self.video_indices = [video.index for video in moving_pictures(decoder.container)]
         self._rate = _declared_rate(stream)
+        self.guessed_rate = fraction(stream.guessed_rate) or self._rate or Fraction(25)
+        """The one that the ffmpeg command gives to an encoder."""
         self._interval = float(1 / (self._rate or 25))
         self._declared = Declared(decoder, self.location.pictures, self._interval)
         facts = container_facts(stream) if decoder.family in ("mov", "matroska", "mpegts") else ContainerFacts()

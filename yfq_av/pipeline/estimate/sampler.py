@@ -128,7 +128,7 @@ class Rounds:
     """
 
     def __init__(self, wanted: float, span: float) -> None:
-        self._wanted, self._expected = wanted, 0.0
+        self.wanted, self._expected = wanted, 0.0
         self._unseen = _UNSEEN * span if math.isfinite(span) else 0.0
         self.total = max(_LEAST_STRETCHES, math.ceil(self._unseen / wanted - _ROUNDING))
 
@@ -138,9 +138,9 @@ class Rounds:
 
     def is_enough(self, margin: float) -> bool:
         """If not, ``total`` is the next round's."""
-        if self.honest(margin) <= self._wanted * (1 + _ROUNDING):
+        if self.honest(margin) <= self.wanted * (1 + _ROUNDING):
             return True
-        needed = (self.honest(margin) / self._wanted) ** _GROWTH_POWER
+        needed = (self.honest(margin) / self.wanted) ** _GROWTH_POWER
         growth = min(max(needed, _LEAST_GROWTH), _MOST_GROWTH)
         self._expected, self.total = margin / growth ** (1 / _GROWTH_POWER), math.ceil(self.total * growth)
         return False

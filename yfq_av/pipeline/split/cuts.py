@@ -1,13 +1,11 @@
 """How many processes a title is worth, and where it is cut."""
 
-import contextlib
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...machine import room_for
 from ...media.align.landing import LEAD_IN
 from ...media.reading.index import FrameIndex
 from ...options import Options
@@ -23,8 +21,8 @@ _WORTH_A_PROCESS = 1e9
 _PIXELS_A_CORE = 500_000
 """One process keeps a core busy for every so many pixels of its picture. With fewer, its threads wait for Python."""
 _MOST_PROCESSES = 16
-_PROCESS_BYTES, _PIXEL_BYTES, _MEMORY_SHARE = 200 << 20, 100, 0.5
-"""What a worker needs, and the share of the machine's memory that workers may take unasked."""
+_PROCESS_BYTES, _PIXEL_BYTES = 200 << 20, 100
+"""What a worker needs."""
 
 
 def worker_count(options: Options, frames: int, pixels: int) -> int:
@@ -36,21 +34,9 @@ def worker_count(options: Options, frames: int, pixels: int) -> int:
     if options.split is None:
         return 1
     worth = int(frames * (pixels + _FIXED_PIXELS) / _WORTH_A_PROCESS)
-    room = int(_MEMORY_SHARE * _memory() / (_PROCESS_BYTES + _PIXEL_BYTES * pixels))
+    room = room_for(_PROCESS_BYTES + _PIXEL_BYTES * pixels)
     busy_cores = max(round(pixels / _PIXELS_A_CORE), 1)
     return max(min(options.cores // busy_cores, worth, room, _MOST_PROCESSES), 1)
-
-
-def _memory() -> int:
-    """In bytes: the machine's, or a container's limit. It is 0 where the system does not say."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        return 0
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            memory = min(memory, int(Path(path).read_text()))
-    return memory
 
 
 def part_count(options: Options, workers: int, frames: int) -> int:

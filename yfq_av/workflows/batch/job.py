@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ...errors import YfqError
-from ...files import writing
+from ...files import stamps, writing
 from ...fusion.model import Model
 from ...options import Options
 from ...pipeline.metric_set import MetricSet
@@ -37,17 +37,8 @@ def make_job(
 
 def fingerprint(job: Job) -> str:
     """It changes with the release, the options, and the size or date of either file."""
-    files = [_stamps(Path(job[side])) for side in ("reference", "distorted")]
+    files = [stamps(Path(job[side])) for side in ("reference", "distorted")]
     return hashlib.sha256(json.dumps([release(), job, files], sort_keys=True).encode()).hexdigest()
-
-
-def _stamps(path: Path) -> list[tuple[int, int]]:
-    try:
-        is_sequence = "%" in path.name and not path.exists()
-        members = [p for p in path.parent.iterdir() if p.suffix == path.suffix] if is_sequence else [path]
-        return sorted((facts.st_size, facts.st_mtime_ns) for facts in map(Path.stat, members))
-    except (OSError, ValueError):
-        return []
 
 
 def work(job: Mapping[str, Any], threads: int) -> Outcome:

@@ -17,10 +17,9 @@ from ...options import Options, suggestion
 from ...pipeline.choice import run_for
 from ...pipeline.comparison import Progress
 from ...pipeline.inputs import opening
-from ...pipeline.metric_set import MetricSet
-from ...pipeline.pooling import is_statistic
 from ...pipeline.result import Result
 from .analysis import Ladder, analyse
+from .axis import quality_axis
 
 __all__ = ["Ladder", "ladder"]
 
@@ -60,13 +59,7 @@ def ladder(
     settings = Options.from_keywords(**options)
     settings.refuse("a ladder", "split", "scheduler")
     settings = replace(settings, split=None)
-    key, _, pooling = (by or "").partition(".")
-    metric_set = MetricSet(settings.metrics, settings.model, [key] if key else [])
-    feature = metric_set.feature(key)
-    if feature.direction == "none":
-        raise OptionError(f"{feature.key} is neither better higher nor lower; choose the quality axis with --by")
-    if pooling == "std" or not is_statistic(pooling := pooling or "mean"):
-        raise OptionError(f"--by {by}: {pooling!r} is not a level such as mean, harmonic_mean, min or p5")
+    metric_set, feature, pooling = quality_axis(settings, by)
     if settings.estimate and pooling != "mean":
         raise OptionError(f"--by {by}: an estimate is of the mean, and claims no other level")
     if target is not None and not math.isfinite(target):
@@ -85,7 +78,7 @@ def ladder(
                 facts = [*map(_facts, sources[1:]), *(_probe(paths[k], settings) for k in waiting)]
                 names = [name or codec for name, (codec, _) in zip(names, facts, strict=True)]
                 anchor, total = _anchor(anchor, names), sum(frames for _, frames in facts)
-            run = run_for(settings)(sources, settings, metric_set, (worst_frames, key))
+            run = run_for(settings)(sources, settings, metric_set, (worst_frames, feature.key))
         with contextlib.closing(run):
             waiting += [wave[k] for k in run.deferred]
             if waiting and not run.repeatable:

@@ -1,0 +1,1 @@
+"""Trial encodes: by the encoders in PyAV, or by a command of the user."""

@@ -1,0 +1,211 @@
+"""Encoding with PyAV and decoding again, all in memory."""
+
+import contextlib
+import itertools
+import os
+import re
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import av
+from av.video.frame import PictureType
+
+from ...errors import InputError, OptionError
+from ...options import suggestion
+from ..stream import DecodedFrame
+from .codecs import Codec
+from .preparation import Preparation
+
+_WARMING_FRAMES = 2
+_RATE_CONTROL = re.compile(r"(?:^|:)(crf|qp|bitrate|lossless|rc|tbr)(?:=|:|$)")
+_COMPLAINT = re.compile("Error parsing option|Unknown option|Invalid value")
+_AMBIGUOUS = ("b", "profile", "flags")
+"""Options that the ffmpeg command would apply to the sound too."""
+
+
+class Coded(NamedTuple):
+    """A frame of the source, and what has become of it. ``size`` is that of its packet."""
+
+    source: DecodedFrame
+    frame: av.VideoFrame
+    size: int
+
+    @property
+    def is_intra(self) -> bool:
+        return self.frame.pict_type == PictureType.I
+
+
+def known_formats(codec: Codec) -> list[str]:
+    try:
+        return [each.name for each in av.Codec(codec.name, "w").video_formats or ()]
+    except ValueError:
+        raise OptionError(f"this FFmpeg build lacks {codec.name}; PyAV's wheels have it") from None
+
+
+def preset_option(codec: Codec, preset: str) -> dict[str, str]:
+    """libvpx has no presets, but a speed and a deadline."""
+    if codec.name != "libvpx-vp9":
+        return {"preset": preset}
+    return {"cpu-used" if preset.lstrip("-").isdigit() else "deadline": preset}
+
+
+class BuiltinEncoder:
+    """``options`` are FFmpeg's for that encoder. They are tried at once, and a bad one is an `OptionError`."""
+
+    def __init__(self, codec: Codec, preparation: Preparation, options: Mapping[str, str], film_grain: bool) -> None:
+        self.codec, self.preparation, self._film_grain = codec, preparation, film_grain
+        self.options = {**codec.options, **options}
+        if found := _RATE_CONTROL.search(":".join([*options, options.get(codec.parameters or "", "")])):
+            raise OptionError(f"--encoder-option cannot set {found[1]}, which would overrule the CRF that is sought")
+        os.environ.setdefault("SVT_LOG", "1")  # It prints a banner for every encode otherwise.
+        self._try_options()
+
+    def _try_options(self) -> None:
+        name = self.codec.name
+        with _complaints() as said:
+            try:
+                context, failure = self._open(self.codec.scale.first, threads=1), None
+            except (av.FFmpegError, ValueError) as error:
+                failure = getattr(error, "strerror", None) or str(error)
+            else:
+                unknown = [key for key in context.options if key in self.options]
+                with contextlib.suppress(av.FFmpegError):
+                    context.encode(None)
+        lines = [message.strip() for _, _, message in said if failure or _COMPLAINT.search(message)]
+        if failure or lines:
+            size = "{}x{}".format(*self.preparation.size)
+            settings = " ".join([size, self.preparation.pix_fmt, *(f"{k}={v}" for k, v in self.options.items())])
+            raise OptionError(f"{name} refuses {settings}: {' '.join(lines[:2]) or failure}")
+        if unknown:
+            known = [option.name for option in (*context.supported_options.private, *context.supported_options.generic)]
+            own = f"; its own parameters go in {self.codec.parameters}=NAME=VALUE" if self.codec.parameters else ""
+            raise OptionError(f"{name} has no option {unknown[0]!r}{own}{suggestion(unknown[0], known)}")
+
+    def _open(self, crf: float, threads: int) -> av.VideoCodecContext:
+        codec, options = self.codec, {**self.options, "crf": str(crf)}
+        context = av.CodecContext.create(codec.name, "w")
+        assert isinstance(context, av.VideoCodecContext)
+        self.preparation.configure(context)
+        context.flags |= av.codec.context.Flags.global_header  # As in a file: keyframes do not repeat the headers.
+        context.thread_type, context.thread_count = "AUTO", threads
+        ours = [codec.alone if threads == 1 else "", options.get(codec.parameters or "", ""), codec.quiet]
+        if codec.parameters and any(ours):
+            options[codec.parameters] = ":".join(filter(None, ours))
+        context.options = options
+        with _at_ordinary_priority():
+            context.open()
+        return context
+
+    def flags(self, crf: float) -> list[str]:
+        """For the ffmpeg command."""
+        options = [(f"-{key}:v" if key in _AMBIGUOUS else f"-{key}", value) for key, value in self.options.items()]
+        return ["-c:v", self.codec.name, "-crf", str(crf), *itertools.chain(*options), *self.preparation.flags()]
+
+    def encode(
+        self, frames: Iterable[DecodedFrame], crf: float, threads: int, wanted: int | None = None
+    ) -> Generator[Coded, None, None]:
+        """In the order of display. ``threads`` may be 0, for the encoder's own choice.
+
+        With ``wanted``, these are frames from within a title, and only so many are given. The rest are read as far as
+        the encoder looks ahead.
+        """
+        encoder, waiting, sizes = self._open(crf, threads), deque[tuple[int, DecodedFrame]](), dict[int, int]()
+        decoder = self._decoder(encoder)
+        warming = _WARMING_FRAMES if wanted and self.codec.starts_cold else 0
+        try:
+            for packet in itertools.chain(self._packets(encoder, frames, warming, wanted, waiting), [None]):
+                if packet is not None and packet.pts is not None:
+                    sizes[packet.pts] = sizes.get(packet.pts, 0) + packet.size
+                for frame in decoder.decode(packet):
+                    if waiting and frame.pts == waiting[0][0]:
+                        yield Coded(waiting.popleft()[1], frame, sizes.pop(frame.pts or 0, 0))
+        except av.FFmpegError as error:
+            raise InputError(f"{self.codec.name} has failed on {self.preparation.header.name}: {error}") from error
+        finally:
+            if self.codec.must_be_drained:
+                with contextlib.suppress(av.FFmpegError, EOFError):
+                    encoder.encode(None)
+
+    def _decoder(self, encoder: av.VideoCodecContext) -> av.VideoCodecContext:
+        decoder = av.CodecContext.create(self.codec.decoder, "r")
+        assert isinstance(decoder, av.VideoCodecContext)
+        decoder.extradata, decoder.thread_count = encoder.extradata, 1
+        decoder.options = {} if self._film_grain else {"export_side_data": "film_grain"}
+        return decoder
+
+    def _packets(
+        self,
+        encoder: av.VideoCodecContext,
+        frames: Iterable[DecodedFrame],
+        warming: int,
+        wanted: int | None,
+        waiting: deque[tuple[int, DecodedFrame]],
+    ) -> Iterator["av.Packet[Any]"]:
+        """``waiting`` gets each wanted frame, with its timestamp."""
+        first, pts, owed = None, -1, set[int | None]()
+        for count, decoded in enumerate(frames):
+            first = first or decoded
+            frame = self.preparation.timed(decoded, first, earliest=pts + 1 if count else 0)
+            assert frame.pts is not None
+            pts = frame.pts
+            if count == 0 and warming:
+                yield from self._warm(encoder, warming)
+                frame.pict_type = PictureType.I
+            if wanted is None or count < wanted:
+                waiting.append((pts, decoded))
+                owed.add(pts)
+            for packet in encoder.encode(frame):
+                owed.discard(packet.pts)
+                yield packet
+            if wanted and count >= wanted and not owed:
+                return
+        yield from encoder.encode(None)
+
+    def _warm(self, encoder: av.VideoCodecContext, count: int) -> Iterator["av.Packet[Any]"]:
+        """Blank frames before the first one cost little, and make it a keyframe like any other."""
+        preparation = self.preparation
+        for number in range(-count, 0):
+            blank = preparation.blank()
+            blank.pts = round(number / preparation.rate / preparation.time_base)
+            yield from encoder.encode(blank)
+
+    def keyframe_interval(self, longest: int) -> int | None:
+        """In a still picture. None if there is no second keyframe in so many frames."""
+        encoder, blank = self._open(self.codec.scale.first, threads=1), self.preparation.blank()
+        packets = list[bool]()
+        for number in range(longest):
+            blank.pts = round(number / self.preparation.rate / self.preparation.time_base)
+            packets += [packet.is_keyframe for packet in encoder.encode(blank)]
+            if sum(packets) > 1:
+                break
+        packets += [packet.is_keyframe for packet in encoder.encode(None)]
+        return packets.index(True, 1) if sum(packets) > 1 else None
+
+
+@contextlib.contextmanager
+def _complaints() -> Iterator[list[tuple[int, str, str]]]:
+    """FFmpeg only logs that an encoder does not know one of its own parameters. No decoder may run meanwhile."""
+    level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
+    av.logging.set_level(av.logging.WARNING)
+    av.logging.set_skip_repeated(False)
+    try:
+        with av.logging.Capture() as said:
+            yield said
+    finally:
+        av.logging.set_level(level)
+        av.logging.set_skip_repeated(skips)
+
+
+@contextlib.contextmanager
+def _at_ordinary_priority() -> Iterator[None]:
+    """Run as root, SVT-AV1 gives real-time priority to its threads and its caller, and the machine stops responding."""
+    was_ordinary = hasattr(os, "sched_getscheduler") and os.sched_getscheduler(0) == os.SCHED_OTHER
+    try:
+        yield
+    finally:
+        if was_ordinary and os.sched_getscheduler(0) != os.SCHED_OTHER:
+            for task in Path("/proc/self/task").glob("*"):
+                with contextlib.suppress(OSError):
+                    os.sched_setscheduler(int(task.name), os.SCHED_OTHER, os.sched_param(0))

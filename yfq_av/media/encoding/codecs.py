@@ -1,0 +1,103 @@
+"""What there is to know of each encoder."""
+
+from dataclasses import dataclass, field
+
+from ...errors import OptionError
+from ...options import suggestion
+
+
+@dataclass(frozen=True)
+class CrfScale:
+    """A search begins at ``first``. To add ``halving`` to the CRF about halves the bitrate."""
+
+    lowest: float
+    highest: float
+    step: float
+    first: float
+    halving: float
+
+    def values(self) -> list[float]:
+        """Whole numbers are of the type int."""
+        count = int((self.highest - self.lowest) / self.step + 1e-6) + 1
+        values = (round(float(self.lowest + k * self.step), 6) for k in range(count))
+        return [int(value) if value.is_integer() else value for value in values]
+
+    def nearest(self, crf: float) -> float:
+        return min(self.values(), key=lambda value: abs(value - crf))
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How an encoder is sampled. A stretch is ``frames`` long, and ``lead_in`` frames are encoded before it.
+
+    Each stretch holds whole mini-GOPs, since the frames within one differ greatly in size and quality.
+    At most ``look_ahead`` frames are read after it.
+    """
+
+    lead_in: int
+    frames: int
+    look_ahead: int
+
+
+@dataclass(frozen=True)
+class Codec:
+    """``parameters`` is the option that holds the encoder's own list, and ``alone`` keeps that to one thread.
+
+    One that ``starts_cold`` codes the first frame of a stream more coarsely than any later keyframe.
+    """
+
+    name: str
+    decoder: str
+    scale: CrfScale
+    habits: Habits
+    parameters: str | None = None
+    quiet: str = ""
+    alone: str = ""
+    options: dict[str, str] = field(default_factory=dict)
+    starts_cold: bool = False
+    must_be_drained: bool = False
+
+
+_H26X = CrfScale(lowest=1, highest=51, step=0.1, first=25, halving=6)
+_AOM = CrfScale(lowest=1, highest=63, step=1, first=35, halving=12)
+_ADAPTIVE_GOPS = Habits(lead_in=4, frames=16, look_ahead=300)
+CODECS = {
+    codec.name: codec
+    for codec in (
+        Codec("libx264", "h264", _H26X, _ADAPTIVE_GOPS, "x264-params", starts_cold=True),
+        Codec(
+            "libx265",
+            "hevc",
+            _H26X,
+            _ADAPTIVE_GOPS,
+            "x265-params",
+            quiet="log-level=none",
+            alone="pools=1:frame-threads=1",
+            starts_cold=True,
+        ),
+        Codec(
+            "libsvtav1",
+            "libdav1d",
+            _AOM,
+            Habits(lead_in=33, frames=32, look_ahead=32),
+            "svtav1-params",
+            alone="lp=1",
+            must_be_drained=True,
+        ),
+        Codec("libvpx-vp9", "vp9", _AOM, Habits(lead_in=17, frames=32, look_ahead=64), options={"b": "0"}),
+    )
+}
+_ALIASES = {"x264": "libx264", "h264": "libx264", "x265": "libx265", "hevc": "libx265", "h265": "libx265"}
+_ALIASES |= {"av1": "libsvtav1", "svtav1": "libsvtav1", "svt-av1": "libsvtav1", "vp9": "libvpx-vp9"}
+
+
+def find_codec(name: str) -> Codec | None:
+    word = name.strip().lower()
+    return CODECS.get(_ALIASES.get(word, word))
+
+
+def codec_named(name: str) -> Codec:
+    if (codec := find_codec(name)) is None:
+        known = f"the encoders are {', '.join(CODECS)}, and --command runs any other"
+        raise OptionError(f"unknown encoder {name!r}: {known}{suggestion(name, CODECS)}")
+    return codec

@@ -1,0 +1,68 @@
+"""What `tune` found, in words."""
+
+import shlex
+import subprocess
+import sys
+from typing import TYPE_CHECKING
+
+from ..notices import count
+from .terminal import against, table, warning_lines
+from .wording import figure, origin, with_margin
+
+if TYPE_CHECKING:
+    from ..workflows.tune.result import Setting, Tuning
+
+
+def axis(tuning: "Tuning") -> str:
+    return tuning.feature.key + ("" if tuning.statistic == "mean" else f".{tuning.statistic}")
+
+
+def quality(setting: "Setting") -> str:
+    found = setting.predicted
+    return with_margin(found.score, found.low, found.high) if found.low < found.high else figure(found.score)
+
+
+def file_size(setting: "Setting") -> str:
+    unit, name = next(((u, n) for u, n in ((1e9, "GB"), (1e6, "MB")) if setting.size_bytes >= u), (1e3, "kB"))
+    size = setting.size_bytes / unit
+    return f"{size:.{1 if size < 100 else 0}f} {name}"
+
+
+def shell_line(setting: "Setting") -> str:
+    return subprocess.list2cmdline(setting.ffmpeg) if sys.platform == "win32" else shlex.join(setting.ffmpeg)
+
+
+def answer(tuning: "Tuning") -> str:
+    best = tuning.best
+    cost = f"{best.predicted.bitrate_kbps:.0f} kb/s, {file_size(best)} at {best.size}"
+    line = f"{best.encoder} CRF {best.crf}: {axis(tuning)} {quality(best)}, {cost}"
+    return line if tuning.met else f"MISSED {axis(tuning)} {tuning.target:g}: {tuning.reason}. The nearest is {line}"
+
+
+def remarks(tuning: "Tuning") -> list[str]:
+    scored = sum(probe.frames for probe in tuning.probes)
+    drawn = f"{count(scored, 'frame')} scored (--seed {tuning.seed}); intervals are 95 % sure"
+    effort = count(len(tuning.probes), "probe") + ("" if tuning.seed is None else f", {drawn}")
+    saving = "a negative BD-rate is a saving" if tuning.bd_rate else ""
+    return [*filter(None, [effort, *tuning.notes, saving, origin(tuning.model)])]
+
+
+def summary(tuning: "Tuning") -> list[str]:
+    """The answer, and under it the command."""
+    if not tuning.rungs:
+        return [answer(tuning), shell_line(tuning.best), *warning_lines(tuning.warnings), "", *remarks(tuning)]
+    rows = [
+        (rung.encoder, rung.size, rung.crf, quality(rung), f"{rung.predicted.bitrate_kbps:.0f}", file_size(rung))
+        for rung in tuning.rungs
+    ]
+    return [
+        answer(tuning),
+        *map(against, tuning.bd_rate),
+        *warning_lines(tuning.warnings),
+        "",
+        *table([("encoder", "size", "CRF", axis(tuning), "kb/s", "video"), *rows], "<>>>>>"),
+        "",
+        *map(shell_line, tuning.rungs),
+        "",
+        *remarks(tuning),
+    ]

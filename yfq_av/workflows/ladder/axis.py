@@ -1,0 +1,19 @@
+"""What ``--by`` names."""
+
+from ...errors import OptionError
+from ...metrics.base import Feature
+from ...options import Options
+from ...pipeline.metric_set import MetricSet
+from ...pipeline.pooling import is_statistic
+
+
+def quality_axis(options: Options, by: str | None) -> tuple[MetricSet, Feature, str]:
+    """What must be measured, the feature among that, and how it is pooled."""
+    key, _, pooling = (by or "").partition(".")
+    metric_set = MetricSet(options.metrics, options.model, [key] if key else [])
+    feature = metric_set.feature(key)
+    if feature.direction == "none":
+        raise OptionError(f"{feature.key} is neither better higher nor lower; choose the quality axis with --by")
+    if pooling == "std" or not is_statistic(pooling := pooling or "mean"):
+        raise OptionError(f"--by {by}: {pooling!r} is not a level such as mean, harmonic_mean, min or p5")
+    return metric_set, feature, pooling

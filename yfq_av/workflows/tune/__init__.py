@@ -1,0 +1,1 @@
+"""From a source to its settings: the CRF, or the ladder, that gives a target."""

@@ -1,0 +1,79 @@
+"""The quality that is aimed at, and a measure of its loss that is nearly a straight line over the CRF."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.layout import Array
+from ...metrics.base import Feature
+from ...pipeline.pooling import statistic
+
+_NEARLY_BEST = 0.001
+"""Of a metric's range. It is added to the distance from the best value, so that none has no logarithm."""
+_LOG_LOSS_A_HALVING, _LOSS_A_HALVING = 0.75, 3.0
+"""What half the bitrate usually costs: on a bounded scale such as the score's, and in decibels."""
+_TAIL_SHARES = {"mean": 1.0, "harmonic_mean": 1.0, "median": 0.5, "min": 0.0, "max": 0.0}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The ``pooling``, such as ``mean`` or ``p5``, of a ``feature``.
+
+    Where it has a best value, the loss is the logarithm of the distance from that. Otherwise it is the plain value,
+    with the sign that makes more worse.
+    """
+
+    feature: Feature
+    pooling: str
+
+    def __str__(self) -> str:
+        return self.feature.key if self.pooling == "mean" else f"{self.feature.key}.{self.pooling}"
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.feature.direction == "lower" else 1
+
+    @property
+    def _best(self) -> float:
+        """A little beyond the best value. It may be infinite."""
+        low, high = self.feature.range
+        span = high - low if math.isfinite(high - low) else 0.001
+        return (high if self.sign > 0 else low) + self.sign * _NEARLY_BEST * span
+
+    @property
+    def usual_loss_a_halving(self) -> float:
+        return _LOG_LOSS_A_HALVING if math.isfinite(self._best) else _LOSS_A_HALVING
+
+    @property
+    def tail_share(self) -> float:
+        """The share of the frames that decide the pooled value."""
+        if self.pooling in _TAIL_SHARES:
+            return _TAIL_SHARES[self.pooling]
+        share = float(self.pooling[1:]) / 100
+        return min(share, 1 - share)
+
+    def pooled(self, values: Array) -> float:
+        return statistic(values, self.pooling)
+
+    def meets(self, quality: float, target: float) -> bool:
+        return self.sign * quality >= self.sign * target
+
+    def loss(self, quality: float) -> float:
+        if not math.isfinite(self._best):
+            return -self.sign * quality
+        return math.log(self.sign * (self._best - self.clipped(quality)))
+
+    def loss_a_point(self, quality: float) -> float:
+        """The slope of the loss there."""
+        return -1 / (self._best - self.clipped(quality)) if math.isfinite(self._best) else -self.sign
+
+    def worsened(self, values: Array, loss: float) -> Array:
+        """The values that these would be with so much more loss."""
+        best = self._best
+        moved = best - (best - values) * math.exp(loss) if math.isfinite(best) else values - self.sign * loss
+        clipped: Array = np.clip(moved, *self.feature.range)
+        return clipped
+
+    def clipped(self, quality: float) -> float:
+        return min(max(quality, self.feature.range[0]), self.feature.range[1])

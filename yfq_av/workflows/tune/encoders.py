@@ -1,0 +1,131 @@
+"""From the user's words about encoders to probers. All that can be wrong with them is found here, before any work."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ...errors import OptionError
+from ...media.encoding.builtin import BuiltinEncoder, known_formats, preset_option
+from ...media.encoding.codecs import CODECS, Codec, CrfScale, codec_named, find_codec
+from ...media.encoding.command import Template
+from ...media.encoding.preparation import even_size, nearest_format
+from ...media.pixels import describe
+from ...notices import Notice
+from ...options import suggestion
+from .command_prober import CommandProber
+from .prober import Bench, BuiltinProber, Prober
+
+_ANY_ENCODER = CrfScale(lowest=10, highest=51, step=1, first=26, halving=6)
+"""For a command, unless its range is stated."""
+_HALVINGS_IN_A_RANGE = 6
+_MOST_VALUES = 10_000
+_PLANAR_YUV = re.compile(r"yuv4[0-4][0-4]p(\d+le)?")
+
+
+class Contender(NamedTuple):
+    """An encoder. ``prober`` makes a prober for a size, or with None for the source's own."""
+
+    name: str
+    prober: Callable[[tuple[int, int] | None], Prober]
+    warnings: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `tune` that say how to encode."""
+
+    encoders: Sequence[str]
+    preset: str | Mapping[str, str] | None
+    pix_fmt: str | None
+    options: Mapping[str, object]
+    command: str | Sequence[str] | None
+    crf_range: str | Sequence[float] | None
+
+    def contenders(self, bench: Bench, sizes: Sequence[tuple[int, int]], is_ladder: bool) -> list[Contender]:
+        if self.command is not None:
+            return [self._own(bench, self.command, wants_sizes=is_ladder or bool(sizes))]
+        if not self.encoders:
+            raise OptionError(f"name an --encoder ({', '.join(CODECS)}), or give a --command")
+        codecs = list({codec.name: codec for codec in map(codec_named, self.encoders)}.values())
+        named = [*(self.preset if isinstance(self.preset, Mapping) else ()), *map(_owner, self.options)]
+        if strangers := [name for name in filter(None, named) if codec_named(name) not in codecs]:
+            raise OptionError(f"a setting is for {strangers[0]}, which is not among the encoders")
+        return [self._builtin(bench, codec, sizes) for codec in codecs]
+
+    def _own(self, bench: Bench, command: str | Sequence[str], wants_sizes: bool) -> Contender:
+        template, name = Template(command), self.encoders[0] if self.encoders else "command"
+        given = {"--preset": self.preset, "--pix-fmt": self.pix_fmt, "--encoder-option": self.options}
+        if extra := [flag for flag, value in given.items() if value]:
+            raise OptionError(f"{extra[0]} cannot be used with --command; put it into the command")
+        if len(self.encoders) > 1:
+            raise OptionError("with --command, one --encoder is its name, and there can be no others")
+        if wants_sizes and not template.places & {"width", "height"}:
+            raise OptionError("with --ladder or --size, --command needs {width} and {height} to scale the picture")
+        known, source = find_codec(name), bench.title.size
+        scale = _ranged(known.scale if known else _ANY_ENCODER, self.crf_range, is_bounded=False)
+        whole = even_size(source, "yuv420p") if template.places & {"width", "height"} else source
+        return Contender(name, lambda size: CommandProber(bench, template, name, scale, size or whole))
+
+    def _builtin(self, bench: Bench, codec: Codec, sizes: Sequence[tuple[int, int]]) -> Contender:
+        title, scale = bench.title, _ranged(codec.scale, self.crf_range, is_bounded=True)
+        known = [name for name in known_formats(codec) if _PLANAR_YUV.fullmatch(name)]
+        pix_fmt = self.pix_fmt or nearest_format(title.info.pix_fmt, known)
+        pix_fmt += "le" if f"{pix_fmt}le" in known else ""
+        if pix_fmt not in known:
+            raise OptionError(f"--pix-fmt {pix_fmt}: {codec.name} takes {', '.join(known)}{suggestion(pix_fmt, known)}")
+        for width, height in sizes:
+            if even_size((width, height), pix_fmt) != (width, height) != title.size:
+                raise OptionError(f"--size {width}x{height}: {pix_fmt} needs even numbers")
+        options, codec = self._options_of(codec), replace(codec, scale=scale)
+
+        def prober(size: tuple[int, int] | None) -> Prober:
+            preparation = title.prepared(pix_fmt, size)
+            return BuiltinProber(bench, BuiltinEncoder(codec, preparation, options, bench.options.film_grain))
+
+        theirs, own = describe(title.info.pix_fmt).depth, describe(pix_fmt).depth
+        if own >= theirs or self.pix_fmt:
+            return Contender(codec.name, prober)
+        message = f"{title.path} has {theirs} bits, but PyAV's {codec.name} only {own}; --command can use another build"
+        return Contender(codec.name, prober, (Notice("depth_reduced", message),))
+
+    def _options_of(self, codec: Codec) -> dict[str, str]:
+        """A setting for one encoder beats one for all."""
+        presets = self.preset if isinstance(self.preset, Mapping) else {"": self.preset}
+        options: dict[str, str] = {}
+        for is_own in (False, True):
+            for name, preset in presets.items():
+                if preset is not None and (find_codec(name) == codec if is_own else not name):
+                    options |= preset_option(codec, str(preset))
+            for key, value in self.options.items():
+                if find_codec(_owner(key)) == codec if is_own else not _owner(key):
+                    word = key.removeprefix(f"{_owner(key)}:").lstrip("-").removesuffix(":v")
+                    options[word] = str(int(value) if isinstance(value, bool) else value)
+        return options
+
+
+def _owner(key: str) -> str:
+    """Of an option such as ``libx264:tune``. It is empty for one that is for every encoder."""
+    name, colon, _ = key.removesuffix(":v").partition(":")
+    return name if colon else ""
+
+
+def _ranged(scale: CrfScale, stated: str | Sequence[float] | None, is_bounded: bool) -> CrfScale:
+    """With ``is_bounded``, the encoder has no other CRFs than those of its scale."""
+    if stated is None:
+        return scale
+    try:
+        low, high, *rest = map(float, stated.split(":") if isinstance(stated, str) else stated)
+        [step] = rest or [scale.step]
+    except (TypeError, ValueError):
+        low = high = step = math.nan
+    if not (low <= high and step > 0 and (high - low) / step <= _MOST_VALUES):
+        raise OptionError(f"--crf-range is LOW:HIGH or LOW:HIGH:STEP, such as 18:35, not {stated!r}")
+    halving = scale.halving if is_bounded else max(scale.halving, (high - low) / _HALVINGS_IN_A_RANGE)
+    ranged = CrfScale(low, high, step, scale.first if low <= scale.first <= high else (low + high) / 2, halving)
+    values = ranged.values()
+    if is_bounded and not set(values) <= set(scale.values()):
+        own = f"{scale.lowest} to {scale.highest}, in steps of {scale.step}"
+        raise OptionError(f"--crf-range {stated}: the encoder's CRFs are {own}")
+    return replace(ranged, lowest=values[0], highest=values[-1], first=ranged.nearest(ranged.first))

@@ -1,0 +1,179 @@
+"""Encoding spans of the title with one encoder at one size, and scoring them."""
+
+import contextlib
+import functools
+import itertools
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass
+
+import av
+
+from ...errors import InputError
+from ...machine import room_for
+from ...media.conform.geometry import Framing, Geometry, Rect
+from ...media.conform.plan import Plan, Registration
+from ...media.encoding.builtin import BuiltinEncoder
+from ...media.encoding.codecs import CrfScale, Habits
+from ...media.stream import DecodedFrame, StreamHeader
+from ...media.survey.levels import LevelChoice
+from ...notices import Notice
+from ...options import Options
+from ...pipeline.comparison import Progress
+from ...pipeline.metric_set import MetricSet
+from ...pipeline.rows import PLACES
+from ...pipeline.scoring import ScoringPool, ScoringQueue
+from .axis import Axis
+from .measurement import Journal, Measurement, Span, digest
+from .title import Title
+
+_ENCODER_BYTES_A_PIXEL = 800
+_LONGEST_GOP = 1300
+_GOP_TRIAL_SIZE = 128, 96
+"""The keyframe interval does not depend on the size."""
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What all the probers of a search share."""
+
+    title: Title
+    options: Options
+    metric_set: MetricSet
+    axis: Axis
+    journal: Journal
+    progress: Progress | None
+
+
+class Prober(ABC):
+    """``identity`` is all that a measurement depends on, beside the bench, the span and the CRF."""
+
+    name: str
+    size: tuple[int, int]
+    scale: CrfScale
+    habits: Habits
+    identity: object
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.warnings: dict[str, tuple[Notice, ...]] = {}
+        """Of each encode that was asked for."""
+
+    @abstractmethod
+    def command(self, crf: float) -> list[str]:
+        """That encodes the whole title."""
+
+    @abstractmethod
+    def keyframe_interval(self) -> float:
+        """In frames, where there is no scene cut."""
+
+    @abstractmethod
+    def temporary_space(self) -> str:
+        """What stretches need, in words."""
+
+    @abstractmethod
+    def _measure_all(self, spans: Sequence[Span], crf: float) -> Generator[Measurement, None, None]: ...
+
+    def measure(self, spans: Sequence[Span], crf: float) -> list[Measurement]:
+        journal, progress = self.bench.journal, self.bench.progress
+        keys = {span: digest(self.identity, span, crf) for span in spans}
+        lacking = [span for span, key in keys.items() if journal.get(key) is None]
+        done, total = 0, sum(span.stop - span.begin for span in lacking)
+        with contextlib.closing(self._measure_all(lacking, crf)) as measurements:
+            for span, measurement in zip(lacking, measurements, strict=True):
+                if not measurement.values:
+                    raise InputError(
+                        f"{self.bench.title.path}: frame {span.start} and those after it cannot be decoded"
+                    )
+                journal.keep(keys[span], measurement)
+                done += span.stop - span.begin
+                if progress:
+                    progress(done, total)
+        found = {key: kept for key in keys.values() if (kept := journal.get(key))}
+        self.warnings |= {key: measurement.warnings for key, measurement in found.items()}
+        return [found[keys[span]] for span in spans]
+
+    def _is_whole(self, span: Span) -> bool:
+        return span == (0, 0, self.bench.title.info.frames)
+
+    @property
+    def is_scaled(self) -> bool:
+        """And not only cropped to an even size."""
+        return max(abs(own - theirs) for own, theirs in zip(self.size, self.bench.title.size, strict=True)) > 1
+
+    def _labels(self, crf: float) -> list[str]:
+        return [*(["{}x{}".format(*self.size)] if self.is_scaled else []), f"crf{crf}"]
+
+
+class BuiltinProber(Prober):
+    """Each span is encoded on one thread, and several at once. Frames are paired by their timestamps."""
+
+    def __init__(self, bench: Bench, encoder: BuiltinEncoder) -> None:
+        super().__init__(bench)
+        self._encoder, codec = encoder, encoder.codec
+        self.name, self.size, self.scale, self.habits = codec.name, encoder.preparation.size, codec.scale, codec.habits
+        self.identity = encoder.flags(0), av.library_versions
+        self._plan = _plan(bench, encoder)
+
+    def command(self, crf: float) -> list[str]:
+        title = self.bench.title
+        output = title.output_name(self.name.removeprefix("lib"), *self._labels(crf))
+        return ["ffmpeg", *title.ffmpeg_input(), *self._encoder.flags(crf), "-c:a", "copy", output]
+
+    def keyframe_interval(self) -> float:
+        encoder = self._encoder
+        small = self.bench.title.prepared(encoder.preparation.pix_fmt, _GOP_TRIAL_SIZE)
+        trial = BuiltinEncoder(encoder.codec, small, encoder.options, film_grain=True)
+        return trial.keyframe_interval(_LONGEST_GOP) or 2 * _LONGEST_GOP
+
+    def temporary_space(self) -> str:
+        return "stretches are encoded in memory, with no temporary files"
+
+    def _measure_all(self, spans: Sequence[Span], crf: float) -> Generator[Measurement, None, None]:
+        stopped, (width, height) = threading.Event(), self.bench.title.size
+        threads = max(min(self.bench.options.cores, room_for(_ENCODER_BYTES_A_PIXEL * width * height)), 1)
+        pool = ThreadPoolExecutor(threads, "yfq")
+        try:
+            yield from pool.map(functools.partial(self._measure, crf=crf, stopped=stopped), spans)
+        finally:
+            stopped.set()
+            pool.shutdown(cancel_futures=True)
+
+    def _measure(self, span: Span, crf: float, stopped: threading.Event) -> Measurement:
+        bench, is_whole = self.bench, self._is_whole(span)
+        column = len(PLACES) + bench.metric_set.keys.index(bench.axis.feature.key)
+        values, sizes, intra = list[float](), list[int](), list[int]()
+        with contextlib.ExitStack() as stack:
+            frames = stack.enter_context(contextlib.closing(bench.title.frames(span.begin)))
+            if is_whole:
+                encode = self._encoder.encode(frames, crf, bench.options.threads)
+            else:
+                wanted = span.stop - span.begin
+                encode = self._encoder.encode(itertools.islice(frames, wanted + self.habits.look_ahead), crf, 1, wanted)
+            queue = ScoringQueue(bench.metric_set, self._plan, float(self._encoder.preparation.rate), ScoringPool())
+            stack.callback(queue.close)
+            for number, coded in enumerate(stack.enter_context(contextlib.closing(encode))):
+                if stopped.is_set():
+                    raise CancelledError
+                sizes.append(coded.size)
+                intra += [number] if coded.is_intra else []
+                distorted = DecodedFrame(coded.frame, coded.source.number, coded.source.time)
+                queue.add(coded.source, distorted, wanted=span.begin + number >= span.start)
+                values += [value for scored in queue.results() for value in scored.rows[:, column].tolist()]
+                if is_whole and bench.progress:
+                    bench.progress(number + 1, span.stop)
+            queue.flush()
+            values += [value for scored in queue.results(wait=True) for value in scored.rows[:, column].tolist()]
+        return Measurement(values, sizes, intra)
+
+
+def _plan(bench: Bench, encoder: BuiltinEncoder) -> Plan:
+    """As a survey would find it: the encode shows all that was given to it, upright."""
+    preparation = encoder.preparation
+    headers = bench.title.header, StreamHeader("distorted", "the encode", preparation.blank())
+    framings = preparation.framing, Framing.of(headers[1])
+    geometry = Geometry(*(Rect(*framing.size) for framing in framings))
+    registration = Registration(framings, geometry, (None, None), LevelChoice(headers).stated())
+    return Plan(headers, registration, bench.options, bench.metric_set.needs)

@@ -1,0 +1,110 @@
+"""What a search has found."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ...media.stream import StreamInfo
+from ...metrics.base import Feature
+from ...notices import Notice
+from ...pipeline.result import HEADER, jsonable
+from ..ladder.analysis import BdRate
+from .curve import Prediction
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A setting that was tried, on so many ``frames``. Its figures are the title's, as far as they became known."""
+
+    encoder: str
+    width: int
+    height: int
+    crf: float
+    score: float
+    bitrate_kbps: float
+    frames: int
+
+
+@dataclass(frozen=True)
+class Setting:
+    """``ffmpeg`` is the command of the whole encode, as a list of words. ``size_bytes`` is that of its video."""
+
+    encoder: str
+    width: int
+    height: int
+    crf: float
+    predicted: Prediction
+    size_bytes: int
+    ffmpeg: list[str]
+
+    @property
+    def size(self) -> str:
+        return f"{self.width}x{self.height}"
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What `tune` found. ``best`` is the cheapest setting for the target, or else the nearest to it.
+
+    In that case ``reason`` says why the target is not `met`. ``rungs`` is empty unless a ladder was asked for, and has
+    each encoder's from the target down. ``seed`` is None where the source was encoded whole.
+    """
+
+    source: StreamInfo
+    feature: Feature
+    statistic: str
+    model: Mapping[str, Any] | None
+    target: float
+    max_bitrate_kbps: float | None
+    best: Setting
+    reason: str | None
+    rungs: tuple[Setting, ...]
+    probes: tuple[Probe, ...]
+    bd_rate: tuple[BdRate, ...]
+    seed: int | None
+    notes: tuple[str, ...]
+    warnings: tuple[Notice, ...]
+
+    @property
+    def met(self) -> bool:
+        return self.reason is None
+
+    @property
+    def encoder(self) -> str:
+        return self.best.encoder
+
+    @property
+    def crf(self) -> float:
+        return self.best.crf
+
+    @property
+    def predicted(self) -> Prediction:
+        return self.best.predicted
+
+    @property
+    def ffmpeg(self) -> list[str]:
+        return self.best.ffmpeg
+
+    def to_dict(self) -> dict[str, Any]:
+        document: dict[str, Any] = jsonable(
+            {
+                **HEADER,
+                "source": asdict(self.source),
+                "model": self.model and dict(self.model),
+                "metric": self.feature.key,
+                "statistic": self.statistic,
+                "direction": self.feature.direction,
+                "target": self.target,
+                "max_bitrate_kbps": self.max_bitrate_kbps,
+                "met": self.met,
+                "reason": self.reason,
+                **asdict(self.best),
+                "rungs": [asdict(rung) for rung in self.rungs],
+                "probes": [asdict(probe) for probe in self.probes],
+                "bd_rate": [asdict(entry) for entry in self.bd_rate],
+                "seed": self.seed,
+                "notes": list(self.notes),
+                "warnings": [asdict(notice) for notice in self.warnings],
+            }
+        )
+        return document

@@ -1,0 +1,47 @@
+"""Which stretches of the source are encoded. Every size and CRF gets the same ones, in the same order."""
+
+import numpy as np
+
+from ...kernels.layout import Array
+from ...media.encoding.codecs import Habits
+from ...media.reading.index import FrameIndex
+from ...pipeline.estimate.sampler import Sampler, clues
+from .measurement import Span
+
+_MOSTLY_KEYFRAMES = 0.5
+
+
+class Sample:
+    """Stretches are known by their numbers. ``weights`` are about in proportion to what each will cost in bits."""
+
+    def __init__(self, index: FrameIndex, habits: Habits, seed: int) -> None:
+        self._habits, self._frames = habits, len(index)
+        starts = np.arange(0, len(index), habits.frames)
+        usual, keys = clues(index, index.times[starts])
+        sizes = index.sizes.astype(float)
+        if len(index.keyframes) > _MOSTLY_KEYFRAMES * len(index):
+            self._sampler = Sampler([usual], seed)
+        else:
+            # The first clue tells motion and grain, and the second tells one scene from another.
+            self._sampler = Sampler([usual - keys, keys], seed)
+            sizes[index.keyframes] = 0
+        self.weights: Array = np.sqrt((np.add.reduceat(sizes, starts) + 1) * np.exp(keys))
+        self._drawn: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def in_order(self, count: int) -> list[int]:
+        """So many, in the order in which they were drawn."""
+        self._drawn += self._sampler.draw(count)
+        return self._drawn[:count]
+
+    def first(self, count: int) -> list[int]:
+        """The same, in their order on the sampler's line."""
+        chosen = set(self.in_order(count))
+        return [number for number in self._sampler.drawn if number in chosen]
+
+    def span(self, number: int, more_lead_in: int = 0) -> Span:
+        start = number * self._habits.frames
+        begin = max(start - self._habits.lead_in - more_lead_in, 0)
+        return Span(begin, start, min(start + self._habits.frames, self._frames))

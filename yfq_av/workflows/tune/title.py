@@ -1,0 +1,73 @@
+"""The source that is to be encoded."""
+
+import contextlib
+import os
+import re
+from collections.abc import Generator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...files import PathLike, stamps
+from ...kernels.path import TICK
+from ...media.conform.geometry import Framing
+from ...media.encoding.preparation import Preparation
+from ...media.reading.source import Source
+from ...media.stream import DecodedFrame, StreamInfo
+from ...options import Options
+
+_STEADY = 2 * TICK
+"""Seconds by which the intervals between frames may differ at a constant rate."""
+
+
+class Title:
+    """``index`` is None where the file cannot seek. Any thread may read `frames`."""
+
+    def __init__(self, path: PathLike, options: Options) -> None:
+        if os.fspath(path) == "-" or Path(path).is_fifo():
+            raise InputError(f"{path}: the source is read many times, so it must be a file and not a pipe")
+        self.path, self._stream = os.fspath(path), options.ref_stream or 0
+        with contextlib.closing(Source(path, "reference", replace(options, film_grain=True), 1)) as source:
+            self.header, self._access, self._location = source.header(), source.access, source.location
+            self.index, self.info = source.access.index, _info(source)
+            self.notices, self.choice = source.notices(self.info), source.choice
+            self._rate = source.guessed_rate
+        self.size = Framing.of(self.header).size
+        gaps = np.diff(self.index.times) if self.index else np.empty(0)
+        self._is_variable = bool(np.any(np.abs(gaps - float(1 / self._rate)) > _STEADY))
+        self.identity = [str(Path(path).resolve()), stamps(Path(path))]
+
+    def frames(self, first: int) -> Generator[DecodedFrame, None, None]:
+        return self._access.frames_from(first)
+
+    def prepared(self, pix_fmt: str, size: tuple[int, int] | None, evened: bool = True) -> Preparation:
+        return Preparation(self.header, self._rate, self._is_variable, pix_fmt, size, evened)
+
+    def ffmpeg_input(self) -> list[str]:
+        """The flags that open it, and that take its picture and all its sound."""
+        location = self._location
+        flags = ["-f", location.format] if location.format else []
+        flags += [word for key, value in location.options.items() for word in (f"-{key}", value) if location.format]
+        return [*flags, "-i", as_argument(self.path), "-map", f"0:V:{self._stream}", "-map", "0:a?"]
+
+    def output_name(self, *labels: str) -> str:
+        """In the current folder."""
+        stem = re.sub(r"%\d*d", "", Path(self.path).stem) if self._location.pictures else Path(self.path).stem
+        return as_argument(".".join([stem[:120] or "encode", *labels, "mkv"]))
+
+
+def as_argument(path: str) -> str:
+    """So that no program takes it for a flag or a protocol."""
+    is_plain = Path(path).is_absolute() or not (path.startswith("-") or ":" in path)
+    return path if is_plain else f".{os.sep}{path}"
+
+
+def _info(source: Source) -> StreamInfo:
+    if source.access.index:
+        return source.listed_info()
+    source.skim()
+    for _ in source.frames():
+        pass
+    return source.info()
