@@ -37,13 +37,6 @@ class Coded(NamedTuple):
         return self.frame.pict_type == PictureType.I
 
 
-def known_formats(codec: Codec) -> list[str]:
-    try:
-        return [each.name for each in av.Codec(codec.name, "w").video_formats or ()]
-    except ValueError:
-        raise OptionError(f"this FFmpeg build lacks {codec.name}; PyAV's wheels have it") from None
-
-
 def preset_option(codec: Codec, preset: str) -> dict[str, str]:
     """libvpx has no presets, but a speed and a deadline."""
     if codec.name != "libvpx-vp9":

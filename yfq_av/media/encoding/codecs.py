@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import av
+
 from ...errors import OptionError
 from ...options import suggestion
 
@@ -89,6 +91,14 @@ CODECS = {
 }
 _ALIASES = {"x264": "libx264", "h264": "libx264", "x265": "libx265", "hevc": "libx265", "h265": "libx265"}
 _ALIASES |= {"av1": "libsvtav1", "svtav1": "libsvtav1", "svt-av1": "libsvtav1", "vp9": "libvpx-vp9"}
+
+
+def formats_of(encoder: str) -> list[str]:
+    """The pixel formats that it takes. There are none if this FFmpeg build lacks it."""
+    try:
+        return [each.name for each in av.Codec(encoder, "w").video_formats or ()]
+    except ValueError:
+        return []
 
 
 def find_codec(name: str) -> Codec | None:

@@ -16,12 +16,14 @@ import av
 
 from ...errors import CommandError, OptionError, OutputError
 from ..stream import DecodedFrame
-from .preparation import Preparation
+from .codecs import formats_of
+from .preparation import Preparation, even_size, nearest_format
 
 _PLACE = re.compile(r"\{(input|output|crf|width|height)\}")
 _SHELL_WORDS = ("|", "||", "&&", ";", "&", ">", ">>", "<", "2>", "2>&1")
 _LAST_LINES, _TAIL_BYTES = 10, 8192
-LOSSLESS = "ffvhuff"
+_LOSSLESS = {"libx264": {"qp": "0", "preset": "ultrafast"}, "ffv1": {}}
+"""The first is several times faster, and the second has more formats."""
 
 
 class Template:
@@ -84,12 +86,22 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
     process.wait()
 
 
+def lossless_format(source: str) -> str:
+    return nearest_format(source, formats_of("ffv1"))
+
+
+def _takes(codec: str, preparation: Preparation) -> bool:
+    is_even = even_size(preparation.size, preparation.pix_fmt) == preparation.size
+    return preparation.pix_fmt in formats_of(codec) and (is_even or codec == "ffv1")
+
+
 def write_lossless(path: Path, preparation: Preparation, frames: Iterable[DecodedFrame]) -> None:
     """As Y4M or as Matroska, by the suffix."""
-    codec = "rawvideo" if path.suffix == ".y4m" else LOSSLESS
+    codec = next(name for name in _LOSSLESS if _takes(name, preparation))
+    codec = "rawvideo" if path.suffix == ".y4m" else codec
     try:
         with av.open(f"file:{path}", "w", container_options={"strict": "-1"}) as container:
-            stream = container.add_stream(codec, rate=preparation.rate)
+            stream = container.add_stream(codec, rate=preparation.rate, options=_LOSSLESS.get(codec))
             assert isinstance(stream, av.VideoStream)
             preparation.configure(stream.codec_context)
             stream.time_base = preparation.time_base

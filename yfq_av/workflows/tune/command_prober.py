@@ -14,7 +14,6 @@ from ...errors import CommandError, InputError
 from ...files import stamps
 from ...media.encoding import command
 from ...media.encoding.codecs import CrfScale, Habits
-from ...media.encoding.preparation import nearest_format
 from ...media.pixels import byte_size
 from ...media.stream import DecodedFrame
 from ...options import Options
@@ -38,8 +37,7 @@ class CommandProber(Prober):
         super().__init__(bench)
         self._template, self.name, self.scale, self.size, self.habits = template, name, scale, size, _HABITS
         self.identity = template.words, [stamps(path) for path in template.files], size
-        known = [each.name for each in av.Codec(command.LOSSLESS, "w").video_formats or ()]
-        self._preparation = bench.title.prepared(nearest_format(bench.title.info.pix_fmt, known), None, evened=False)
+        self._preparation = bench.title.prepared(command.lossless_format(bench.title.info.pix_fmt), None, evened=False)
 
     def temporary_space(self) -> str:
         megabytes = -(-_MOST_FRAMES * byte_size(self._preparation.blank()) // 10**6)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...errors import OptionError
-from ...media.encoding.builtin import BuiltinEncoder, known_formats, preset_option
-from ...media.encoding.codecs import CODECS, Codec, CrfScale, codec_named, find_codec
+from ...media.encoding.builtin import BuiltinEncoder, preset_option
+from ...media.encoding.codecs import CODECS, Codec, CrfScale, codec_named, find_codec, formats_of
 from ...media.encoding.command import Template
 from ...media.encoding.preparation import even_size, nearest_format
 from ...media.pixels import describe
@@ -70,7 +70,9 @@ class Request:
 
     def _builtin(self, bench: Bench, codec: Codec, sizes: Sequence[tuple[int, int]]) -> Contender:
         title, scale = bench.title, _ranged(codec.scale, self.crf_range, is_bounded=True)
-        known = [name for name in known_formats(codec) if _PLANAR_YUV.fullmatch(name)]
+        known = [name for name in formats_of(codec.name) if _PLANAR_YUV.fullmatch(name)]
+        if not known:
+            raise OptionError(f"this FFmpeg build lacks {codec.name}; PyAV's wheels have it")
         pix_fmt = self.pix_fmt or nearest_format(title.info.pix_fmt, known)
         pix_fmt += "le" if f"{pix_fmt}le" in known else ""
         if pix_fmt not in known:
