@@ -22,6 +22,7 @@ BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 def folder(tmp_path, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path / "samples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
@@ -40,7 +41,7 @@ def test_a_page_s_examples_run_and_its_links_lead_somewhere(page, folder):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("name", ["compare", "Scorer", "check", "run_filter"])
+@pytest.mark.parametrize("name", ["compare", "Scorer", "check", "tune", "run_filter"])
 def test_docstring_examples(name, folder):
     [examples, *_] = doctest.DocTestFinder().find(getattr(yfq_av, name))
     failed, attempted = doctest.DocTestRunner().run(examples)

@@ -148,6 +148,14 @@ def test_a_depth_that_the_encoder_lacks_is_a_warning(clip):
     assert codes(found) == ["depth_reduced"] and "yuv420p10le" in found.ffmpeg
 
 
+def test_an_interlaced_source_is_a_warning_unless_the_user_s_command_sees_to_it(clip):
+    source = ffmpeg(clip, "-vf interlace -flags +ilme+ildct -crf 4", "fields.mkv")
+    assert codes(tune(source, 85, crf_range="25:26")) == ["not_deinterlaced"]
+    found = yfq_av.tune(source, target=85, command=TEMPLATE.replace("-c:v", "-vf bwdif=0 -c:v"))
+    assert "not_deinterlaced" not in codes(found)
+    assert_holds(source, found.best)
+
+
 def test_the_printed_command_is_safe_for_a_shell_and_keeps_the_sound(clip, tmp_path):
     name = "-it's $(touch hacked) a:b.mkv"
     run_ffmpeg("-i", clip, "-f", "lavfi", "-i", "sine=d=1", "-c:v", "copy", "-c:a", "aac", f"file:{name}", check=True)

@@ -33,7 +33,7 @@ def _write(path: Path, pixel_format: str, size: tuple[int, int], crop: int = 0) 
 
 
 def warm(metrics: Sequence[str] = (), model: str = "auto") -> None:
-    """At 8 and at 10 bits: for a plain encode, and for one that is cropped and damaged."""
+    """At 8 and at 10 bits: for a plain encode, for one that is cropped and damaged, and for some frames only."""
     width, height = _SIZE
     with tempfile.TemporaryDirectory(prefix="yfq-") as folder:
         for pixel_format in _FORMATS:
@@ -41,3 +41,4 @@ def warm(metrics: Sequence[str] = (), model: str = "auto") -> None:
             for size, crop in ((_SIZE, 0), ((width - 16, height), 16)):
                 encode = _write(Path(folder, "encode.mkv"), pixel_format, size, crop)
                 compare(reference, encode, metrics=metrics, model=model, worst_frames=1, threads=1)
+            compare(reference, reference, metrics=metrics, model=model, subsample=4, threads=1)

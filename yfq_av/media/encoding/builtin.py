@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import re
+import warnings
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -184,7 +185,8 @@ def _complaints() -> Iterator[list[tuple[int, str, str]]]:
     av.logging.set_level(av.logging.WARNING)
     av.logging.set_skip_repeated(False)
     try:
-        with av.logging.Capture() as said:
+        with av.logging.Capture() as said, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*did not use these options")  # PyAV 19. It becomes an error here.
             yield said
     finally:
         av.logging.set_level(level)

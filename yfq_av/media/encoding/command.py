@@ -91,8 +91,10 @@ def lossless_format(source: str) -> str:
 
 
 def _takes(codec: str, preparation: Preparation) -> bool:
+    """FFV1 keeps any size, and each frame's order of fields."""
     is_even = even_size(preparation.size, preparation.pix_fmt) == preparation.size
-    return preparation.pix_fmt in formats_of(codec) and (is_even or codec == "ffv1")
+    is_plain = is_even and not preparation.header.first.interlaced_frame
+    return preparation.pix_fmt in formats_of(codec) and (is_plain or codec == "ffv1")
 
 
 def write_lossless(path: Path, preparation: Preparation, frames: Iterable[DecodedFrame]) -> None:

@@ -86,11 +86,14 @@ class Request:
             preparation = title.prepared(pix_fmt, size)
             return BuiltinProber(bench, BuiltinEncoder(codec, preparation, options, bench.options.film_grain))
 
-        theirs, own = describe(title.info.pix_fmt).depth, describe(pix_fmt).depth
-        if own >= theirs or self.pix_fmt:
-            return Contender(codec.name, prober)
-        message = f"{title.path} has {theirs} bits, but PyAV's {codec.name} only {own}; --command can use another build"
-        return Contender(codec.name, prober, (Notice("depth_reduced", message),))
+        warnings, theirs, own = [], describe(title.info.pix_fmt).depth, describe(pix_fmt).depth
+        if own < theirs and not self.pix_fmt:
+            message = f"{title.path} has {theirs} bits, but PyAV's {codec.name} only {own}"
+            warnings.append(Notice("depth_reduced", f"{message}; --command can use another build"))
+        if title.header.first.interlaced_frame:
+            message = f"{title.path} is interlaced, and its fields are encoded as whole frames"
+            warnings.append(Notice("not_deinterlaced", f"{message}; --command can deinterlace it"))
+        return Contender(codec.name, prober, tuple(warnings))
 
     def _options_of(self, codec: Codec) -> dict[str, str]:
         """A setting for one encoder beats one for all."""
