@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import av
 import imageio_ffmpeg
@@ -141,6 +142,16 @@ def test_raw_video_and_a_raw_bitstream(clip):
     raw = {"raw_size": "192x108", "raw_rate": 30}
     assert_holds("raw.yuv", tune(ffmpeg(clip, "", "raw.yuv"), 85, **raw).best, **raw)
     assert_holds("raw.h264", tune(ffmpeg(clip, "-c copy", "raw.h264"), 85).best)
+
+
+def test_no_frame_is_lost_where_the_timestamps_are_all_the_same(clip):
+    source = ffmpeg(clip, "-c:v libvpx-vp9 -deadline realtime -crf 10 -b:v 0", Path("stamps.ivf"))
+    with source.open("r+b") as file:
+        file.seek(32)
+        while size := file.read(4):
+            file.write(bytes(8))
+            file.seek(int.from_bytes(size, "little"), os.SEEK_CUR)
+    assert len(assert_holds(source, tune(source, 85).best)) == 30
 
 
 def test_a_depth_that_the_encoder_lacks_is_a_warning(clip):

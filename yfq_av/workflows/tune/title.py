@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Generator
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -33,10 +34,13 @@ class Title:
             self.header, self._access, self._location = source.header(), source.access, source.location
             self.index, self.info = source.access.index, _info(source)
             self.notices, self.choice = source.notices(self.info), source.choice
-            self._rate = source.guessed_rate
+            self._rate = source.guessed_rate if self.header.timed else self.header.rate or Fraction(25)
         self.size = Framing.of(self.header).size
         gaps = np.diff(self.index.times) if self.index else np.empty(0)
         self._is_variable = bool(np.any(np.abs(gaps - float(1 / self._rate)) > _STEADY))
+        if self.index and self._is_variable:  # As in a comparison, the last frame lasts as long as the one before.
+            seconds = float(self.index.times[-1] + gaps[-1])
+            self.info = replace(self.info, duration=seconds, bitrate_kbps=self.index.tally.bytes * 8 / 1000 / seconds)
         self.identity = [str(Path(path).resolve()), stamps(Path(path))]
 
     def frames(self, first: int) -> Generator[DecodedFrame, None, None]:
@@ -48,8 +52,11 @@ class Title:
     def ffmpeg_input(self) -> list[str]:
         """The flags that open it, and that take its picture and all its sound."""
         location = self._location
-        flags = ["-f", location.format] if location.format else []
-        flags += [word for key, value in location.options.items() for word in (f"-{key}", value) if location.format]
+        if location.format:
+            options = {"f": location.format, **location.options}
+        else:  # With no rate, ffmpeg would drop the frames whose timestamps are the same.
+            options = {} if self.header.timed else {"r": str(self._rate)}
+        flags = [word for key, value in options.items() for word in (f"-{key}", value)]
         return [*flags, "-i", as_argument(self.path), "-map", f"0:V:{self._stream}", "-map", "0:a?"]
 
     def output_name(self, *labels: str) -> str:
