@@ -62,7 +62,7 @@ class Codec:
 
 _H26X = CrfScale(lowest=1, highest=51, step=0.1, first=25, halving=6)
 _AOM = CrfScale(lowest=1, highest=63, step=1, first=35, halving=12)
-_ADAPTIVE_GOPS = Habits(lead_in=4, frames=16, look_ahead=300)
+_ADAPTIVE_GOPS = Habits(lead_in=12, frames=12, look_ahead=300)
 CODECS = {
     codec.name: codec
     for codec in (

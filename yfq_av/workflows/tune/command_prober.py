@@ -20,12 +20,11 @@ from ...options import Options
 from ...pipeline.comparison import begin
 from .measurement import Measurement, Span
 from .prober import Bench, Prober
-from .sampled import LONGEST_LEAD_IN
 from .title import as_argument
 
 _HABITS = Habits(lead_in=17, frames=32, look_ahead=48)
-_MOST_FRAMES = LONGEST_LEAD_IN + _HABITS.lead_in + _HABITS.frames + _HABITS.look_ahead
-"""In one temporary file."""
+_MOST_FRAMES = 400
+"""In one temporary file. The trial of the keyframe interval has so many, and any stretch has fewer."""
 
 
 class CommandProber(Prober):

@@ -1,5 +1,7 @@
 """Which stretches of the source are encoded. Every size and CRF gets the same ones, in the same order."""
 
+import zlib
+
 import numpy as np
 
 from ...kernels.layout import Array
@@ -19,6 +21,8 @@ class Sample:
         starts = np.arange(0, len(index), habits.frames)
         usual, keys = clues(index, index.times[starts])
         sizes = index.sizes.astype(float)
+        # One seed would draw the same places on every title's line, and so err the same way on all of them.
+        seed = zlib.crc32(sizes.tobytes()) + (seed << 32)
         if len(index.keyframes) > _MOSTLY_KEYFRAMES * len(index):
             self._sampler = Sampler([usual], seed)
         else:

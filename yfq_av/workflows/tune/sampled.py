@@ -18,9 +18,10 @@ from .measurement import Measurement
 from .prober import Prober
 from .sample import Sample
 
-LONGEST_LEAD_IN = 300
+_LONGEST_LEAD_IN = 128
+"""Frames. A keyframe that lies further back makes little more difference."""
 _PILOT, _ROUGH = 8, 24
-_FIRST_PAIRS, _MOST_PAIRS = 8, 32
+_FIRST_PAIRS, _MOST_PAIRS = 12, 48
 _PAIR_REACH = 2.5
 """A bias changes little with the CRF, so it is carried so many times further than a stretch."""
 _TAIL_STRETCHES = 5
@@ -188,8 +189,8 @@ class SampledCurve(Curve):
 
     def _measure_the_bias(self, pairs: int, crf: float) -> None:
         """In a whole encode a stretch lies anywhere in a GOP, so the lead-ins are spread evenly over one."""
-        longest = min(self._gop, LONGEST_LEAD_IN)
-        keys = [(number, int(longest * _spread(k))) for k, number in enumerate(self._sample.in_order(pairs))]
+        lead_ins = [int(min(self._gop * _spread(k), _LONGEST_LEAD_IN)) for k in range(pairs)]
+        keys = list(zip(self._sample.in_order(pairs), lead_ins, strict=False))
         if lacking := [key for key in keys if _distance(self._long.get(key, {}), crf) > _PAIR_REACH * self._reach]:
             # A short one that was encoded nearby is used, and its long twin is encoded at that CRF.
             at = {key: _nearest(self._short[key[0]], crf) for key in lacking}

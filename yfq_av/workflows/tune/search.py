@@ -26,7 +26,8 @@ _log = logging.getLogger("yfq_av")
 
 _SHORT = 2000
 """Frames. Up to here, stretches would cost as much as the few whole encodes that a search needs."""
-_FRAMES_A_STRETCH = 16
+_FRAMES_A_STRETCH = 32
+"""At the most."""
 _NOT_TO_BE_TRUSTED = ("misregistered", "unregistered", "misaligned", "poor_match", "unrelated")
 """These warnings are given if one probe has them. Others may be chance in a short stretch, and need half of them."""
 
@@ -118,7 +119,7 @@ def _why_whole(bench: Bench) -> str | None:
         return "the clip is short"
     if bench.title.index is None:
         return "the source has no timestamps to seek by; it would be much faster in an mp4 or mkv file"
-    if 2 * least_stretches(bench.axis.tail_share) * _FRAMES_A_STRETCH > frames:
+    if least_stretches(bench.axis.tail_share) * _FRAMES_A_STRETCH > frames:
         return f"stretches cannot show {bench.axis}, which a few frames decide"
     return None
 
