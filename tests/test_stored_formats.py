@@ -1,11 +1,15 @@
-"""Files that version 1 of each format stored. They are never regenerated: every later release must open them."""
+"""Files that each release stored. They are never regenerated: every later release must open them."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pytest
 
 import yfq_av
+from yfq_av.workflows.tune.measurement import read_journal
+
+from .support import codes
 
 STORED = Path(__file__).with_name("stored")
 # By scikit-learn, when the models were trained.
@@ -30,9 +34,59 @@ def test_a_trained_model(kind):
     assert model.predict({"y_funque_plus_dlm": [0.75, 0.95]}) == pytest.approx(PREDICTIONS[kind])
 
 
-def test_a_batch_state(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("release", "status", "dropped"), [("v1", "ok", 1), ("0.2.0", "failed", 0)])
+def test_a_batch_state(tmp_path, monkeypatch, release, status, dropped):
     # Its key covers where the files were and when they changed, which a checkout cannot repeat.
     monkeypatch.setattr("yfq_av.workflows.batch.state.fingerprint", lambda job: "stored")
     (tmp_path / "m.csv").write_text("reference,distorted\na.mp4,b.mp4\n")
-    found = yfq_av.batch(tmp_path / "m.csv", state=shutil.copy(STORED / "batch_v1.yfq-state", tmp_path))
-    assert (found.resumed, found.rows[0].status, found.rows[0].alignment["dropped"]) == (1, "ok", 1)
+    state = shutil.copy(STORED / f"batch_{release}.yfq-state", tmp_path)
+    found = yfq_av.batch(tmp_path / "m.csv", state=state, strict=status == "failed" or None)
+    assert (found.resumed, found.rows[0].status, found.rows[0].alignment["dropped"]) == (1, status, dropped)
+
+
+def test_the_log_of_a_check_with_its_geometry_sound_and_findings():
+    result = yfq_av.read_log(STORED / "check_0.2.0.json")
+    assert (result.geometry.reference, result.audio[0].offset_ms) == ((176, 96, 8, 6), 0.3)
+    assert codes(result) == ["picture_cropped", "colour_mismatch", "model_range"]
+    assert result.warnings[1].spans[0].frame == 0 and list(result.model["display"]) == [1920, 1080]
+
+
+def test_the_log_of_an_estimate():
+    result = yfq_av.read_log(STORED / "estimate_0.2.0.json")
+    assert (len(result), result.estimate.total_frames, result.estimate.seed) == (320, 1500, 1)
+    assert result.estimate.mean == pytest.approx(31.3107) == result.pooled["psnr"]["mean"]
+
+
+def test_a_model_with_a_display_and_trusted_ranges():
+    model = yfq_av.load_model(STORED / "model_decay_0.2.0.json")
+    values = dict.fromkeys(model.features, 0.01) | dict.fromkeys(model.features[:4], 0.9)
+    assert model.predict({key: [value] for key, value in values.items()}) == pytest.approx([72.738206])
+    assert model.display == (1920, 1080)
+
+
+def test_a_policy(reference, encode):
+    verdict = yfq_av.check(reference, encode, policy=STORED / "policy_0.2.0.toml")
+    assert verdict.passed and verdict.result.model["name"] == "v1"
+    assert {"score.mean>=50", "local_damage<=0"} <= {outcome.rule for outcome in verdict.outcomes}
+
+
+def test_the_probes_of_a_search():
+    # Their keys and the file's name cover the source's place and date, so only the reader can be held to them.
+    first, *others = read_journal(STORED / "probes_0.2.0.yfq-probes").values()
+    assert (len(others), len(first.values), first.sizes[:2], first.intra) == (7, 12, [5897, 2446], [0])
+
+
+def _keys(value, path=""):
+    if isinstance(value, dict):
+        return {key for name, part in value.items() for key in (f"{path}/{name}", *_keys(part, f"{path}/{name}"))}
+    return {key for part in value for key in _keys(part, path)} if isinstance(value, list) else set()
+
+
+def test_a_tuning_has_the_keys_that_it_had(reference):
+    found = yfq_av.tune(reference, "libx264", 90, preset="veryfast", ladder=True, rungs=1, cache=False)
+    assert _keys(json.loads((STORED / "tuning_0.2.0.json").read_text())) <= _keys(found.to_dict())
+
+
+def test_a_ladder_has_the_keys_that_it_had(reference, encode):
+    stored, now = json.loads((STORED / "ladder_0.2.0.json").read_text()), yfq_av.ladder(reference, [encode]).to_dict()
+    assert stored.keys() <= now.keys() and stored["encodes"][0].keys() <= now["encodes"][0].keys()
