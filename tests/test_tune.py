@@ -240,6 +240,12 @@ def test_a_bad_call_is_refused_before_any_work(clip, tmp_path, flags, said):
     assert list(tmp_path.rglob("*.yfq-probes")) == []
 
 
+def test_an_encoder_that_drops_frames_is_not_scored_on_the_rest(clip):
+    starved = dict.fromkeys(("b", "minrate", "maxrate", "bufsize"), "5k") | {"drop-threshold": 90}
+    with pytest.raises(yfq_av.OptionError, match="drops frames"):
+        yfq_av.tune(clip, "libvpx-vp9", 80, preset="realtime", encoder_options=starved)
+
+
 def test_a_pipe_is_refused():
     assert "must be a file" in refusal("tune", "-", *X264, "--target", 90)
 

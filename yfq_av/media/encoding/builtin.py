@@ -113,6 +113,10 @@ class BuiltinEncoder:
                 if packet is not None and packet.pts is not None:
                     sizes[packet.pts] = sizes.get(packet.pts, 0) + packet.size
                 for frame in decoder.decode(packet):
+                    if waiting and (frame.pts or 0) > waiting[0][0]:
+                        raise OptionError(
+                            f"{self.codec.name} drops frames with these options; --command can score that"
+                        )
                     if waiting and frame.pts == waiting[0][0]:
                         yield Coded(waiting.popleft()[1], frame, sizes.pop(frame.pts or 0, 0))
         except av.FFmpegError as error:
