@@ -87,7 +87,7 @@ class BuiltinEncoder:
         ours = [codec.alone if threads == 1 else "", options.get(codec.parameters or "", ""), codec.quiet]
         if codec.parameters and any(ours):
             options[codec.parameters] = ":".join(filter(None, ours))
-        context.options = options
+        context.options = {**options}
         with _at_ordinary_priority():
             context.open()
         return context
