@@ -91,6 +91,12 @@ def test_a_long_title_is_predicted_from_stretches(title):
     assert_holds(title, found.best, points=1, share=0.1)
 
 
+@pytest.mark.parametrize(("by", "target", "margin"), [("score", 80, 0.7), ("psnr_y", 36, 0.4)])
+def test_a_stated_margin_is_reached(title, by, target, margin):
+    found = tune(title, target, by=by, estimate=margin)
+    assert 0 < found.predicted.high - found.predicted.score <= margin + 1e-6 and not found.notes
+
+
 def test_keyframes_are_paid_for_as_often_as_the_whole_encode_has_them(title):
     assert_holds(title, tune(title, 88, encoder_options={"g": 24}).best, points=1, share=0.1)
 

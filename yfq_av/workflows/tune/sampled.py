@@ -64,7 +64,7 @@ class SampledCurve(Curve):
 
     def __init__(self, prober: Prober, sample: Sample, keyframe_interval: float, is_thrifty: bool) -> None:
         super().__init__(prober)
-        self._sample, self._gop = sample, keyframe_interval
+        self._sample, self._gop, self._is_thrifty = sample, keyframe_interval, is_thrifty
         affordable = max(_AFFORDABLE_STRETCHES, round(_AFFORDABLE_SHARE * len(sample)))
         self._least = math.ceil(least_stretches(self.axis.tail_share))
         self._most = min(max(affordable, self._least) if is_thrifty else math.inf, len(sample))
@@ -88,18 +88,21 @@ class SampledCurve(Curve):
         while True:
             rounds.total = int(min(rounds.total, self._most))
             self._measure(rounds.total, crf)
-            self._measure_the_bias(pairs, crf)
+            self._measure_the_bias(min(pairs, rounds.total), crf)
             crf = self._with_stretches(goal, self._home_in(goal), rounds.total)
             sampling, bias = self._quality_margins(crf)
-            if bias > max(sampling, rounds.wanted / 2) and pairs < _MOST_PAIRS:
+            most_pairs = min(_MOST_PAIRS, rounds.total) if self._is_thrifty else rounds.total
+            if bias > max(sampling, rounds.wanted / 2) and pairs < most_pairs:
                 pairs *= 2
                 continue
             self._margin = rounds.honest(math.hypot(sampling, bias))
             if rounds.total >= self._most:
                 return crf
+            if self._is_thrifty:  # More stretches would not lessen the error of the bias.
+                bias = min(bias, rounds.wanted / 2)
             # The bitrate's margin counts as a like share of the quality's.
             for_bitrate = rounds.wanted * self._bitrate_margin(crf) / _BITRATE_MARGIN
-            if rounds.is_enough(max(math.hypot(sampling, min(bias, rounds.wanted / 2)), for_bitrate)):
+            if rounds.is_enough(max(math.hypot(sampling, bias), for_bitrate)):
                 return crf
 
     def _usual_margin(self, crf: float) -> float:
