@@ -2,7 +2,8 @@
 
     python -m tests.benchmarks.tune WORK CLIP... [--only targets encoders ladders]
 
-The whole encodes' figures are kept in WORK. The ffmpeg command must have all four encoders.
+The whole encodes' figures are kept in WORK. They are made by the ffmpeg on the PATH, which must have all four encoders,
+as conda-forge's has.
 """
 
 import argparse
@@ -10,12 +11,10 @@ import hashlib
 import json
 import math
 import os
-import shlex
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import imageio_ffmpeg
 import numpy as np
 
 from yfq_av.workflows.ladder.curves import Point, bd_rate, hull
@@ -46,7 +45,7 @@ def whole(work, title, command):
     note = work / f"{hashlib.sha256(json.dumps(command[:-1]).encode()).hexdigest()[:16]}.whole"
     if not note.exists():
         encode = note.with_suffix(".mkv")
-        encoding = run(imageio_ffmpeg.get_ffmpeg_exe(), "-y", "-nostdin", *command[1:-1], "-threads", "1", encode).cpu
+        encoding = run("ffmpeg", "-y", "-nostdin", *command[1:-1], "-threads", "1", encode).cpu
         log, scoring = logged("compare", title, encode)
         figures = log["pooled_metrics"]["score"]["mean"], log["distorted"]["bitrate_kbps"], encoding, scoring
         note.write_text(json.dumps(figures))
@@ -69,7 +68,7 @@ def targets(work, titles, pool):
 
 
 def encoders(work, titles, pool):
-    own = f"{shlex.quote(imageio_ffmpeg.get_ffmpeg_exe())} -i {{input}} -preset veryfast -g 50 -crf {{crf}} {{output}}"
+    own = "ffmpeg -i {input} -preset veryfast -g 50 -crf {crf} {output}"
     cases = [("--encoder", encoder, "--preset", preset) for encoder, preset in ENCODERS]
     cases.append(("--command", own, "--crf-range", "10:51:0.1"))
     return pool.map(lambda flags: one_target(work, titles[2], 90, *flags), cases)
