@@ -21,7 +21,8 @@ def _write(path: Path, pixel_format: str, size: tuple[int, int], crop: int = 0) 
     backdrop = av.VideoFrame.from_ndarray(blotches, "rgb24").reformat(2 * _SIZE[0], _SIZE[1]).to_ndarray()
     with av.open(f"file:{path}", "w") as container:
         stream = container.add_stream("ffv1", rate=25)
-        stream.pix_fmt, (stream.width, stream.height) = pixel_format, size
+        codec = stream.codec_context
+        codec.pix_fmt, (codec.width, codec.height) = pixel_format, size
         for number in range(_FRAMES):
             picture = backdrop[:, 3 * number + crop : 3 * number + _SIZE[0]].copy()
             picture[40 : 40 + 2 * crop, 40 : 40 + 2 * crop] = 255
