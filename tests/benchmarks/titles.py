@@ -68,3 +68,9 @@ def make_titles(work, clips):
     work.mkdir(parents=True, exist_ok=True)
     shapes = {1: (20, (640, 360))} | dict.fromkeys((2, 3, 4, 5), (10, (416, 234)))
     return {k: make_title(work / f"title{k}.mp4", clips, *shape, seed=k) for k, shape in shapes.items()}
+
+
+def make_unseen_titles(work, clips):
+    """Five more of 10 minutes at 234p. They are for judging a method, and must not be used to choose one."""
+    work.mkdir(parents=True, exist_ok=True)
+    return {k: make_title(work / f"title{k}.mp4", clips, 10, (416, 234), seed=k) for k in range(6, 11)}

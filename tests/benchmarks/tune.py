@@ -1,6 +1,6 @@
 """How well `tune` predicts whole encodes by the ffmpeg command, and what it costs: the tables of docs/tune.md.
 
-    python -m tests.benchmarks.tune WORK CLIP... [--only targets encoders ladders]
+    python -m tests.benchmarks.tune WORK CLIP... [--only targets encoders ladders] [--unseen]
 
 The whole encodes' figures are kept in WORK. They are made by the ffmpeg on the PATH, which must have all four encoders,
 as conda-forge's has.
@@ -21,7 +21,7 @@ from yfq_av.workflows.ladder.curves import Point, bd_rate, hull
 
 from ..support import YFQ
 from .commands import run
-from .titles import make_titles
+from .titles import make_titles, make_unseen_titles
 
 TARGETS = ((93, "medium"), (85, "veryfast"))
 ENCODERS = (("libx265", "veryfast"), ("libsvtav1", "10"), ("libvpx-vp9", "4"))
@@ -98,11 +98,12 @@ def main():
     parser.add_argument("work", type=Path)
     parser.add_argument("clips", type=Path, nargs="+")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--unseen", action="store_true", help="only the targets, on titles 6 to 10")
     arguments = parser.parse_args()
-    titles = make_titles(arguments.work, arguments.clips)
+    titles = (make_unseen_titles if arguments.unseen else make_titles)(arguments.work, arguments.clips)
     run(*YFQ, "warm")
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for name in arguments.only:
+        for name in ["targets"] if arguments.unseen else arguments.only:
             for cells in parts[name](arguments.work, titles, pool):
                 print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
