@@ -1,9 +1,12 @@
 """Making real encoded files whose frames are known, and running the commands."""
 
+import contextlib
 import functools
+import gc
 import os
 import subprocess
 import sys
+import threading
 from fractions import Fraction
 from pathlib import Path
 
@@ -118,3 +121,29 @@ def events(result):
 
 def is_identical(result):
     return not result["y_funque_plus_ms_ssim"].any() and (result["score"] == 100).all()
+
+
+@contextlib.contextmanager
+def collector_busy():
+    """Hold another thread inside a garbage collection. Meanwhile `gc.collect` returns at once, and frees nothing."""
+    entered, released = threading.Event(), threading.Event()
+
+    def hold(phase, info):
+        if threading.current_thread() is thread:
+            entered.set()
+            released.wait()
+
+    def collect():
+        while not entered.is_set():
+            gc.collect()
+
+    thread = threading.Thread(target=collect, daemon=True)
+    gc.callbacks.append(hold)
+    try:
+        thread.start()
+        entered.wait()
+        yield
+    finally:
+        released.set()
+        thread.join()
+        gc.callbacks.remove(hold)

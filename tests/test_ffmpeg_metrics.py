@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 import json
 import re
 
@@ -8,7 +10,7 @@ import pytest
 import yfq_av
 from yfq_av.media import libvmaf, native
 
-from .support import SAMPLES, ffmpeg, refusal, run_ffmpeg, scene, write
+from .support import SAMPLES, collector_busy, ffmpeg, refusal, run_ffmpeg, scene, write
 
 ALL = ["psnr", "ssim", "xpsnr", "vmaf"]
 
@@ -45,6 +47,36 @@ def test_vmaf_in_chunks_equals_vmaf_in_one_run(pair, result, tmp_path):
     )
     frames = json.loads((tmp_path / "v.json").read_text())["frames"]
     assert result["vmaf"] == pytest.approx([frame["metrics"]["vmaf"] for frame in frames], abs=1e-3)
+
+
+@pytest.mark.parametrize("busy_from", [0, 1, 3])
+def test_vmaf_is_the_same_while_another_thread_collects_garbage(pair, result, monkeypatch, busy_from):
+    """``busy_from`` is a chunk. The first has no log to read, and a later one could read that of the one before."""
+    chunks, real = itertools.count(), native.new_graph
+    with contextlib.ExitStack() as stack:
+
+        def new_graph():
+            if next(chunks) == busy_from:
+                stack.enter_context(collector_busy())
+            return real()
+
+        monkeypatch.setattr(libvmaf, "_CHUNK", 16)
+        monkeypatch.setattr(native, "new_graph", new_graph)
+        assert yfq_av.compare(*pair, metrics="vmaf")["vmaf"].tolist() == result["vmaf"].tolist()
+    assert next(chunks) > busy_from
+
+
+def test_a_chunk_that_leaves_no_log_is_an_error(pair, monkeypatch):
+    chunks, real, kept = itertools.count(), native.new_graph, []
+
+    def new_graph():
+        graph = real()
+        if next(chunks) == 1:
+            kept.append(graph)  # It is not freed, so it writes nothing.
+        return graph
+
+    monkeypatch.setattr(native, "new_graph", new_graph)
+    assert "libvmaf left no readable log" in refusal("compare", *pair, "-m", "vmaf")
 
 
 def test_subsampling_keeps_their_temporal_terms(pair, result):

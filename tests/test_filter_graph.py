@@ -1,13 +1,15 @@
+import gc
 import json
 import re
 
+import av
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import yfq_av
 
-from .support import codes, decode, ffmpeg, luma_of, refusal, run_ffmpeg, scene, write, yfq
+from .support import codes, collector_busy, decode, ffmpeg, luma_of, refusal, run_ffmpeg, scene, write, yfq
 
 VALID = [
     "[0:v][1:v]yfq",
@@ -172,3 +174,22 @@ def test_rotation_and_damage_are_seen_as_compare_sees_them(reference, tmp_path):
 @pytest.mark.parametrize("graph", ["yfq=log_path={}", "yfq,metadata=print:file={}"])
 def test_a_log_never_replaces_an_input(inputs, graph):
     assert "also an input" in refusal("filter", "-i", inputs[0], "-i", inputs[1], "-lavfi", graph.format(inputs[0]))
+
+
+def test_a_filter_s_file_is_whole_while_another_thread_collects_garbage(inputs, tmp_path):
+    with collector_busy():
+        yfq_av.run_filter(inputs, f"psnr=stats_file={tmp_path}/psnr.txt,metadata=print:file={tmp_path}/meta.txt")
+        assert len((tmp_path / "psnr.txt").read_text().splitlines()) == 8
+        assert (tmp_path / "meta.txt").read_text().count("psnr_avg") == 8
+
+
+def test_no_filter_graph_outlives_its_run(inputs, tmp_path):
+    """One that was only tried would keep its file open, and might write to it after the real one."""
+
+    def graphs():
+        return sum(type(each) is av.filter.Graph for each in gc.get_objects())
+
+    with collector_busy():
+        before = graphs()
+        yfq_av.run_filter(inputs, f"psnr=stats_file={tmp_path}/psnr.txt")
+        assert graphs() == before

@@ -1,5 +1,6 @@
 """Small libavfilter graphs, built from lists so that no text ever needs escaping."""
 
+import gc
 import itertools
 import operator
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,6 +34,17 @@ def new_graph() -> av.filter.Graph:
     graph = av.filter.Graph()
     graph.threads = 1
     return graph
+
+
+def release(graph: av.filter.Graph) -> None:
+    """Have a graph freed as soon as it and its filters are let go. Filters finish their files only then.
+
+    PyAV has no call for that, and a graph and its filters refer to each other, so the graph's tables of them are
+    emptied. `gc.collect` will not do: while another thread is collecting, it returns at once and frees nothing.
+    """
+    for held in gc.get_referents(graph):
+        if isinstance(held, dict | list):
+            held.clear()
 
 
 def add_source(graph: av.filter.Graph, like: av.VideoFrame, **overrides: object) -> FilterContext:

@@ -1,6 +1,5 @@
 """VMAF and CAMBI, from the libvmaf filter. CAMBI is patented, and its grant covers libvmaf's own code only."""
 
-import gc
 import json
 import math
 import re
@@ -8,11 +7,11 @@ import tempfile
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 
-from ..errors import InputError, OptionError
+from ..errors import InputError, OptionError, OutputError
 from ..picture import Picture
 from .conform.plan import Plan
 from .native import MetadataMeter, to_frame
@@ -100,13 +99,21 @@ class LogMeter(MetadataMeter):
     def _results(self) -> list[list[float]]:
         self._feed([None, None])
         super().close()
-        gc.collect()  # A graph and its filters refer to each other.
-        frames = json.loads(self._log.read_bytes())["frames"][self._known :]
+        frames = self._take_log()["frames"][self._known :]
         # libvmaf adds a feature's options to its name.
         named = ({name.partition("_enc")[0]: value for name, value in frame["metrics"].items()} for frame in frames)
         return [self._values(values) for values in named]
 
+    def _take_log(self) -> Any:
+        """It is removed, so that one chunk's log can never pass for the next one's."""
+        try:
+            log = json.loads(self._log.read_bytes())
+        except (OSError, ValueError) as error:
+            advice = "see that its disk has room, or name another folder in TMPDIR"
+            raise OutputError(f"{self._log.parent}: libvmaf left no readable log here; {advice}") from error
+        self._log.unlink()
+        return log
+
     def close(self) -> None:
         super().close()
-        gc.collect()
         self._folder.cleanup()

@@ -8,7 +8,7 @@ from av.filter.context import FilterContext
 
 from ..errors import InputError
 from ..picture import Picture
-from .filters import Step, add_filter, add_source, drain, new_graph
+from .filters import Step, add_filter, add_source, drain, new_graph, release
 from .pixels import planar_name, planes_of
 
 
@@ -69,4 +69,6 @@ class MetadataMeter:
         return [self._values(frame.metadata) for frame in self._feed([None, None])]
 
     def close(self) -> None:
+        if self._graph is not None:
+            release(self._graph)
         self._graph, self._ends = None, []

@@ -9,7 +9,7 @@ from typing import cast
 import av
 from av.filter.context import FilterContext
 
-from ..filters import Chain, add_filter, add_source, signature
+from ..filters import Chain, add_filter, add_source, release, signature
 from .syntax import Call, Script
 from .wiring import Pad
 
@@ -106,5 +106,7 @@ class Segment:
         self._graph = graph
 
     def close(self) -> None:
-        """Filters write and close their files when the graph is freed, at the next garbage collection."""
+        """Filters write and close their files when the graph is freed."""
+        if self._graph is not None:
+            release(self._graph)
         self._graph, self._sources, self._sinks = None, {}, {}

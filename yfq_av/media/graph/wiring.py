@@ -1,6 +1,5 @@
 """Which pad of a parsed graph is linked to which."""
 
-import gc
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import av
 
 from ...options import suggestion
-from ..filters import new_graph
+from ..filters import new_graph, release
 from .syntax import Call, Label, Script
 
 
@@ -41,6 +40,8 @@ def _pad_counts(script: Script, call: Call) -> tuple[int, int]:
     except (av.FFmpegError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise script.error(call.at, f"{call.name} cannot use the arguments {call.arguments!r} ({cause})") from error
+    finally:
+        release(graph)  # The trial filter closes its files on return, before the real one opens them.
     if any(pad.type != "video" for pad in (*context.inputs, *context.outputs)):
         raise script.error(call.at, f"{call.name} is an audio filter, and only video is read")
     return len(context.inputs), len(context.outputs)
@@ -60,7 +61,6 @@ def wire(script: Script, foreign: Mapping[str, tuple[int, int]]) -> Wiring:
                 if len(labels) > count:
                     raise script.error(labels[count].at, f"too many {kind} labels: {call.name} has {count}")
                 pads.update({Pad(call, k): labels[k] if k < len(labels) else None for k in range(count)})
-    gc.collect()  # The trial filters close their files now, before the real ones open them.
     calls, links = [call for chain in script.chains for call in chain], {}
     for source, label in list(outputs.items()):
         for target, wanted in inputs.items():

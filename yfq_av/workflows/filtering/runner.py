@@ -1,7 +1,6 @@
 """Cutting a graph into native segments at each ``yfq`` node, and moving frames between them."""
 
 import contextlib
-import gc
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -53,7 +52,6 @@ def run_graph(request: Request, progress: Progress | None = None) -> list[tuple[
     logs = [each.log_path for each in arguments.values() if each.log_path]
     check_outputs([*written, *logs, *filter(None, [request.output])], request.inputs)
     with contextlib.ExitStack() as stack:
-        stack.callback(gc.collect)
         runner = _Runner(script, wire(script, {NODE: (2, 1), "nullsink": (1, 0)}), arguments, request, stack)
         runner.run(progress)
         return [(arguments[call], runner.result(call)) for call in arguments]
