@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import yfq_av
-from yfq_av.workflows.tune.measurement import read_journal
+from yfq_av.workflows.journal import Journal
+from yfq_av.workflows.tune.measurement import Measurement, ProbeCache
 
 from .support import codes
 
@@ -70,10 +71,23 @@ def test_a_policy(reference, encode):
     assert {"score.mean>=50", "local_damage<=0"} <= {outcome.rule for outcome in verdict.outcomes}
 
 
-def test_the_probes_of_a_search():
-    # Their keys and the file's name cover the source's place and date, so only the reader can be held to them.
-    first, *others = read_journal(STORED / "probes_0.2.0.yfq-probes").values()
+@pytest.mark.parametrize("release", ["v1", "0.2.0"])
+def test_a_batch_state_is_written_as_it_was(tmp_path, release):
+    stored = Journal(STORED / f"batch_{release}.yfq-state", "state", 1)
+    Journal(tmp_path / "again", "state", 1).append(stored.read(lambda entry: {"outcome": entry["outcome"]}))
+    assert (tmp_path / "again").read_text() == stored.path.read_text()
+
+
+def test_the_probes_of_a_search(tmp_path):
+    # Their keys and the file's name cover the source's place and date, so a search cannot be resumed from them.
+    stored = Journal(STORED / "probes_0.2.0.yfq-probes", "probes", 1)
+    measurements = stored.read(Measurement.from_dict)
+    first, *others = measurements.values()
     assert (len(others), len(first.values), first.sizes[:2], first.intra) == (7, 12, [5897, 2446], [0])
+    cache = ProbeCache(tmp_path, "a source")
+    for key, measurement in measurements.items():
+        cache.add(key, measurement)
+    assert [path.read_text() for path in tmp_path.iterdir()] == [stored.path.read_text()]
 
 
 def _keys(value, path=""):

@@ -4,18 +4,19 @@ import contextlib
 import hashlib
 import json
 import logging
+import os
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from ...errors import YfqError
 from ...notices import Notice
+from ..journal import Journal
 
 _log = logging.getLogger("yfq_av")
 
-FORMAT, VERSION = "yfq-probes", 1
-_HEADER = json.dumps({"format": FORMAT, "version": VERSION})
-_SUFFIX = ".yfq-probes"
+_SUFFIX, _VERSION = ".yfq-probes", 1
 _STALE = 30 * 24 * 3600
 """Seconds. A file that has not been used for so long is removed."""
 
@@ -54,50 +55,35 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:24]
 
 
-def read_journal(path: Path) -> dict[str, Measurement]:
-    """A line that a kill cut short is passed over, and so is a whole file of another version."""
-    header, *lines = path.read_bytes().splitlines() or [b""]
-    found = {}
-    for line in lines if header == _HEADER.encode() else ():
-        with contextlib.suppress(ValueError, KeyError, TypeError):
-            entry = json.loads(line)
-            found[entry["key"]] = Measurement.from_dict(entry)
-    return found
-
-
-class Journal:
-    """The measurements of one source. ``identity`` is all that they depend on but their keys.
+class ProbeCache:
+    """The finished measurements of one source. ``identity`` is all that they depend on but their keys.
 
     With no ``folder``, or one that cannot be written, they are only kept in memory.
     """
 
     def __init__(self, folder: Path | None, identity: object) -> None:
-        self._path = folder and folder / f"{digest(identity, VERSION)}{_SUFFIX}"
-        self._known: dict[str, Measurement] = {}
-        if folder and self._path:
+        self.measurements: dict[str, Measurement] = {}
+        self._journal: Journal | None = None
+        if folder:
+            self._journal = Journal(folder / f"{digest(identity, _VERSION)}{_SUFFIX}", "probes", _VERSION)
             with contextlib.suppress(OSError):
-                self._known = read_journal(self._path)
-                self._path.touch()
+                try:
+                    self.measurements = self._journal.read(Measurement.from_dict)
+                    os.utime(self._journal.path)
+                except YfqError:  # The name is a hash, so this is no file of the user's: it is damaged.
+                    self._journal.path.write_bytes(b"")
             with contextlib.suppress(OSError):
                 for other in folder.glob(f"*{_SUFFIX}"):
                     if time.time() - other.stat().st_mtime > _STALE:
                         other.unlink()
-        self._has_header = bool(self._known)
 
-    def get(self, key: str) -> Measurement | None:
-        return self._known.get(key)
-
-    def keep(self, key: str, measurement: Measurement) -> None:
-        self._known[key] = measurement
-        if self._path is None:
+    def add(self, key: str, measurement: Measurement) -> None:
+        self.measurements[key] = measurement
+        if self._journal is None:
             return
-        # The line break comes first, and so ends any line that was cut short.
-        text = ("" if self._has_header else _HEADER) + "\n" + json.dumps({"key": key, **asdict(measurement)})
         try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with self._path.open("a" if self._has_header else "w", encoding="utf-8") as file:
-                file.write(text)
-            self._has_header = True
+            self._journal.path.parent.mkdir(parents=True, exist_ok=True)
+            self._journal.append({key: asdict(measurement)})
         except OSError as error:
-            _log.warning("probes are not kept for a rerun: %s: %s", self._path.parent, error.strerror)
-            self._path = None
+            _log.warning("probes are not kept for a rerun: %s: %s", self._journal.path.parent, error.strerror)
+            self._journal = None

@@ -26,7 +26,7 @@ from ...pipeline.metric_set import MetricSet
 from ...pipeline.rows import PLACES
 from ...pipeline.scoring import ScoringPool, ScoringQueue
 from .axis import Axis
-from .measurement import Journal, Measurement, Span, digest
+from .measurement import Measurement, ProbeCache, Span, digest
 from .title import Title
 
 _ENCODER_BYTES_A_PIXEL = 800
@@ -43,7 +43,7 @@ class Bench:
     options: Options
     metric_set: MetricSet
     axis: Axis
-    journal: Journal
+    cache: ProbeCache
     progress: Progress | None
 
 
@@ -77,9 +77,9 @@ class Prober(ABC):
     def _measure_all(self, spans: Sequence[Span], crf: float) -> Generator[Measurement, None, None]: ...
 
     def measure(self, spans: Sequence[Span], crf: float) -> list[Measurement]:
-        journal, progress = self.bench.journal, self.bench.progress
+        cache, progress = self.bench.cache, self.bench.progress
         keys = {span: digest(self.identity, span, crf) for span in spans}
-        lacking = [span for span, key in keys.items() if journal.get(key) is None]
+        lacking = [span for span, key in keys.items() if key not in cache.measurements]
         done, total = 0, sum(span.stop - span.begin for span in lacking)
         with contextlib.closing(self._measure_all(lacking, crf)) as measurements:
             for span, measurement in zip(lacking, measurements, strict=True):
@@ -87,11 +87,11 @@ class Prober(ABC):
                     raise InputError(
                         f"{self.bench.title.path}: frame {span.start} and those after it cannot be decoded"
                     )
-                journal.keep(keys[span], measurement)
+                cache.add(keys[span], measurement)
                 done += span.stop - span.begin
                 if progress:
                     progress(done, total)
-        found = {key: kept for key in keys.values() if (kept := journal.get(key))}
+        found = {key: cache.measurements[key] for key in keys.values()}
         self.warnings |= {key: measurement.warnings for key, measurement in found.items()}
         return [found[keys[span]] for span in spans]
 

@@ -18,7 +18,7 @@ from ..ladder.axis import quality_axis
 from .axis import Axis
 from .curve import Goal
 from .encoders import Request
-from .measurement import Journal
+from .measurement import ProbeCache
 from .prober import Bench
 from .result import Tuning
 from .rungs import usual_sizes, walk
@@ -105,8 +105,8 @@ def tune(
     title = Title(source, settings)
     folder = None if cache is False else user_cache() if cache is True else Path(cache)
     scoring = [metric.spec for metric in metric_set.metrics], metric_set.model and metric_set.model.to_dict()
-    journal = Journal(folder, [release(), title.identity, settings.settings(), scoring, feature.key])
-    bench = Bench(title, settings, metric_set, axis, journal, progress)
+    probe_cache = ProbeCache(folder, [release(), title.identity, settings.settings(), scoring, feature.key])
+    bench = Bench(title, settings, metric_set, axis, probe_cache, progress)
     request = Request(encoders, preset, pix_fmt, encoder_options or {}, command, crf_range)
     contenders = request.contenders(bench, sizes, ladder)
     below = usual_sizes(title.size, Framing.of(title.header).aspect) if ladder else []
