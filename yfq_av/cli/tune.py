@@ -7,7 +7,7 @@ from . import shared
 from .console import conclude, working
 
 
-def _many(flag: str, metavar: str, text: str) -> Any:
+def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text)
 
 
@@ -18,18 +18,20 @@ def command(
     target: Annotated[float, typer.Option(metavar="SCORE", help="The quality to reach, such as 93.")],
     encoders: Annotated[
         list[str] | None,
-        _many("--encoder", "NAME", "libx264, libx265, libsvtav1 or libvpx-vp9. Several are compared by their ladders."),
+        _option(
+            "--encoder", "NAME", "libx264, libx265, libsvtav1 or libvpx-vp9. Several are compared by their ladders."
+        ),
     ] = None,
-    presets: Annotated[list[str] | None, _many("--preset", "[ENCODER=]PRESET", "The encoder's. Repeatable.")] = None,
+    presets: Annotated[list[str] | None, _option("--preset", "[ENCODER=]PRESET", "The encoder's. Repeatable.")] = None,
     pix_fmt: Annotated[str | None, typer.Option(metavar="NAME", help="The default keeps the source's.")] = None,
     sizes: Annotated[
-        list[str] | None, _many("--size", "WxH", "Encode at this size. Repeat it for the sizes of a ladder.")
+        list[str] | None, _option("--size", "WxH", "Encode at this size. Repeat it for the sizes of a ladder.")
     ] = None,
     encoder_options: Annotated[
-        list[str] | None, _many("--encoder-option", "[ENCODER:]KEY=VALUE", "As ffmpeg's -KEY VALUE. Repeatable.")
+        list[str] | None, _option("--encoder-option", "[ENCODER:]KEY=VALUE", "As ffmpeg's -KEY VALUE. Repeatable.")
     ] = None,
     template: Annotated[
-        str | None, _many("--command", "TEMPLATE", "Your own encoder, with {input}, {output} and {crf}. No shell.")
+        str | None, _option("--command", "TEMPLATE", "Your own encoder, with {input}, {output} and {crf}. No shell.")
     ] = None,
     crf_range: Annotated[str | None, typer.Option(metavar="LOW:HIGH[:STEP]", help="The CRFs to choose from.")] = None,
     by: shared.By = None,

@@ -48,7 +48,7 @@ def remarks(tuning: "Tuning") -> list[str]:
 
 
 def summary(tuning: "Tuning") -> list[str]:
-    """The answer, and under it the command."""
+    """The lines for the terminal: the answer, and under it the command."""
     if not tuning.rungs:
         return [answer(tuning), shell_line(tuning.best), *warning_lines(tuning.warnings), "", *remarks(tuning)]
     rows = [

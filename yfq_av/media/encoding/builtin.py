@@ -19,14 +19,14 @@ from ..stream import DecodedFrame
 from .codecs import Codec
 from .preparation import Preparation
 
-_WARMING_FRAMES = 2
+_LEADING_BLANKS = 2
 _RATE_CONTROL = re.compile(r"(?:^|:)(crf|qp|bitrate|lossless|rc|tbr)(?:=|:|$)")
 _COMPLAINT = re.compile("Error parsing option|Unknown option|Invalid value")
 _AMBIGUOUS = ("b", "profile", "flags")
-"""Options that the ffmpeg command would apply to the sound too."""
+"""The ffmpeg command would apply these options to the sound too."""
 
 
-class Coded(NamedTuple):
+class CodedFrame(NamedTuple):
     """A frame of the source, and what has become of it. ``size`` is that of its packet."""
 
     source: DecodedFrame
@@ -39,14 +39,14 @@ class Coded(NamedTuple):
 
 
 def preset_option(codec: Codec, preset: str) -> dict[str, str]:
-    """libvpx has no presets, but a speed and a deadline."""
+    """The FFmpeg option that a preset stands for. libvpx has no presets, but a speed and a deadline."""
     if codec.name != "libvpx-vp9":
         return {"preset": preset}
     return {"cpu-used" if preset.lstrip("-").isdigit() else "deadline": preset}
 
 
 class BuiltinEncoder:
-    """``options`` are FFmpeg's for that encoder. They are tried at once, and a bad one is an `OptionError`."""
+    """An encoder in PyAV, with FFmpeg's ``options`` for it. They are tried at once, and a bad one is refused."""
 
     def __init__(self, codec: Codec, preparation: Preparation, options: Mapping[str, str], film_grain: bool) -> None:
         self.codec, self.preparation, self._film_grain = codec, preparation, film_grain
@@ -58,7 +58,7 @@ class BuiltinEncoder:
 
     def _try_options(self) -> None:
         name = self.codec.name
-        with _complaints() as said:
+        with _captured_log() as logged:
             try:
                 context, failure = self._open(self.codec.scale.first, threads=1), None
             except (av.FFmpegError, ValueError) as error:
@@ -67,15 +67,15 @@ class BuiltinEncoder:
                 unknown = [key for key in context.options if key in self.options]
                 with contextlib.suppress(av.FFmpegError):
                     context.encode(None)
-        lines = [message.strip() for _, _, message in said if failure or _COMPLAINT.search(message)]
+        lines = [message.strip() for _, _, message in logged if failure or _COMPLAINT.search(message)]
         if failure or lines:
             size = "{}x{}".format(*self.preparation.size)
             settings = " ".join([size, self.preparation.pix_fmt, *(f"{k}={v}" for k, v in self.options.items())])
             raise OptionError(f"{name} refuses {settings}: {' '.join(lines[:2]) or failure}")
         if unknown:
             known = [option.name for option in (*context.supported_options.private, *context.supported_options.generic)]
-            own = f"; its own parameters go in {self.codec.parameters}=NAME=VALUE" if self.codec.parameters else ""
-            raise OptionError(f"{name} has no option {unknown[0]!r}{own}{suggestion(unknown[0], known)}")
+            hint = f"; its own parameters go in {self.codec.parameters}=NAME=VALUE" if self.codec.parameters else ""
+            raise OptionError(f"{name} has no option {unknown[0]!r}{hint}{suggestion(unknown[0], known)}")
 
     def _open(self, crf: float, threads: int) -> av.VideoCodecContext:
         codec, options = self.codec, {**self.options, "crf": str(crf)}
@@ -84,32 +84,32 @@ class BuiltinEncoder:
         self.preparation.configure(context)
         context.flags |= av.codec.context.Flags.global_header  # As in a file: keyframes do not repeat the headers.
         context.thread_type, context.thread_count = "AUTO", threads
-        ours = [codec.alone if threads == 1 else "", options.get(codec.parameters or "", ""), codec.quiet]
-        if codec.parameters and any(ours):
-            options[codec.parameters] = ":".join(filter(None, ours))
+        parameters = [codec.one_thread if threads == 1 else "", options.get(codec.parameters or "", ""), codec.quiet]
+        if codec.parameters and any(parameters):
+            options[codec.parameters] = ":".join(filter(None, parameters))
         context.options = {**options}
         with _at_ordinary_priority():
             context.open()
         return context
 
     def flags(self, crf: float) -> list[str]:
-        """For the ffmpeg command."""
+        """The flags with which the ffmpeg command encodes the same way."""
         options = [(f"-{key}:v" if key in _AMBIGUOUS else f"-{key}", value) for key, value in self.options.items()]
         return ["-c:v", self.codec.name, "-crf", str(crf), *itertools.chain(*options), *self.preparation.flags()]
 
     def encode(
         self, frames: Iterable[DecodedFrame], crf: float, threads: int, wanted: int | None = None
-    ) -> Generator[Coded, None, None]:
-        """In the order of display. ``threads`` may be 0, for the encoder's own choice.
+    ) -> Generator[CodedFrame, None, None]:
+        """Encode and decode the frames, and yield them in display order. With 0 ``threads``, the encoder chooses.
 
         With ``wanted``, these are frames from within a title, and only so many are given. The rest are read as far as
         the encoder looks ahead.
         """
         encoder, waiting, sizes = self._open(crf, threads), deque[tuple[int, DecodedFrame]](), dict[int, int]()
         decoder = self._decoder(encoder)
-        warming = _WARMING_FRAMES if wanted and self.codec.starts_cold else 0
+        blanks = _LEADING_BLANKS if wanted and self.codec.has_coarse_first_frame else 0
         try:
-            for packet in itertools.chain(self._packets(encoder, frames, warming, wanted, waiting), [None]):
+            for packet in itertools.chain(self._packets(encoder, frames, blanks, wanted, waiting), [None]):
                 if packet is not None and packet.pts is not None:
                     sizes[packet.pts] = sizes.get(packet.pts, 0) + packet.size
                 for frame in decoder.decode(packet):
@@ -118,7 +118,7 @@ class BuiltinEncoder:
                             f"{self.codec.name} drops frames with these options; --command can score that"
                         )
                     if waiting and frame.pts == waiting[0][0]:
-                        yield Coded(waiting.popleft()[1], frame, sizes.pop(frame.pts or 0, 0))
+                        yield CodedFrame(waiting.popleft()[1], frame, sizes.pop(frame.pts or 0, 0))
         except av.FFmpegError as error:
             raise InputError(f"{self.codec.name} has failed on {self.preparation.header.name}: {error}") from error
         finally:
@@ -137,32 +137,32 @@ class BuiltinEncoder:
         self,
         encoder: av.VideoCodecContext,
         frames: Iterable[DecodedFrame],
-        warming: int,
+        blanks: int,
         wanted: int | None,
         waiting: deque[tuple[int, DecodedFrame]],
     ) -> Iterator["av.Packet[Any]"]:
-        """``waiting`` gets each wanted frame, with its timestamp."""
-        first, pts, owed = None, -1, set[int | None]()
+        """Yield the encoder's packets, and append each wanted frame to ``waiting`` with its timestamp."""
+        first, pts, pending = None, -1, set[int | None]()
         for count, decoded in enumerate(frames):
             first = first or decoded
             frame = self.preparation.timed(decoded, first, earliest=pts + 1 if count else 0)
             assert frame.pts is not None
             pts = frame.pts
-            if count == 0 and warming:
-                yield from self._warm(encoder, warming)
+            if count == 0 and blanks:
+                yield from self._encode_blanks(encoder, blanks)
                 frame.pict_type = PictureType.I
             if wanted is None or count < wanted:
                 waiting.append((pts, decoded))
-                owed.add(pts)
+                pending.add(pts)
             for packet in encoder.encode(frame):
-                owed.discard(packet.pts)
+                pending.discard(packet.pts)
                 yield packet
-            if wanted and count >= wanted and not owed:
+            if wanted and count >= wanted and not pending:
                 return
         yield from encoder.encode(None)
 
-    def _warm(self, encoder: av.VideoCodecContext, count: int) -> Iterator["av.Packet[Any]"]:
-        """Blank frames before the first one cost little, and make it a keyframe like any other."""
+    def _encode_blanks(self, encoder: av.VideoCodecContext, count: int) -> Iterator["av.Packet[Any]"]:
+        """Encode blank frames before the first frame. They cost little, and make it a keyframe like any other."""
         preparation = self.preparation
         for number in range(-count, 0):
             blank = preparation.blank()
@@ -170,7 +170,7 @@ class BuiltinEncoder:
             yield from encoder.encode(blank)
 
     def keyframe_interval(self, longest: int) -> int | None:
-        """In a still picture. None if there is no second keyframe in so many frames."""
+        """Measure the keyframe interval on a still picture. It is None if so many frames have no second keyframe."""
         encoder, blank = self._open(self.codec.scale.first, threads=1), self.preparation.blank()
         packets = list[bool]()
         for number in range(longest):
@@ -183,15 +183,15 @@ class BuiltinEncoder:
 
 
 @contextlib.contextmanager
-def _complaints() -> Iterator[list[tuple[int, str, str]]]:
-    """FFmpeg only logs that an encoder does not know one of its own parameters. No decoder may run meanwhile."""
+def _captured_log() -> Iterator[list[tuple[int, str, str]]]:
+    """Capture FFmpeg's log, where alone it reports an encoder's unknown parameter. No decoder may run meanwhile."""
     level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
     av.logging.set_level(av.logging.WARNING)
     av.logging.set_skip_repeated(False)
     try:
-        with av.logging.Capture() as said, warnings.catch_warnings():
+        with av.logging.Capture() as logged, warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*did not use these options")  # PyAV 19. It becomes an error here.
-            yield said
+            yield logged
     finally:
         av.logging.set_level(level)
         av.logging.set_skip_repeated(skips)
@@ -199,7 +199,7 @@ def _complaints() -> Iterator[list[tuple[int, str, str]]]:
 
 @contextlib.contextmanager
 def _at_ordinary_priority() -> Iterator[None]:
-    """Run as root, SVT-AV1 gives real-time priority to its threads and its caller, and the machine stops responding."""
+    """Undo the real-time priority that SVT-AV1 gives its threads and its caller as root, which hangs the machine."""
     was_ordinary = hasattr(os, "sched_getscheduler") and os.sched_getscheduler(0) == os.SCHED_OTHER
     try:
         yield

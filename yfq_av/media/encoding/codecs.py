@@ -10,7 +10,7 @@ from ...options import suggestion
 
 @dataclass(frozen=True)
 class CrfScale:
-    """A search begins at ``first``. To add ``halving`` to the CRF about halves the bitrate."""
+    """An encoder's CRFs. A search begins at ``first``, and to add ``halving`` about halves the bitrate."""
 
     lowest: float
     highest: float
@@ -19,7 +19,7 @@ class CrfScale:
     halving: float
 
     def values(self) -> list[float]:
-        """Whole numbers are of the type int."""
+        """All the CRFs, in rising order. Whole numbers are of the type int."""
         count = int((self.highest - self.lowest) / self.step + 1e-6) + 1
         values = (round(float(self.lowest + k * self.step), 6) for k in range(count))
         return [int(value) if value.is_integer() else value for value in values]
@@ -29,10 +29,10 @@ class CrfScale:
 
 
 @dataclass(frozen=True)
-class Habits:
-    """How an encoder is sampled. A stretch is ``frames`` long, and ``lead_in`` frames are encoded before it.
+class SampleLayout:
+    """How an encoder is sampled. A sample is ``frames`` long, and ``lead_in`` frames are encoded before it.
 
-    Each stretch holds whole mini-GOPs, since the frames within one differ greatly in size and quality.
+    Each sample holds whole mini-GOPs, since the frames within one differ greatly in size and quality.
     At most ``look_ahead`` frames are read after it.
     """
 
@@ -43,30 +43,31 @@ class Habits:
 
 @dataclass(frozen=True)
 class Codec:
-    """``parameters`` is the option that holds the encoder's own list, and ``alone`` keeps that to one thread.
+    """The traits of one of the built-in encoders.
 
-    One that ``starts_cold`` codes the first frame of a stream more coarsely than any later keyframe.
+    ``parameters`` is the option that holds the encoder's own list, in which ``quiet`` and ``one_thread`` are entries.
+    With ``has_coarse_first_frame``, it codes the first frame of a stream more coarsely than any later keyframe.
     """
 
     name: str
     decoder: str
     scale: CrfScale
-    habits: Habits
+    sample_layout: SampleLayout
     parameters: str | None = None
     quiet: str = ""
-    alone: str = ""
+    one_thread: str = ""
     options: dict[str, str] = field(default_factory=dict)
-    starts_cold: bool = False
+    has_coarse_first_frame: bool = False
     must_be_drained: bool = False
 
 
 _H26X = CrfScale(lowest=1, highest=51, step=0.1, first=25, halving=6)
 _AOM = CrfScale(lowest=1, highest=63, step=1, first=35, halving=12)
-_ADAPTIVE_GOPS = Habits(lead_in=12, frames=12, look_ahead=300)
+_ADAPTIVE_GOPS = SampleLayout(lead_in=12, frames=12, look_ahead=300)
 CODECS = {
     codec.name: codec
     for codec in (
-        Codec("libx264", "h264", _H26X, _ADAPTIVE_GOPS, "x264-params", starts_cold=True),
+        Codec("libx264", "h264", _H26X, _ADAPTIVE_GOPS, "x264-params", has_coarse_first_frame=True),
         Codec(
             "libx265",
             "hevc",
@@ -74,19 +75,19 @@ CODECS = {
             _ADAPTIVE_GOPS,
             "x265-params",
             quiet="log-level=none",
-            alone="pools=1:frame-threads=1",
-            starts_cold=True,
+            one_thread="pools=1:frame-threads=1",
+            has_coarse_first_frame=True,
         ),
         Codec(
             "libsvtav1",
             "libdav1d",
             _AOM,
-            Habits(lead_in=33, frames=32, look_ahead=32),
+            SampleLayout(lead_in=33, frames=32, look_ahead=32),
             "svtav1-params",
-            alone="lp=1",
+            one_thread="lp=1",
             must_be_drained=True,
         ),
-        Codec("libvpx-vp9", "vp9", _AOM, Habits(lead_in=17, frames=32, look_ahead=64), options={"b": "0"}),
+        Codec("libvpx-vp9", "vp9", _AOM, SampleLayout(lead_in=17, frames=32, look_ahead=64), options={"b": "0"}),
     )
 }
 _ALIASES = {"x264": "libx264", "h264": "libx264", "x265": "libx265", "hevc": "libx265", "h265": "libx265"}
@@ -94,7 +95,7 @@ _ALIASES |= {"av1": "libsvtav1", "svtav1": "libsvtav1", "svt-av1": "libsvtav1", 
 
 
 def formats_of(encoder: str) -> list[str]:
-    """The pixel formats that it takes. There are none if this FFmpeg build lacks it."""
+    """The pixel formats that an encoder takes. There are none if this FFmpeg build lacks it."""
     try:
         return [each.name for each in av.Codec(encoder, "w").video_formats or ()]
     except ValueError:

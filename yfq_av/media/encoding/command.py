@@ -19,20 +19,20 @@ from ..stream import DecodedFrame
 from .codecs import formats_of
 from .preparation import Preparation, even_size, nearest_format
 
-_PLACE = re.compile(r"\{(input|output|crf|width|height)\}")
+_PLACEHOLDER = re.compile(r"\{(input|output|crf|width|height)\}")
 _SHELL_WORDS = ("|", "||", "&&", ";", "&", ">", ">>", "<", "2>", "2>&1")
 _LAST_LINES, _TAIL_BYTES = 10, 8192
 _LOSSLESS = {"libx264": {"qp": "0", "preset": "ultrafast"}, "ffv1": {}}
-"""The first is several times faster, and the second has more formats."""
+"""The lossless encoders and their options. x264 is several times faster, and FFV1 has more formats."""
 
 
-class Template:
-    """Text is split into words as a shell would, and only then are the places filled. So a name stays one word."""
+class CommandTemplate:
+    """The user's command. Its placeholders are filled after it is split into words, so that a name stays one word."""
 
     def __init__(self, template: str | Sequence[str]) -> None:
         self.words = _split(template) if isinstance(template, str) else [os.fspath(word) for word in template]
-        self.places = {name for word in self.words for name in _PLACE.findall(word)}
-        if lacking := [f"{{{name}}}" for name in ("input", "output", "crf") if name not in self.places]:
+        self.placeholders = {name for word in self.words for name in _PLACEHOLDER.findall(word)}
+        if lacking := [f"{{{name}}}" for name in ("input", "output", "crf") if name not in self.placeholders]:
             example = "ffmpeg -i {input} -c:v hevc_nvenc -cq {crf} {output}"
             raise OptionError(f"--command lacks {' and '.join(lacking)}; an example is {example!r}")
         if shell_words := [word for word in self.words if word in _SHELL_WORDS]:
@@ -43,7 +43,7 @@ class Template:
         """The program, and the scripts and settings that it is given."""
 
     def filled(self, values: Mapping[str, object]) -> list[str]:
-        return [_PLACE.sub(lambda place: str(values[place[1]]), word) for word in self.words]
+        return [_PLACEHOLDER.sub(lambda match: str(values[match[1]]), word) for word in self.words]
 
 
 def _split(template: str) -> list[str]:
@@ -54,11 +54,11 @@ def _split(template: str) -> list[str]:
 
 
 def run(words: Sequence[str], folder: Path) -> Path:
-    """The one file that the command writes into this empty folder. However this ends, the command has ended."""
-    with tempfile.TemporaryFile() as said:
+    """Run a command, and give the file that it writes into this empty folder. The command never outlives the call."""
+    with tempfile.TemporaryFile() as printed:
         try:
             process = subprocess.Popen(
-                words, stdin=subprocess.DEVNULL, stdout=said, stderr=subprocess.STDOUT, start_new_session=True
+                words, stdin=subprocess.DEVNULL, stdout=printed, stderr=subprocess.STDOUT, start_new_session=True
             )
         except OSError as error:
             raise OptionError(f"--command: {words[0]!r} cannot be run: {error.strerror}") from error
@@ -70,14 +70,14 @@ def run(words: Sequence[str], folder: Path) -> Path:
         written = [path for path in folder.iterdir() if path.is_file() and path.stat().st_size]
         if status == 0 and written:
             return min(written, key=lambda path: (len(path.name), path.name))
-        said.seek(max(said.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-        lines = [line for line in said.read().decode(errors="replace").splitlines() if line.strip()][-_LAST_LINES:]
+        printed.seek(max(printed.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+        lines = [line for line in printed.read().decode(errors="replace").splitlines() if line.strip()][-_LAST_LINES:]
     what = f"has ended with status {status}" if status else "has written nothing to {output}"
     raise CommandError("\n".join([f"the command {what}: {shlex.join(words)}", *(f"  {line}" for line in lines)]))
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
-    """With its children: the command may be a script."""
+    """Kill a command with its children, since it may be a script."""
     with contextlib.suppress(OSError):
         if sys.platform == "win32":
             process.kill()
@@ -91,14 +91,14 @@ def lossless_format(source: str) -> str:
 
 
 def _takes(codec: str, preparation: Preparation) -> bool:
-    """FFV1 keeps any size, and each frame's order of fields."""
+    """Whether this lossless encoder can hold the frames. Only FFV1 keeps any size, and the order of fields."""
     is_even = even_size(preparation.size, preparation.pix_fmt) == preparation.size
     is_plain = is_even and not preparation.header.first.interlaced_frame
     return preparation.pix_fmt in formats_of(codec) and (is_plain or codec == "ffv1")
 
 
 def write_lossless(path: Path, preparation: Preparation, frames: Iterable[DecodedFrame]) -> None:
-    """As Y4M or as Matroska, by the suffix."""
+    """Write the frames without loss, as Y4M or as Matroska by the suffix."""
     codec = next(name for name in _LOSSLESS if _takes(name, preparation))
     codec = "rawvideo" if path.suffix == ".y4m" else codec
     try:

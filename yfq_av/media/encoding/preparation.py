@@ -25,7 +25,7 @@ _BT709, _LIMITED, _FULL = 1, 1, 2
 
 
 def nearest_format(source: str, known: Collection[str]) -> str:
-    """The source's depth is kept if it can be, and then its chroma layout. RGB and grey become 4:2:0."""
+    """Choose the format that keeps the source's depth if it can, and then its chroma. RGB and grey become 4:2:0."""
     pixels = describe(source)
     layouts = (pixels.layout, "420") if pixels.layout.isdigit() else ("420",)
     depths = sorted((8, 10, 12, 16), key=lambda depth: (depth < pixels.depth, abs(depth - pixels.depth)))
@@ -33,7 +33,7 @@ def nearest_format(source: str, known: Collection[str]) -> str:
 
 
 class Preparation:
-    """Frames come out upright, in ``pix_fmt``, and at ``size`` or else their own. Any thread may call it.
+    """The conversion of frames for an encoder: upright, in ``pix_fmt``, and at any ``size``. Any thread may call it.
 
     With ``evened``, a last row or column that the chroma layout has no room for is cropped away.
     ``rate`` is the one that the encoder is told, and with ``is_variable`` each frame keeps its own time.
@@ -69,7 +69,7 @@ class Preparation:
         return tags | ({"color_range": _FULL} if self._is_full else {})
 
     def _conversion(self) -> dict[str, object]:
-        """Options of the scale filter. Unless it is told, it squeezes a full range into the limited one."""
+        """The options of the scale filter. Unless it is told, it squeezes a full range into the limited one."""
         if self._layout == "rgb":
             return {"out_color_matrix": "bt709", "out_range": "tv"}
         return {"in_range": "pc", "out_range": "pc"} if self._is_full else {}
@@ -85,7 +85,7 @@ class Preparation:
         return [*steps, ("scale", scale), ("format", {"pix_fmts": self.pix_fmt})]
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
-        """It may be the very frame."""
+        """Convert a frame. One that needs no conversion is returned itself, and not a copy."""
         local, key = self._local, signature(frame)
         try:
             if getattr(local, "key", None) != key:
@@ -96,7 +96,7 @@ class Preparation:
             raise InputError(f"{self.header.name}: FFmpeg cannot convert it to {self.pix_fmt}") from error
 
     def timed(self, decoded: DecodedFrame, first: DecodedFrame, earliest: int) -> av.VideoFrame:
-        """Ready for an encoder, on a clock that begins at ``first``. Its timestamp is ``earliest`` or later."""
+        """Convert a frame, and stamp it ``earliest`` or later on a clock that begins at ``first``."""
         frame = self(decoded.frame)
         ticks = round((decoded.time - first.time) / self.time_base) if self._is_variable else 0
         frame.pts, frame.time_base = max(ticks, earliest), self.time_base
@@ -121,7 +121,7 @@ class Preparation:
             setattr(context, name, value)
 
     def flags(self) -> list[str]:
-        """For the ffmpeg command, which turns the picture upright by itself."""
+        """The same conversion as flags for the ffmpeg command, which turns the picture upright by itself."""
         filters = ["crop={}:{}:0:0".format(*self.size)] if self.framing != self._whole else []
         scale = ["{}:{}:flags=bicubic".format(*self.size)] if self.size != self.framing.size else []
         scale += [f"{name}={value}" for name, value in self._conversion().items()]

@@ -22,7 +22,7 @@ def state_path(table: PathLike) -> Path:
 def run_jobs(
     jobs: Sequence[Job], state: PathLike, workers: int, threads: int, scheduler: str | None, progress: Progress | None
 ) -> tuple[list[Outcome], int]:
-    """Each job's outcome, and how many were already in the state file. Errors are not kept, so they are tried again."""
+    """Give each job's outcome, and how many the state file had. Errors are not kept, so they are tried again."""
     keys, journal = [fingerprint(job) for job in jobs], Journal(state, "state", version=1)
     with reporting(state):
         finished: dict[str, Outcome] = journal.read(lambda entry: entry["outcome"])

@@ -10,15 +10,15 @@ from ...metrics.base import Feature
 from ...pipeline.pooling import statistic
 
 _NEARLY_BEST = 0.001
-"""Of a metric's range. It is added to the distance from the best value, so that none has no logarithm."""
-_LOG_LOSS_A_HALVING, _LOSS_A_HALVING = 0.75, 3.0
+"""This share of a metric's range is added to each distance from the best value, so that all have a logarithm."""
+_LOG_LOSS_PER_HALVING, _LOSS_PER_HALVING = 0.75, 3.0
 """What half the bitrate usually costs: on a bounded scale such as the score's, and in decibels."""
 _TAIL_SHARES = {"mean": 1.0, "harmonic_mean": 1.0, "median": 0.5, "min": 0.0, "max": 0.0}
 
 
 @dataclass(frozen=True)
-class Axis:
-    """The ``pooling``, such as ``mean`` or ``p5``, of a ``feature``.
+class TargetAxis:
+    """The quality that a target is stated in: a ``feature``, and its ``pooling``, such as ``mean`` or ``p5``.
 
     Where it has a best value, the loss is the logarithm of the distance from that. Otherwise it is the plain value,
     with the sign that makes more worse.
@@ -36,14 +36,14 @@ class Axis:
 
     @property
     def _best(self) -> float:
-        """A little beyond the best value. It may be infinite."""
+        """A value a little beyond the feature's best. It may be infinite."""
         low, high = self.feature.range
         span = high - low if math.isfinite(high - low) else 0.001
         return (high if self.sign > 0 else low) + self.sign * _NEARLY_BEST * span
 
     @property
-    def usual_loss_a_halving(self) -> float:
-        return _LOG_LOSS_A_HALVING if math.isfinite(self._best) else _LOSS_A_HALVING
+    def usual_loss_per_halving(self) -> float:
+        return _LOG_LOSS_PER_HALVING if math.isfinite(self._best) else _LOSS_PER_HALVING
 
     @property
     def tail_share(self) -> float:
@@ -64,11 +64,11 @@ class Axis:
             return -self.sign * quality
         return math.log(self.sign * (self._best - self.clipped(quality)))
 
-    def loss_a_point(self, quality: float) -> float:
-        """The slope of the loss there."""
+    def loss_per_point(self, quality: float) -> float:
+        """The slope of the loss at this quality."""
         return -1 / (self._best - self.clipped(quality)) if math.isfinite(self._best) else -self.sign
 
-    def worsened(self, values: Array, loss: float) -> Array:
+    def with_loss(self, values: Array, loss: float) -> Array:
         """The values that these would be with so much more loss."""
         best = self._best
         moved = best - (best - values) * math.exp(loss) if math.isfinite(best) else values - self.sign * loss

@@ -13,30 +13,33 @@ import numpy as np
 from ...errors import CommandError, InputError
 from ...files import stamps
 from ...media.encoding import command
-from ...media.encoding.codecs import CrfScale, Habits
+from ...media.encoding.codecs import CrfScale, SampleLayout
+from ...media.encoding.command import CommandTemplate
 from ...media.pixels import byte_size
 from ...media.stream import DecodedFrame
 from ...options import Options
 from ...pipeline.comparison import begin
-from .measurement import Measurement, Span
-from .prober import Bench, Prober
+from .measurement import Measurement, ProbeSpan
+from .prober import ProbeContext, Prober
 from .title import as_argument
 
-_HABITS = Habits(lead_in=17, frames=32, look_ahead=48)
+_SAMPLE_LAYOUT = SampleLayout(lead_in=17, frames=32, look_ahead=48)
 _MOST_FRAMES = 400
-"""In one temporary file. The trial of the keyframe interval has so many, and any stretch has fewer."""
+"""The most frames in one temporary file. The trial of the keyframe interval has so many, and any sample has fewer."""
 
 
 class CommandProber(Prober):
-    """One command runs at a time: it has threads of its own, and a hardware encoder has few sessions."""
+    """A prober that runs the user's command, one at a time: it has threads, and a hardware encoder has few sessions."""
 
     def __init__(
-        self, bench: Bench, template: command.Template, name: str, scale: CrfScale, size: tuple[int, int]
+        self, context: ProbeContext, template: CommandTemplate, name: str, scale: CrfScale, size: tuple[int, int]
     ) -> None:
-        super().__init__(bench)
-        self._template, self.name, self.scale, self.size, self.habits = template, name, scale, size, _HABITS
+        super().__init__(context)
+        self.name, self.size, self.scale, self.sample_layout = name, size, scale, _SAMPLE_LAYOUT
+        self._template = template
         self.identity = template.words, [stamps(path) for path in template.files], size
-        self._preparation = bench.title.prepared(command.lossless_format(bench.title.info.pix_fmt), None, evened=False)
+        pix_fmt = command.lossless_format(context.title.info.pix_fmt)
+        self._preparation = context.title.prepared(pix_fmt, None, evened=False)
 
     def temporary_space(self) -> str:
         megabytes = -(-_MOST_FRAMES * byte_size(self._preparation.blank()) // 10**6)
@@ -47,13 +50,13 @@ class CommandProber(Prober):
         return self._template.filled({"input": source, "output": output, "crf": crf, "width": width, "height": height})
 
     def command(self, crf: float) -> list[str]:
-        title = self.bench.title
+        title = self.context.title
         return self._words(as_argument(title.path), title.output_name(*self._labels(crf)), crf)
 
     @contextlib.contextmanager
     def _encoded(self, frames: Iterable[DecodedFrame] | None, crf: float) -> Iterator[tuple[Path, Path]]:
-        """The input and the output, which last as long as the block. With no ``frames``, the input is the title."""
-        source = Path(self.bench.title.path).absolute()
+        """Run the command on ``frames``, or else on the title. Its input and output files last as long as the block."""
+        source = Path(self.context.title.path).absolute()
         with tempfile.TemporaryDirectory(prefix="yfq-") as scratch:
             if frames is not None:
                 source = Path(scratch, "stretch.y4m" if source.suffix.lower() == ".y4m" else "stretch.mkv")
@@ -72,17 +75,17 @@ class CommandProber(Prober):
             is_key = [is_key for _, is_key in command.packets_of(output)]
         return is_key.index(True, 1) * _MOST_FRAMES / len(is_key) if any(is_key[1:]) else 2 * _MOST_FRAMES
 
-    def _measure_all(self, spans: Sequence[Span], crf: float) -> Generator[Measurement, None, None]:
+    def _measure_all(self, spans: Sequence[ProbeSpan], crf: float) -> Generator[Measurement, None, None]:
         for span in spans:
-            with contextlib.closing(self.bench.title.frames(span.begin)) as frames:
-                part = itertools.islice(frames, span.stop - span.begin + self.habits.look_ahead)
+            with contextlib.closing(self.context.title.frames(span.begin)) as frames:
+                part = itertools.islice(frames, span.stop - span.begin + self.sample_layout.look_ahead)
                 with self._encoded(None if self._is_whole(span) else part, crf) as files:
                     measurement = self._score(*files, span)
             yield measurement
 
-    def _score(self, source: Path, output: Path, span: Span) -> Measurement:
-        bench, key, count = self.bench, self.bench.axis.feature.key, span.stop - span.begin
-        options = replace(bench.options, metrics=[metric.spec for metric in bench.metric_set.metrics])
+    def _score(self, source: Path, output: Path, span: ProbeSpan) -> Measurement:
+        context, key, count = self.context, self.context.axis.feature.key, span.stop - span.begin
+        options = replace(context.options, metrics=[metric.spec for metric in context.metric_set.metrics])
         if not self._is_whole(span):
             kept = {name: getattr(options, name) for name in ("metrics", "model", "threads", "scaler", "film_grain")}
             options = Options(**kept)

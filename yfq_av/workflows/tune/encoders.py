@@ -9,23 +9,23 @@ from typing import NamedTuple
 from ...errors import OptionError
 from ...media.encoding.builtin import BuiltinEncoder, preset_option
 from ...media.encoding.codecs import CODECS, Codec, CrfScale, codec_named, find_codec, formats_of
-from ...media.encoding.command import Template
+from ...media.encoding.command import CommandTemplate
 from ...media.encoding.preparation import even_size, nearest_format
 from ...media.pixels import describe
 from ...notices import Notice
 from ...options import suggestion
 from .command_prober import CommandProber
-from .prober import Bench, BuiltinProber, Prober
+from .prober import BuiltinProber, ProbeContext, Prober
 
 _ANY_ENCODER = CrfScale(lowest=10, highest=51, step=1, first=26, halving=6)
-"""For a command, unless its range is stated."""
+"""The scale of a command whose encoder is not known, unless its range is stated."""
 _HALVINGS_IN_A_RANGE = 6
 _MOST_VALUES = 10_000
 _PLANAR_YUV = re.compile(r"yuv4[0-4][0-4]p(\d+le)?")
 
 
-class Contender(NamedTuple):
-    """An encoder. ``prober`` makes a prober for a size, or with None for the source's own."""
+class CandidateEncoder(NamedTuple):
+    """An encoder that takes part in a search. ``prober`` makes a prober for a size, or for the source's with None."""
 
     name: str
     prober: Callable[[tuple[int, int] | None], Prober]
@@ -33,7 +33,7 @@ class Contender(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class EncoderRequest:
     """The arguments of `tune` that say how to encode."""
 
     encoders: Sequence[str]
@@ -43,33 +43,35 @@ class Request:
     command: str | Sequence[str] | None
     crf_range: str | Sequence[float] | None
 
-    def contenders(self, bench: Bench, sizes: Sequence[tuple[int, int]], is_ladder: bool) -> list[Contender]:
+    def candidates(
+        self, context: ProbeContext, sizes: Sequence[tuple[int, int]], is_ladder: bool
+    ) -> list[CandidateEncoder]:
         if self.command is not None:
-            return [self._own(bench, self.command, wants_sizes=is_ladder or bool(sizes))]
+            return [self._from_command(context, self.command, wants_sizes=is_ladder or bool(sizes))]
         if not self.encoders:
             raise OptionError(f"name an --encoder ({', '.join(CODECS)}), or give a --command")
         codecs = list({codec.name: codec for codec in map(codec_named, self.encoders)}.values())
-        named = [*(self.preset if isinstance(self.preset, Mapping) else ()), *map(_owner, self.options)]
-        if strangers := [name for name in filter(None, named) if codec_named(name) not in codecs]:
-            raise OptionError(f"a setting is for {strangers[0]}, which is not among the encoders")
-        return [self._builtin(bench, codec, sizes) for codec in codecs]
+        named = [*(self.preset if isinstance(self.preset, Mapping) else ()), *map(_encoder_of, self.options)]
+        if unlisted := [name for name in filter(None, named) if codec_named(name) not in codecs]:
+            raise OptionError(f"a setting is for {unlisted[0]}, which is not among the encoders")
+        return [self._from_codec(context, codec, sizes) for codec in codecs]
 
-    def _own(self, bench: Bench, command: str | Sequence[str], wants_sizes: bool) -> Contender:
-        template, name = Template(command), self.encoders[0] if self.encoders else "command"
+    def _from_command(self, context: ProbeContext, command: str | Sequence[str], wants_sizes: bool) -> CandidateEncoder:
+        template, name = CommandTemplate(command), self.encoders[0] if self.encoders else "command"
         given = {"--preset": self.preset, "--pix-fmt": self.pix_fmt, "--encoder-option": self.options}
         if extra := [flag for flag, value in given.items() if value]:
             raise OptionError(f"{extra[0]} cannot be used with --command; put it into the command")
         if len(self.encoders) > 1:
             raise OptionError("with --command, one --encoder is its name, and there can be no others")
-        if wants_sizes and not template.places & {"width", "height"}:
+        if wants_sizes and not template.placeholders & {"width", "height"}:
             raise OptionError("with --ladder or --size, --command needs {width} and {height} to scale the picture")
-        known, source = find_codec(name), bench.title.size
-        scale = _ranged(known.scale if known else _ANY_ENCODER, self.crf_range, is_bounded=False)
-        whole = even_size(source, "yuv420p") if template.places & {"width", "height"} else source
-        return Contender(name, lambda size: CommandProber(bench, template, name, scale, size or whole))
+        known, source = find_codec(name), context.title.size
+        scale = _restricted_scale(known.scale if known else _ANY_ENCODER, self.crf_range, is_bounded=False)
+        whole = even_size(source, "yuv420p") if template.placeholders & {"width", "height"} else source
+        return CandidateEncoder(name, lambda size: CommandProber(context, template, name, scale, size or whole))
 
-    def _builtin(self, bench: Bench, codec: Codec, sizes: Sequence[tuple[int, int]]) -> Contender:
-        title, scale = bench.title, _ranged(codec.scale, self.crf_range, is_bounded=True)
+    def _from_codec(self, context: ProbeContext, codec: Codec, sizes: Sequence[tuple[int, int]]) -> CandidateEncoder:
+        title, scale = context.title, _restricted_scale(codec.scale, self.crf_range, is_bounded=True)
         known = [name for name in formats_of(codec.name) if _PLANAR_YUV.fullmatch(name)]
         if not known:
             raise OptionError(f"this FFmpeg build lacks {codec.name}; PyAV's wheels have it")
@@ -84,40 +86,40 @@ class Request:
 
         def prober(size: tuple[int, int] | None) -> Prober:
             preparation = title.prepared(pix_fmt, size)
-            return BuiltinProber(bench, BuiltinEncoder(codec, preparation, options, bench.options.film_grain))
+            return BuiltinProber(context, BuiltinEncoder(codec, preparation, options, context.options.film_grain))
 
-        warnings, theirs, own = [], describe(title.info.pix_fmt).depth, describe(pix_fmt).depth
-        if own < theirs and not self.pix_fmt:
-            message = f"{title.path} has {theirs} bits, but PyAV's {codec.name} only {own}"
+        warnings, source_depth, depth = [], describe(title.info.pix_fmt).depth, describe(pix_fmt).depth
+        if depth < source_depth and not self.pix_fmt:
+            message = f"{title.path} has {source_depth} bits, but PyAV's {codec.name} only {depth}"
             warnings.append(Notice("depth_reduced", f"{message}; --command can use another build"))
         if title.header.first.interlaced_frame:
             message = f"{title.path} is interlaced, and its fields are encoded as whole frames"
             warnings.append(Notice("not_deinterlaced", f"{message}; --command can deinterlace it"))
-        return Contender(codec.name, prober, tuple(warnings))
+        return CandidateEncoder(codec.name, prober, tuple(warnings))
 
     def _options_of(self, codec: Codec) -> dict[str, str]:
-        """A setting for one encoder beats one for all."""
+        """Collect this encoder's FFmpeg options. A setting that names the encoder beats a setting for all."""
         presets = self.preset if isinstance(self.preset, Mapping) else {"": self.preset}
         options: dict[str, str] = {}
-        for is_own in (False, True):
+        for is_named in (False, True):
             for name, preset in presets.items():
-                if preset is not None and (find_codec(name) == codec if is_own else not name):
+                if preset is not None and (find_codec(name) == codec if is_named else not name):
                     options |= preset_option(codec, str(preset))
             for key, value in self.options.items():
-                if find_codec(_owner(key)) == codec if is_own else not _owner(key):
-                    word = key.removeprefix(f"{_owner(key)}:").lstrip("-").removesuffix(":v")
+                if find_codec(_encoder_of(key)) == codec if is_named else not _encoder_of(key):
+                    word = key.removeprefix(f"{_encoder_of(key)}:").lstrip("-").removesuffix(":v")
                     options[word] = str(int(value) if isinstance(value, bool) else value)
         return options
 
 
-def _owner(key: str) -> str:
-    """Of an option such as ``libx264:tune``. It is empty for one that is for every encoder."""
+def _encoder_of(key: str) -> str:
+    """The encoder that an option such as ``libx264:tune`` names. It is empty if the option is for every encoder."""
     name, colon, _ = key.removesuffix(":v").partition(":")
     return name if colon else ""
 
 
-def _ranged(scale: CrfScale, stated: str | Sequence[float] | None, is_bounded: bool) -> CrfScale:
-    """With ``is_bounded``, the encoder has no other CRFs than those of its scale."""
+def _restricted_scale(scale: CrfScale, stated: str | Sequence[float] | None, is_bounded: bool) -> CrfScale:
+    """Apply ``--crf-range`` to a scale. With ``is_bounded``, the encoder has no other CRFs than the scale's."""
     if stated is None:
         return scale
     try:
@@ -128,9 +130,9 @@ def _ranged(scale: CrfScale, stated: str | Sequence[float] | None, is_bounded: b
     if not (low <= high and step > 0 and (high - low) / step <= _MOST_VALUES):
         raise OptionError(f"--crf-range is LOW:HIGH or LOW:HIGH:STEP, such as 18:35, not {stated!r}")
     halving = scale.halving if is_bounded else max(scale.halving, (high - low) / _HALVINGS_IN_A_RANGE)
-    ranged = CrfScale(low, high, step, scale.first if low <= scale.first <= high else (low + high) / 2, halving)
-    values = ranged.values()
+    restricted = CrfScale(low, high, step, scale.first if low <= scale.first <= high else (low + high) / 2, halving)
+    values = restricted.values()
     if is_bounded and not set(values) <= set(scale.values()):
-        own = f"{scale.lowest} to {scale.highest}, in steps of {scale.step}"
-        raise OptionError(f"--crf-range {stated}: the encoder's CRFs are {own}")
-    return replace(ranged, lowest=values[0], highest=values[-1], first=ranged.nearest(ranged.first))
+        allowed = f"{scale.lowest} to {scale.highest}, in steps of {scale.step}"
+        raise OptionError(f"--crf-range {stated}: the encoder's CRFs are {allowed}")
+    return replace(restricted, lowest=values[0], highest=values[-1], first=restricted.nearest(restricted.first))

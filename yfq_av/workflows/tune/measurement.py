@@ -18,11 +18,11 @@ _log = logging.getLogger("yfq_av")
 
 _SUFFIX, _VERSION = ".yfq-probes", 1
 _STALE = 30 * 24 * 3600
-"""Seconds. A file that has not been used for so long is removed."""
+"""A file that has not been used for so many seconds is removed."""
 
 
-class Span(NamedTuple):
-    """The frames from ``start`` up to ``stop`` are measured. The encode begins at ``begin``."""
+class ProbeSpan(NamedTuple):
+    """The frames of one trial encode, which begins at ``begin`` and is measured from ``start`` up to ``stop``."""
 
     begin: int
     start: int
@@ -31,9 +31,9 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Measurement:
-    """``values`` are those of the measured frames. ``sizes``, in bytes, are of all from the span's beginning.
+    """What one trial encode of a span gave. ``values`` are the qualities of the measured frames.
 
-    ``intra`` says which of those are intra frames.
+    ``sizes``, in bytes, are of all frames from the span's beginning, and ``intra`` lists the intra frames among them.
     """
 
     values: list[float]
@@ -45,8 +45,8 @@ class Measurement:
     def from_dict(cls, entry: dict[str, Any]) -> Self:
         return cls(entry["values"], entry["sizes"], entry["intra"], tuple(map(Notice.from_dict, entry["warnings"])))
 
-    def inter_bytes(self, span: Span) -> int:
-        """Of the measured frames that are not intra frames."""
+    def inter_bytes(self, span: ProbeSpan) -> int:
+        """The total size of the measured frames that are not intra frames."""
         first = span.start - span.begin
         return sum(self.sizes[first:]) - sum(self.sizes[k] for k in self.intra if k >= first)
 

@@ -16,7 +16,7 @@ from ...machine import room_for
 from ...media.conform.geometry import Framing, Geometry, Rect
 from ...media.conform.plan import Plan, Registration
 from ...media.encoding.builtin import BuiltinEncoder
-from ...media.encoding.codecs import CrfScale, Habits
+from ...media.encoding.codecs import CrfScale, SampleLayout
 from ...media.stream import DecodedFrame, StreamHeader
 from ...media.survey.levels import LevelChoice
 from ...notices import Notice
@@ -25,68 +25,66 @@ from ...pipeline.comparison import Progress
 from ...pipeline.metric_set import MetricSet
 from ...pipeline.rows import PLACES
 from ...pipeline.scoring import ScoringPool, ScoringQueue
-from .axis import Axis
-from .measurement import Measurement, ProbeCache, Span, digest
+from .axis import TargetAxis
+from .measurement import Measurement, ProbeCache, ProbeSpan, digest
 from .title import Title
 
-_ENCODER_BYTES_A_PIXEL = 800
+_ENCODER_BYTES_PER_PIXEL = 800
 _LONGEST_GOP = 1300
 _GOP_TRIAL_SIZE = 128, 96
 """The keyframe interval does not depend on the size."""
 
 
 @dataclass(frozen=True)
-class Bench:
+class ProbeContext:
     """What all the probers of a search share."""
 
     title: Title
     options: Options
     metric_set: MetricSet
-    axis: Axis
+    axis: TargetAxis
     cache: ProbeCache
     progress: Progress | None
 
 
 class Prober(ABC):
-    """``identity`` is all that a measurement depends on, beside the bench, the span and the CRF."""
+    """One encoder at one size. ``identity`` is all that a measurement depends on, beside context, span and CRF."""
 
     name: str
     size: tuple[int, int]
     scale: CrfScale
-    habits: Habits
+    sample_layout: SampleLayout
     identity: object
 
-    def __init__(self, bench: Bench) -> None:
-        self.bench = bench
+    def __init__(self, context: ProbeContext) -> None:
+        self.context = context
         self.warnings: dict[str, tuple[Notice, ...]] = {}
-        """Of each encode that was asked for."""
+        """The warnings of each encode that was asked for, by its key."""
 
     @abstractmethod
     def command(self, crf: float) -> list[str]:
-        """That encodes the whole title."""
+        """The command that encodes the whole title."""
 
     @abstractmethod
     def keyframe_interval(self) -> float:
-        """In frames, where there is no scene cut."""
+        """Measure the number of frames from one keyframe to the next, where there is no scene cut."""
 
     @abstractmethod
     def temporary_space(self) -> str:
-        """What stretches need, in words."""
+        """Say in words what temporary files the samples need."""
 
     @abstractmethod
-    def _measure_all(self, spans: Sequence[Span], crf: float) -> Generator[Measurement, None, None]: ...
+    def _measure_all(self, spans: Sequence[ProbeSpan], crf: float) -> Generator[Measurement, None, None]: ...
 
-    def measure(self, spans: Sequence[Span], crf: float) -> list[Measurement]:
-        cache, progress = self.bench.cache, self.bench.progress
+    def measure(self, spans: Sequence[ProbeSpan], crf: float) -> list[Measurement]:
+        title, cache, progress = self.context.title, self.context.cache, self.context.progress
         keys = {span: digest(self.identity, span, crf) for span in spans}
         lacking = [span for span, key in keys.items() if key not in cache.measurements]
         done, total = 0, sum(span.stop - span.begin for span in lacking)
         with contextlib.closing(self._measure_all(lacking, crf)) as measurements:
             for span, measurement in zip(lacking, measurements, strict=True):
                 if not measurement.values:
-                    raise InputError(
-                        f"{self.bench.title.path}: frame {span.start} and those after it cannot be decoded"
-                    )
+                    raise InputError(f"{title.path}: frame {span.start} and those after it cannot be decoded")
                 cache.add(keys[span], measurement)
                 done += span.stop - span.begin
                 if progress:
@@ -95,45 +93,46 @@ class Prober(ABC):
         self.warnings |= {key: measurement.warnings for key, measurement in found.items()}
         return [found[keys[span]] for span in spans]
 
-    def _is_whole(self, span: Span) -> bool:
-        return span == (0, 0, self.bench.title.info.frames)
+    def _is_whole(self, span: ProbeSpan) -> bool:
+        return span == (0, 0, self.context.title.info.frames)
 
     @property
     def is_scaled(self) -> bool:
-        """And not only cropped to an even size."""
-        return max(abs(own - theirs) for own, theirs in zip(self.size, self.bench.title.size, strict=True)) > 1
+        """Whether the picture is scaled, and not only cropped to an even size."""
+        return any(abs(side - whole) > 1 for side, whole in zip(self.size, self.context.title.size, strict=True))
 
     def _labels(self, crf: float) -> list[str]:
         return [*(["{}x{}".format(*self.size)] if self.is_scaled else []), f"crf{crf}"]
 
 
 class BuiltinProber(Prober):
-    """Each span is encoded on one thread, and several at once. Frames are paired by their timestamps."""
+    """A prober for an encoder in PyAV. It encodes several spans at once, on a thread each, and pairs by timestamps."""
 
-    def __init__(self, bench: Bench, encoder: BuiltinEncoder) -> None:
-        super().__init__(bench)
+    def __init__(self, context: ProbeContext, encoder: BuiltinEncoder) -> None:
+        super().__init__(context)
         self._encoder, codec = encoder, encoder.codec
-        self.name, self.size, self.scale, self.habits = codec.name, encoder.preparation.size, codec.scale, codec.habits
+        self.name, self.size = codec.name, encoder.preparation.size
+        self.scale, self.sample_layout = codec.scale, codec.sample_layout
         self.identity = encoder.flags(0), av.library_versions
-        self._plan = _plan(bench, encoder)
+        self._plan = _plan(context, encoder)
 
     def command(self, crf: float) -> list[str]:
-        title = self.bench.title
+        title = self.context.title
         output = title.output_name(self.name.removeprefix("lib"), *self._labels(crf))
         return ["ffmpeg", *title.ffmpeg_input(), *self._encoder.flags(crf), "-c:a", "copy", output]
 
     def keyframe_interval(self) -> float:
         encoder = self._encoder
-        small = self.bench.title.prepared(encoder.preparation.pix_fmt, _GOP_TRIAL_SIZE)
+        small = self.context.title.prepared(encoder.preparation.pix_fmt, _GOP_TRIAL_SIZE)
         trial = BuiltinEncoder(encoder.codec, small, encoder.options, film_grain=True)
         return trial.keyframe_interval(_LONGEST_GOP) or 2 * _LONGEST_GOP
 
     def temporary_space(self) -> str:
         return "stretches are encoded in memory, with no temporary files"
 
-    def _measure_all(self, spans: Sequence[Span], crf: float) -> Generator[Measurement, None, None]:
-        stopped, (width, height) = threading.Event(), self.bench.title.size
-        threads = max(min(self.bench.options.cores, room_for(_ENCODER_BYTES_A_PIXEL * width * height)), 1)
+    def _measure_all(self, spans: Sequence[ProbeSpan], crf: float) -> Generator[Measurement, None, None]:
+        stopped, (width, height) = threading.Event(), self.context.title.size
+        threads = max(min(self.context.options.cores, room_for(_ENCODER_BYTES_PER_PIXEL * width * height)), 1)
         pool = ThreadPoolExecutor(threads, "yfq")
         try:
             yield from pool.map(functools.partial(self._measure, crf=crf, stopped=stopped), spans)
@@ -141,18 +140,19 @@ class BuiltinProber(Prober):
             stopped.set()
             pool.shutdown(cancel_futures=True)
 
-    def _measure(self, span: Span, crf: float, stopped: threading.Event) -> Measurement:
-        bench, is_whole = self.bench, self._is_whole(span)
-        column = len(PLACES) + bench.metric_set.keys.index(bench.axis.feature.key)
+    def _measure(self, span: ProbeSpan, crf: float, stopped: threading.Event) -> Measurement:
+        context, is_whole = self.context, self._is_whole(span)
+        column = len(PLACES) + context.metric_set.keys.index(context.axis.feature.key)
         values, sizes, intra = list[float](), list[int](), list[int]()
         with contextlib.ExitStack() as stack:
-            frames = stack.enter_context(contextlib.closing(bench.title.frames(span.begin)))
+            frames = stack.enter_context(contextlib.closing(context.title.frames(span.begin)))
             if is_whole:
-                encode = self._encoder.encode(frames, crf, bench.options.threads)
+                encode = self._encoder.encode(frames, crf, context.options.threads)
             else:
                 wanted = span.stop - span.begin
-                encode = self._encoder.encode(itertools.islice(frames, wanted + self.habits.look_ahead), crf, 1, wanted)
-            queue = ScoringQueue(bench.metric_set, self._plan, float(self._encoder.preparation.rate), ScoringPool())
+                with_look_ahead = itertools.islice(frames, wanted + self.sample_layout.look_ahead)
+                encode = self._encoder.encode(with_look_ahead, crf, 1, wanted)
+            queue = ScoringQueue(context.metric_set, self._plan, float(self._encoder.preparation.rate), ScoringPool())
             stack.callback(queue.close)
             for number, coded in enumerate(stack.enter_context(contextlib.closing(encode))):
                 if stopped.is_set():
@@ -162,18 +162,18 @@ class BuiltinProber(Prober):
                 distorted = DecodedFrame(coded.frame, coded.source.number, coded.source.time)
                 queue.add(coded.source, distorted, wanted=span.begin + number >= span.start)
                 values += [value for scored in queue.results() for value in scored.rows[:, column].tolist()]
-                if is_whole and bench.progress:
-                    bench.progress(number + 1, span.stop)
+                if is_whole and context.progress:
+                    context.progress(number + 1, span.stop)
             queue.flush()
             values += [value for scored in queue.results(wait=True) for value in scored.rows[:, column].tolist()]
         return Measurement(values, sizes, intra)
 
 
-def _plan(bench: Bench, encoder: BuiltinEncoder) -> Plan:
-    """As a survey would find it: the encode shows all that was given to it, upright."""
+def _plan(context: ProbeContext, encoder: BuiltinEncoder) -> Plan:
+    """The plan that a survey would find: the encode shows all that was given to the encoder, upright."""
     preparation = encoder.preparation
-    headers = bench.title.header, StreamHeader("distorted", "the encode", preparation.blank())
+    headers = context.title.header, StreamHeader("distorted", "the encode", preparation.blank())
     framings = preparation.framing, Framing.of(headers[1])
     geometry = Geometry(*(Rect(*framing.size) for framing in framings))
     registration = Registration(framings, geometry, (None, None), LevelChoice(headers).stated())
-    return Plan(headers, registration, bench.options, bench.metric_set.needs)
+    return Plan(headers, registration, context.options, context.metric_set.needs)

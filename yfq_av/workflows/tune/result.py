@@ -27,7 +27,7 @@ class Probe:
 
 @dataclass(frozen=True)
 class Setting:
-    """``ffmpeg`` is the command of the whole encode, as a list of words. ``size_bytes`` is that of its video."""
+    """A proposed whole encode. ``ffmpeg`` is its command as a list of words, and ``size_bytes`` its video's size."""
 
     encoder: str
     width: int

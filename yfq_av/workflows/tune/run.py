@@ -15,14 +15,14 @@ from ...pipeline.comparison import Progress
 from ...pipeline.pools.release import release
 from ...pipeline.result import SCORE
 from ..ladder.axis import quality_axis
-from .axis import Axis
+from .axis import TargetAxis
 from .curve import Goal
-from .encoders import Request
+from .encoders import EncoderRequest
 from .measurement import ProbeCache
-from .prober import Bench
+from .prober import ProbeContext
 from .result import Tuning
-from .rungs import usual_sizes, walk
-from .search import Search
+from .rungs import choose_rungs, usual_sizes
+from .search import CrfSearch
 from .title import Title
 
 __all__ = ["Tuning", "tune"]
@@ -96,27 +96,27 @@ def tune(
         raise OptionError(f"{flag(unusable[0])} cannot be used with tune")
     Options(estimate=1 if estimate is None else estimate, seed=seed)  # To judge these two.
     metric_set, feature, pooling = quality_axis(settings, by)
-    axis, sizes = Axis(feature, pooling), _sizes(size)
+    axis, sizes = TargetAxis(feature, pooling), _sizes(size)
     goal = Goal(_target(target, axis), _kilobits(max_bitrate))
     encoders = [encoder] if isinstance(encoder, str) else list(encoder)
     ladder = ladder or len(encoders) > 1
-    _check_the_ladder(ladder, sizes, step, rungs, axis)
+    _check_ladder(ladder, sizes, step, rungs, axis)
 
     title = Title(source, settings)
     folder = None if cache is False else user_cache() if cache is True else Path(cache)
     scoring = [metric.spec for metric in metric_set.metrics], metric_set.model and metric_set.model.to_dict()
     probe_cache = ProbeCache(folder, [release(), title.identity, settings.settings(), scoring, feature.key])
-    bench = Bench(title, settings, metric_set, axis, probe_cache, progress)
-    request = Request(encoders, preset, pix_fmt, encoder_options or {}, command, crf_range)
-    contenders = request.contenders(bench, sizes, ladder)
+    context = ProbeContext(title, settings, metric_set, axis, probe_cache, progress)
+    request = EncoderRequest(encoders, preset, pix_fmt, encoder_options or {}, command, crf_range)
+    candidates = request.candidates(context, sizes, ladder)
     below = usual_sizes(title.size, Framing.of(title.header).aspect) if ladder else []
-    search = Search(bench, contenders, sizes or [None, *below], seed, is_thrifty=estimate is None)
+    search = CrfSearch(context, candidates, sizes or [None, *below], seed, limits_cost=estimate is None)
     margin = estimate or (_SCORE_MARGIN if feature.key == SCORE and feature.range == (0, 100) else None)
-    ladders = [list(walk(curves, goal, step, rungs if ladder else 1, margin)) for curves in search.curves]
+    ladders = [list(choose_rungs(curves, goal, step, rungs if ladder else 1, margin)) for curves in search.curves]
     return search.result(goal, ladders, ladder, margin)
 
 
-def _target(target: object, axis: Axis) -> float:
+def _target(target: object, axis: TargetAxis) -> float:
     low, high = axis.feature.range
     if not isinstance(target, numbers.Real) or not math.isfinite(target) or not low <= float(target) <= high:
         raise OptionError(f"--target is the {axis} to reach, from {low:g} to {high:g}, not {target!r}")
@@ -133,13 +133,13 @@ def _kilobits(stated: float | str | None) -> float:
 
 
 def _sizes(stated: Any) -> list[tuple[int, int]]:
-    """By falling area."""
+    """The sizes that ``size`` names, by falling area."""
     is_a_list = isinstance(stated, list | tuple) and not any(isinstance(each, numbers.Real) for each in stated)
     sizes = {Options(size=each).size for each in (stated if is_a_list else [stated])}
     return sorted(filter(None, sizes), key=lambda size: -size[0] * size[1])
 
 
-def _check_the_ladder(is_ladder: bool, sizes: Sequence[object], step: float, rungs: int, axis: Axis) -> None:
+def _check_ladder(is_ladder: bool, sizes: Sequence[object], step: float, rungs: int, axis: TargetAxis) -> None:
     low, high = axis.feature.range
     if len(sizes) > 1 and not is_ladder:
         raise OptionError("several sizes are those of a ladder; add --ladder")

@@ -4,24 +4,26 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from .curve import Curve, Goal, Prediction
+from .curve import CrfCurve, Goal, Prediction
 
 _LONG_SIDES = (7680, 3840, 2560, 1920, 1280, 960, 768, 640, 480, 384, 320, 256, 192, 128)
 _LEAST_SHRINKING, _MOST_SHRINKING = 0.85, 1 / 6
 _LEAST_SIDE = 64
 """x265 and SVT-AV1 take no smaller picture."""
 _LOWER_MARGIN = 1 / 3
-"""Of a step. The rungs below the first need only be about a step apart."""
+"""The rungs below the first need only be about a step apart, so their margin is this share of a step."""
 
 
-class Found(NamedTuple):
-    curve: Curve
+class ChosenCrf(NamedTuple):
+    """The CRF that was chosen on a curve, and what it is predicted to give."""
+
+    curve: CrfCurve
     crf: float
     predicted: Prediction
 
 
 def usual_sizes(size: tuple[int, int], aspect: float) -> list[tuple[int, int]]:
-    """Those below the source's, by their longer side, so that a cropped film gets the usual widths.
+    """The usual sizes below the source's. They go by the longer side, so that a cropped film gets the usual widths.
 
     ``aspect`` is that of the picture as it is displayed. The pixels of these sizes are square.
     """
@@ -35,33 +37,33 @@ def usual_sizes(size: tuple[int, int], aspect: float) -> list[tuple[int, int]]:
     return sizes
 
 
-def walk(
-    curves: Sequence[Callable[[], Curve]], goal: Goal, step: float, count: int, margin: float | None
-) -> Iterator[Found]:
-    """From the goal down. ``curves`` are by falling size, and each is only asked for when it may be on the hull."""
+def choose_rungs(
+    curves: Sequence[Callable[[], CrfCurve]], goal: Goal, step: float, count: int, margin: float | None
+) -> Iterator[ChosenCrf]:
+    """Yield rungs from the goal down. ``curves`` are by falling size, and each is made when it may be on the hull."""
     place, above = 0, None
     for _ in range(count):
         while place + 1 < len(curves) and _is_better(curves[place + 1](), curves[place](), goal):
             place += 1
         curve = curves[place]()
-        crf = curve.settle(goal, margin if above is None else max(margin or 0, _LOWER_MARGIN * step))
-        found, axis = Found(curve, crf, curve.predict(crf)), curve.axis
-        if above and (found[:2] == above[:2] or found.predicted.bitrate_kbps >= above.predicted.bitrate_kbps):
+        crf = curve.find_precisely(goal, margin if above is None else max(margin or 0, _LOWER_MARGIN * step))
+        rung, axis = ChosenCrf(curve, crf, curve.predict(crf)), curve.axis
+        if above and (rung[:2] == above[:2] or rung.predicted.bitrate_kbps >= above.predicted.bitrate_kbps):
             return
-        yield found
+        yield rung
         # Under a rung that has missed its target, or has overshot it at the highest CRF, the steps begin anew.
-        is_on_target = axis.meets(found.predicted.score, goal.target) and crf < curve.prober.scale.highest
-        target = (goal.target if is_on_target else found.predicted.score) - axis.sign * step
+        is_on_target = axis.meets(rung.predicted.score, goal.target) and crf < curve.prober.scale.highest
+        target = (goal.target if is_on_target else rung.predicted.score) - axis.sign * step
         if axis.clipped(target) != target:
             return
-        above, goal = found, goal._replace(target=target)
+        above, goal = rung, goal._replace(target=target)
 
 
-def _is_better(smaller: Curve, larger: Curve, goal: Goal) -> bool:
-    """The smaller size is given no more bits than the larger needs, so that a hopeless one costs little to try."""
-    axis, theirs = larger.axis, larger.predict(larger.locate(goal))
-    own = smaller.predict(smaller.locate(Goal(goal.target, min(theirs.bitrate_kbps, goal.max_bitrate))))
-    if theirs.bitrate_kbps > goal.max_bitrate:
-        return own.bitrate_kbps < theirs.bitrate_kbps
-    is_good_enough = axis.meets(own.score, goal.target) or axis.meets(own.score, theirs.score)
-    return is_good_enough and own.bitrate_kbps <= theirs.bitrate_kbps
+def _is_better(smaller: CrfCurve, larger: CrfCurve, goal: Goal) -> bool:
+    """Whether the smaller size wins. It gets no more bits than the larger needs, so a hopeless size is cheap to try."""
+    axis, of_larger = larger.axis, larger.predict(larger.find_roughly(goal))
+    of_smaller = smaller.predict(smaller.find_roughly(Goal(goal.target, min(of_larger.bitrate_kbps, goal.max_bitrate))))
+    if of_larger.bitrate_kbps > goal.max_bitrate:
+        return of_smaller.bitrate_kbps < of_larger.bitrate_kbps
+    is_good_enough = axis.meets(of_smaller.score, goal.target) or axis.meets(of_smaller.score, of_larger.score)
+    return is_good_enough and of_smaller.bitrate_kbps <= of_larger.bitrate_kbps

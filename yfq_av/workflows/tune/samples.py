@@ -1,24 +1,24 @@
-"""Which stretches of the source are encoded. Every size and CRF gets the same ones, in the same order."""
+"""Which samples, or short runs of frames, are encoded. Every size and CRF gets the same ones, in the same order."""
 
 import zlib
 
 import numpy as np
 
 from ...kernels.layout import Array
-from ...media.encoding.codecs import Habits
+from ...media.encoding.codecs import SampleLayout
 from ...media.reading.index import FrameIndex
 from ...pipeline.estimate.sampler import Sampler, clues
-from .measurement import Span
+from .measurement import ProbeSpan
 
 _MOSTLY_KEYFRAMES = 0.5
 
 
-class Sample:
-    """Stretches are known by their numbers. ``weights`` are about in proportion to what each will cost in bits."""
+class TitleSamples:
+    """The numbered samples that a title is divided into. ``weights`` are about in proportion to their costs in bits."""
 
-    def __init__(self, index: FrameIndex, habits: Habits, seed: int) -> None:
-        self._habits, self._frames = habits, len(index)
-        starts = np.arange(0, len(index), habits.frames)
+    def __init__(self, index: FrameIndex, sample_layout: SampleLayout, seed: int) -> None:
+        self._layout, self._frames = sample_layout, len(index)
+        starts = np.arange(0, len(index), sample_layout.frames)
         usual, keys = clues(index, index.times[starts])
         sizes = index.sizes.astype(float)
         # One seed would draw the same places on every title's line, and so err the same way on all of them.
@@ -36,16 +36,16 @@ class Sample:
         return len(self.weights)
 
     def in_order(self, count: int) -> list[int]:
-        """So many, in the order in which they were drawn."""
+        """The first so many samples, in the order in which they were drawn."""
         self._drawn += self._sampler.draw(count)
         return self._drawn[:count]
 
     def first(self, count: int) -> list[int]:
-        """The same, in their order on the sampler's line."""
+        """The first so many samples, in their order on the sampler's line."""
         chosen = set(self.in_order(count))
         return [number for number in self._sampler.drawn if number in chosen]
 
-    def span(self, number: int, more_lead_in: int = 0) -> Span:
-        start = number * self._habits.frames
-        begin = max(start - self._habits.lead_in - more_lead_in, 0)
-        return Span(begin, start, min(start + self._habits.frames, self._frames))
+    def span(self, number: int, more_lead_in: int = 0) -> ProbeSpan:
+        start = number * self._layout.frames
+        begin = max(start - self._layout.lead_in - more_lead_in, 0)
+        return ProbeSpan(begin, start, min(start + self._layout.frames, self._frames))
