@@ -149,7 +149,9 @@ class BuiltinEncoder:
             assert frame.pts is not None
             pts = frame.pts
             if count == 0 and blanks:
-                yield from self._encode_blanks(encoder, blanks)
+                # Blank frames before the first frame cost little, and make it a keyframe like any other.
+                for number in range(-blanks, 0):
+                    yield from encoder.encode(self.preparation.blank(number))
                 frame.pict_type = PictureType.I
             if wanted is None or count < wanted:
                 waiting.append((pts, decoded))
@@ -161,21 +163,12 @@ class BuiltinEncoder:
                 return
         yield from encoder.encode(None)
 
-    def _encode_blanks(self, encoder: av.VideoCodecContext, count: int) -> Iterator["av.Packet[Any]"]:
-        """Encode blank frames before the first frame. They cost little, and make it a keyframe like any other."""
-        preparation = self.preparation
-        for number in range(-count, 0):
-            blank = preparation.blank()
-            blank.pts = round(number / preparation.rate / preparation.time_base)
-            yield from encoder.encode(blank)
-
     def keyframe_interval(self, longest: int) -> int | None:
         """Measure the keyframe interval on a still picture. It is None if so many frames have no second keyframe."""
-        encoder, blank = self._open(self.codec.scale.first, threads=1), self.preparation.blank()
+        encoder = self._open(self.codec.scale.first, threads=1)
         packets = list[bool]()
         for number in range(longest):
-            blank.pts = round(number / self.preparation.rate / self.preparation.time_base)
-            packets += [packet.is_keyframe for packet in encoder.encode(blank)]
+            packets += [packet.is_keyframe for packet in encoder.encode(self.preparation.blank(number))]
             if sum(packets) > 1:
                 break
         packets += [packet.is_keyframe for packet in encoder.encode(None)]

@@ -17,7 +17,7 @@ import av
 from ...errors import CommandError, OptionError, OutputError
 from ..stream import DecodedFrame
 from .codecs import formats_of
-from .preparation import Preparation, even_size, nearest_format
+from .preparation import Preparation, even_size
 
 _PLACEHOLDER = re.compile(r"\{(input|output|crf|width|height)\}")
 _SHELL_WORDS = ("|", "||", "&&", ";", "&", ">", ">>", "<", "2>", "2>&1")
@@ -84,10 +84,6 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
         else:
             os.killpg(process.pid, signal.SIGKILL)
     process.wait()
-
-
-def lossless_format(source: str) -> str:
-    return nearest_format(source, formats_of("ffv1"))
 
 
 def _takes(codec: str, preparation: Preparation) -> bool:

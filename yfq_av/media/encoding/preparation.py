@@ -103,14 +103,14 @@ class Preparation:
         frame.pict_type = av.video.frame.PictureType.NONE  # An encoder would obey the type that it had in the source.
         return frame
 
-    def blank(self) -> av.VideoFrame:
+    def blank(self, number: int = 0) -> av.VideoFrame:
         """A flat dark frame, as if it had been prepared. Its bytes are all 1, which is a valid code at any depth."""
         frame = av.VideoFrame(*self.size, self.pix_fmt)
         for plane in frame.planes:
             plane.update(b"\x01" * plane.buffer_size)
         for name, value in self.tags.items():
             setattr(frame, name, value)
-        frame.time_base = self.time_base
+        frame.pts, frame.time_base = round(number / self.rate / self.time_base), self.time_base
         return frame
 
     def configure(self, context: av.VideoCodecContext) -> None:

@@ -13,8 +13,9 @@ import numpy as np
 from ...errors import CommandError, InputError
 from ...files import stamps
 from ...media.encoding import command
-from ...media.encoding.codecs import CrfScale, SampleLayout
+from ...media.encoding.codecs import CrfScale, SampleLayout, formats_of
 from ...media.encoding.command import CommandTemplate
+from ...media.encoding.preparation import nearest_format
 from ...media.pixels import byte_size
 from ...media.stream import DecodedFrame
 from ...options import Options
@@ -34,11 +35,10 @@ class CommandProber(Prober):
     def __init__(
         self, context: ProbeContext, template: CommandTemplate, name: str, scale: CrfScale, size: tuple[int, int]
     ) -> None:
-        super().__init__(context)
-        self.name, self.size, self.scale, self.sample_layout = name, size, scale, _SAMPLE_LAYOUT
+        super().__init__(context, name, size, scale, _SAMPLE_LAYOUT)
         self._template = template
         self.identity = template.words, [stamps(path) for path in template.files], size
-        pix_fmt = command.lossless_format(context.title.info.pix_fmt)
+        pix_fmt = nearest_format(context.title.info.pix_fmt, formats_of("ffv1"))
         self._preparation = context.title.prepared(pix_fmt, None, evened=False)
 
     def temporary_space(self) -> str:
@@ -99,10 +99,8 @@ class CommandProber(Prober):
         is_measured = (result["ref_frame"] >= span.start - span.begin) & (result["ref_frame"] < count)
         if not is_measured.any():
             raise InputError(f"it shows none of the frames {span.start} to {span.stop - 1} of the source")
-        notices = tuple(
-            replace(
-                n, message=n.message.replace(str(output), "the encode").replace(str(source), "the source"), spans=()
-            )
-            for n in result.warnings
-        )
-        return Measurement(result[key][is_measured].tolist(), sizes.tolist(), intra.tolist(), notices)
+        notices = []
+        for notice in result.warnings:
+            message = notice.message.replace(str(output), "the encode").replace(str(source), "the source")
+            notices.append(replace(notice, message=message, spans=()))
+        return Measurement(result[key][is_measured].tolist(), sizes.tolist(), intra.tolist(), tuple(notices))

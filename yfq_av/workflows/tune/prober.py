@@ -50,14 +50,12 @@ class ProbeContext:
 class Prober(ABC):
     """One encoder at one size. ``identity`` is all that a measurement depends on, beside context, span and CRF."""
 
-    name: str
-    size: tuple[int, int]
-    scale: CrfScale
-    sample_layout: SampleLayout
     identity: object
 
-    def __init__(self, context: ProbeContext) -> None:
-        self.context = context
+    def __init__(
+        self, context: ProbeContext, name: str, size: tuple[int, int], scale: CrfScale, sample_layout: SampleLayout
+    ) -> None:
+        self.context, self.name, self.size, self.scale, self.sample_layout = context, name, size, scale, sample_layout
         self.warnings: dict[str, tuple[Notice, ...]] = {}
         """The warnings of each encode that was asked for, by its key."""
 
@@ -89,9 +87,8 @@ class Prober(ABC):
                 done += span.stop - span.begin
                 if progress:
                     progress(done, total)
-        found = {key: cache.measurements[key] for key in keys.values()}
-        self.warnings |= {key: measurement.warnings for key, measurement in found.items()}
-        return [found[keys[span]] for span in spans]
+        self.warnings |= {key: cache.measurements[key].warnings for key in keys.values()}
+        return [cache.measurements[keys[span]] for span in spans]
 
     def _is_whole(self, span: ProbeSpan) -> bool:
         return span == (0, 0, self.context.title.info.frames)
@@ -109,10 +106,8 @@ class BuiltinProber(Prober):
     """A prober for an encoder in PyAV. It encodes several spans at once, on a thread each, and pairs by timestamps."""
 
     def __init__(self, context: ProbeContext, encoder: BuiltinEncoder) -> None:
-        super().__init__(context)
         self._encoder, codec = encoder, encoder.codec
-        self.name, self.size = codec.name, encoder.preparation.size
-        self.scale, self.sample_layout = codec.scale, codec.sample_layout
+        super().__init__(context, codec.name, encoder.preparation.size, codec.scale, codec.sample_layout)
         self.identity = encoder.flags(0), av.library_versions
         self._plan = _plan(context, encoder)
 

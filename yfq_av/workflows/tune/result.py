@@ -86,25 +86,23 @@ class Tuning:
         return self.best.ffmpeg
 
     def to_dict(self) -> dict[str, Any]:
-        document: dict[str, Any] = jsonable(
-            {
-                **HEADER,
-                "source": asdict(self.source),
-                "model": self.model and dict(self.model),
-                "metric": self.feature.key,
-                "statistic": self.statistic,
-                "direction": self.feature.direction,
-                "target": self.target,
-                "max_bitrate_kbps": self.max_bitrate_kbps,
-                "met": self.met,
-                "reason": self.reason,
-                **asdict(self.best),
-                "rungs": [asdict(rung) for rung in self.rungs],
-                "probes": [asdict(probe) for probe in self.probes],
-                "bd_rate": [asdict(entry) for entry in self.bd_rate],
-                "seed": self.seed,
-                "notes": list(self.notes),
-                "warnings": [asdict(notice) for notice in self.warnings],
-            }
-        )
-        return document
+        document = {
+            **HEADER,
+            "source": asdict(self.source),
+            "model": self.model and dict(self.model),
+            "metric": self.feature.key,
+            "statistic": self.statistic,
+            "direction": self.feature.direction,
+            "target": self.target,
+            "max_bitrate_kbps": self.max_bitrate_kbps,
+            "met": self.met,
+            "reason": self.reason,
+            **asdict(self.best),
+            "rungs": [asdict(rung) for rung in self.rungs],
+            "probes": [asdict(probe) for probe in self.probes],
+            "bd_rate": [asdict(entry) for entry in self.bd_rate],
+            "seed": self.seed,
+            "notes": list(self.notes),
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+        return dict(jsonable(document))

@@ -86,7 +86,7 @@ class CrfSearch:
             best=self._setting(best),
             reason=_why_missed(best, goal),
             rungs=tuple(self._setting(rung) for rungs in ladders for rung in rungs if is_ladder),
-            probes=tuple(probe for curve in self._curves_made for probe in _probes(curve)),
+            probes=tuple(_probe(curve, crf) for curve in self._curves_made for crf in curve.probed),
             bd_rate=_bd_rates(ladders, axis),
             seed=None if self._why_whole else self._seed,
             notes=(*notes, *([f"encoded whole: {self._why_whole}"] if self._why_whole else [])),
@@ -108,9 +108,8 @@ class CrfSearch:
         for code, notice in {notice.code: notice for warnings in reversed(encodes) for notice in warnings}.items():
             is_new = all(code != other.code for other in notices)
             if is_new and (code in _NOT_TO_BE_TRUSTED or 2 * counts[code] >= len(encodes)):
-                notices.append(
-                    replace(notice, message=f"in {counts[code]} of {len(encodes)} encodes: {notice.message}")
-                )
+                message = f"in {counts[code]} of {len(encodes)} encodes: {notice.message}"
+                notices.append(replace(notice, message=message))
         return tuple(notices)
 
 
@@ -147,12 +146,9 @@ def _notes(best: ChosenCrf, goal: Goal, margin: float | None) -> list[str]:
     return notes
 
 
-def _probes(curve: CrfCurve) -> list[Probe]:
-    prober, predicted = curve.prober, {crf: curve.predict(crf) for crf in curve.probed}
-    return [
-        Probe(prober.name, *prober.size, crf, predicted[crf].score, predicted[crf].bitrate_kbps, frames)
-        for crf, frames in curve.probed.items()
-    ]
+def _probe(curve: CrfCurve, crf: float) -> Probe:
+    prober, predicted = curve.prober, curve.predict(crf)
+    return Probe(prober.name, *prober.size, crf, predicted.score, predicted.bitrate_kbps, curve.probed[crf])
 
 
 def _bd_rates(ladders: Sequence[Sequence[ChosenCrf]], axis: TargetAxis) -> tuple[BdRate, ...]:
