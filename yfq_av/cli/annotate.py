@@ -6,7 +6,7 @@ from . import shared
 from .console import conclude, working
 
 
-@shared.with_options()
+@shared.with_options("annotate")
 def command(
     options: dict[str, Any],
     reference: shared.Reference,

@@ -7,7 +7,7 @@ from . import shared
 from .console import conclude, warn, working
 
 
-@shared.with_options()
+@shared.with_options("batch")
 def command(
     options: dict[str, Any],
     manifest: Annotated[

@@ -8,7 +8,7 @@ from .compare import WORST
 from .console import conclude, show, warn, working
 
 
-@shared.with_options(also=shared.SPLIT, refused=shared.ESTIMATE)
+@shared.with_options("check")
 def command(
     options: dict[str, Any],
     reference: shared.Reference,
@@ -35,7 +35,7 @@ def command(
     from ..workflows.gate.verdict import judge, start
     from .reports import Reports
 
-    rules = make_policy(policy, require or (), integrity, strict, options)
+    rules = make_policy("check", policy, require or (), integrity, strict, options)
     reports = Reports("Verdict", output, [reference, distorted, policy], {"model": rules.options.model}, worst_frames)
     if rules.options.split is None and not reports.streams:
         rules = replace(rules, options=replace(rules.options, split=0))

@@ -8,7 +8,7 @@ import typer
 from ..errors import OptionError
 from ..files import check_outputs, writing
 from .console import conclude, working
-from .shared import ESTIMATE, SPLIT, Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
+from .shared import Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
 
 WORST = 4
 
@@ -26,7 +26,7 @@ def _tracing(path: str) -> Iterator[None]:
         yield
 
 
-@with_options(also=(*ESTIMATE, *SPLIT))
+@with_options("compare")
 def command(
     options: dict[str, Any],
     reference: Reference,

@@ -10,7 +10,7 @@ from .console import conclude, working
 _LOGS = (".json", ".jsonl", ".csv", ".xml", ".log", ".html")
 
 
-@shared.with_options(shared.FOR_FILTER)
+@shared.with_options("filter")
 def command(
     options: dict[str, Any],
     graph: Annotated[str, typer.Option("-lavfi", "-filter_complex", "--graph", metavar="GRAPH", help="As in FFmpeg.")],

@@ -8,7 +8,7 @@ from . import shared
 from .console import conclude, working
 
 
-@shared.with_options(also=shared.ESTIMATE)
+@shared.with_options("ladder")
 def command(
     options: dict[str, Any],
     reference: shared.Reference,

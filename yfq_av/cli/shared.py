@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..options import CHOICES, flag
+from ..options import OPTIONS, EntryPoint, flag
+from ..options.kinds import SWITCH
 
 Reference = Annotated[str, typer.Argument(metavar="REF", help="The original, or - for standard input.")]
 Distorted = Annotated[str, typer.Argument(metavar="DIST", help="The encode, or - for standard input.")]
@@ -33,89 +34,36 @@ def outputs(formats: str) -> Any:
     return typer.Option("-o", "--output", metavar="FILE", help=f"Write {formats}, by the extension. Repeatable.")
 
 
-_OPTIONS: dict[str, tuple[Any, str, str]] = {
-    "metrics": (list[str], "NAME", "A metric, or NAME:option=value. Repeatable. The default is y_funque_plus."),
-    "model": (
-        str,
-        "NAME|FILE|none",
-        "What gives the score: yfq_v2 (the default), v1, v1_phone, v1_4k or yfq_v1. These follow VMAF, not opinion.",
-    ),
-    "threads": (int, "N", "The default is every core. Results do not depend on it."),
-    "align": (str, "|".join(CHOICES["align"]), "auto checks the timestamps against the pictures."),
-    "offset": (int, "FRAMES", "Pair distorted frame 0 with this reference frame, and do not search."),
-    "max_offset": (float, "SECONDS", "Search no further. Without it: 5, and then everywhere."),
-    "start": (float, "SECONDS", "Score from here, on the encode's clock."),
-    "duration": (float, "SECONDS", "Score this much."),
-    "subsample": (int, "N", "Score one frame in N."),
-    "size": (str, "WxH", "Score both sides at this size, not at the reference's."),
-    "scaler": (str, "NAME", f"{', '.join(CHOICES['scaler'])}. The default is the first."),
-    "crop_ref": (str, "W:H:X:Y", "Use this part of the reference."),
-    "crop_dist": (str, "W:H:X:Y", "Use this part of the encode."),
-    "stretch": (bool, "", "Scale the whole encode onto the whole reference."),
-    "deinterlace": (str, "|".join(CHOICES["deinterlace"]), "on is for an interlaced reference that is not flagged."),
-    "register": (str, "|".join(CHOICES["register"]), "off takes crops, fields and levels from the headers alone."),
-    "audio": (bool, "", "Compare the sound too. The default is on in a gate, and otherwise off."),
-    "metadata": (bool, "", "Compare colour tags and HDR metadata. The default is the same."),
-    "film_grain": (bool, "", "Synthesise AV1 film grain, as players do. The default is on."),
-    "ref_stream": (int, "N", "Which video stream, from 0. Cover art does not count."),
-    "dist_stream": (int, "N", "The same for the encode."),
-    "raw_size": (str, "WxH", "Of raw YUV."),
-    "raw_format": (str, "PIX_FMT", "Of raw YUV. The default is yuv420p, or what a suffix such as .nv12 says."),
-    "raw_rate": (str, "FPS", "Of raw YUV and image sequences."),
-    "dist_raw_size": (str, "WxH", "Where the encode's differs."),
-    "dist_raw_format": (str, "PIX_FMT", "Where the encode's differs."),
-}
-_EVERYWHERE = (*_OPTIONS,)
-_OPTIONS |= {
-    "estimate": (float, "POINTS", "Score only enough stretches to know the mean within this, 19 times in 20."),
-    "seed": (int, "N", "Makes an estimate repeatable."),
-    "split": (
-        int,
-        "N",
-        "Score parts of the title in N processes. The default goes by its length. Results are the same.",
-    ),
-    "scheduler": (str, "ADDRESS", "Score the parts on this Dask cluster."),
-}
-ESTIMATE, SPLIT = ("estimate", "seed"), ("split", "scheduler")
-_FLAGS = {
-    "metrics": ("-m", "--metric"),
-    "film_grain": ("--film-grain/--no-film-grain",),
-    "audio": ("--audio/--no-audio",),
-    "metadata": ("--metadata/--no-metadata",),
-}
-FOR_FILTER = ("metrics", "model", "threads", "film_grain", "raw_size", "raw_format", "raw_rate")
-FOR_TUNE = (*FOR_FILTER, "scaler", "ref_stream")
+FOR_TUNE: EntryPoint = "tune"
 
 
-def with_options(
-    only: tuple[str, ...] = _EVERYWHERE, but: str = "", also: tuple[str, ...] = (), refused: tuple[str, ...] = ()
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Adds flags to a command, which gets those that were given as its argument ``options``.
+def _flag_parameter(name: str, hidden: bool) -> inspect.Parameter:
+    """Return the parameter from which Typer makes the flag of a shared option. It is None unless it is given."""
+    spec = OPTIONS[name]
+    can_be_turned_off = spec.kind is SWITCH and spec.default is not False
+    flags = spec.flags or [f"{flag(name)}/{flag('no_' + name)}" if can_be_turned_off else flag(name)]
+    option = typer.Option(*flags, metavar=spec.kind.metavar, help=spec.help, show_default=False, hidden=hidden)
+    annotation = Annotated[spec.kind.cli_type | None, option]  # type: ignore[name-defined]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
-    Those that are ``refused`` are not in its help. It takes them only to say why it cannot use them.
+
+def with_options(only: EntryPoint) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add a command's shared flags to it. The command gets those that were given as its argument ``options``.
+
+    The flags that it refuses are not in its help. It takes them only to say that it cannot use them.
     """
-    names = [name for name in (*only, *also, *refused) if name != but]
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        declared = inspect.signature(command).parameters
+        names = [n for n, spec in OPTIONS.items() if only in (*spec.taken_by, *spec.refused_by) and n not in declared]
+
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
             given = {name: arguments.pop(name) for name in names}
             command(options={name: value for name, value in given.items() if value not in (None, [])}, **arguments)
 
-        parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-        for name in names:
-            kind, metavar, text = _OPTIONS[name]
-            option = typer.Option(
-                *_FLAGS.get(name, (flag(name),)),
-                metavar=metavar or None,
-                help=text,
-                show_default=False,
-                hidden=name in refused,
-            )
-            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-            parameters.append(
-                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-            )
+        parameters = [parameter for parameter in declared.values() if parameter.name != "options"]
+        parameters += [_flag_parameter(name, hidden=only in OPTIONS[name].refused_by) for name in names]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run

@@ -8,7 +8,7 @@ from . import shared
 from .console import conclude, warn, working
 
 
-@shared.with_options(but="model")
+@shared.with_options("train")
 def command(
     options: dict[str, Any],
     table: Annotated[

@@ -5,7 +5,7 @@ from . import shared
 from .console import show, working
 
 
-@shared.with_options(only=("metrics", "model"))
+@shared.with_options("warm")
 def command(options: dict[str, Any], quiet: shared.Quiet = False) -> None:
     """Compile the kernels now, as when building a container image."""
     from ..kernels.cache import folders

@@ -1,9 +1,10 @@
 """A filter graph, with the logs that its nodes ask for."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 from ..files import PathLike
+from ..keywords import FilterKeywords
 from ..options import Options
 from ..pipeline.comparison import Progress
 from ..pipeline.result import Result
@@ -19,7 +20,7 @@ def run_filter(
     maps: Sequence[str] = (),
     codec: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[FilterKeywords],
 ) -> list[Result]:
     """Run FFmpeg filtergraph text in which ``yfq`` is one more filter. Returns each such node's result.
 
@@ -33,7 +34,8 @@ def run_filter(
     >>> len(result)
     96
     """
-    nodes = run_graph(Request(inputs, graph, output, maps, codec, Options.from_keywords(**options)), progress)
+    settings = Options.for_entry_point("filter", options)
+    nodes = run_graph(Request(inputs, graph, output, maps, codec, settings), progress)
     for arguments, result in nodes:
         if arguments.log_path:
             write_report(result, arguments.log_path, arguments.log_fmt)

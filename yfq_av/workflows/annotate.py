@@ -3,31 +3,39 @@
 import json
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 from ..errors import InputError
 from ..files import PathLike, check_outputs
+from ..keywords import CheckKeywords
 from ..media.annotation.remux import Remux, read_payloads
 from ..options import Options
-from ..pipeline.comparison import compare
+from ..pipeline.comparison import Progress, compare
 from ..pipeline.result import FrameScore, Result
 
 VERSION = 1
 
 
 def annotate(
-    reference: PathLike, distorted: PathLike, output: PathLike, *, text_track: bool = False, **options: Any
+    reference: PathLike,
+    distorted: PathLike,
+    output: PathLike,
+    *,
+    text_track: bool = False,
+    worst_frames: int = 0,
+    progress: Progress | None = None,
+    **options: Unpack[CheckKeywords],
 ) -> Result:
     """Score an encode, and copy it to ``output`` with the scores inside. Nothing is re-encoded.
 
     H.264 and HEVC get an SEI message in each frame. Other codecs get a timed text track, and with ``text_track``
-    these do too. Earlier scores are replaced. ``options`` are those of `compare`, and so is the result.
+    these do too. Earlier scores are replaced. The other arguments are those of `compare`, and so is the result.
     """
     check_outputs([output], [reference, distorted])
-    Options(estimate=options.get("estimate")).refuse("annotate", "estimate")
-    reading = Options(dist_stream=options.get("dist_stream"), raw_rate=options.get("raw_rate"))
+    settings = Options.for_entry_point("annotate", options)
+    reading = Options(dist_stream=settings.dist_stream, raw_rate=settings.raw_rate)
     remux = Remux(distorted, output, reading, text_track)
-    result = compare(reference, distorted, **options)
+    result = compare(reference, distorted, worst_frames=worst_frames, progress=progress, **options)
     scores, lead = list(result), result.lead.key
 
     def annotation(k: int) -> tuple[str, bytes]:

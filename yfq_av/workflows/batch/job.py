@@ -28,8 +28,7 @@ def make_job(
     return {
         "reference": str(reference),
         "distorted": str(distorted),
-        "options": {name: value for name, value in options.settings().items() if options.is_stated(name)}
-        | {"metrics": [metric.spec for metric in metric_set.metrics]},
+        "options": options.stated_settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
         "model": metric_set.model.to_dict() if metric_set.model else None,
         "rules": [rule.text for rule in rules],
     }
@@ -44,7 +43,7 @@ def fingerprint(job: Job) -> str:
 def work(job: Mapping[str, Any], threads: int) -> Outcome:
     """Never raises: whatever goes wrong costs only this job."""
     try:
-        options = Options(**job["options"], model=job["model"] and Model(job["model"]), threads=threads)
+        options = Options.from_keywords(**job["options"], model=job["model"] and Model(job["model"]), threads=threads)
         policy = Policy(tuple(map(parse_rule, job["rules"])), options)
         with start(job["reference"], job["distorted"], policy) as comparison:
             verdict = judge(comparison.result(), policy.rules)

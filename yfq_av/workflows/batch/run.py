@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ...errors import OptionError, YfqError
 from ...files import PathLike, check_outputs, reporting
+from ...keywords import BatchKeywords
 from ...metrics.base import Feature
-from ...options import Options, from_text
+from ...options import OPTIONS, Options
 from ...pipeline.comparison import Progress
 from ...pipeline.metric_set import MetricSet
 from ...pipeline.result import HEADER, jsonable
@@ -17,13 +18,6 @@ from ..gate.policy import Policy, make_policy
 from ..tables import PAIR_NAMES, Row, read_table
 from .job import Job, Outcome, make_job
 from .state import run_jobs, state_path
-
-# Names such as size, start and duration are left out: a manifest may well use them to describe its files.
-ROW_OPTIONS = (
-    *("align", "offset", "max_offset", "crop_ref", "crop_dist", "stretch", "deinterlace", "register"),
-    *("ref_stream", "dist_stream"),
-    *("raw_size", "raw_format", "raw_rate", "dist_raw_size", "dist_raw_format"),
-)
 
 
 @dataclass(frozen=True)
@@ -82,8 +76,9 @@ def named_files(rows: Sequence[Row]) -> list[Path]:
 
 
 def row_options(row: Row, options: Options) -> Options:
+    names = [name for name, spec in OPTIONS.items() if spec.per_row and name in row.cells]
     try:
-        return replace(options, **{name: from_text(name, row.cells[name]) for name in ROW_OPTIONS if name in row.cells})
+        return options.updated({name: OPTIONS[name].kind.parse(row.cells[name]) for name in names})
     except OptionError as error:
         raise row.error(str(error)) from error
 
@@ -101,7 +96,7 @@ def batch(
     logs: PathLike | None = None,
     encoding: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[BatchKeywords],
 ) -> BatchResult:
     """Score every pair of a CSV or JSON Lines manifest. A pair that cannot be scored is a row, not an exception.
 
@@ -124,10 +119,9 @@ def batch(
         raise OptionError(f"--workers is a whole number of 0 or more, not {workers!r}")
     gated = bool(require or policy or integrity or strict)
     if gated:
-        rules = make_policy(policy, require, integrity, strict, options)
+        rules = make_policy("batch", policy, require, integrity, strict, options)
     else:
-        rules = Policy((), Options.from_keywords(**options))
-    rules.options.refuse("a batch", "estimate")
+        rules = Policy((), Options.for_entry_point("batch", options))
     metric_set = MetricSet(rules.options.metrics, rules.options.model, rules.keys)
     rows = read_manifest(manifest, encoding)
     state = state or state_path(manifest)

@@ -8,7 +8,8 @@ from ...errors import OptionError
 from ...fusion.loading import BUILT_IN, built_in
 from ...fusion.model import Model
 from ...media.graph.syntax import split_arguments
-from ...options import from_text
+from ...options import OPTIONS
+from ...options.kinds import parse_number
 
 FORMATS = ("json", "jsonl", "csv", "xml", "log")
 _BY_POSITION = ("log_path", "log_fmt")
@@ -34,8 +35,10 @@ def read_arguments(text: str) -> Arguments:
         key = _RENAMED.get(key or "", key or _BY_POSITION[place])
         if key in ("metric", "metrics"):
             metrics += value.split("|")
+        elif key in OPTIONS:
+            given[key] = OPTIONS[key].kind.parse(value)
         elif key not in _WITHOUT_EFFECT:
-            given[key] = from_text(key, value)
+            given[key] = parse_number(value) if key == "max_buffer" else value
     if "feature" in given:
         metrics = [*(metrics or ["y_funque_plus"]), *map(_feature, given.pop("feature").split("|"))]
     if "model" in given:

@@ -3,13 +3,14 @@
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...errors import OptionError, YfqError
 from ...files import PathLike
 from ...fusion.loading import BUILT_IN, built_in
-from ...options import Options, from_text, suggestion, to_switch
+from ...options import OPTIONS, EntryPoint, Options, suggestion
+from ...options.kinds import parse_switch
 from ...pipeline.findings import FINDINGS
 from ..text import read_text, to_number, to_path
 from .rules import Rule, forbidding, limits_the_sound, parse_rule, with_integrity
@@ -33,6 +34,7 @@ class Policy:
 
 
 def make_policy(
+    entry_point: EntryPoint,
     path: PathLike | None,
     require: str | Sequence[str],
     integrity: bool | None,
@@ -45,9 +47,10 @@ def make_policy(
         parse_rule(text) for text in (*stored.pop("require", ()), *([require] if isinstance(require, str) else require))
     ]
     stored_integrity, stored_strict = stored.pop("integrity", True), stored.pop("strict", False)
-    settings = Options.from_keywords(**{**stored, **options})
-    if settings.estimate:
+    keywords = {**stored, **options}
+    if keywords.get("estimate"):
         raise OptionError("a gate cannot use --estimate: it claims no minimum, coverage or integrity; try --split")
+    settings = Options.for_entry_point(entry_point, keywords)
     if limits_the_sound(rules):
         if settings.audio is False:
             raise OptionError("a rule is about the sound, but audio is off")
@@ -73,8 +76,7 @@ def _read(path: PathLike) -> dict[str, Any]:
         raise OptionError(f"{path}: is not a usable policy: it is nested too deeply") from None
     stored = {_SYNONYMS.get(name := key.lower().replace("-", "_"), name): value for key, value in document.items()}
     stored |= {key: _from_text(key, value) for key, value in stored.items() if isinstance(value, str)}
-    known = ["require", *_SWITCHES, "version", *(field.name for field in fields(Options))]
-    known.remove("scheduler")  # A file that is passed around must not say which machines to connect to.
+    known = ["require", *_SWITCHES, "version", *(name for name, spec in OPTIONS.items() if spec.in_policy)]
     try:
         if len(stored) < len(document):
             raise OptionError("a setting is given twice")
@@ -91,7 +93,7 @@ def _read(path: PathLike) -> dict[str, Any]:
             raise OptionError("require is a list of rules in quotes, and integrity and strict are true or false")
         if isinstance(stored.get("model"), str):
             stored["model"] = _model(stored["model"], path)
-        Options(**{key: value for key, value in stored.items() if key not in _SWITCHES})
+        Options.from_keywords(**{key: value for key, value in stored.items() if key not in _SWITCHES})
         return stored | {"require": [parse_rule(text).text for text in require]}
     except YfqError as error:
         raise OptionError(f"{path}: {error}") from error
@@ -100,8 +102,10 @@ def _read(path: PathLike) -> dict[str, Any]:
 def _from_text(key: str, text: str) -> Any:
     """Templates and other tools put every value in quotes."""
     if key in _SWITCHES:
-        return to_switch(text)
-    return to_number(text) or text if key == "version" else from_text(key, text)
+        return parse_switch(text)
+    if key == "version":
+        return to_number(text) or text
+    return OPTIONS[key].kind.parse(text) if key in OPTIONS else text
 
 
 def _model(text: str, policy: PathLike) -> Any:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from ...files import PathLike
+from ...keywords import CheckKeywords
 from ...notices import Notice, Span, count
 from ...pipeline.comparison import Comparison, Progress, begin
 from ...pipeline.findings import FINDINGS
@@ -78,7 +79,7 @@ def check(
     strict: bool | None = None,
     worst_frames: int = 0,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[CheckKeywords],
 ) -> Verdict:
     """Score an encode, and hold it against rules such as ``"score.mean>=90"``.
 
@@ -92,7 +93,7 @@ def check(
     >>> check("samples/reference.mp4", "samples/x264_360p_crf22.mp4", ["score.mean>=80"]).passed
     True
     """
-    rules = make_policy(policy, require, integrity, strict, options)
+    rules = make_policy("check", policy, require, integrity, strict, options)
     with start(reference, distorted, rules, worst_frames, progress) as comparison:
         return judge(comparison.result(), rules.rules)
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from ..._version import __version__
 from ...errors import OptionError
 from ...files import PathLike
 from ...fusion.model import FORMAT, VERSION, Model
+from ...keywords import TrainKeywords
 from ...notices import Notice
 from ...options import Options
 from ...pipeline.comparison import Progress
@@ -87,7 +88,7 @@ def train(
     workers: int = 0,
     encoding: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[TrainKeywords],
 ) -> Training:
     """Fit a score to a table of opinions. Save it with ``train(...).model.save(path)``.
 
@@ -116,8 +117,7 @@ def train(
         raise OptionError("training needs scikit-learn: pip install 'yfq-av[train]'")
     from .fitting import tuned_fit
 
-    settings = Options.from_keywords(**options)
-    settings.refuse("training", "estimate")
+    settings = Options.for_entry_point("train", options)
     table = Table(table, read_rows(table, encoding))
     data = gather(
         table,
