@@ -1,6 +1,5 @@
 """How kernels are compiled: lazily, without the GIL, and cached on disk where that is possible."""
 
-import contextlib
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -8,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.extending import register_jitable
+
+from .cache import attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,13 +18,7 @@ _log = logging.getLogger("yfq_av")
 def kernel(function: F) -> F:
     """Compile a function that Python calls. There is no fastmath, so sums keep their written order."""
     dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        from .cache import KernelCache
-
-        dispatcher._cache = KernelCache(function)
-    except (ImportError, TypeError):
-        with contextlib.suppress(RuntimeError):  # Neither the install nor the user's cache folder is writable.
-            dispatcher.enable_caching()
+    attach_cache(dispatcher)
     return cast(F, dispatcher)
 
 
