@@ -1,4 +1,4 @@
-"""8x8 blocks turned so that each lane of a vector is another block. No block transform then needs a shuffle."""
+"""8x8 blocks laid out so that each lane of a vector is another block. No block transform then needs a shuffle."""
 
 from .jit import inline
 from .layout import WIDE, Array, padded
@@ -10,20 +10,20 @@ GROUP = 8 * LANES
 
 
 def new_strip(width: int) -> Array:
-    """Room for eight rows."""
+    """A zeroed buffer for eight rows."""
     strip = padded(8, width + GROUP)
     strip[:] = 0
     return strip
 
 
 def new_blocks(count: int) -> Array:
-    """Room for ``count`` vectors of blocks."""
+    """A buffer for ``count`` vectors of blocks."""
     return padded(count * 64 * LANES)[: count * 64 * LANES].reshape(count, 8, 8, LANES)
 
 
 @inline
 def read_strip(plane: Array, top: int, width: int, strip: Array) -> None:
-    """Whole blocks, from a plane that `whole_rows` has prepared. Those beyond ``width`` are zero."""
+    """Read a row of whole blocks from a plane that `whole_rows` has prepared. Blocks beyond ``width`` are zero."""
     for row in range(8):
         read_row(plane, top + row, max(width, WIDE), strip, row, 0)
         for j in range(width, WIDE):
@@ -31,7 +31,7 @@ def read_strip(plane: Array, top: int, width: int, strip: Array) -> None:
 
 
 @inline
-def _deal(samples: Vector, blocks: Array, row: int, column: int) -> None:
+def _store_columns(samples: Vector, blocks: Array, row: int, column: int) -> None:
     store(blocks, (row, column, 0), evens(evens(samples)))
     store(blocks, (row, column + 2, 0), evens(odds(samples)))
     store(blocks, (row, column + 4, 0), odds(evens(samples)))
@@ -39,14 +39,15 @@ def _deal(samples: Vector, blocks: Array, row: int, column: int) -> None:
 
 
 @inline
-def turn(strip: Array, left: int, blocks: Array) -> None:
+def transpose_blocks(strip: Array, left: int, blocks: Array) -> None:
     """``blocks[row, column, k]`` becomes that sample of the ``k``-th block from ``left``."""
     for row in range(8):
         samples = load(strip, (row, left), GROUP)
-        _deal(evens(samples), blocks, row, 0)
-        _deal(odds(samples), blocks, row, 1)
+        _store_columns(evens(samples), blocks, row, 0)
+        _store_columns(odds(samples), blocks, row, 1)
 
 
 @inline
 def at(blocks: Array, row: int, column: int) -> Vector:
+    """The sample at ``row`` and ``column`` of each block."""
     return load(blocks, (row, column, 0), LANES)

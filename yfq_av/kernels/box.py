@@ -20,40 +20,40 @@ def new_window(quantities: int, width: int, dtype: DTypeLike) -> Array:
 
 
 @inline
-def moving_rows(row: int, height: int) -> tuple[int, int, bool]:
-    """As ``row`` goes from ``-REACH`` on: the row that enters, the one that leaves, and whether any does."""
+def entering_and_leaving(row: int, height: int) -> tuple[int, int, bool]:
+    """Give the row that enters, the row that leaves, and whether any leaves. ``row`` starts at ``-REACH``."""
     return mirror(row, height, False), mirror(row - SIDE, height, False), row > REACH
 
 
 @inline
-def add(window: Array, q: int, j: int, change: Vector) -> None:
-    store(window, (q, _COLUMNS, _START + j), load(window, (q, _COLUMNS, _START + j), LANES) + change)
+def add_to_columns(window: Array, quantity: int, j: int, change: Vector) -> None:
+    store(window, (quantity, _COLUMNS, _START + j), load(window, (quantity, _COLUMNS, _START + j), LANES) + change)
 
 
 @inline
-def _three(window: Array, q: int, line: int, j: int, step: int) -> Vector:
-    two = load(window, (q, line, j), LANES) + load(window, (q, line, j + step), LANES)
-    return two + load(window, (q, line, j + 2 * step), LANES)
+def _sum_of_three(window: Array, quantity: int, line: int, j: int, step: int) -> Vector:
+    two = load(window, (quantity, line, j), LANES) + load(window, (quantity, line, j + step), LANES)
+    return two + load(window, (quantity, line, j + 2 * step), LANES)
 
 
 @inline
-def prepare(window: Array, width: int) -> None:
-    """Between `add` and `mean`. The rows' ends are mirrored without repeating the edge."""
+def sum_across(window: Array, width: int) -> None:
+    """Sum the columns in threes, for `window_sum`. The rows' ends are mirrored without repeating the edge."""
     for k in range(1, REACH + 1):
         left, right = _START + mirror(-k, width, False), _START + mirror(width - 1 + k, width, False)
-        for q in range(len(window)):
-            window[q, _COLUMNS, _START - k] = window[q, _COLUMNS, left]
-            window[q, _COLUMNS, _START + width - 1 + k] = window[q, _COLUMNS, right]
-    for q in range(len(window)):
+        for quantity in range(len(window)):
+            window[quantity, _COLUMNS, _START - k] = window[quantity, _COLUMNS, left]
+            window[quantity, _COLUMNS, _START + width - 1 + k] = window[quantity, _COLUMNS, right]
+    for quantity in range(len(window)):
         for j in range(0, width + 2 * REACH, LANES):
-            store(window, (q, _THREES, j), _three(window, q, _COLUMNS, _START + j - REACH, 1))
+            store(window, (quantity, _THREES, j), _sum_of_three(window, quantity, _COLUMNS, _START + j - REACH, 1))
 
 
 @inline
-def window_sum(window: Array, q: int, j: int) -> Vector:
-    return _three(window, q, _THREES, j, 3)
+def window_sum(window: Array, quantity: int, j: int) -> Vector:
+    return _sum_of_three(window, quantity, _THREES, j, 3)
 
 
 @inline
-def mean(window: Array, q: int, j: int) -> Vector:
-    return window_sum(window, q, j) * (1 / SIDE**2)
+def window_mean(window: Array, quantity: int, j: int) -> Vector:
+    return window_sum(window, quantity, j) * (1 / SIDE**2)

@@ -6,14 +6,14 @@ from .jit import kernel
 from .layout import Array
 
 _REGION = 4
-"""Cells a side, over which activity is averaged."""
+"""Activity is averaged over regions of this many cells a side."""
 _FLAT = 0.5
 """The activity, in squared 8-bit levels, that counts as none."""
 
 
 @kernel
 def chroma_change(x: Array, y: Array, unit: float) -> tuple[float, float]:
-    """Of two grids of cell means: the mean absolute log ratio of each region's activity, and the mean squared error.
+    """Compare two grids of cell means: the mean absolute log ratio of regional activity, and the mean squared error.
 
     Activity is the squared difference between a cell and its neighbours. ``unit`` turns codes into 8-bit levels.
     """

@@ -10,7 +10,7 @@ from .layout import Array
 
 @kernel
 def decay(rows: Array, damage: Array, context: Array, headroom: float, onset: float, cubic: float) -> Array:
-    """``damage`` has a weight and a power for the first columns, ``context`` a weight and a limit for the rest."""
+    """Score each row. ``damage`` has weights and powers for the first columns, ``context`` weights and limits after."""
     scores = np.empty(len(rows))
     for i in range(len(rows)):
         loss = exponent = 0.0

@@ -60,7 +60,7 @@ def _gradient_sums(x: Array, width: int) -> tuple[float, float]:
 
 
 def spatial_activity(level: Level) -> float:
-    """``std(hypot(H, V)) ** 0.25``."""
+    """The spread of a level's gradients: ``std(hypot(H, V)) ** 0.25``."""
     mean, square = (value / level.size for value in _gradient_sums(level.bands, level.width))
     variance = square - mean * mean
     return math.pow(variance, 0.125) if variance > 1e-13 * square else 0.0

@@ -29,7 +29,7 @@ def _bordered(x: Array, y: Array) -> Array:
 
 @inline
 def _terms(both: Array, i: int, j: int, count: int, pivot: float) -> tuple[Vector, ...]:
-    """Of ``count`` cells from row ``i`` and column ``j`` of `_bordered` on. The level is taken from ``pivot``."""
+    """The `_TERMS` of ``count`` cells from row ``i`` and column ``j`` of `_bordered`. Levels count from ``pivot``."""
     x, left, right = load(both, (0, i, j), LANES), load(both, (0, i, j - 1), LANES), load(both, (0, i, j + 1), LANES)
     above, below = load(both, (0, i - 1, j), LANES), load(both, (0, i + 1, j), LANES)
     across = (right - left) + (load(both, (1, i, j + 1), LANES) - load(both, (1, i, j - 1), LANES))
@@ -47,7 +47,7 @@ def _add_products(sums: tuple[Vector, ...], factor: Vector, terms: tuple[Vector,
 
 @kernel
 def tile_covariances(x: Array, y: Array, tile_rows: int, tile_columns: int) -> Array:
-    """For each square tile, the covariances of the slopes across and down and of the error ``y - x``.
+    """Give each square tile's covariances of the slopes across and down and of the error ``y - x``.
 
     They are what is left once a gain, a lift and a blur of the tile's own have explained what they can.
     """
@@ -79,11 +79,11 @@ def tile_covariances(x: Array, y: Array, tile_rows: int, tile_columns: int) -> A
 
 @kernel
 def best_moves(moments: Array, flat: float) -> tuple[float, Array]:
-    """The mean share of the error that is explained, and each tile's move in cells. It is NaN with no witness.
+    """The mean share of the error that is explained, and each tile's move in cells. The share is NaN if all is flat.
 
-    A tile whose slopes are under ``flat`` is no witness, and has not moved.
+    A tile whose slopes are under ``flat`` does not count, and has not moved.
     """
-    moves, explained, witnesses = np.zeros((len(moments), 2)), 0.0, 0
+    moves, explained, textured = np.zeros((len(moments), 2)), 0.0, 0
     for tile in range(len(moments)):
         across, down, both = moments[tile, 0, 0], moments[tile, 1, 1], moments[tile, 0, 1]
         if (across + down) / 2 > flat * flat:
@@ -91,8 +91,8 @@ def best_moves(moments: Array, flat: float) -> tuple[float, Array]:
             moves[tile, 0] = (down * pull_across - both * pull_down) / (across * down - both * both)
             moves[tile, 1] = (across * pull_down - both * pull_across) / (across * down - both * both)
             explained += (moves[tile, 0] * pull_across + moves[tile, 1] * pull_down) / moments[tile, 2, 2]
-            witnesses += 1
-    return explained / witnesses, moves
+            textured += 1
+    return explained / textured, moves
 
 
 @kernel

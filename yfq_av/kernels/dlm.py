@@ -21,7 +21,7 @@ def _direction(h: Vector, v: Vector) -> tuple[Vector, Vector]:
 
 @inline
 def same_angle(xh: Vector, xv: Vector, yh: Vector, yv: Vector) -> Vector:
-    """``|psi(X) - psi(Y)| < 1 degree`` without an arctangent. ``psi`` has a seam that points straight down."""
+    """Whether ``|psi(X) - psi(Y)| < 1 degree``, with no arctangent. ``psi`` has a seam that points straight down."""
     xh, xv = _direction(xh, xv)
     yh, yv = _direction(yh, yv)
     close = absolute(xh * yv - xv * yh) < (xh * yh + xv * yv) * _TAN_ONE_DEGREE
@@ -30,13 +30,13 @@ def same_angle(xh: Vector, xv: Vector, yh: Vector, yv: Vector) -> Vector:
 
 @inline
 def restored(x: Vector, y: Vector, same: Vector) -> Vector:
-    """``Y`` at the same angle, otherwise ``clip(Y / X, 0, 1) X``, which is Y clamped between 0 and X."""
+    """The restored detail: ``Y`` at the same angle, otherwise ``clip(Y / X, 0, 1) X``, or Y clamped between 0 and X."""
     return where(same, y, minimum(maximum(y, minimum(x, 0)), maximum(x, 0)))
 
 
 @inline
-def _decouple(x: Array, y: Array, i: int, left: int, right: int, width: int, edge: bool, out: Array) -> None:
-    """``|R|`` and ``|Y - R|`` of row ``i``. Column ``j`` goes to ``j + 1``, with a border on each side."""
+def _decouple(x: Array, y: Array, i: int, left: int, right: int, width: int, repeat_edge: bool, out: Array) -> None:
+    """Store ``|R|`` and ``|Y - R|`` of row ``i``. Column ``j`` goes to ``j + 1``, with a border on each side."""
     for j in range(max(left - 1, 0), min(right + 1, width), LANES):
         xh, xv = load(x, (H, i, j), LANES), load(x, (V, i, j), LANES)
         same = same_angle(xh, xv, load(y, (H, i, j), LANES), load(y, (V, i, j), LANES))
@@ -47,8 +47,8 @@ def _decouple(x: Array, y: Array, i: int, left: int, right: int, width: int, edg
             store(out, (_ADDED + band, j + 1), absolute(q - r))
     if left == 0:
         for band in range(_ADDED, _ADDED + 3):
-            out[band, 0] = out[band, 1 + mirror(-1, width, edge)]
-            out[band, 1 + width] = out[band, 1 + mirror(width, width, edge)]
+            out[band, 0] = out[band, 1 + mirror(-1, width, repeat_edge)]
+            out[band, 1 + width] = out[band, 1 + mirror(width, width, repeat_edge)]
 
 
 @inline
@@ -62,7 +62,7 @@ def _mask(rows: Array, centre: int, band: int, j: int) -> Vector:
 
 @kernel
 def detail_kept(x: Array, y: Array, width: int, other_bands: bool, rows: Array) -> float:
-    """`dlm` of two levels' bands. ``rows`` is from `dlm_scratch`."""
+    """Compute `dlm` from two levels' bands. ``rows`` is from `dlm_scratch`."""
     height, sums = x.shape[1], np.zeros(6)
     top, left = int(0.2 * height), int(0.2 * width)
     right = width - left

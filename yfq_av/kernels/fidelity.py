@@ -1,4 +1,4 @@
-"""Cheap cousins of DLM and VIF that need no window: each coefficient is judged alone."""
+"""Cheap forms of DLM and VIF that need no window: each coefficient is judged alone."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ def margin(width: int) -> int:
 
 
 @inline
-def no_cubes() -> tuple[Vector, ...]:
+def zero_cubes() -> tuple[Vector, ...]:
     zero = full(0, np.float32, LANES)
     return zero, zero, zero, zero, zero, zero
 
@@ -60,7 +60,7 @@ def totals(sums: tuple[Vector, ...]) -> tuple[float, ...]:
 
 @inline
 def sum_of_cube_roots(cubes: Sequence[float] | Array, first: int) -> float:
-    """Of three bands."""
+    """Add up the cube roots of three bands' sums, from index ``first`` on."""
     roots: float = cubes[first] ** (1 / 3) + cubes[first + 1] ** (1 / 3) + cubes[first + 2] ** (1 / 3)
     return roots
 
@@ -76,20 +76,20 @@ def cube_roots(sums: Sequence[float], height: int, width: int, scale: float) -> 
 
 
 @allocating
-def statistics(
-    x: Array, y: Array, width: int, scales: tuple[float, float, float], less: float
+def coarse_statistics(
+    x: Array, y: Array, width: int, scales: tuple[float, float, float], d_weight: float
 ) -> tuple[float, float, float, float]:
-    """Of level 3: `cube_roots`, with D weighted by ``less``; the share of information that is kept; the RMS error.
+    """Measure level 3: its `cube_roots`, the share of information that is kept, and the RMS error.
 
-    ``scales`` bring H and V, D, and A to 8-bit levels.
+    ``scales`` bring H and V, D, and A to 8-bit levels. In `cube_roots`, D is weighted by ``d_weight``.
     """
-    height, cubes = x.shape[1], no_cubes()
+    height, cubes = x.shape[1], zero_cubes()
     straight, diagonal, unit = scales[0] / 8, scales[1] / 8, scales[2] / 8
     zero = full(0, np.float32, LANES)
     kept, offered, errors = zero, zero, zero
     for i in range(height):
         if height // 10 <= i < height - height // 10:
-            cubes = add_cubes(cubes, x, i, y, i, margin(width), width - margin(width), less * diagonal / straight)
+            cubes = add_cubes(cubes, x, i, y, i, margin(width), width - margin(width), d_weight * diagonal / straight)
         for j in range(0, width, LANES):
             vx, vy, c, error = zero, zero, zero, (load(x, (A, i, j), LANES) - load(y, (A, i, j), LANES)) * unit
             errors += error * error

@@ -1,10 +1,10 @@
-"""The first Haar level of a plane, after a symmetric separable filter."""
+"""The first Haar level of a plane, after a symmetric separable filter. Edges are mirrored and repeated."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .haar import split
+from .haar import haar_step
 from .jit import inline, kernel
 from .layout import WIDE, A, Array, Level, clear_tail, mirror, padded, whole_rows
 from .planes import read_row
@@ -12,7 +12,7 @@ from .simd import LANES, Vector, convert, evens, load, mul_add, odds, prefetch, 
 
 
 @inline
-def _across(lines: Array, slot: int, j: int, taps: Array) -> Vector:
+def _filter_row(lines: Array, slot: int, j: int, taps: Array) -> Vector:
     value = load(lines, (slot, WIDE + j), WIDE) * taps[0]
     for k in range(1, len(taps)):
         pair = load(lines, (slot, WIDE + j - k), WIDE) + load(lines, (slot, WIDE + j + k), WIDE)
@@ -49,8 +49,8 @@ def _first_level(
             lines[slot, WIDE + 2 * width - 1 + k] = lines[slot, WIDE + mirror(2 * width - 1 + k, 2 * width, True)]
         if slot:
             for j in range(0, width, LANES):
-                top, bottom = _across(lines, 0, 2 * j, taps), _across(lines, 1, 2 * j, taps)
-                store(bands, (A, row // 2, j), split(top, bottom, bands, row // 2, j, weights[0], weights[1]))
+                top, bottom = _filter_row(lines, 0, 2 * j, taps), _filter_row(lines, 1, 2 * j, taps)
+                store(bands, (A, row // 2, j), haar_step(top, bottom, bands, row // 2, j, weights[0], weights[1]))
             clear_tail(bands, row // 2, width)
 
 
@@ -67,14 +67,14 @@ def _unfiltered_level(plane: Array, read_width: int, weights: tuple[float, float
             if weights[0]:
                 for band in range(3):
                     prefetch(bands, (band, i + 1, j))
-                store(bands, (A, i, j), split(top, bottom, bands, i, j, weights[0], weights[1]))
+                store(bands, (A, i, j), haar_step(top, bottom, bands, i, j, weights[0], weights[1]))
             else:
                 store(bands, (A, i, j), evens(top + bottom) + odds(top + bottom))
         clear_tail(bands[0 if weights[0] else A :], i, width)
 
 
 def first_level(plane: Array, depth: int, taps: Sequence[float], weights: tuple[float, float]) -> Level:
-    """``taps`` run from the centre outwards. The plane's sides are even, and mirrored with the edge repeated."""
+    """Filter a plane of even sides by ``taps``, which run from the centre outwards, and take one Haar level."""
     height, width = plane.shape[0] // 2, plane.shape[1] // 2
     unit, read_width = 1 / (2 * (2**depth - 1)), max(plane.shape[1], WIDE)
     bands, folded = padded(4, height, width), (weights[0] * unit, weights[1] * unit)

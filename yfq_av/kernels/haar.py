@@ -10,11 +10,13 @@ from .layout import WIDE, A, Array, D, H, Level, V, clear_tail, new_bands, scrat
 from .simd import LANES, Vector, convert, evens, load, odds, prefetch, store
 
 Weights = Sequence[tuple[float, float]]
-"""For each level, the weight of H and V, and that of D."""
+"""Each level has one weight for H and V, and one for D."""
 
 
 @inline
-def split(top: Vector, bottom: Vector, bands: Array, row: int, column: int, straight: float, diagonal: float) -> Vector:
+def haar_step(
+    top: Vector, bottom: Vector, bands: Array, row: int, column: int, straight: float, diagonal: float
+) -> Vector:
     """Store the details of `LANES` cells and return their sums. Flat cells give exact zeros."""
     sums, differences = top + bottom, top - bottom
     store(bands, (H, row, column), convert(evens(differences) + odds(differences), np.float32) * straight)
@@ -24,14 +26,10 @@ def split(top: Vector, bottom: Vector, bands: Array, row: int, column: int, stra
 
 
 def folded_weights(depth: int, weights: Weights) -> tuple[tuple[float, float, float, float], float]:
-    """The factors of `first_rows` and `second_row`, and what their integer samples are in units of."""
+    """The factors of `level1_rows` and `level2_row`, and what their integer samples are in units of."""
     unit = 1 / (GAIN * (2**depth - 1))
-    return (
-        weights[0][0] * unit / 2,
-        weights[0][1] * unit / 2,
-        weights[1][0] * unit / 4,
-        weights[1][1] * unit / 4,
-    ), unit
+    fine, coarse = weights[:2]
+    return (fine[0] * unit / 2, fine[1] * unit / 2, coarse[0] * unit / 4, coarse[1] * unit / 4), unit
 
 
 def pyramid_scratch(plane_width: int, depth: int) -> tuple[Array, Array]:
@@ -39,7 +37,7 @@ def pyramid_scratch(plane_width: int, depth: int) -> tuple[Array, Array]:
 
 
 @inline
-def first_rows(
+def level1_rows(
     plane: Array,
     plane_width: int,
     ceiling: int,
@@ -64,17 +62,17 @@ def first_rows(
             for band in range(3 if ceiling else 0):  # Only the rounded forms keep all of level 1.
                 prefetch(first, (band, top + half + 2, j))
             upper, lower = filter_row(columns, 0, 2 * j, ceiling), filter_row(columns, 1, 2 * j, ceiling)
-            store(sums, (half, j), split(upper, lower, first, top + half, j, weights[0], weights[1]))
+            store(sums, (half, j), haar_step(upper, lower, first, top + half, j, weights[0], weights[1]))
         clear_tail(first, top + half, width)
 
 
 @inline
-def second_row(sums: Array, weights: tuple[float, ...], second: Array, i: int, width: int) -> None:
+def level2_row(sums: Array, weights: tuple[float, ...], second: Array, i: int, width: int) -> None:
     for j in range(0, width, LANES):
         for band in range(4):  # A store must first fetch its line, and these were last used a frame ago.
             prefetch(second, (band, i + 1, j))
         upper, lower = load(sums, (0, 2 * j), WIDE), load(sums, (1, 2 * j), WIDE)
-        store(second, (A, i, j), convert(split(upper, lower, second, i, j, weights[2], weights[3]), np.float32))
+        store(second, (A, i, j), convert(haar_step(upper, lower, second, i, j, weights[2], weights[3]), np.float32))
     clear_tail(second, i, width)
 
 
@@ -85,8 +83,8 @@ def _halved_pyramid(
     height = len(plane) // 8
     first, second = new_bands(3, 2 * height, 2 * width), new_bands(4, height, width)
     for i in range(height):
-        first_rows(plane, plane_width, ceiling, weights, columns, sums, first, 2 * i, i, 2 * width)
-        second_row(sums, weights, second, i, width)
+        level1_rows(plane, plane_width, ceiling, weights, columns, sums, first, 2 * i, i, 2 * width)
+        level2_row(sums, weights, second, i, width)
     return first, second
 
 
@@ -107,12 +105,12 @@ def coarser_bands(finer: Array, straight: float, diagonal: float, width: int) ->
             for band in range(4):
                 prefetch(bands, (band, i + 1, j))
             top, bottom = load(finer, (A, 2 * i, 2 * j), WIDE), load(finer, (A, 2 * i + 1, 2 * j), WIDE)
-            store(bands, (A, i, j), split(top, bottom, bands, i, j, straight, diagonal))
+            store(bands, (A, i, j), haar_step(top, bottom, bands, i, j, straight, diagonal))
         clear_tail(bands, i, width)
     return bands
 
 
 def next_level(finer: Level, weights: tuple[float, float]) -> Level:
-    """One more level. An odd last row or column is left out."""
+    """The next coarser level. An odd last row or column is left out."""
     width, unit = finer.width // 2, finer.unit / 2
     return Level(coarser_bands(finer.bands, weights[0] * unit, weights[1] * unit, width), width, unit)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .blocks import GROUP, at, new_blocks, new_strip, read_strip, turn
+from .blocks import GROUP, at, new_blocks, new_strip, read_strip, transpose_blocks
 from .jit import inline, kernel
 from .layout import Array, whole_rows
 from .simd import LANES, Vector, absolute, convert, full, store, total
@@ -24,8 +24,8 @@ def _sums(x: Array, y: Array, width: int, strips: tuple[Array, Array], work: Arr
         read_strip(x, top, width, strips[0])
         read_strip(y, top, width, strips[1])
         for left in range(0, width, GROUP):
-            turn(strips[0], left, first)
-            turn(strips[1], left, second)
+            transpose_blocks(strips[0], left, first)
+            transpose_blocks(strips[1], left, second)
             coefficient, oriented, band, overall = zero, zero, zero, zero
             for level in range(3):
                 errors, gap_h, gap_v, gap_d, energy = zero, zero, zero, zero, zero

@@ -13,7 +13,7 @@ _SPAN = 2 * WIDE
 
 
 def column_scratch(width: int, depth: int) -> Array:
-    """Room for two rows of `filter_columns`, in the narrowest type that is exact."""
+    """The scratch for two rows of `filter_columns`, in the narrowest type that is exact."""
     return scratch("columns", 2, width + 4 * WIDE, dtype=np.int16 if depth <= 10 else np.int32)
 
 
@@ -50,5 +50,5 @@ def filter_row(lines: Array, slot: int, column: int, ceiling: int) -> Vector:
 
 @inline
 def rounded(value: Vector, ceiling: int) -> Vector:
-    """To a multiple of `GAIN`, half to even, and within the range of the codes."""
+    """Round to a multiple of `GAIN`, half to even, and clip to the range of the codes."""
     return minimum(maximum((value + 511 + ((value >> 10) & 1)) & -GAIN, 0), ceiling * GAIN)

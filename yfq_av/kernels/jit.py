@@ -33,13 +33,13 @@ def allocating(function: F) -> F:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the pause of a first run. Numba sends this event only after a cache miss."""
+    """A listener that explains the pause of a first run. Numba sends its event only after a cache miss."""
 
-    said = False
+    has_logged = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.said = True
+        if not self.has_logged and compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.has_logged = True
             _log.info("compiling kernels for this machine; later runs start at once")
 
     def on_end(self, compilation: Any) -> None:

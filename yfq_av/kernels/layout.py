@@ -16,8 +16,8 @@ Array: TypeAlias = NDArray[Any]
 
 WIDE = 2 * LANES
 H, V, D, A = range(4)
-NOTHING = np.empty((0, 0, 0), np.float32)
-"""In place of bands that are not there."""
+NO_BANDS = np.empty((0, 0, 0), np.float32)
+"""This empty array stands in for bands that are not there."""
 _scratch = threading.local()
 
 
@@ -68,7 +68,7 @@ def padded(*shape: int, dtype: DTypeLike = np.float32) -> Array:
 
 @allocating
 def new_bands(count: int, height: int, width: int) -> Array:
-    """`padded` within a kernel, for the default metric: Python takes longer to allocate than some loops to run."""
+    """Do as `padded` does, within a kernel: Python takes longer to allocate than some loops to run."""
     size = count * height * _pitch(width)
     memory = np.empty(size + LANES, np.float32)
     start = -np.int64(memory.ctypes.data) % 64 // 4
@@ -76,7 +76,7 @@ def new_bands(count: int, height: int, width: int) -> Array:
 
 
 def scratch(name: str, *shape: int, dtype: DTypeLike = np.float32) -> Array:
-    """`padded`, and at first zero. This thread gets the same array again for the same name and shape."""
+    """A `padded` array that starts as zeros. This thread gets the same array again for the same name and shape."""
     kept = _scratch.__dict__.get(name)
     if kept is None or kept[0] != (shape, dtype):
         _scratch.__dict__[name] = kept = (shape, dtype), padded(*shape, dtype=dtype)
@@ -120,7 +120,7 @@ def addresses(planes: Sequence[Plane]) -> Array:
 
 @allocating
 def plane_at(planes: Array, k: int, height: int, like: Array) -> Array:
-    """One of `addresses`, as `whole_rows` would give it. ``like`` has the type of its samples."""
+    """Plane ``k`` of a table of `addresses`, as `whole_rows` would give it. ``like`` has the type of its samples."""
     rows: Array = numba.carray(pointer_to(planes[k, 0], like), (height, planes[k, 1]))
     return rows
 

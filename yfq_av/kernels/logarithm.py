@@ -13,7 +13,7 @@ _SQRT_HALF = 0x3F3504F3
 
 @inline
 def log1p(value: Vector) -> Vector:
-    """``ln(1 + value)`` for float32 values of 0 or more, however small."""
+    """Compute ``ln(1 + value)`` for float32 values of 0 or more, however small."""
     bits = reinterpret(value + 1, np.int32)
     exponent = (bits - _SQRT_HALF) >> 23
     excess = where(exponent == 0, value, reinterpret(bits - (exponent << 23), np.float32) - 1)
@@ -25,5 +25,5 @@ def log1p(value: Vector) -> Vector:
 
 @inline
 def small_log1p(value: Vector) -> Vector:
-    """The same up to `SMALL`, with no division."""
+    """Compute `log1p` with no division, for values up to `SMALL`."""
     return value * mul_add(mul_add(mul_add(mul_add(value, 0.2, -0.25), value, 1 / 3), value, -0.5), value, 1)

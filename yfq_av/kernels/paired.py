@@ -6,8 +6,8 @@ here its rows are used as they are made. The row functions are those of the othe
 
 import numpy as np
 
-from .fidelity import add_cubes, cube_roots, margin, no_cubes, totals
-from .haar import first_rows, second_row
+from .fidelity import add_cubes, cube_roots, margin, totals, zero_cubes
+from .haar import level1_rows, level2_row
 from .jit import allocating
 from .layout import Array
 from .simd import LANES, full, total
@@ -15,7 +15,7 @@ from .ssim import deficit_row, variation
 
 
 @allocating
-def paired(
+def paired_pass(
     planes: tuple[Array, Array],
     plane_width: int,
     width: int,
@@ -25,26 +25,26 @@ def paired(
     work: tuple[Array, ...],
     levels: tuple[Array, Array],
 ) -> tuple[float, float, float, float]:
-    """Fills ``levels`` with level 2 of each side. Gives the `variation` of each level, and `cube_roots` of level 1.
+    """Fill ``levels`` with level 2 of each side. Give the `variation` of each level, and `cube_roots` of level 1.
 
     ``factors`` are the `folded_weights`, and ``unit`` is level 2's. ``fine`` weighs H and V, and D, in `cube_roots`.
     """
     columns, sums, x_first, y_first = work
     (x, y), (x_second, y_second) = planes, levels
-    height, none = x_second.shape[1], y_first[:0]
+    height, no_bands = x_second.shape[1], y_first[:0]
     fine_sums = fine_squares = coarse_sums = coarse_squares = full(0, np.float64, LANES)
-    kept, left = no_cubes(), margin(2 * width)
+    kept, left = zero_cubes(), margin(2 * width)
     for i in range(height):
         for side in range(2):
             plane, first, second = (y, y_first, y_second) if side else (x, x_first, x_second)
-            first_rows(plane, plane_width, 0, factors, columns, sums, first, 0, i, 2 * width)
-            second_row(sums, factors, second, i, width)
+            level1_rows(plane, plane_width, 0, factors, columns, sums, first, 0, i, 2 * width)
+            level2_row(sums, factors, second, i, width)
         for half in range(2):
-            a, b = deficit_row(x_first, half, y_first, half, 2 * width, 1.0, 0.0, none, none)
+            a, b = deficit_row(x_first, half, y_first, half, 2 * width, 1.0, 0.0, no_bands, no_bands)
             fine_sums, fine_squares = fine_sums + a, fine_squares + b
             if height // 5 <= 2 * i + half < 2 * height - height // 5:
                 kept = add_cubes(kept, x_first, half, y_first, half, left, 2 * width - left, fine[1] / fine[0])
-        a, b = deficit_row(x_second, i, y_second, i, width, 1.0, unit, none, none)
+        a, b = deficit_row(x_second, i, y_second, i, width, 1.0, unit, no_bands, no_bands)
         coarse_sums, coarse_squares = coarse_sums + a, coarse_squares + b
     first_variation = variation(total(fine_sums), total(fine_squares), 4 * height * width)
     second_variation = variation(total(coarse_sums), total(coarse_squares), height * width)

@@ -9,14 +9,15 @@ EVENT = 2.0
 """What a jump or the start of a hold costs, in the units of the table: log ratios of mismatch."""
 TICK = 0.0015
 """Durations this close are the same: Matroska rounds times to milliseconds."""
-_CATCHING_UP = 1.0
+_JUMP_AFTER_HOLD = 1.0
 """A jump that ends a hold costs less: a freeze that keeps time is one fault, not two."""
 _UNEXPECTED, _HOLDING = 0.05, 0.01
 """These break ties against a single step where the times ask for more, and against each further row of a hold."""
 
 
 @inline
-def _offer(totals: Array, origins: Array, state: int, cost: float, origin: int) -> None:
+def _relax(totals: Array, origins: Array, state: int, cost: float, origin: int) -> None:
+    """Reach ``state`` from ``origin``, if that is cheaper than the best way so far."""
     if cost < totals[state]:
         totals[state] = cost
         origins[state] = origin
@@ -26,7 +27,7 @@ def _offer(totals: Array, origins: Array, state: int, cost: float, origin: int) 
 def cheapest_path(
     moving: Array, held: Array, stepping: Array, start: Array, steps: Array, times: Array, timed: float, ends: bool
 ) -> Array:
-    """Viterbi's algorithm. Returns ``2 * column + is_held`` for each row.
+    """Find the cheapest path by Viterbi's algorithm, and return ``2 * column + is_held`` for each row.
 
     ``moving`` and ``held`` are the costs of a cell in its two states, and ``start`` those of the first row's states.
     ``stepping`` is added for reaching a cell from the column before.
@@ -48,23 +49,23 @@ def cheapest_path(
                 in_motion, in_hold = 2 * column, 2 * column + 1
                 here = in_hold if before[in_hold] < before[in_motion] else in_motion
                 cost = before[here]
-                _offer(totals, back, in_motion, jump_cost, jump_from)
-                for state, price in ((in_motion, EVENT), (in_hold, _CATCHING_UP)):
+                _relax(totals, back, in_motion, jump_cost, jump_from)
+                for state, price in ((in_motion, EVENT), (in_hold, _JUMP_AFTER_HOLD)):
                     if before[state] + price < jump_cost:
                         jump_from, jump_cost = state, before[state] + price
                 is_free = ends and column == columns - 1
-                _offer(totals, back, in_hold, before[in_hold] + (0 if is_free else _HOLDING), in_hold)
-                _offer(totals, back, in_hold, before[in_motion] + (0 if is_free else EVENT), in_motion)
+                _relax(totals, back, in_hold, before[in_hold] + (0 if is_free else _HOLDING), in_hold)
+                _relax(totals, back, in_hold, before[in_motion] + (0 if is_free else EVENT), in_motion)
                 while due < columns and times[due + 1] - times[column] <= step + TICK:
                     due += 1
                 single_step = cost + stepping[row, column + 1] if column + 1 < columns else np.inf
                 if column + 1 < columns:
                     is_unexpected = due > column + 1 and not timed
-                    _offer(totals, back, in_motion + 2, single_step + (_UNEXPECTED if is_unexpected else 0), here)
+                    _relax(totals, back, in_motion + 2, single_step + (_UNEXPECTED if is_unexpected else 0), here)
                 # Where the time falls between two columns, either will do.
                 is_exact = times[due] - times[column] >= step - TICK
                 for target in range(due, min(due + (1 if is_exact else 2), columns)):
-                    _offer(totals, back, 2 * target, (single_step if target == column + 1 else cost) + timed, here)
+                    _relax(totals, back, 2 * target, (single_step if target == column + 1 else cost) + timed, here)
         for column in range(columns):
             totals[2 * column] += moving[row, column]
             totals[2 * column + 1] += held[row, column]

@@ -17,7 +17,7 @@ def _halve(plane: Array, plane_width: int, ceiling: int, columns: Array, out: Ar
 
 
 def halved(plane: Array, depth: int, ceiling: int) -> Array:
-    """Halved, rounded and clipped."""
+    """The plane at half its size, rounded and clipped."""
     height, width = plane.shape[0] // 2, plane.shape[1] // 2
     out, read_width = padded(height, width, dtype=plane.dtype), max(plane.shape[1], WIDE)
     _halve(whole_rows(plane), read_width, ceiling, column_scratch(read_width, depth), out, width)
@@ -65,7 +65,7 @@ def _repeat(plane: Array, width: int, rows: int, out: Array) -> None:
 
 
 def repeated(plane: Array, shape: tuple[int, ...]) -> Array:
-    """Subsampled chroma at luma size."""
+    """Subsampled chroma, brought to the luma's ``shape`` by repeating samples."""
     if plane.shape == shape:
         return plane
     read_width = max(plane.shape[1], WIDE)

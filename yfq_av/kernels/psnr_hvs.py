@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .blocks import GROUP, at, new_blocks, new_strip, read_strip, turn
+from .blocks import GROUP, at, new_blocks, new_strip, read_strip, transpose_blocks
 from .jit import inline, kernel
 from .layout import Array, whole_rows
 from .simd import LANES, Vector, absolute, full, maximum, sqrt, store, total, where
@@ -63,7 +63,7 @@ def _quadrant_spread(blocks: Array) -> Vector:
 @inline
 def _transform(strip: Array, left: int, tables: Array, blocks: Array, scratch: Array) -> Vector:
     """Leave the DCT in ``blocks``, and return the masking strength ``m``."""
-    turn(strip, left, blocks)
+    transpose_blocks(strip, left, blocks)
     spread = _quadrant_spread(blocks)
     _dct_columns(blocks, scratch)
     _dct_columns(scratch, blocks)
@@ -103,9 +103,8 @@ def weighted_errors(reference: Array, distorted: Array, depth: int, threshold: f
     """Mean squared errors for a peak of 1: of DC, then of AC as it is, masked, and beyond ``threshold`` of a step."""
     height, width = (extent // 8 * 8 for extent in reference.shape)
     peak, weight, masking = 2**depth - 1, 25.73509 / _Q, (10 / _Q) ** 2
-    tables = np.array([weight, masking, weight / masking, weight * threshold * _Q * peak / 255], np.float32).reshape(
-        4, 64
-    )
+    step = weight * threshold * _Q * peak / 255
+    tables = np.array([weight, masking, weight / masking, step], np.float32).reshape(4, 64)
     x, y = (whole_rows(plane[:height, :width]) for plane in (reference, distorted))
     sums = np.zeros(4)
     _errors(x, y, width, tables, (new_strip(width), new_strip(width)), new_blocks(3), sums)

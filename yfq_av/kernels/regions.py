@@ -6,12 +6,12 @@ from .jit import kernel
 from .layout import A, Array, D, H, V
 
 TILE = 2
-"""Cells a side. A cell is 8x8 pixels."""
+"""A tile is this many cells a side. A cell is 8x8 pixels."""
 
 
 @kernel
 def tile_moments(x: Array, y: Array, width: int, weights: tuple[float, float, float], moments: int) -> Array:
-    """For each tile, at a quarter of the picture's size: the mean squared error, and the reference's mean and square.
+    """Give each tile's mean squared error, and the reference's mean and mean square, at a quarter of the size.
 
     ``weights`` turn the bands H and V, D, and A into levels. Only the first ``moments`` are given.
     """

@@ -8,12 +8,12 @@ from .jit import allocating, kernel
 from .layout import Array, whole_rows
 
 _REACH = 3.5
-"""In standard deviations. A shorter kernel would pull the samples towards whole pixels."""
+"""The filter reaches this many standard deviations. A shorter one would pull the samples towards whole pixels."""
 
 
 @allocating
 def _taps(positions: Array, sigma: float, length: int) -> tuple[Array, Array]:
-    """For each tap and position, the sample that is read and its weight. The edges are repeated."""
+    """Give the sample that is read and its weight, for each tap and position. The edges are repeated."""
     count = math.ceil(2 * _REACH * sigma)
     indices, weights = np.empty((count, len(positions)), np.uint32), np.empty((count, len(positions)), np.float32)
     for k in range(len(positions)):
@@ -47,5 +47,5 @@ def _samples(plane: Array, width: int, xs: Array, ys: Array, sigma_x: float, sig
 
 
 def gaussian_samples(plane: Array, xs: Array, ys: Array, sigma_x: float, sigma_y: float) -> Array:
-    """One value for each of ``ys`` and ``xs``. Sample ``k`` of the plane covers ``k`` to ``k + 1``."""
+    """Sample the plane at every row of ``ys`` and column of ``xs``. Its sample ``k`` covers ``k`` to ``k + 1``."""
     return _samples(whole_rows(plane), plane.shape[1], xs, ys, float(sigma_x), float(sigma_y))

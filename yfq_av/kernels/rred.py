@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .box import REACH, SIDE, add, moving_rows, new_window, prepare, window_sum
+from .box import REACH, SIDE, add_to_columns, entering_and_leaving, new_window, sum_across, window_sum
 from .jit import inline, kernel
 from .layout import Array, Level
 from .logarithm import SMALL, log1p, small_log1p
@@ -31,7 +31,7 @@ def _differences(x: Array, y: Array, old_x: Array, old_y: Array, width: int, win
     for band in range(3):
         window = windows[8 * band : 8 * band + 8]
         for row in range(-REACH, height + REACH):
-            enters, leaves, is_full = moving_rows(row, height)
+            enters, leaves, is_full = entering_and_leaving(row, height)
             for side, (now, old) in enumerate(((x, old_x), (y, old_y))):
                 for j in range(0, width, LANES):
                     prefetch(now, (band, enters + 2, j))
@@ -40,13 +40,13 @@ def _differences(x: Array, y: Array, old_x: Array, old_y: Array, width: int, win
                     dp, dr = p - load(old, (band, enters, j), LANES), r - load(old, (band, leaves, j), LANES)
                     if not is_full:
                         r = dr = full(0, np.float32, LANES)
-                    add(window, 2 * side, j, p - r)
-                    add(window, 2 * side + 1, j, (p - r) * (p + r))
-                    add(window, 2 * side + 4, j, dp - dr)
-                    add(window, 2 * side + 5, j, (dp - dr) * (dp + dr))
+                    add_to_columns(window, 2 * side, j, p - r)
+                    add_to_columns(window, 2 * side + 1, j, (p - r) * (p + r))
+                    add_to_columns(window, 2 * side + 4, j, dp - dr)
+                    add_to_columns(window, 2 * side + 5, j, (dp - dr) * (dp + dr))
             if row < REACH:
                 continue
-            prepare(window, width)
+            sum_across(window, width)
             s, t = full(0, np.float32, LANES), full(0, np.float32, LANES)
             for j in range(0, width, LANES):
                 zx, hx = _weight_and_entropy(window, 0, j)

@@ -26,12 +26,16 @@ _Typed: TypeAlias = tuple[Any, Callable[..., Any]] | None
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
+    """Numba's type for a `Vector`: a number of lanes of one scalar type."""
+
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
         super().__init__(name=f"vector({dtype}, {lanes})")
 
 
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    """The data model that tells numba to hold a `_VectorType` in an LLVM vector."""
+
     def __init__(self, manager: Any, vector: _VectorType) -> None:
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
 
@@ -61,30 +65,30 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: _Vect
     return _shuffle(builder, one, empty, [0] * vector.lanes)
 
 
-def _common(*operands: Any) -> _VectorType | None:
+def _vector_type_of(*operands: Any) -> _VectorType | None:
     """The one vector type among operands that are otherwise scalars."""
     vectors = {operand for operand in operands if not isinstance(operand, types.Number)}
     vector = vectors.pop() if len(vectors) == 1 else None
     return vector if isinstance(vector, _VectorType) else None
 
 
-def _call(builder: Any, name: str, vector: _VectorType, *values: Any) -> Any:
+def _call_llvm(builder: Any, name: str, vector: _VectorType, *values: Any) -> Any:
     signature = ir.FunctionType(values[0].type, [value.type for value in values])
     full_name = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), values)
 
 
-def _define(functions: Sequence[Any], emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
+def _define_operator(functions: Sequence[Any], emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
     """Teach numba a two-operand builtin. Direct lowering compiles far faster than ``@overload``."""
 
     def generic(_: Any, arguments: Any, keywords: Any) -> Any:
-        vector = _common(*arguments) if len(arguments) == 2 else None
+        vector = _vector_type_of(*arguments) if len(arguments) == 2 else None
         if vector is None:
             return None
         return (_VectorType(types.boolean, vector.lanes) if gives_mask else vector)(*map(types.unliteral, arguments))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = _common(*signature.args)
+        vector = _vector_type_of(*signature.args)
         assert vector is not None
         pairs = zip(values, signature.args, strict=True)
         return emit(builder, vector, *(_broadcast(context, builder, value, given, vector) for value, given in pairs))
@@ -100,22 +104,23 @@ def _instruction(for_floats: str, for_integers: str) -> Callable[..., Any]:
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, vector, a, b: (builder.fcmp_ordered if _is_float(vector) else builder.icmp_signed)(
-        symbol, a, b
-    )
+    def compare(builder: Any, vector: _VectorType, a: Any, b: Any) -> Any:
+        return (builder.fcmp_ordered if _is_float(vector) else builder.icmp_signed)(symbol, a, b)
+
+    return compare
 
 
-_define([operator.add, operator.iadd], _instruction("fadd", "add"))
-_define([operator.sub, operator.isub], _instruction("fsub", "sub"))
-_define([operator.mul, operator.imul], _instruction("fmul", "mul"))
-_define([operator.truediv], _instruction("fdiv", ""))
-_define([operator.and_], _instruction("", "and_"))
-_define([operator.or_], _instruction("", "or_"))
-_define([operator.xor], _instruction("", "xor"))
-_define([operator.lshift], _instruction("", "shl"))
-_define([operator.rshift], _instruction("", "ashr"))
+_define_operator([operator.add, operator.iadd], _instruction("fadd", "add"))
+_define_operator([operator.sub, operator.isub], _instruction("fsub", "sub"))
+_define_operator([operator.mul, operator.imul], _instruction("fmul", "mul"))
+_define_operator([operator.truediv], _instruction("fdiv", ""))
+_define_operator([operator.and_], _instruction("", "and_"))
+_define_operator([operator.or_], _instruction("", "or_"))
+_define_operator([operator.xor], _instruction("", "xor"))
+_define_operator([operator.lshift], _instruction("", "shl"))
+_define_operator([operator.rshift], _instruction("", "ashr"))
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _define([getattr(operator, _name)], _comparison(_symbol), gives_mask=True)
+    _define_operator([getattr(operator, _name)], _comparison(_symbol), gives_mask=True)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, vector: _VectorType) -> Any:
@@ -132,7 +137,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vector: _V
 
 @_primitive
 def load(_: Any, array: Any, index: Any, lanes: Any) -> _Typed:
-    """``lanes`` consecutive elements, starting at ``array[index]``."""
+    """Read ``lanes`` consecutive elements, starting at ``array[index]``."""
     vector = _VectorType(array.dtype, lanes.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -169,7 +174,7 @@ def prefetch(_: Any, array: Any, index: Any) -> _Typed:
 
 @_primitive
 def full(_: Any, value: Any, dtype: Any, lanes: Any) -> _Typed:
-    """``value`` in every lane."""
+    """A vector with ``value`` in every lane."""
     vector = _VectorType(dtype.dtype, lanes.literal_value)
     return vector(value, dtype, lanes), lambda context, builder, _, v: _broadcast(context, builder, v[0], value, vector)
 
@@ -203,8 +208,8 @@ def reinterpret(_: Any, vector: Any, dtype: Any) -> _Typed:
 
 @_primitive
 def where(_: Any, mask: Any, yes: Any, no: Any) -> _Typed:
-    """``yes`` in the lanes where ``mask`` holds, otherwise ``no``. One of the two may be a scalar."""
-    vector = _common(yes, no)
+    """Pick ``yes`` in the lanes where ``mask`` holds, otherwise ``no``. One of the two may be a scalar."""
+    vector = _vector_type_of(yes, no)
     assert vector is not None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -227,7 +232,7 @@ def _extreme(symbol: str) -> Callable[..., Any]:
 
 def _float_function(name: str) -> Callable[..., Any]:
     def function(_: Any, vector: Any) -> _Typed:
-        return vector(vector), lambda context, builder, _, values: _call(builder, name, vector, values[0])
+        return vector(vector), lambda context, builder, _, values: _call_llvm(builder, name, vector, values[0])
 
     return _primitive(function)
 
@@ -238,13 +243,13 @@ absolute, sqrt = _float_function("fabs"), _float_function("sqrt")
 
 @_primitive
 def mul_add(_: Any, first: Any, second: Any, third: Any) -> _Typed:
-    """``first * second + third``, rounded once where the CPU can. Never use it where terms must cancel exactly."""
-    vector = _common(first, second, third)
+    """Give ``first * second + third``, rounded once where the CPU can. Never use it where terms must cancel exactly."""
+    vector = _vector_type_of(first, second, third)
     assert vector is not None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = (_broadcast(context, builder, *each, vector) for each in zip(values, signature.args, strict=True))
-        return _call(builder, "fmuladd", vector, *operands)
+        return _call_llvm(builder, "fmuladd", vector, *operands)
 
     return vector(first, second, third), emit
 
@@ -271,9 +276,8 @@ evens, odds = _every_other(0), _every_other(1)
 def interleave(_: Any, even: Any, odd: Any) -> _Typed:
     """The inverse of `evens` and `odds`."""
     picks = [lane + side * even.lanes for lane in range(even.lanes) for side in (0, 1)]
-    return _VectorType(even.dtype, len(picks))(even, odd), lambda _, builder, __, v: _shuffle(
-        builder, v[0], v[1], picks
-    )
+    result = _VectorType(even.dtype, len(picks))
+    return result(even, odd), lambda _, builder, __, v: _shuffle(builder, v[0], v[1], picks)
 
 
 @_primitive
@@ -309,7 +313,7 @@ def pointer_to(_: Any, address: Any, like: Any) -> _Typed:
 
 @_primitive
 def head(_: Any, vector: Any, count: Any) -> _Typed:
-    """The first ``count`` lanes, and zero in the others: the tail of a row."""
+    """Keep the first ``count`` lanes and zero the others, for the last vector of a row."""
     numbers = _VectorType(types.int32, vector.lanes)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

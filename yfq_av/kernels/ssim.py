@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .jit import inline, kernel
-from .layout import NOTHING, WIDE, A, Array, Level, clear_tail, scratch
+from .layout import NO_BANDS, WIDE, A, Array, Level, clear_tail, scratch
 from .simd import LANES, Vector, convert, evens, full, load, mul_add, odds, prefetch, store, total
 
 _C1, _C2 = 1e-4, 9e-4
@@ -14,7 +14,7 @@ EXPONENTS = (0.0448, 0.2856, 0.3001)
 
 
 @inline
-def _down(moments: Array, which: int, i: int, j: int) -> Vector:
+def _mean_of_finer(moments: Array, which: int, i: int, j: int) -> Vector:
     rows = load(moments, (which, 2 * i, 2 * j), WIDE) + load(moments, (which, 2 * i + 1, 2 * j), WIDE)
     return (evens(rows) + odds(rows)) * 0.25
 
@@ -36,7 +36,7 @@ def deficit_row(
             energy, error = mul_add(p, p, mul_add(q, q, energy)), mul_add(p - q, p - q, error)
         energy, error = energy * scale, error * scale
         if len(finer):
-            energy, error = energy + _down(finer, 0, i, j), error + _down(finer, 1, i, j)
+            energy, error = energy + _mean_of_finer(finer, 0, i, j), error + _mean_of_finer(finer, 1, i, j)
         if len(moments):
             for band in range(3):  # This is a large level that has left the cache.
                 prefetch(x, (band, i + 1, j))
@@ -82,10 +82,10 @@ def variations(reference: Sequence[Level], distorted: Sequence[Level]) -> list[f
     The moments are those of all the pixels under a coefficient.
     """
     result = []
-    finer = NOTHING
+    finer = NO_BANDS
     for k, (x, y) in enumerate(zip(reference, distorted, strict=True), start=1):
         last, side = k == len(reference), 2.0**k
-        moments = NOTHING if last else scratch(f"moments {k}", 2, x.bands.shape[1], x.width)
+        moments = NO_BANDS if last else scratch(f"moments {k}", 2, x.bands.shape[1], x.width)
         sums = _deficit_sums(x.bands, y.bands, x.width, side**-2, x.unit / side if last else 0.0, finer, moments)
         result.append(variation(*sums, x.size))
         finer = moments

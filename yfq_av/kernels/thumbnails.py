@@ -28,21 +28,23 @@ def _sum_rows(plane: Array, width: int, top: float, bottom: float, sums: Array, 
 
 @allocating
 def _cell_means(plane: Array, width: int, gain: float, work: tuple[Array, Array, Array], out: Array) -> None:
-    """`LANES` rows of cells at a time. Turned on their side, their columns are added up as whole vectors."""
-    (rows, columns), (sums, turned, cells) = out.shape, work
+    """Average `LANES` rows of cells at a time. Once transposed, their columns are added up as whole vectors."""
+    (rows, columns), (sums, transposed, cells) = out.shape, work
     tall, wide = len(plane) / rows, width / columns
     for strip in range(0, rows, LANES):
         count = min(LANES, rows - strip)
         for k in range(count):
             _sum_rows(plane, max(width, WIDE), (strip + k) * tall, (strip + k + 1) * tall, sums, k)
         for j in range(0, width, LANES):
-            transpose(sums, (0, j), turned, (j, 0))
+            transpose(sums, (0, j), transposed, (j, 0))
         for j in range(columns):
             left, right = j * wide, (j + 1) * wide
             first, last = int(left), min(int(right), width - 1)
-            value = load(turned, (last, 0), LANES) * (right - last) - load(turned, (first, 0), LANES) * (left - first)
+            value = load(transposed, (last, 0), LANES) * (right - last) - load(transposed, (first, 0), LANES) * (
+                left - first
+            )
             for column in range(first, last):
-                value += load(turned, (column, 0), LANES)
+                value += load(transposed, (column, 0), LANES)
             store(cells, (j, 0), value * (gain / (tall * wide)))
         for j in range(0, columns, LANES):
             transpose(cells, (j, 0), sums, (0, j))
@@ -54,12 +56,12 @@ def _cell_means(plane: Array, width: int, gain: float, work: tuple[Array, Array,
 @kernel
 def _area_means(planes: Array, like: Array, height: int, width: int, gain: float, out: Array) -> None:
     longest = max(width, out.shape[2], WIDE) + LANES
-    sums, turned = new_bands(1, LANES, longest)[0], np.zeros((2, longest, LANES), np.float32)
+    sums, transposed = new_bands(1, LANES, longest)[0], np.zeros((2, longest, LANES), np.float32)
     for k in range(LANES):  # Lanes that are not used must not be slow, as denormal numbers are.
         for j in range(sums.shape[1]):
             sums[k, j] = 0
     for k in range(len(planes)):
-        _cell_means(plane_at(planes, k, height, like), width, gain, (sums, turned[0], turned[1]), out[k])
+        _cell_means(plane_at(planes, k, height, like), width, gain, (sums, transposed[0], transposed[1]), out[k])
 
 
 def area_means_of(planes: Sequence[Plane], rows: int, columns: int, gain: float = 1.0) -> Array:
@@ -88,7 +90,7 @@ def _energies(rows: Array) -> Array:
 
 @inline
 def _mismatch(distorted: Array, d: int, reference: Array, r: int, energy: float) -> tuple[float, float]:
-    """It works on the difference of the two, which loses nothing in float32 where they are alike."""
+    """Give one cell of each table of `mismatch`, from the rows' difference: in float32 that loses nothing."""
     size = distorted.shape[1] - 1
     products, squares = full(0, np.float32, WIDE), full(0, np.float32, WIDE)
     for j in range(0, size, WIDE):
@@ -118,7 +120,7 @@ def mismatch(distorted: Array, reference: Array) -> Array:
 
 @kernel
 def band_mismatch(distorted: Array, reference: Array) -> Array:
-    """Of the first table of `mismatch`, the band along the diagonal: row ``d`` against the rows from ``d`` on."""
+    """The band along the diagonal of `mismatch`'s first table: row ``d`` against the rows from ``d`` on."""
     costs, energies = np.empty((len(distorted), len(reference) - len(distorted) + 1)), _energies(reference)
     for d in range(len(distorted)):
         for k in range(costs.shape[1]):

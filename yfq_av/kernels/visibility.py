@@ -4,14 +4,14 @@ Haar takes a plain slope for detail, and lets fine texture alias into the coarse
 is little else to see. So the quarter-size picture is rebuilt from level 2, a few rows at a time, and analysed again.
 
 Pictures here are in 8-bit levels, with their even and odd columns apart, so that halving needs no strided load.
-The reference's are planes 0 and 1 of an array, and the encode's are 2 and 3.
+The reference picture is planes 0 and 1 of an array, and the distorted picture is planes 2 and 3.
 """
 
 import math
 
 import numpy as np
 
-from .fidelity import add_cubes, no_cubes, sum_of_cube_roots, totals
+from .fidelity import add_cubes, sum_of_cube_roots, totals, zero_cubes
 from .jit import allocating, inline
 from .layout import A, Array, D, H, V, scratch
 from .logarithm import log1p
@@ -49,7 +49,7 @@ _STRUCTURE = 20.0
 
 @inline
 def _rebuild_rows(bands: Array, i: int, width: int, weights: tuple[float, ...], ring: Array, side: int) -> None:
-    """The two rows of the quarter-size picture under row ``i`` of level 2."""
+    """Rebuild the two rows of the quarter-size picture that lie under row ``i`` of level 2."""
     top = 2 * i % _RING_ROWS
     for j in range(0, width, LANES):
         for band in range(4):
@@ -63,12 +63,12 @@ def _rebuild_rows(bands: Array, i: int, width: int, weights: tuple[float, ...], 
 
 
 @inline
-def _low(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+def _low_pass(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
     return mul_add(a, _DB2[0], mul_add(b, _DB2[1], mul_add(c, _DB2[2], d * _DB2[3])))
 
 
 @inline
-def _high(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+def _high_pass(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
     return mul_add(a, _DB2[3], mul_add(b, -_DB2[2], mul_add(c, _DB2[1], d * -_DB2[0])))
 
 
@@ -87,8 +87,8 @@ def _filter_columns(picture: Array, side: int, i: int, height: int, width: int, 
         for j in range(0, width, LANES):
             a, b = load(picture, (plane, above, j), LANES), load(picture, (plane, top, j), LANES)
             c, d = load(picture, (plane, top + 1, j), LANES), load(picture, (plane, below, j), LANES)
-            store(lines, (_LOW + phase, LANES + j), _low(a, b, c, d))
-            store(lines, (_HIGH + phase, LANES + j), _high(a, b, c, d))
+            store(lines, (_LOW + phase, LANES + j), _low_pass(a, b, c, d))
+            store(lines, (_HIGH + phase, LANES + j), _high_pass(a, b, c, d))
             store(lines, (_SMOOTH + phase, LANES + j), _smooth(a, b, c, d))
     for even in range(0, len(lines), 2):
         lines[even + 1, LANES - 1] = lines[even, LANES]
@@ -103,9 +103,9 @@ def _four_columns(lines: Array, even: int, j: int) -> tuple[Vector, Vector, Vect
 
 @inline
 def _store_halves(lines: Array, side: int, i: int, width: int, low: Array, smooth: Array) -> None:
-    """Row ``i`` of two pictures at an eighth of the size: db2's approximation, and a smoother one."""
+    """Store row ``i`` of two pictures at an eighth of the size: db2's approximation, and a smoother one."""
     for j in range(0, width, LANES):
-        lows, smooths = _low(*_four_columns(lines, _LOW, j)), _smooth(*_four_columns(lines, _SMOOTH, j))
+        lows, smooths = _low_pass(*_four_columns(lines, _LOW, j)), _smooth(*_four_columns(lines, _SMOOTH, j))
         store(low, (2 * side, i, j // 2), evens(lows))
         store(low, (2 * side + 1, i, j // 2), odds(lows))
         store(smooth, (2 * side, i, j // 2), evens(smooths))
@@ -116,9 +116,9 @@ def _store_halves(lines: Array, side: int, i: int, width: int, low: Array, smoot
 def _store_details(lines: Array, side: int, left: int, right: int, details: Array) -> None:
     for j in range(left, right, LANES):
         highs = _four_columns(lines, _HIGH, j)
-        store(details, (H, side, j), _low(*highs))
-        store(details, (V, side, j), _high(*_four_columns(lines, _LOW, j)))
-        store(details, (D, side, j), _high(*highs))
+        store(details, (H, side, j), _low_pass(*highs))
+        store(details, (V, side, j), _high_pass(*_four_columns(lines, _LOW, j)))
+        store(details, (D, side, j), _high_pass(*highs))
 
 
 @inline
@@ -133,8 +133,8 @@ def _added_detail(details: Array, left: int, right: int) -> float:
 
 
 @inline
-def _around(picture: Array, side: int, i: int, j: int) -> tuple[tuple[Vector, ...], tuple[Vector, ...]]:
-    """What lies beside, and at the corners of, a row's odd columns. Less the sample itself, float32 loses nothing."""
+def _neighbours(picture: Array, side: int, i: int, j: int) -> tuple[tuple[Vector, ...], tuple[Vector, ...]]:
+    """The side and corner neighbours of a row's odd columns, less the sample itself so that float32 loses nothing."""
     even, odd = 2 * side, 2 * side + 1
     centre = load(picture, (odd, i, j), LANES)
     sides = (
@@ -176,7 +176,7 @@ def _information(smooth: Array, height: int, width: int) -> float:
     for i in range(1, height - 1, 2):
         kept_bits, offered_bits = zero, zero
         for j in range(0, count, LANES):
-            p, q = _around(smooth, 0, i, j), _around(smooth, 1, i, j)
+            p, q = _neighbours(smooth, 0, i, j), _neighbours(smooth, 1, i, j)
             vx, vy, c = _covariance(p, p), _covariance(q, q), maximum(_covariance(p, q), 0)
             explained = c / maximum(vx, _NOISE) * c
             signal_to_noise = minimum(explained, vx) / (maximum(vy - explained, 0) + _NOISE)
@@ -189,11 +189,13 @@ def _information(smooth: Array, height: int, width: int) -> float:
 
 
 @allocating
-def kept(x: Array, y: Array, width: int, weights: tuple[float, ...], work: tuple[Array, ...], out: Array) -> None:
-    """From level 2 of each side. ``weights`` turn the bands H and V, D, and A into 8-bit levels.
+def measure_visibility(
+    x: Array, y: Array, width: int, weights: tuple[float, ...], work: tuple[Array, ...], out: Array
+) -> None:
+    """Measure what is kept, from level 2 of each side. ``weights`` turn H and V, D, and A into 8-bit levels.
 
     ``out`` gets the detail that is kept and all of the reference's, at level 2 and then at level 3; the mean magnitude
-    by which the encode's detail exceeds the reference's at level 2; and the share of information that is kept.
+    by which the distorted detail exceeds the reference's at level 2; and the share of information that is kept.
     All but the last are of the central 80 %.
 
     A picture under 16 pixels has no detail at level 3, and one under 24 loses no information.
@@ -202,7 +204,7 @@ def kept(x: Array, y: Array, width: int, weights: tuple[float, ...], work: tuple
     added = 0.0
     for level in range(2):
         picture, rows, columns = low if level else ring, x.shape[1] >> level, width >> level
-        top, left, cubes = rows // 10, columns // 10, no_cubes()
+        top, left, cubes = rows // 10, columns // 10, zero_cubes()
         bottom, right = rows - top, columns - left
         for i in range(-1, rows):
             is_central = top <= i < bottom
@@ -223,8 +225,8 @@ def kept(x: Array, y: Array, width: int, weights: tuple[float, ...], work: tuple
     out[4], out[5] = added, _information(smooth, x.shape[1], width)
 
 
-def kept_scratch(height: int, width: int) -> tuple[Array, ...]:
-    """For pictures of this size."""
+def visibility_scratch(height: int, width: int) -> tuple[Array, ...]:
+    """The ``work`` arrays of `measure_visibility`, for pictures of this size."""
     rows, columns = height // 8, width // 8
     halves = (scratch(name, 4, rows, (columns + 1) // 2) for name in ("low", "smooth"))
     ring, details = scratch("ring", 4, _RING_ROWS, columns), scratch("details", 3, 2, columns)

@@ -21,9 +21,10 @@ def lumas(pictures: Sequence[Picture]) -> list[Plane]:
     return [picture.luma or plane_of(picture.planes[0]) for picture in pictures]
 
 
-def _measure(batch: Batch) -> atoms.Atoms:
+def _measure(batch: Batch) -> atoms.AtomTable:
     references, encodes = [pair.reference for pair in batch.pairs], [pair.distorted for pair in batch.pairs]
-    wanted = atoms.Wanted(*(name in batch.wanted for name in ("y_funque_plus", "fidelity", "visibility", WORST_TILE)))
+    readers = "y_funque_plus", "fidelity", "visibility", WORST_TILE
+    wanted = atoms.WantedAtoms(*(name in batch.wanted for name in readers))
     planes = lumas(references), lumas(encodes)
     found = atoms.measure(*planes, references[0].colour.depth, NADENAU, wanted)
     for k, (pair, step) in enumerate(zip(batch.pairs, found.values[:, atoms.MOTION].tolist(), strict=True)):
@@ -34,12 +35,12 @@ def _measure(batch: Batch) -> atoms.Atoms:
 
 
 def shared_pass(batch: Batch) -> Array:
-    """`atoms.Atoms.values`, by column."""
+    """`atoms.AtomTable.values`, by column."""
     return batch.derived(_PASS, lambda: _measure(batch)).values.T
 
 
-def _place(pair: Pair) -> tuple[atoms.Atoms, int]:
-    place: tuple[atoms.Atoms, int] | None = pair.distorted.kept(_PASS)
+def _place(pair: Pair) -> tuple[atoms.AtomTable, int]:
+    place: tuple[atoms.AtomTable, int] | None = pair.distorted.kept(_PASS)
     return place or (_measure(Batch([pair], [WORST_TILE])), 0)
 
 

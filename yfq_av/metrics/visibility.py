@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ..kernels import atoms, differences
+from ..kernels.banding import banded_share
 from ..kernels.chroma import chroma_change
 from ..kernels.layout import Array
-from ..kernels.terraces import terraces
 from ..kernels.thumbnails import area_means
 from .base import Batch, Feature, Metric, Pair
 from .shared import earlier_motions, in_levels, levels, motions, shared_pass
@@ -39,7 +39,7 @@ def _banding(pair: Pair) -> tuple[float, ...]:
     x, y = levels(pair)
     # A reference may have bands of its own. They count against any encode but a perfect one, which must score 100.
     difference = differences.mad(x, y) * 255 / 4
-    return (terraces(y, in_levels(y)) * difference / (difference + _HALF_CHANGED),)
+    return (banded_share(y, in_levels(y)) * difference / (difference + _HALF_CHANGED),)
 
 
 def _chroma(pair: Pair) -> tuple[float, ...]:

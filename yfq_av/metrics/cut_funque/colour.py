@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cut.colour import MANTISSA_BITS, resample, to_opponent
+from ...kernels.cut_funque.colour import MANTISSA_BITS, resample, to_opponent
 from ...kernels.layout import Array
 from ...picture import Picture
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cut.extremes import local_positions
+from ...kernels.cut_funque.extremes import local_positions
 from ...kernels.layout import Array
 
 

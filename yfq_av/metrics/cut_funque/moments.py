@@ -1,4 +1,4 @@
-"""Stage 3: Watson-weighted Haar moments of each cut, and the thirteen maps made from them."""
+"""Stage 3: Watson-weighted Haar moments of each tile, and the thirteen maps made from them."""
 
 import math
 from collections.abc import Sequence
@@ -7,11 +7,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...kernels import filtered, haar
-from ...kernels.cut.sums import product_sums
+from ...kernels.cut_funque.sums import product_sums
 from ...kernels.layout import A, Array, H, Level, V
 from ..transform import WATSON
-from .cuts import SCALES, joined
 from .hdrmax import Space
+from .tiles import SCALES, joined
 
 Pyramids: TypeAlias = Sequence[Sequence[Level]]
 """Of L, a and b."""
@@ -115,7 +115,7 @@ def dlm_map(reference: Level, distorted: Level) -> Array:
 
 
 def wavelet_maps(x: Pyramids, y: Pyramids, mx: Array, my: Array, now: Moments, change: Moments) -> list[Array]:
-    """`MAPS`, with one value per cut."""
+    """`MAPS`, with one value per tile."""
     size_x, size_y = np.sqrt(mx[1] ** 2 + mx[2] ** 2), np.sqrt(my[1] ** 2 + my[2] ** 2)
     ssim = [
         (2 * mx[0] * my[0] + 0.01) / (mx[0] ** 2 + my[0] ** 2 + 0.01),

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.cut.sums import change_sums, nested_means
+from ...kernels.cut_funque.sums import change_sums, nested_means
 from ...kernels.layout import Array
-from .cuts import scale_slices
+from .tiles import scale_slices
 
 POOLINGS = ("unweighted", "lum", "spat", "temp")
 _SCALE_WEIGHTS = np.array([0.0448, 0.2856, 0.3001, 0.2363]) / 0.8668
@@ -14,13 +14,13 @@ _BINS = 4
 
 
 def descriptors(mean: Array, variance: Array, recent: tuple[Array, Array, Array], first: Array) -> Array:
-    """Of each cut of the reference's luma. The authors' running sums measure change since the first frame."""
+    """Of each tile of the reference's luma. The authors' running sums measure change since the first frame."""
     spread, drift = nested_means(change_sums(recent, first), first.shape[1] // 8)[:, :-1]
     return np.array([mean, np.sqrt(variance) / np.maximum(mean, 1e-6), spread / np.maximum(drift, 1e-6)])
 
 
 def bin_weights(values: Array) -> Array:
-    """For each cut, a plain weight and then four for each descriptor. They sum to 1 over each scale."""
+    """For each tile, a plain weight and then four for each descriptor. They sum to 1 over each scale."""
     weights = np.ones((1 + _BINS * len(values), values.shape[1]))
     for scale in scale_slices(values.shape[1]):
         part = values[:, None, scale]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cut import fits, mscn
+from ...kernels.cut_funque import fits, mscn
 from ...kernels.layout import Array
 from .hdrmax import Space
 
@@ -30,7 +30,7 @@ _drawing = threading.Lock()
 
 
 class Fit(NamedTuple):
-    """As `fits.fit` lays them out: one column per cut, and a last one for the whole frame."""
+    """As `fits.fit` lays them out: one column per tile, and a last one for the whole frame."""
 
     shapes: Array
     scales: Array
@@ -46,9 +46,9 @@ def _dither(shape: tuple[int, ...]) -> list[Array]:
 def fit_plane(plane: Array, dither: Array) -> tuple[Fit, Array]:
     """The fits to a plane's MSCN coefficients and their products, and its local deviation."""
     coefficients, sigma = mscn.normalise(plane, dither)
-    means = mscn.cut_means(coefficients, plane.shape[1])
+    means = mscn.tile_means(coefficients, plane.shape[1])
     fit = Fit(np.empty((5, means.shape[1]), np.int16), np.empty((9, means.shape[1]), np.float32))
-    fits.fit(means, mscn.cut_deviations(coefficients, plane.shape[1], means[0]), _RHO, _ROOT, *fit)
+    fits.fit(means, mscn.tile_deviations(coefficients, plane.shape[1], means[0]), _RHO, _ROOT, *fit)
     return fit, sigma
 
 

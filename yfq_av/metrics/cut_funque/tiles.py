@@ -1,4 +1,4 @@
-"""The cuts of all four scales, 8 to 64 pixels a side, laid end to end so that one formula serves them all."""
+"""The tiles (the paper's "cuts") of all four scales, 8 to 64 pixels a side, laid end to end for one formula."""
 
 from collections.abc import Iterable
 
@@ -15,6 +15,6 @@ def joined(levels: Iterable[Array]) -> Array:
 
 
 def scale_slices(count: int) -> list[slice]:
-    """Where each scale is, among ``count`` cuts."""
+    """Where each scale is, among ``count`` tiles."""
     ends = [count // 85 * share for share in (0, 64, 80, 84, 85)]
     return [slice(ends[k], ends[k + 1]) for k in range(len(SCALES))]

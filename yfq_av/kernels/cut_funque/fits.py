@@ -12,7 +12,7 @@ _LEAST = 1e-6
 
 
 @inline
-def _shape(rho: Array, ratio: float, count: int) -> int:
+def _shape_index(rho: Array, ratio: float, count: int) -> int:
     """The first index whose ``rho`` reaches ``ratio``, or else the last."""
     low, high = 0, count - 1
     if ratio > rho[high - 1]:  # Nearly every asymmetric fit.
@@ -24,7 +24,7 @@ def _shape(rho: Array, ratio: float, count: int) -> int:
 
 
 @inline
-def _sides(left: float, right: float, ratio: float) -> tuple[float, float, float]:
+def _asymmetric_moments(left: float, right: float, ratio: float) -> tuple[float, float, float]:
     """The two deviations, and the ratio that gives the shape. The authors do not square its denominator."""
     left, right = math.sqrt(left), math.sqrt(right)
     cubes, squares = left * left * left + right * right * right, left * left + right * right
@@ -33,7 +33,7 @@ def _sides(left: float, right: float, ratio: float) -> tuple[float, float, float
 
 @kernel
 def fit(means: Array, deviations: Array, rho: Array, root: Array, shapes: Array, scales: Array) -> None:
-    """``means`` are those of `cut_means`, with a column per cut; the last is the whole frame, and fitted otherwise.
+    """Fit each tile's column of `tile_means`. The last column is the whole frame, which the authors fit otherwise.
 
     Row 0 of ``shapes`` and ``scales`` is the symmetric fit. Product ``p`` has its shape in row ``1 + p``, and its
     left and right scales in rows ``1 + p`` and ``5 + p``. ``root`` is that of ``Gamma(3/alpha) / Gamma(1/alpha)``.
@@ -41,7 +41,7 @@ def fit(means: Array, deviations: Array, rho: Array, root: Array, shapes: Array,
     whole = len(deviations) - 1
     for c in range(whole + 1):
         variance = max(means[1, c] - means[0, c] ** 2, 0.0)
-        k = _shape(rho, deviations[c] ** 2 / variance if variance else 1.0, GGD_SHAPES)
+        k = _shape_index(rho, deviations[c] ** 2 / variance if variance else 1.0, GGD_SHAPES)
         shapes[0, c], scales[0, c] = k, math.sqrt(variance) / root[k]
     lefts, rights, ratios = np.empty(whole + 1), np.empty(whole + 1), np.empty(whole + 1)
     for p in range(4):
@@ -49,12 +49,16 @@ def fit(means: Array, deviations: Array, rho: Array, root: Array, shapes: Array,
         for c in range(whole):  # Apart from the search below, so that it vectorises.
             left = max(negatives[c] * shares[c], _LEAST)
             right = max((squares[c] - left * shares[c]) / max(1 - shares[c], _LEAST), _LEAST)
-            lefts[c], rights[c], ratios[c] = _sides(left, right, max(sizes[c] * sizes[c] / squares[c], _LEAST))
+            lefts[c], rights[c], ratios[c] = _asymmetric_moments(
+                left, right, max(sizes[c] * sizes[c] / squares[c], _LEAST)
+            )
         left = negatives[whole] / shares[whole] if shares[whole] else _LEAST
         right = (squares[whole] - negatives[whole]) / (1 - shares[whole]) if shares[whole] < 1 else _LEAST
-        lefts[whole], rights[whole], ratios[whole] = _sides(left, right, sizes[whole] ** 2 / squares[whole])
+        lefts[whole], rights[whole], ratios[whole] = _asymmetric_moments(
+            left, right, sizes[whole] ** 2 / squares[whole]
+        )
         for c in range(whole + 1):
-            k = _shape(rho, ratios[c], AGGD_SHAPES)
+            k = _shape_index(rho, ratios[c], AGGD_SHAPES)
             shapes[1 + p, c], scales[1 + p, c], scales[5 + p, c] = k, lefts[c] * root[k], rights[c] * root[k]
 
 

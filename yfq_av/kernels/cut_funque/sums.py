@@ -1,11 +1,11 @@
-"""Sums over cuts: of products of Haar coefficients, and of a plane's change in time."""
+"""Sums over tiles: of products of Haar coefficients, and of a plane's change in time."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..jit import inline, kernel
-from ..layout import NOTHING, WIDE, Array, Level, clear_tail, padded
+from ..layout import NO_BANDS, WIDE, Array, Level, clear_tail, padded
 from ..simd import LANES, Vector, absolute, convert, evens, full, load, odds, prefetch, sqrt, store, total
 
 
@@ -44,16 +44,16 @@ def _products(now: tuple[Array, ...], before: tuple[Array, ...], finer: Array, o
 
 
 def product_sums(pyramids: Sequence[Sequence[Level]], before: Sequence[Sequence[Level]] = ()) -> list[Array]:
-    """For each level, nine sums over all the details under each of its coefficients.
+    """Give, for each level, nine sums over all the details under each of its coefficients.
 
     The pyramids are L, a and b of the reference and then of the distorted side, less those ``before`` if given.
     With chroma as a complex number, the sums are XX, YY and XY of luma; then XX*, YY*, the two parts of XY*,
     and the two parts of XX of chroma.
     """
-    sums, finer = [], NOTHING
+    sums, finer = [], NO_BANDS
     for k, first in enumerate(pyramids[0]):
         out = padded(9, first.bands.shape[1], first.width)
-        earlier = tuple(levels[k].bands for levels in before) or (NOTHING,) * 6
+        earlier = tuple(levels[k].bands for levels in before) or (NO_BANDS,) * 6
         _products(tuple(levels[k].bands for levels in pyramids), earlier, finer, out, first.width)
         sums.append((finer := out)[..., : first.width])
     return sums
@@ -61,7 +61,7 @@ def product_sums(pyramids: Sequence[Sequence[Level]], before: Sequence[Sequence[
 
 @kernel
 def nested_means(sums: Array, width: int) -> Array:
-    """From sums over 8x8 blocks to means over the cuts of each scale, end to end, and last over the whole frame."""
+    """Turn sums over 8x8 blocks into means over the tiles of each scale, end to end, and last over the whole frame."""
     height = sums.shape[1]
     out = np.empty((len(sums), height * width // 64 * 85 + 1))
     for q in range(len(sums)):

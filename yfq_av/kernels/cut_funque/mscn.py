@@ -22,9 +22,8 @@ def _normalise(plane: Array, dither: Array, ring: Array, lines: Array, mscn: Arr
         for j in range(0, width, LANES):
             prefetch(plane, (source + 2, j))
             prefetch(dither, (source + 2, j))
-            u = convert(load(plane, (source, j), LANES), np.float64) + convert(
-                load(dither, (source, j), LANES), np.float64
-            )
+            noise = convert(load(dither, (source, j), LANES), np.float64)
+            u = convert(load(plane, (source, j), LANES), np.float64) + noise
             store(ring, (below & 7, j), u)
             sums, squares = u, u * u
             for k in range(1, 5):
@@ -61,16 +60,16 @@ def normalise(plane: Array, dither: Array) -> tuple[Array, Array]:
 
 
 @inline
-def _pairs(value: Vector) -> Vector:
+def _sum_pairs(value: Vector) -> Vector:
     return evens(value) + odds(value)
 
 
 @inline
-def _fold(columns: Array, out: Array, row: int, width: int) -> None:
-    """From sums down eight rows to sums over blocks."""
+def _sum_blocks(columns: Array, out: Array, row: int, width: int) -> None:
+    """Turn sums down eight rows into sums over blocks."""
     for q in range(len(out)):
         for j in range(0, width, GROUP):
-            store(out, (q, row, j // 8), _pairs(_pairs(_pairs(load(columns, (q, j), GROUP)))))
+            store(out, (q, row, j // 8), _sum_pairs(_sum_pairs(_sum_pairs(load(columns, (q, j), GROUP)))))
 
 
 @kernel
@@ -95,7 +94,7 @@ def _sums(mscn: Array, width: int, columns: Array, out: Array) -> None:
                     negative_squares += where(product < 0, product * product, 0)
                 for k, lanes in enumerate((sizes, squares, negatives, negative_squares)):
                     store(columns, (2 + 4 * p + k, j), lanes)
-        _fold(columns, out, top // 8, width)
+        _sum_blocks(columns, out, top // 8, width)
 
 
 @kernel
@@ -105,34 +104,33 @@ def _deviations(mscn: Array, width: int, means: Array, columns: Array, out: Arra
         for q in range(5):  # The four scales, and the whole frame.
             side = 3 + q if q < 4 else 30
             for j in range(0, width, 8):
-                store(
-                    columns, (q, j), full(means[start + (top >> side) * (width >> side) + (j >> side)], np.float32, 8)
-                )
+                tile = start + (top >> side) * (width >> side) + (j >> side)
+                store(columns, (q, j), full(means[tile], np.float32, 8))
             start += (len(mscn) >> side) * (width >> side)
             for j in range(0, width, LANES):
                 mean, sums = load(columns, (q, j), LANES), full(0, np.float32, LANES)
                 for i in range(top, top + 8):
                     sums += absolute(load(mscn, (i, _EDGE + j), LANES) - mean)
                 store(columns, (q, j), sums)
-        _fold(columns, out, top // 8, width)
+        _sum_blocks(columns, out, top // 8, width)
 
 
-def _room(count: int, height: int, width: int) -> tuple[Array, Array]:
+def _sum_buffers(count: int, height: int, width: int) -> tuple[Array, Array]:
     columns = padded(count, width + GROUP)
     columns[:, width:] = 0
     return columns, padded(count, height // 8, width // 8)
 
 
-def cut_means(mscn: Array, width: int) -> Array:
-    """Of ``m`` and its square; then of four neighbour products' size, square, sign and negative square."""
-    columns, out = _room(SUMS, len(mscn), width)
+def tile_means(mscn: Array, width: int) -> Array:
+    """Average ``m``, its square, and four neighbour products' size, square, sign and negative square, by tile."""
+    columns, out = _sum_buffers(SUMS, len(mscn), width)
     _sums(mscn, width, columns, out)
     return nested_means(out, width // 8)
 
 
-def cut_deviations(mscn: Array, width: int, means: Array) -> Array:
-    """The mean of ``|m - mean|`` in each cut, given its mean."""
-    columns, out = _room(5, len(mscn), width)
+def tile_deviations(mscn: Array, width: int, means: Array) -> Array:
+    """The mean of ``|m - mean|`` in each tile, given its mean."""
+    columns, out = _sum_buffers(5, len(mscn), width)
     _deviations(mscn, width, means, columns, out)
     deviations, starts = nested_means(out, width // 8), [len(means) // 85 * share for share in (64, 80, 84, 85)]
     for scale, start in enumerate(starts, start=1):

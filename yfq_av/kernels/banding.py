@@ -1,4 +1,4 @@
-"""Gentle slopes that are drawn as flat terraces, from level 2 of a Haar pyramid."""
+"""Banding, from level 2 of a Haar pyramid: gentle slopes that are drawn as flat steps."""
 
 import numpy as np
 
@@ -11,13 +11,13 @@ _REACH = 2
 _RAMP_ENERGY = 1 / 256
 """The energy of the detail in a cell of a smooth ramp that rises by one level."""
 _LEAST_RISE, _MOST_RISE = 1.2, 3.0
-"""In 8-bit levels. Below the first there is hardly a step, and above the second the terraces are too narrow to see."""
+"""A rise of fewer 8-bit levels is hardly a step, and a rise of more makes bands that are too narrow to see."""
 _TOO_BRIGHT, _DARK_ENOUGH = 145.0, 115.0
 """A step of one level shows in the darker half of the scale only."""
 
 
 @kernel
-def _terraces(bands: Array, width: int, weights: tuple[float, ...]) -> float:
+def _banded_cells(bands: Array, width: int, weights: tuple[float, ...]) -> float:
     straight, diagonal, unit = weights
     result = 0.0
     for i in range(_REACH, bands.shape[1] - _REACH):
@@ -37,9 +37,9 @@ def _terraces(bands: Array, width: int, weights: tuple[float, ...]) -> float:
     return result
 
 
-def terraces(level: Level, weights: tuple[float, float, float]) -> float:
+def banded_share(level: Level, weights: tuple[float, float, float]) -> float:
     """The share of the picture that is dark, lies on a gentle slope, and is flatter than that slope.
 
     ``weights`` turn the bands H and V, D, and A into 8-bit levels.
     """
-    return _terraces(level.bands, level.width, weights) / level.size
+    return _banded_cells(level.bands, level.width, weights) / level.size

@@ -1,4 +1,4 @@
-"""From code values to a perceptually uniform colour space, through tables."""
+"""The conversion of code values to a perceptually uniform colour space, through tables."""
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def resample(plane: Array, levels: Array, taps: Array, step: int) -> Array:
 
 
 @inline
-def _light(transfer: Array, signal: float) -> float:
+def _linear_light(transfer: Array, signal: float) -> float:
     place = min(max(signal, 0.0), 1.0) * (len(transfer) - 2)
     k = np.uint32(place)
     result: float = transfer[k] + (transfer[k + np.uint32(1)] - transfer[k]) * (place - k)
@@ -65,7 +65,7 @@ def to_opponent(
     offsets: Array,
     out: Array,
 ) -> None:
-    """``out[c] = gains[c](v) * d[c] - offsets[c]``, where ``d = mix @ transfer(to_rgb @ (Y, Cb, Cr, 1))``.
+    """Set ``out[c] = gains[c](v) * d[c] - offsets[c]``, where ``d = mix @ transfer(to_rgb @ (Y, Cb, Cr, 1))``.
 
     ``v`` is ``d[0]`` within ``limits``. ``gains`` is indexed by its exponent and top mantissa bits, from the
     lower limit's on. All is float64 and scalar: equal codes must give equal bits, which HDRMAX would magnify.
@@ -80,7 +80,7 @@ def to_opponent(
         for c in range(3):
             row, (wy, wb, wr, shift) = light[c], to_rgb[c]
             for j in range(width):
-                row[j] = _light(transfer, wy * y[j] + wb * cb[j] + wr * cr[j] + shift)
+                row[j] = _linear_light(transfer, wy * y[j] + wb * cb[j] + wr * cr[j] + shift)
         for j in range(width):
             r, g, b = light[0, j], light[1, j], light[2, j]
             for c in range(3):
