@@ -221,9 +221,9 @@ def test_a_failed_write_never_brings_back_an_older_kernel(tmp_path):
 
 @pytest.mark.slow
 def test_a_copy_of_the_package_and_a_warmed_one_compile_nothing(tmp_path):
-    # Both copies begin with no kernels, and share only a new user cache. Unoptimised code compiles sooner.
+    # Both copies begin with no kernels, and share only a new user cache.
     user_cache = dict.fromkeys(("XDG_CACHE_HOME", "LOCALAPPDATA"), str(tmp_path / "cache"))
-    environment = os.environ | user_cache | {"NUMBA_CACHE_DIR": "", "NUMBA_OPT": "0"}
+    environment = os.environ | user_cache | {"NUMBA_CACHE_DIR": ""}
     warmed, copy = tmp_path / "warmed", tmp_path / "copy"
     for folder in (warmed, copy):
         shutil.copytree(ROOT / "yfq_av", folder / "yfq_av", ignore=shutil.ignore_patterns("__pycache__"))
