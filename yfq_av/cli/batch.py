@@ -11,7 +11,8 @@ from .console import conclude, warn, working
 def command(
     options: dict[str, Any],
     manifest: Annotated[
-        str, typer.Argument(metavar="MANIFEST", help="CSV or JSON Lines, with reference and distorted.")
+        str,
+        typer.Argument(metavar="MANIFEST", help="A CSV or JSON Lines table with the columns reference and distorted."),
     ],
     require: shared.Require = None,
     policy: shared.Policy = None,
@@ -20,8 +21,13 @@ def command(
     workers: shared.Workers = 0,
     encoding: shared.Encoding = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    state: Annotated[str | None, typer.Option(metavar="FILE", help="The default is MANIFEST.yfq-state.")] = None,
-    logs: Annotated[str | None, typer.Option(metavar="DIR", help="Keep each pair's JSON log there.")] = None,
+    state: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Keep finished pairs in FILE, for a rerun. The default is MANIFEST.yfq-state."
+        ),
+    ] = None,
+    logs: Annotated[str | None, typer.Option(metavar="DIR", help="Keep each pair's JSON log in DIR.")] = None,
     output: Annotated[list[str] | None, shared.outputs(".csv, .json or .xml (JUnit)")] = None,
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,

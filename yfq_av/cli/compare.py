@@ -34,7 +34,7 @@ def command(
     output: Annotated[list[str] | None, outputs(".json, .jsonl, .csv, .xml, .log or .html")] = None,
     worst_frames: WorstFrames = None,
     alignment_trace: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write how each frame was paired there, as CSV.")
+        str | None, typer.Option(metavar="FILE", help="Write how each frame was paired to FILE, as CSV.")
     ] = None,
     as_json: Json = False,
     quiet: Quiet = False,

@@ -13,14 +13,18 @@ _LOGS = (".json", ".jsonl", ".csv", ".xml", ".log", ".html")
 @shared.with_options("filter")
 def command(
     options: dict[str, Any],
-    graph: Annotated[str, typer.Option("-lavfi", "-filter_complex", "--graph", metavar="GRAPH", help="As in FFmpeg.")],
+    graph: Annotated[
+        str, typer.Option("-lavfi", "-filter_complex", "--graph", metavar="GRAPH", help="Run this FFmpeg graph.")
+    ],
     video: Annotated[
         str | None, typer.Argument(metavar="[OUT]", help="Encode the graph's output to this file.")
     ] = None,
-    inputs: Annotated[list[str] | None, typer.Option("-i", "--input", metavar="FILE", help="Repeatable.")] = None,
+    inputs: Annotated[list[str] | None, typer.Option("-i", "--input", metavar="FILE", help="Add an input.")] = None,
     maps: Annotated[list[str] | None, typer.Option("-map", metavar="[LABEL]", help="Use a labelled output.")] = None,
-    codec: Annotated[str | None, typer.Option("-c:v", "--codec", metavar="NAME", help="The encoder for OUT.")] = None,
-    muxer: Annotated[str | None, typer.Option("-f", metavar="null", help="As in ffmpeg: -f null - discards.")] = None,
+    codec: Annotated[str | None, typer.Option("-c:v", "--codec", metavar="NAME", help="Encode OUT with this.")] = None,
+    muxer: Annotated[
+        str | None, typer.Option("-f", metavar="null", help="With -f null -, frames are discarded.")
+    ] = None,
     output: Annotated[list[str] | None, shared.outputs("OUT, or the log of the one yfq node")] = None,
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,

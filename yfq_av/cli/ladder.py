@@ -14,11 +14,14 @@ def command(
     reference: shared.Reference,
     encodes: Annotated[list[str], typer.Argument(metavar="ENCODE...")],
     group: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=GLOB", help="Group by name, not by codec. Repeatable.")
+        list[str] | None, typer.Option(metavar="NAME=GLOB", help="Group by name, not by codec. It may be repeated.")
     ] = None,
-    anchor: Annotated[str | None, typer.Option(metavar="GROUP", help="BD-rate's baseline: h264, or the first.")] = None,
+    anchor: Annotated[
+        str | None,
+        typer.Option(metavar="GROUP", help="Measure BD-rate from this group. The default is h264, or else the first."),
+    ] = None,
     target: Annotated[
-        float | None, typer.Option(metavar="QUALITY", help="Find the cheapest rung that reaches it.")
+        float | None, typer.Option(metavar="QUALITY", help="Find the cheapest rung that reaches this quality.")
     ] = None,
     by: shared.By = None,
     output: Annotated[list[str] | None, shared.outputs(".json, .csv or .html")] = None,

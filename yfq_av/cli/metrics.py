@@ -9,7 +9,7 @@ from .shared import Json
 
 
 def command(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Only these.")] = None,
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="List only these metrics.")] = None,
     as_json: Json = False,
 ) -> None:
     """List the built-in models, and what can be measured: keys, ranges and directions."""

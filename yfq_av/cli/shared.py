@@ -13,10 +13,10 @@ from ..options.kinds import SWITCH
 Reference = Annotated[str, typer.Argument(metavar="REF", help="The original, or - for standard input.")]
 Distorted = Annotated[str, typer.Argument(metavar="DIST", help="The encode, or - for standard input.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the JSON document, and nothing else.")]
-Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="No progress, and only the line with the answer.")]
-WorstFrames = Annotated[str | None, typer.Option(metavar="DIR", help="Save the worst frames there as PNG.")]
-Require = Annotated[list[str] | None, typer.Option(metavar="RULE", help='Such as "score.p1>=70". Repeatable.')]
-Policy = Annotated[str | None, typer.Option(metavar="FILE", help="Rules and options, in TOML.")]
+Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Print only the answer, and show no progress.")]
+WorstFrames = Annotated[str | None, typer.Option(metavar="DIR", help="Save the worst frames in DIR as PNG.")]
+Require = Annotated[list[str] | None, typer.Option(metavar="RULE", help='Add a rule, such as "score.p1>=70".')]
+Policy = Annotated[str | None, typer.Option(metavar="FILE", help="Read rules and options from a TOML file.")]
 Integrity = Annotated[
     bool | None, typer.Option("--integrity/--no-integrity", help="Fail on lost, repeated or damaged frames.")
 ]
@@ -25,13 +25,18 @@ Strict = Annotated[
     typer.Option("--strict/--no-strict", help="Fail also on what may be intended: no sound, a logo, a crop."),
 ]
 Verbose = Annotated[bool, typer.Option("-v", "--verbose", help="Show the features behind the score too.")]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's, such as shift_jis. It is detected.")]
-By = Annotated[str | None, typer.Option(metavar="KEY[.STAT]", help="The quality axis. The default is score.mean.")]
-Workers = Annotated[int, typer.Option(metavar="N", help="Processes; 0 is one per core.")]
+Encoding = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Read the table in this encoding, such as shift_jis. By default it is detected."),
+]
+By = Annotated[str | None, typer.Option(metavar="KEY[.STAT]", help="Use this as quality, not score.mean.")]
+Workers = Annotated[int, typer.Option(metavar="N", help="Use N processes. With 0, each core has one.")]
 
 
 def outputs(formats: str) -> Any:
-    return typer.Option("-o", "--output", metavar="FILE", help=f"Write {formats}, by the extension. Repeatable.")
+    return typer.Option(
+        "-o", "--output", metavar="FILE", help=f"Write {formats}, by the extension. It may be repeated."
+    )
 
 
 FOR_TUNE: EntryPoint = "tune"

@@ -12,23 +12,29 @@ from .console import conclude, warn, working
 def command(
     options: dict[str, Any],
     table: Annotated[
-        str, typer.Argument(metavar="TABLE", help="CSV: score, content, and reference and distorted or features.")
+        str, typer.Argument(metavar="TABLE", help="A CSV of score, content, and either both videos or features.")
     ],
-    output: Annotated[str, typer.Option("-o", "--output", metavar="MODEL", help="The model file to write.")],
+    output: Annotated[str, typer.Option("-o", "--output", metavar="MODEL", help="Write the model to this file.")],
     regressor: Annotated[
-        str, typer.Option(metavar="svr|linear|forest", help="auto is svr for up to 32 features.")
+        str, typer.Option(metavar="svr|linear|forest", help="auto picks svr for up to 32 features, and else forest.")
     ] = "auto",
-    feature: Annotated[list[str] | None, typer.Option(metavar="KEY", help="Use only these. Repeatable.")] = None,
+    feature: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="Use this feature. It may be repeated.")
+    ] = None,
     direction: Annotated[
-        str | None, typer.Option(metavar="higher|lower", help="Which is better; lower for dmos.")
+        str | None,
+        typer.Option(metavar="higher|lower", help="Say which scores are better. The default is lower only for dmos."),
     ] = None,
-    name: Annotated[str | None, typer.Option(metavar="TEXT", help="What logs call the model.")] = None,
-    splits: Annotated[int, typer.Option(metavar="N", help="Random 80/20 splits by content.")] = 100,
-    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="Logs call the model by this name.")] = None,
+    splits: Annotated[int, typer.Option(metavar="N", help="Measure accuracy on N 80/20 splits by content.")] = 100,
+    seed: Annotated[int, typer.Option(metavar="N", help="Another number draws other splits.")] = 0,
     plot: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The scatter plot. The default is MODEL as .html.")
+        str | None, typer.Option(metavar="FILE", help="Write the scatter plot to FILE. The default is MODEL as .html.")
     ] = None,
-    cache: Annotated[str | None, typer.Option(metavar="FILE", help="The default is TABLE.yfq-state.")] = None,
+    cache: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Keep features in FILE, for a rerun. The default is TABLE.yfq-state."),
+    ] = None,
     workers: shared.Workers = 0,
     encoding: shared.Encoding = None,
     as_json: shared.Json = False,
