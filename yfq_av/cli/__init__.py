@@ -9,7 +9,7 @@ import typer
 
 from .._version import __version__
 from . import annotate, batch, check, compare, filter, ladder, metrics, train, tune, warm
-from .console import guarded
+from .console import with_exit_status
 
 app = typer.Typer(
     add_completion=False,
@@ -19,10 +19,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _module in (compare, check, ladder, tune, batch, filter, annotate, train, metrics, warm):
-    app.command(_module.__name__.rpartition(".")[2])(guarded(_module.command))
+    app.command(_module.__name__.rpartition(".")[2])(with_exit_status(_module.command))
 
 
-def _version(asked: bool) -> None:
+def _print_version(asked: bool) -> None:
     if asked:
         print(f"yfq {__version__}")
         raise typer.Exit
@@ -31,7 +31,7 @@ def _version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Full-reference video quality at the speed of decoding.

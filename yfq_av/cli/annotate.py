@@ -28,5 +28,5 @@ def command(
     with working(quiet) as progress:
         result = annotate(reference, distorted, copy, text_track=text_track, progress=progress, **options)
     reports.write(result)
-    lines = [*terminal.of_result(result, options.get("metrics", ())), f"annotated  {copy}"]
+    lines = [*terminal.result_summary(result, options.get("metrics", ())), f"annotated  {copy}"]
     conclude(result, lines, as_json, quiet, result.warnings)

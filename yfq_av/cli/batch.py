@@ -4,7 +4,7 @@ import typer
 
 from ..notices import Notice
 from . import shared
-from .console import conclude, warn, working
+from .console import conclude, print_warnings, working
 
 
 @shared.with_options("batch")
@@ -38,17 +38,17 @@ def command(
     """
     from ..report import terminal
     from ..workflows.batch.run import batch, named_files, read_manifest
-    from ..workflows.tables import Table
+    from ..workflows.tables import LoadedTable
     from .reports import Reports
 
-    table = Table(manifest, read_manifest(manifest, encoding))
+    table = LoadedTable(manifest, read_manifest(manifest, encoding))
     reports = Reports("BatchResult", output, [manifest, policy, state, *named_files(table.rows)], options)
     options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs, "strict": strict}
     with working(quiet, "pairs") as progress:
         found = batch(table, require or (), policy=policy, integrity=integrity, progress=progress, **options)
     reports.write(found)
     for row in found.rows:
-        warn(Notice(notice["code"], f"{row.name}: {notice['message']}") for notice in row.warnings)
-        warn([Notice("not_scored", row.error)] if row.error else [])
-    conclude(found, terminal.of_batch(found), as_json, quiet)
+        print_warnings(Notice(notice["code"], f"{row.name}: {notice['message']}") for notice in row.warnings)
+        print_warnings([Notice("not_scored", row.error)] if row.error else [])
+    conclude(found, terminal.batch_summary(found), as_json, quiet)
     raise typer.Exit(2 if found.count("error") else 1 if found.count("failed") else 0)

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 import typer
 
 from . import shared
-from .compare import WORST
-from .console import conclude, show, warn, working
+from .compare import WORST_FRAME_COUNT
+from .console import conclude, print_lines, print_warnings, working
 
 
 @shared.with_options("check")
@@ -32,7 +32,7 @@ def command(
     """
     from ..report import terminal
     from ..workflows.gate.policy import make_policy
-    from ..workflows.gate.verdict import judge, start
+    from ..workflows.gate.verdict import judge, start_comparison
     from .reports import Reports
 
     rules = make_policy("check", policy, require or (), integrity, strict, options)
@@ -41,16 +41,16 @@ def command(
         rules = replace(rules, options=replace(rules.options, split=0))
     with (
         working(quiet) as progress,
-        start(reference, distorted, rules, WORST * reports.shows_pictures, progress) as run,
+        start_comparison(reference, distorted, rules, WORST_FRAME_COUNT * reports.shows_pictures, progress) as run,
     ):
-        reports.stream(run)
+        reports.stream_scores(run)
         verdict = judge(run.result(), rules.rules)
         reports.write(verdict)
-        reports.save(verdict.result.worst)
-    lines = terminal.of_verdict(verdict, verbose)
+        reports.save_stills(verdict.result.worst)
+    lines = terminal.verdict_summary(verdict, verbose)
     if quiet and not as_json:
-        show(lines[: 1 + len(verdict.failures)])
-        warn(verdict.result.warnings)
+        print_lines(lines[: 1 + len(verdict.failures)])
+        print_warnings(verdict.result.warnings)
     else:
         conclude(verdict, lines, as_json, quiet, verdict.result.warnings)
     raise typer.Exit(0 if verdict.passed else 1)

@@ -10,11 +10,11 @@ from ..files import check_outputs, writing
 from .console import conclude, working
 from .shared import Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
 
-WORST = 4
+WORST_FRAME_COUNT = 4
 
 
 @contextlib.contextmanager
-def _tracing(path: str) -> Iterator[None]:
+def _writing_trace(path: str) -> Iterator[None]:
     from ..media.align.aligner import TRACE_COLUMNS, trace
 
     with writing(path) as file, contextlib.ExitStack() as stack:
@@ -51,14 +51,14 @@ def command(
             raise OptionError("--alignment-trace follows a whole run, with no --split, --scheduler or --estimate")
     elif not reports.streams:
         options.setdefault("split", 0)
-    with working(quiet) as progress, _tracing(alignment_trace) if alignment_trace else contextlib.nullcontext():
-        stills = WORST * reports.shows_pictures
+    with working(quiet) as progress, _writing_trace(alignment_trace) if alignment_trace else contextlib.nullcontext():
+        stills = WORST_FRAME_COUNT * reports.shows_pictures
         with iter_scores(reference, distorted, worst_frames=stills, progress=progress, **options) as comparison:
-            reports.stream(comparison)
+            reports.stream_scores(comparison)
             result = comparison.result()
         reports.write(result)
-        reports.save(result.worst)
+        reports.save_stills(result.worst)
     from ..report import terminal  # It loads numba, which the run does while its first frames decode.
 
-    lines = terminal.of_result(result, options.get("metrics", ()), verbose)
+    lines = terminal.result_summary(result, options.get("metrics", ()), verbose)
     conclude(result, lines, as_json, quiet, result.warnings)

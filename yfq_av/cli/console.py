@@ -18,37 +18,37 @@ from ..errors import CommandError, YfqError
 from ..notices import Notice, printable
 
 _PROGRESS_INTERVAL = 0.02
-"""Seconds. To tell the bar of every frame would cost more than to score a small one."""
+"""The seconds between updates of the bar. An update costs more than the scoring of a small frame."""
 
 
-def _leave(status: int) -> NoReturn:
-    """At once: a thread may be blocked on a pipe or deep in a decoder. Scratch files are gone by now."""
+def _exit_at_once(status: int) -> NoReturn:
+    """Exit without waiting for threads, which may be blocked on a pipe or a decoder. Scratch files are gone by now."""
     with contextlib.suppress(OSError):
         sys.stderr.flush()
     os._exit(status)
 
 
-class _Terminated(BaseException):
-    pass
+class _SigtermReceived(BaseException):
+    """Raised by SIGTERM, so that the command unwinds and removes its scratch files."""
 
 
-def _terminate(*_: object) -> NoReturn:
-    raise _Terminated
+def _raise_on_sigterm(*_: object) -> NoReturn:
+    raise _SigtermReceived
 
 
 def _report_a_fault(error: Exception) -> None:
-    """One of yfq's own, or of a library."""
+    """Print an unexpected exception, of yfq or of a library, on one line."""
     if os.environ.get("YFQ_TRACEBACK"):
         traceback.print_exception(error)
     cause = printable(f"{type(error).__name__}: {error}")
     print(f"yfq: error: unexpected {cause}; YFQ_TRACEBACK=1 shows where", file=sys.stderr)
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
+def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, _terminate)
+            signal.signal(signal.SIGTERM, _raise_on_sigterm)
         try:
             try:
                 command(**arguments)
@@ -62,14 +62,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(2) from None
         except KeyboardInterrupt:
             print("yfq: interrupted", file=sys.stderr)
-            _leave(130)
-        except _Terminated:
-            _leave(143)
+            _exit_at_once(130)
+        except _SigtermReceived:
+            _exit_at_once(143)
         except BrokenPipeError:
-            _leave(141)
+            _exit_at_once(141)
         except (OSError, MemoryError) as error:  # Status 1 would read as a failed gate.
             print(f"yfq: error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
-            _leave(2)
+            _exit_at_once(2)
         except (typer.Exit, typer.BadParameter):
             raise
         except Exception as error:
@@ -79,15 +79,17 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-class _Remarks(logging.Handler):
+class _StderrLogHandler(logging.Handler):
+    """Prints the package's log messages on standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         print(f"yfq: {printable(record.getMessage())}", file=sys.stderr)
 
 
 @contextlib.contextmanager
 def working(quiet: bool, unit: str = "frames") -> Iterator[Callable[[int, int | None], None] | None]:
-    """Lets the package's remarks through, and on a terminal gives a callback that draws a progress bar."""
-    log, handler = logging.getLogger("yfq_av"), _Remarks()
+    """Print the package's log messages, and on a terminal yield a callback that draws a progress bar."""
+    log, handler = logging.getLogger("yfq_av"), _StderrLogHandler()
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     with contextlib.ExitStack() as stack:
         log.addHandler(handler)
@@ -113,19 +115,19 @@ def working(quiet: bool, unit: str = "frames") -> Iterator[Callable[[int, int | 
         yield update
 
 
-def warn(notices: Iterable[Notice]) -> None:
-    """Also with ``-q``: wrong frames are never scored in silence."""
+def print_warnings(notices: Iterable[Notice]) -> None:
+    """Print warnings, even with ``-q``: wrong frames are never scored in silence."""
     for notice in notices:
         print(f"yfq: warning: {printable(notice.message)} [{notice.code}]", file=sys.stderr)
 
 
-def show(lines: Sequence[str]) -> None:
+def print_lines(lines: Sequence[str]) -> None:
     first, *rest = map(printable, lines)
     typer.echo("\n".join([typer.style(first, bold=True), *rest]))
 
 
 def conclude(report: Any, lines: Sequence[str], as_json: bool, quiet: bool, notices: Iterable[Notice] = ()) -> None:
-    """The JSON document, or the summary, or with ``-q`` its first line. Then the warnings, on standard error.
+    """Print the JSON document, the summary or with ``-q`` its first line, and then the warnings on standard error.
 
     ``notices`` are in the whole summary too, so a terminal that shows both streams is not told twice.
     """
@@ -134,7 +136,7 @@ def conclude(report: Any, lines: Sequence[str], as_json: bool, quiet: bool, noti
 
         write_document(report, sys.stdout)
     else:
-        show(lines[:1] if quiet else lines)
+        print_lines(lines[:1] if quiet else lines)
     if as_json or quiet or not (sys.stdout.isatty() and sys.stderr.isatty()):
         sys.stdout.flush()
-        warn(notices)
+        print_warnings(notices)

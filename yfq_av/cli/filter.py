@@ -54,4 +54,4 @@ def command(
     for result in results:
         reports.write(result)
         # A node names its metrics inside the graph, so all that it measured is shown.
-        conclude(result, terminal.of_result(result, verbose=True), as_json, quiet, result.warnings)
+        conclude(result, terminal.result_summary(result, verbose=True), as_json, quiet, result.warnings)

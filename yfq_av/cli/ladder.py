@@ -52,5 +52,5 @@ def command(
         found = ladder(reference, encodes, progress=progress, **options)
         reports.write(found)
         for number, rung in enumerate(found.rungs, start=1):
-            reports.save(rung.result.worst, f"{number:02}_{Path(rung.path).stem[:80]}_")
-    conclude(found, terminal.of_ladder(found), as_json, quiet, found.warnings)
+            reports.save_stills(rung.result.worst, f"{number:02}_{Path(rung.path).stem[:80]}_")
+    conclude(found, terminal.ladder_summary(found), as_json, quiet, found.warnings)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .console import show
+from .console import print_lines
 from .shared import Json
 
 
@@ -35,7 +35,7 @@ def command(
         document = {**HEADER, "score": asdict(score), "models": described, "metrics": entries}
         logs.write_json(jsonable(document), sys.stdout)
     else:
-        lines = terminal.of_metrics(
+        lines = terminal.metric_listing(
             metrics, [metric.name for metric in metrics if not is_available(metric)], bool(names)
         )
-        show(lines if names else [*terminal.of_models(models), "", *lines])
+        print_lines(lines if names else [*terminal.model_listing(models), "", *lines])

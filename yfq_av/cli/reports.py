@@ -13,7 +13,7 @@ from ..report.outputs import check_reports, format_of, write_report
 
 
 class Reports:
-    """``kind`` is the class of what will be written, and ``folder`` is that of ``--worst-frames``."""
+    """The output files of a command. ``kind`` is the report's class, and ``folder`` is that of ``--worst-frames``."""
 
     def __init__(
         self,
@@ -35,8 +35,8 @@ class Reports:
         self.streams = "jsonl" in map(format_of, self._paths)
         self.shows_pictures = folder is not None or "html" in map(format_of, self._paths)
 
-    def stream(self, scores: Iterable[FrameScore]) -> None:
-        """JSON Lines logs grow as frames finish, so they alone are not written atomically."""
+    def stream_scores(self, scores: Iterable[FrameScore]) -> None:
+        """Append to the JSON Lines logs as frames finish. These logs alone are not written atomically."""
         streamed = [path for path in self._paths if format_of(path) == "jsonl"]
         self._paths = [path for path in self._paths if path not in streamed]
         with reporting(", ".join(streamed) or "the scores"), ExitStack() as stack:
@@ -49,7 +49,7 @@ class Reports:
         for path in self._paths:
             write_report(report, path)
 
-    def save(self, stills: Sequence[Still], prefix: str = "") -> None:
+    def save_stills(self, stills: Sequence[Still], prefix: str = "") -> None:
         if self._folder is not None:
             from ..report.pictures import save_stills
 

@@ -5,7 +5,7 @@ import typer
 
 from ..files import check_outputs
 from . import shared
-from .console import conclude, warn, working
+from .console import conclude, print_warnings, working
 
 
 @shared.with_options("train")
@@ -43,13 +43,13 @@ def command(
     """Fit a score to opinion data."""
     from ..report import terminal
     from ..workflows.batch.run import named_files
-    from ..workflows.tables import Table
+    from ..workflows.tables import LoadedTable
     from ..workflows.train.data import read_rows
     from ..workflows.train.run import train
     from .reports import Reports
 
     plot = plot or str(Path(output).parent / f"{Path(output).stem}.html")
-    read = Table(table, read_rows(table, encoding))
+    read = LoadedTable(table, read_rows(table, encoding))
     inputs = [Path(table), *named_files(read.rows)]
     check_outputs([output, plot, *filter(None, [cache])], inputs)
     reports = Reports("Training", [plot], inputs, options)
@@ -63,5 +63,5 @@ def command(
         training = train(read, splits=splits, seed=seed, cache=cache, workers=workers, progress=progress, **options)
     training.model.save(output)
     reports.write(training)
-    warn(training.warnings)
-    conclude(training, [*terminal.of_training(training), f"wrote {output} and {plot}"], as_json, quiet)
+    print_warnings(training.warnings)
+    conclude(training, [*terminal.training_summary(training), f"wrote {output} and {plot}"], as_json, quiet)

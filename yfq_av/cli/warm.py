@@ -2,7 +2,7 @@ from typing import Any
 
 from ..errors import OutputError
 from . import shared
-from .console import show, working
+from .console import print_lines, working
 
 
 @shared.with_options("warm")
@@ -17,4 +17,4 @@ def command(options: dict[str, Any], quiet: shared.Quiet = False) -> None:
     if not kept:
         tried = " or ".join(str(folder.parent) for folder in folders())
         raise OutputError(f"the kernels cannot be saved in {tried}; name a writable folder with NUMBA_CACHE_DIR")
-    show([f"the kernels are ready, in {' and '.join(kept)}"])
+    print_lines([f"the kernels are ready, in {' and '.join(kept)}"])

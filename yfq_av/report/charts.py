@@ -11,7 +11,7 @@ from ..metrics.base import Feature
 from ..notices import Span, count, printable, timecode
 from ..pipeline.findings import FINDINGS
 from ..pipeline.result import Result, jsonable
-from .wording import way
+from .wording import describe_direction
 
 if TYPE_CHECKING:
     from ..workflows.ladder.analysis import Ladder
@@ -24,8 +24,8 @@ _POINTS, _EVENTS = 1500, 300
 _SYMBOLS = {"dropped": "triangle-down", "duplicated": "diamond", "frozen": "square", "inserted": "cross"}
 
 
-def _text(text: str) -> str:
-    """Plotly reads a little HTML in its labels."""
+def _escape(text: str) -> str:
+    """Escape a label, since Plotly reads a little HTML."""
     return html.escape(printable(text), quote=False)
 
 
@@ -44,21 +44,21 @@ def _figure(traces: list[Figure], x: Figure, y: Figure, **more: Any) -> Figure:
     return figure
 
 
-def _short(values: Any) -> list[float]:
+def _rounded(values: Any) -> list[float]:
     return [float(f"{value:.6g}") for value in values]
 
 
 def timeline(result: Result, feature: Feature, limits: list[float]) -> Figure:
-    """A long clip is drawn as the mean and the range of each stretch, so that one bad frame still shows."""
+    """Chart a feature over time. A long clip shows each span's mean and range, so that one bad frame still shows."""
     values, times = result[feature.key], result["time"]
     starts = np.arange(0, len(values), step := -(-len(values) // _POINTS))
     lengths = np.diff(starts, append=len(values))
     x, traces = np.round(times[starts], 3).tolist(), list[Figure]()
     if step > 1:
         band = {"x": x, "mode": "lines", "line": {"width": 0}, "name": f"range of {step} frames", "hoverinfo": "y"}
-        traces.append(band | {"y": _short(np.fmax.reduceat(values, starts)), "showlegend": False})
+        traces.append(band | {"y": _rounded(np.fmax.reduceat(values, starts)), "showlegend": False})
         traces.append(
-            band | {"y": _short(np.fmin.reduceat(values, starts)), "fill": "tonexty", "fillcolor": "#2563eb55"}
+            band | {"y": _rounded(np.fmin.reduceat(values, starts)), "fill": "tonexty", "fillcolor": "#2563eb55"}
         )
     labels = [f"{timecode(times[k])}, frame {result['frameNum'][k]}" for k in starts]
     line = {
@@ -67,7 +67,13 @@ def timeline(result: Result, feature: Feature, limits: list[float]) -> Figure:
         "name": feature.key,
     }
     traces.append(
-        {"x": x, "y": _short(np.add.reduceat(values, starts) / lengths), "text": labels, "hoverinfo": "y+text", **line}
+        {
+            "x": x,
+            "y": _rounded(np.add.reduceat(values, starts) / lengths),
+            "text": labels,
+            "hoverinfo": "y+text",
+            **line,
+        }
     )
     events = sorted(result.alignment.events, key=lambda event: -event.count)[:_EVENTS]
     for kind, symbol in _SYMBOLS.items():
@@ -83,15 +89,15 @@ def timeline(result: Result, feature: Feature, limits: list[float]) -> Figure:
     dotted = {"type": "line", "line": {"color": "#dc2626", "width": 1, "dash": "dot"}}
     shapes = [dotted | {"x0": e.time, "x1": e.time, "yref": "paper", "y0": 0, "y1": 0.96} for e in events[:40]]
     shapes += [dotted | {"xref": "paper", "x0": 0, "x1": 1, "y0": limit, "y1": limit} for limit in limits]
-    marks_of_findings, bands = _findings(result)
+    marks_of_findings, bands = _finding_marks(result)
     traces, shapes = traces + marks_of_findings, shapes + bands
     overlay = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
-    titles = ({"title": {"text": text}} for text in ("seconds", f"{feature.key} ({way(feature)})"))
+    titles = ({"title": {"text": text}} for text in ("seconds", f"{feature.key} ({describe_direction(feature)})"))
     return _figure(traces, *titles, shapes=shapes, yaxis2=overlay, showlegend=len(traces) > 1)
 
 
-def _findings(result: Result) -> tuple[list[Figure], list[Figure]]:
-    """For each code a row of marks, which lead to its frame, and a band over each span."""
+def _finding_marks(result: Result) -> tuple[list[Figure], list[Figure]]:
+    """Return a row of marks for each code, which lead to its frame, and a band over each span."""
     spans: dict[str, list[Span]] = {}
     whole = Span(int(result["frameNum"][0]), int(result["frameNum"][-1]), result["time"][0], result["time"][-1])
     for notice in result.warnings:
@@ -110,7 +116,7 @@ def _findings(result: Result) -> tuple[list[Figure], list[Figure]]:
     return traces, bands
 
 
-class _Mark(NamedTuple):
+class _ChartPoint(NamedTuple):
     """A point of a rate-quality chart. ``hover`` are the lines that the pointer shows."""
 
     bitrate_kbps: float
@@ -119,14 +125,14 @@ class _Mark(NamedTuple):
     hover: tuple[str, ...]
 
 
-def _marks(marks: Sequence[_Mark], group: str, name: str, colour: str, is_hull: bool) -> Figure:
-    """Those of a hull are filled, and joined by a line."""
+def _points_trace(marks: Sequence[_ChartPoint], group: str, name: str, colour: str, is_hull: bool) -> Figure:
+    """Return the trace of some points. The points of a hull are filled, and joined by a line."""
     return {
         "x": [mark.bitrate_kbps for mark in marks],
         "y": [mark.quality for mark in marks],
         "legendgroup": group,
-        "name": _text(name),
-        "hovertext": ["<br>".join(map(_text, mark.hover)) for mark in marks],
+        "name": _escape(name),
+        "hovertext": ["<br>".join(map(_escape, mark.hover)) for mark in marks],
         "hoverinfo": "x+y+text",
         "text": [mark.label for mark in marks],
         "textfont": {"size": 10, "color": colour},
@@ -140,7 +146,7 @@ def _marks(marks: Sequence[_Mark], group: str, name: str, colour: str, is_hull: 
 def _rate_quality(traces: list[Figure], feature: Feature, statistic: str, target: float | None) -> Figure:
     line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": target, "y1": target}
     shapes = [] if target is None else [line | {"line": {"color": "#64748b", "width": 1, "dash": "dot"}}]
-    y = {"title": {"text": f"{feature.key}.{statistic} ({way(feature)})"}}
+    y = {"title": {"text": f"{feature.key}.{statistic} ({describe_direction(feature)})"}}
     x = {"title": {"text": "video bitrate, kb/s"}, "type": "log", "dtick": "D2", "minorloglabels": "complete"}
     return _figure(traces, x, y, shapes=shapes, showlegend=True)
 
@@ -150,45 +156,49 @@ def rate_quality(ladder: "Ladder", short: Callable[[str], str]) -> Figure:
     for (group, rungs), colour in zip(ladder.groups.items(), itertools.cycle(COLOURS), strict=False):
         for on_hull in (True, False):
             marks = [
-                _Mark(
+                _ChartPoint(
                     rung.bitrate_kbps, rung.quality, f"{rung.result.distorted.height}p", (short(rung.path), rung.size)
                 )
                 for rung in rungs
                 if rung.on_hull == on_hull
             ]
             if marks:
-                traces.append(_marks(marks, group, group + ("" if on_hull else ", off the hull"), colour, on_hull))
+                traces.append(
+                    _points_trace(marks, group, group + ("" if on_hull else ", off the hull"), colour, on_hull)
+                )
     return _rate_quality(traces, ladder.feature, ladder.statistic, ladder.target)
 
 
 def probes_and_rungs(tuning: "Tuning") -> Figure:
-    """The probes of each size lie on a dotted line, and the rungs on the hull of those."""
+    """Chart a tuning. The probes of each size lie on a dotted line, and the rungs on the hull of those."""
     traces: list[Figure] = []
     encoders = dict.fromkeys(probe.encoder for probe in tuning.probes)
     for encoder, colour in zip(encoders, itertools.cycle(COLOURS), strict=False):
         probes = sorted((probe for probe in tuning.probes if probe.encoder == encoder), key=lambda probe: probe.crf)
         for number, size in enumerate(dict.fromkeys((probe.width, probe.height) for probe in probes)):
             marks = [
-                _Mark(probe.bitrate_kbps, probe.score, "", ("{}x{}".format(*size), f"CRF {probe.crf}"))
+                _ChartPoint(probe.bitrate_kbps, probe.score, "", ("{}x{}".format(*size), f"CRF {probe.crf}"))
                 for probe in probes
                 if (probe.width, probe.height) == size
             ]
             faint = {"mode": "lines+markers", "opacity": 0.5, "line": {"color": colour, "width": 1, "dash": "dot"}}
-            trace = _marks(marks, encoder, f"{encoder}, probes", colour, is_hull=False)
+            trace = _points_trace(marks, encoder, f"{encoder}, probes", colour, is_hull=False)
             traces.append(trace | faint | {"showlegend": number == 0})
         marks = [
-            _Mark(rung.predicted.bitrate_kbps, rung.predicted.score, f"{rung.height}p", (rung.size, f"CRF {rung.crf}"))
+            _ChartPoint(
+                rung.predicted.bitrate_kbps, rung.predicted.score, f"{rung.height}p", (rung.size, f"CRF {rung.crf}")
+            )
             for rung in tuning.rungs or [tuning.best]
             if rung.encoder == encoder
         ]
         name = f"{encoder}, {'the hull and its rungs' if tuning.rungs else 'the answer'}"
-        traces.append(_marks(marks, encoder, name, colour, is_hull=True))
+        traces.append(_points_trace(marks, encoder, name, colour, is_hull=True))
     return _rate_quality(traces, tuning.feature, tuning.statistic, tuning.target)
 
 
 def scatter(training: "Training") -> Figure:
     ends = [float(training.opinions.min()), float(training.opinions.max())]
-    labels = [_text(f"{name} ({content})") for name, content in zip(training.names, training.contents, strict=True)]
+    labels = [_escape(f"{name} ({content})") for name, content in zip(training.names, training.contents, strict=True)]
     points = {"x": training.opinions.tolist(), "y": training.held_out.tolist(), "text": labels, "hoverinfo": "x+y+text"}
     traces: list[Figure] = [
         {"x": ends, "y": ends, "mode": "lines", "line": {"color": "#94a3b8", "width": 1}, "hoverinfo": "skip"},

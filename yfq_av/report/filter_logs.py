@@ -8,7 +8,7 @@ from ..keywords import FilterKeywords
 from ..options import Options
 from ..pipeline.comparison import Progress
 from ..pipeline.result import Result
-from ..workflows.filtering.runner import Request, run_graph
+from ..workflows.filtering.runner import GraphRequest, run_graph
 from .outputs import write_report
 
 
@@ -35,7 +35,7 @@ def run_filter(
     96
     """
     settings = Options.for_entry_point("filter", options)
-    nodes = run_graph(Request(inputs, graph, output, maps, codec, settings), progress)
+    nodes = run_graph(GraphRequest(inputs, graph, output, maps, codec, settings), progress)
     for arguments, result in nodes:
         if arguments.log_path:
             write_report(result, arguments.log_path, arguments.log_fmt)

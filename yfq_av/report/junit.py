@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _write(name: str, cases: Sequence[tuple[str, str | None, str]], warnings: Sequence[str], file: TextIO) -> None:
-    """Each case is its name; "failure", "error", "skipped" or None; and its message."""
+    """Write one test suite. Each case is its name; "failure", "error", "skipped" or None; and its message."""
     kinds = [kind for _, kind, _ in cases]
     totals = {"tests": str(len(cases)), "failures": str(kinds.count("failure")), "errors": str(kinds.count("error"))}
     totals["skipped"] = str(kinds.count("skipped"))

@@ -9,7 +9,7 @@ from ..pipeline.result import HEADER, SCHEMA, FrameScore, Result
 
 
 def write_json(document: Mapping[str, Any], file: TextIO, frames: Iterable[FrameScore] | None = None) -> None:
-    """``frames`` go in one to a line, without ever being held all together."""
+    """Write a JSON document. ``frames`` go in one to a line, without ever being held all together."""
     text = json.dumps(document if frames is None else {**document, "frames": []}, indent=1, allow_nan=False)
     if frames is not None:
         file.write(text.removesuffix("]\n}"))
@@ -34,7 +34,7 @@ def write_csv(result: Result, file: TextIO) -> None:
 
 
 def _attributes(values: Mapping[str, object]) -> str:
-    """Of our own keys and numbers. An XML name cannot begin with a digit."""
+    """Format yfq's keys and numbers, which need no escaping, as attributes. An XML name cannot begin with a digit."""
     return " ".join(f'{"_" * key[0].isdigit()}{key}="{value}"' for key, value in values.items())
 
 

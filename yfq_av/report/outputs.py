@@ -28,7 +28,7 @@ def format_of(path: PathLike) -> str:
 
 
 def check_reports(kind: str, paths: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
-    """Before the work: can a ``kind``, such as ``"Ladder"``, be written to each of these?"""
+    """Raise, before the work starts, unless a ``kind`` such as ``"Ladder"`` can be written to each path."""
     check_outputs(paths := list(paths), inputs)
     for path in paths:
         _check_format(kind, path, format_of(path))
@@ -40,7 +40,7 @@ def _check_format(kind: str, path: PathLike, name: str) -> None:
 
 
 def write_document(report: Any, file: TextIO) -> None:
-    """The JSON document."""
+    """Write the JSON document of any report."""
     result = getattr(report, "result", report)
     if isinstance(result, Result):
         write_json(report.to_dict(frames=False), file, result)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def _frames_of_findings(result: Result) -> list[tuple[list[str], Still]]:
-    """Each frame once, with the codes that it shows."""
+    """Return each finding's frame once, with the codes that it shows."""
     frames: dict[int, tuple[list[str], Still]] = {}
     for code, still in result.finding_stills.items():
         frames.setdefault(still.score.frame, ([], still))[0].append(code)
@@ -30,7 +30,7 @@ def _frames_of_findings(result: Result) -> list[tuple[list[str], Still]]:
 
 
 def _pictures(still: Still) -> dict[str, str]:
-    """Both sides at their full size, for the viewer."""
+    """Return the viewer's pictures as data URLs. Both sides keep their full size."""
     files = {name: encode(pixels, "jpeg", 960 if name == "damage" else None) for name, pixels in views(still).items()}
     return {name: "data:image/jpeg;base64," + base64.b64encode(data).decode() for name, data in files.items()}
 
@@ -53,8 +53,8 @@ def write_result(result: Result, file: TextIO, verdict: "Verdict | None" = None)
         if rule.statistic not in (None, "std"):
             limits.setdefault(rule.key, []).append(rule.limit if rule.level is None else rule.level)
     figures = [charts.timeline(result, f, limits[f.key]) for f in result.features if f.key in limits]
-    said = {"lines": terminal.headline(result), "answer": verdict is not None and terminal.answer_of(verdict)}
-    short = wording.shortening(result.reference.path, [result.distorted.path])
+    said = {"lines": terminal.headline(result), "answer": verdict is not None and terminal.verdict_line(verdict)}
+    short = wording.path_shortener(result.reference.path, [result.distorted.path])
     _render("comparison.html", file, short, result=result, verdict=verdict, figures=figures, keys=list(limits), **said)
 
 
@@ -69,8 +69,8 @@ def write_verdict(verdict: "Verdict", file: TextIO) -> None:
 
 
 def write_ladder(ladder: "Ladder", file: TextIO) -> None:
-    said = {"lines": terminal.findings(ladder), "remarks": terminal.remarks(ladder)}
-    short = wording.shortening(ladder.rungs[0].result.reference.path, [rung.path for rung in ladder.rungs])
+    said = {"lines": terminal.ladder_answers(ladder), "remarks": terminal.rung_remarks(ladder)}
+    short = wording.path_shortener(ladder.rungs[0].result.reference.path, [rung.path for rung in ladder.rungs])
     _render("ladder.html", file, short, ladder=ladder, figures=[charts.rate_quality(ladder, short)], **said)
 
 
@@ -84,6 +84,6 @@ def write_training(training: "Training", file: TextIO) -> None:
         "training.html",
         file,
         training=training,
-        lines=terminal.of_training(training),
+        lines=terminal.training_summary(training),
         figures=[charts.scatter(training)],
     )

@@ -16,7 +16,7 @@ _RAMP = np.array([(0, 0, 0), (90, 20, 120), (200, 50, 80), (250, 140, 20), (255,
 
 
 def heat_map(still: Still) -> NDArray[Any]:
-    """The damage, over a dim grey copy of the encode."""
+    """Draw the damage over a dim grey copy of the encode."""
     height, width, _ = still.distorted.shape
     cells = np.stack([np.interp(still.damage, np.linspace(0, 1, len(_RAMP)), ramp) for ramp in _RAMP.T], axis=-1)
     rows, columns = (np.minimum(np.arange(n) // 8, m - 1) for n, m in zip((height, width), cells.shape, strict=False))

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from ..workflows.ladder.analysis import Ladder
 
 
-def _inert(cell: object) -> object:
-    """A spreadsheet runs text that begins like a formula, unless an apostrophe comes first."""
+def _escape_formula(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(cell, str):
         return cell
     return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)
@@ -21,12 +21,12 @@ def _inert(cell: object) -> object:
 def _write(rows: Sequence[Mapping[str, object]], file: TextIO) -> None:
     header = list(dict.fromkeys(name for row in rows for name in row))
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_inert, header))
-    writer.writerows([_inert(row.get(name)) for name in header] for row in rows)
+    writer.writerow(map(_escape_formula, header))
+    writer.writerows([_escape_formula(row.get(name)) for name in header] for row in rows)
 
 
-def _levels(keys: Sequence[str], lead: str, pooled: Mapping[str, Mapping[str, Any]]) -> dict[str, object]:
-    """Each key's mean under its own name, as `train` reads it; and more of the one that leads."""
+def _pooled_cells(keys: Sequence[str], lead: str, pooled: Mapping[str, Mapping[str, Any]]) -> dict[str, object]:
+    """Return each key's mean under the key's name, as `train` reads it, and the tails of the leading key."""
     tails = {f"{lead}.{name}": pooled.get(lead, {}).get(name) for name in ("min", "p1", "p99", "max")}
     return {key: pooled.get(key, {}).get("mean") for key in keys} | tails
 
@@ -36,7 +36,7 @@ def write_ladder(ladder: "Ladder", file: TextIO) -> None:
     entries = [rung.to_dict() for rung in ladder.rungs]
     rows = [
         {name: entry[name] for name in names}
-        | _levels(list(entry["pooled_metrics"]), ladder.feature.key, entry["pooled_metrics"])
+        | _pooled_cells(list(entry["pooled_metrics"]), ladder.feature.key, entry["pooled_metrics"])
         | {"warnings": " ".join(notice["code"] for notice in entry["warnings"])}
         for entry in entries
     ]
@@ -49,7 +49,7 @@ def write_batch(batch: "BatchResult", file: TextIO) -> None:
         cells = {
             name: getattr(row, name) for name in ("name", "reference", "distorted", "status", "frames", "bitrate_kbps")
         }
-        cells |= _levels([feature.key for feature in batch.features], batch.lead.key, row.pooled_metrics)
+        cells |= _pooled_cells([feature.key for feature in batch.features], batch.lead.key, row.pooled_metrics)
         cells |= {name: row.alignment.get(name) for name in ("coverage", "dropped", "duplicated", "frozen")}
         cells |= {"warnings": " ".join(notice["code"] for notice in row.warnings), "problems": "; ".join(row.problems)}
         rows.append(cells | {f"manifest_{name}" if name in cells else name: cell for name, cell in row.columns.items()})

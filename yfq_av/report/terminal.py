@@ -11,7 +11,18 @@ from ..metrics.base import Feature, Metric
 from ..metrics.registry import select
 from ..notices import Notice, count, printable, timecode
 from ..pipeline.result import Result
-from .wording import digest, estimated, figure, origin, pairing, sampled, shortening, sound, stream, way
+from .wording import (
+    describe_direction,
+    describe_pairing,
+    describe_share,
+    describe_sound,
+    describe_stream,
+    figure,
+    format_estimate,
+    main_features,
+    origin,
+    path_shortener,
+)
 
 if TYPE_CHECKING:
     from ..workflows.batch.run import BatchResult
@@ -20,17 +31,17 @@ if TYPE_CHECKING:
     from ..workflows.train.run import Training
 
 
-def _width(text: str) -> int:
+def _display_width(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
 def table(rows: Sequence[Sequence[object]], sides: str) -> list[str]:
-    """``sides`` has a < or a > for each column."""
+    """Lay rows out in columns. ``sides`` has a < or a > for each column."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(_display_width, column)) for column in zip(*cells, strict=True)]
     lines = []
     for row in cells:
-        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        gaps = [" " * (width - _display_width(cell)) for cell, width in zip(row, widths, strict=True)]
         lines.append(
             "  ".join(c + gap if side == "<" else gap + c for c, gap, side in zip(row, gaps, sides, strict=True))
         )
@@ -38,11 +49,11 @@ def table(rows: Sequence[Sequence[object]], sides: str) -> list[str]:
 
 
 def headline(result: Result) -> list[str]:
-    lead, values = result.lead, result[result.lead.key]
-    lines = [f"{lead.key} {figure(result.pooled[lead.key]['mean'])} ({way(lead)})"]
+    lead, values, direction = result.lead, result[result.lead.key], describe_direction(result.lead)
+    lines = [f"{lead.key} {figure(result.pooled[lead.key]['mean'])} ({direction})"]
     if estimate := result.estimate:
-        claim = f"{way(lead)}; the interval is 95 % sure. An estimate claims no minimum, coverage or integrity"
-        lines = [f"{estimate.key} {estimated(estimate)}, {sampled(estimate)}", claim]
+        claim = f"{direction}; the interval is 95 % sure. An estimate claims no minimum, coverage or integrity"
+        lines = [f"{estimate.key} {format_estimate(estimate)}, {describe_share(estimate)}", claim]
     elif lead.direction != "none" and np.isfinite(values).any():
         lower = lead.direction == "lower"
         k, tail = (
@@ -60,49 +71,54 @@ def warning_lines(notices: Sequence[Notice]) -> list[str]:
     return [f"warning: {notice.message} [{notice.code}]" for notice in notices]
 
 
-def _facts(result: Result) -> list[str]:
+def _input_table(result: Result) -> list[str]:
     rows = [
-        (name, f"{info.path}: {stream(info)}")
+        (name, f"{info.path}: {describe_stream(info)}")
         for name, info in (("reference", result.reference), ("distorted", result.distorted))
     ]
     rows += [("converted", line) for line in result.conversions]
-    rows += [("sound", line) for line in sound(result)]
-    return table([*rows, ("paired", f"{pairing(result)}, at {result.fps:.0f} frames a second")], "<<")
+    rows += [("sound", line) for line in describe_sound(result)]
+    return table([*rows, ("paired", f"{describe_pairing(result)}, at {result.fps:.0f} frames a second")], "<<")
 
 
-def _measurements(result: Result, shown: Sequence[Feature]) -> list[str]:
-    rows = [(f.key, *(figure(result.pooled[f.key][name]) for name in ("mean", "min", "max")), way(f)) for f in shown]
+def _pooled_table(result: Result, shown: Sequence[Feature]) -> list[str]:
+    rows = [
+        (f.key, *(figure(result.pooled[f.key][name]) for name in ("mean", "min", "max")), describe_direction(f))
+        for f in shown
+    ]
     return table([("", "mean", "min", "max", ""), *rows], "<>>><")
 
 
-def of_result(result: Result, asked: Sequence[str] = (), verbose: bool = False) -> list[str]:
-    """``asked`` are the metrics that the user named. Those that only the model brought in show if ``verbose``."""
+def result_summary(result: Result, asked: Sequence[str] = (), verbose: bool = False) -> list[str]:
+    """Sum up a comparison. It lists the metrics that the user ``asked`` for, and if ``verbose`` the model's too."""
     keys = {result.lead.key, *(feature.key for name in asked for feature in select(name).features)}
-    shown = [feature for feature in digest(result.features) if verbose or not result.model or feature.key in keys]
-    figures = [*_measurements(result, shown), ""] if shown != [result.lead] or verbose or not result.model else []
+    shown = [
+        feature for feature in main_features(result.features) if verbose or not result.model or feature.key in keys
+    ]
+    figures = [*_pooled_table(result, shown), ""] if shown != [result.lead] or verbose or not result.model else []
     if figures and (hidden := len(result.features) - len(shown)):
         figures.insert(-1, f"and {hidden} more in the logs (-o or --json)")
     answer, *details = headline(result)
-    return [answer, *warning_lines(result.warnings), *details, "", *figures, *_facts(result)]
+    return [answer, *warning_lines(result.warnings), *details, "", *figures, *_input_table(result)]
 
 
-def answer_of(verdict: "Verdict") -> str:
+def verdict_line(verdict: "Verdict") -> str:
     total, failed = len(verdict.outcomes), len(verdict.failures)
     answer = f"FAIL: {failed} of {count(total, 'rule')} failed" if failed else f"PASS: {count(total, 'rule')} passed"
     return answer + (f", {len(verdict.not_checked)} not checked" if verdict.not_checked else "")
 
 
-def of_verdict(verdict: "Verdict", verbose: bool = False) -> list[str]:
-    """Measures that found nothing share a line, unless ``verbose``."""
+def verdict_summary(verdict: "Verdict", verbose: bool = False) -> list[str]:
+    """Sum up a check. Measures that found nothing share a line, unless ``verbose``."""
     result, said = verdict.result, [outcome.message for outcome in verdict.failures]
     rows = [("FAIL", outcome.rule, outcome.message) for outcome in verdict.failures]
     passed = [outcome for outcome in verdict.outcomes if outcome.passed]
     clean = [outcome.rule for outcome in passed if not verbose and outcome.rule.endswith("<=0") and not outcome.value]
     others = [notice for notice in result.warnings if not any(notice.message in message for message in said)]
     reasons = dict.fromkeys(verdict.not_checked.values())
-    skipped = {why: [rule for rule, own in verdict.not_checked.items() if own == why] for why in reasons}
+    skipped = {why: [rule for rule, reason in verdict.not_checked.items() if reason == why] for why in reasons}
     return [
-        answer_of(verdict),
+        verdict_line(verdict),
         *table(rows, "<<<"),
         *warning_lines(others),
         *(f"not checked: {', '.join(rules)}: {why}" for why, rules in skipped.items()),
@@ -111,8 +127,8 @@ def of_verdict(verdict: "Verdict", verbose: bool = False) -> list[str]:
         "",
         *headline(result),
         "",
-        *([*_measurements(result, digest(result.features)), ""] if verbose else []),
-        *_facts(result),
+        *([*_pooled_table(result, main_features(result.features)), ""] if verbose else []),
+        *_input_table(result),
     ]
 
 
@@ -124,8 +140,8 @@ def against(entry: "BdRate") -> str:
     return f"{entry.test} against {entry.anchor}: {', '.join(parts)}"
 
 
-def findings(ladder: "Ladder") -> list[str]:
-    """A ladder's answers, the most wanted first."""
+def ladder_answers(ladder: "Ladder") -> list[str]:
+    """Return a ladder's answers, the most wanted first."""
     axis, lines = f"{ladder.feature.key}.{ladder.statistic}", []
     if ladder.target is not None:
         rung = ladder.cheapest()
@@ -139,8 +155,8 @@ def findings(ladder: "Ladder") -> list[str]:
     return lines or [f"{hull} of {count(len(ladder.rungs), 'rung')} on the convex hull"]
 
 
-def remarks(ladder: "Ladder") -> dict[str, str]:
-    """By path, what there is to say of each rung."""
+def rung_remarks(ladder: "Ladder") -> dict[str, str]:
+    """Return the remarks on each rung, by its path."""
     said = {}
     for rung in ladder.rungs:
         flags = {"hull": rung.on_hull, "dominated": rung.dominated, "target": rung is ladder.cheapest(rung.group)}
@@ -150,21 +166,27 @@ def remarks(ladder: "Ladder") -> dict[str, str]:
     return said
 
 
-def of_ladder(ladder: "Ladder") -> list[str]:
-    axis, said, first = f"{ladder.feature.key}.{ladder.statistic}", remarks(ladder), ladder.rungs[0].result
-    short = shortening(first.reference.path, [rung.path for rung in ladder.rungs])
+def ladder_summary(ladder: "Ladder") -> list[str]:
+    axis, said, first = f"{ladder.feature.key}.{ladder.statistic}", rung_remarks(ladder), ladder.rungs[0].result
+    short = path_shortener(first.reference.path, [rung.path for rung in ladder.rungs])
     rungs = [rung for group in ladder.groups.values() for rung in group]
-    qualities = {r.path: estimated(r.result.estimate) if r.result.estimate else figure(r.quality) for r in rungs}
+    qualities = {r.path: format_estimate(r.result.estimate) if r.result.estimate else figure(r.quality) for r in rungs}
     rows = [(r.group, r.size, f"{r.bitrate_kbps:.0f}", qualities[r.path], said[r.path], short(r.path)) for r in rungs]
     lines = table([("group", "size", "kb/s", axis, "", "file"), *rows], "<>>><<")
-    notes = [f"{axis}: {way(ladder.feature)}; a negative BD-rate is a saving", origin(first.model), *first.notes]
+    notes = [
+        f"{axis}: {describe_direction(ladder.feature)}; a negative BD-rate is a saving",
+        origin(first.model),
+        *first.notes,
+    ]
     if first.estimate:
-        notes.append(f"estimated {sampled(first.estimate)} (--seed {first.estimate.seed}); intervals are 95 % sure")
-    answers = map(short, [*findings(ladder), *warning_lines(ladder.warnings)])
+        notes.append(
+            f"estimated {describe_share(first.estimate)} (--seed {first.estimate.seed}); intervals are 95 % sure"
+        )
+    answers = map(short, [*ladder_answers(ladder), *warning_lines(ladder.warnings)])
     return [*answers, "", *lines, "", *filter(None, notes)]
 
 
-def of_batch(batch: "BatchResult") -> list[str]:
+def batch_summary(batch: "BatchResult") -> list[str]:
     tallies = [
         f"{batch.count(status)} {status}" for status in ("ok", "passed", "failed", "error") if batch.count(status)
     ]
@@ -175,11 +197,11 @@ def of_batch(batch: "BatchResult") -> list[str]:
         levels = (figure(pooled.get(name)) for name in ("mean", "max" if lead.direction == "lower" else "min"))
         rows.append((row.status, *levels, row.name, "; ".join(row.problems or [n["code"] for n in row.warnings])))
     lines = table([("status", lead.key, "worst", "name", ""), *rows], "<>><<")
-    notes = filter(None, [f"{lead.key}: {way(lead)}", origin(batch.model)])
+    notes = filter(None, [f"{lead.key}: {describe_direction(lead)}", origin(batch.model)])
     return [f"{count(len(batch.rows), 'pair')}: {', '.join(tallies)}{resumed}", "", *lines, "", *notes]
 
 
-def of_training(training: "Training") -> list[str]:
+def training_summary(training: "Training") -> list[str]:
     model, contents = training.model, len(set(training.contents))
     return [
         f"PCC {figure(training.pcc)}, SROCC {figure(training.srocc)}, RMSE {figure(training.rmse)}",
@@ -188,8 +210,8 @@ def of_training(training: "Training") -> list[str]:
     ]
 
 
-def of_models(models: Sequence[Model]) -> list[str]:
-    """The default is the first."""
+def model_listing(models: Sequence[Model]) -> list[str]:
+    """List the models. The first must be the default."""
     rows = [("", model.name, model.describe()["summary"]) for model in models]
     return [
         f"score, by --model NAME: 0 to 100, higher is better; the default is {models[0].name}",
@@ -197,11 +219,11 @@ def of_models(models: Sequence[Model]) -> list[str]:
     ]
 
 
-def of_metrics(metrics: Sequence[Metric], absent: Sequence[str], whole: bool) -> list[str]:
+def metric_listing(metrics: Sequence[Metric], absent: Sequence[str], whole: bool) -> list[str]:
     lines = []
     for metric in metrics:
-        shown = metric.features if whole or len(metric.features) < 20 else digest(metric.features)
-        rows = [("", f.key, f"{f.range[0]:g} to {f.range[1]:g}", way(f), f.summary) for f in shown]
+        shown = metric.features if whole or len(metric.features) < 20 else main_features(metric.features)
+        rows = [("", f.key, f"{f.range[0]:g} to {f.range[1]:g}", describe_direction(f), f.summary) for f in shown]
         lacks = " (not in this FFmpeg build)" if metric.name in absent else ""
         lines += [f"{metric.spec}: {metric.summary}{lacks}", *table(rows, "<<<<<")]
         if hidden := len(metric.features) - len(shown):

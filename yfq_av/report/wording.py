@@ -28,22 +28,22 @@ def figure(value: float | None) -> str:
 
 
 def with_margin(value: float, low: float, high: float) -> str:
-    """With as many decimals as the margin deserves."""
+    """Format a value and its margin, with as many decimals as the margin deserves."""
     margin = max(high - value, value - low)
     decimals = max(1, -math.floor(math.log10(margin / 3))) if margin else 1
     return f"{value:.{decimals}f} \u00b1 {margin:.{decimals}f}"
 
 
-def estimated(estimate: Estimate) -> str:
+def format_estimate(estimate: Estimate) -> str:
     return with_margin(estimate.mean, estimate.low, estimate.high)
 
 
-def sampled(estimate: Estimate) -> str:
+def describe_share(estimate: Estimate) -> str:
     percent = 100 * estimate.frames / estimate.total_frames
     return f"from {percent:.{0 if percent >= 2 else 1}f} % of the frames"
 
 
-def way(feature: Feature) -> str:
+def describe_direction(feature: Feature) -> str:
     return "neither way is better" if feature.direction == "none" else f"{feature.direction} is better"
 
 
@@ -51,13 +51,13 @@ def origin(model: Mapping[str, Any] | None) -> str:
     return f"model {model['name']}: {model['summary']}".removesuffix(": ") if model else ""
 
 
-def stream(info: StreamInfo) -> str:
+def describe_stream(info: StreamInfo) -> str:
     facts = [f"{info.codec} {info.width}x{info.height} {info.pix_fmt}", count(info.frames, "frame")]
     facts += [f"{info.frame_rate:.5g} fps"] if info.frame_rate else []
     return ", ".join(facts + ([f"{info.bitrate_kbps:.0f} kb/s"] if info.bitrate_kbps else []))
 
 
-def pairing(result: Result) -> str:
+def describe_pairing(result: Result) -> str:
     found = result.alignment
     if estimate := result.estimate:
         drawn = f"{count(estimate.frames, 'frame')} scored, in {estimate.stretches} stretches"
@@ -78,8 +78,8 @@ def pairing(result: Result) -> str:
     )
 
 
-def sound(result: Result) -> list[str]:
-    """A line for each track of the encode."""
+def describe_sound(result: Result) -> list[str]:
+    """Return a line for each track of the encode."""
     lines = []
     for track in result.audio:
         name = f"track {track.track}: " if len(result.audio) > 1 else ""
@@ -90,8 +90,8 @@ def sound(result: Result) -> list[str]:
     return lines
 
 
-def shortening(reference: str, encodes: Sequence[str]) -> Callable[[str], str]:
-    """Takes the folder that all the files share out of a text, and any more that several encodes share."""
+def path_shortener(reference: str, encodes: Sequence[str]) -> Callable[[str], str]:
+    """Return a function that takes out of a text the folder that all the files, or all the encodes, share."""
     short = {path: path.removeprefix(_shared_folder([reference, *encodes])) for path in (reference, *encodes)}
     if len(encodes) > 1:
         short |= {path: path.removeprefix(_shared_folder(encodes)) for path in encodes}
@@ -100,11 +100,11 @@ def shortening(reference: str, encodes: Sequence[str]) -> Callable[[str], str]:
 
 
 def _shared_folder(paths: Sequence[str]) -> str:
-    """As it is written in them, with its last slash."""
+    """Return the paths' common folder as they spell it, with its last slash."""
     folders = (paths[0][: k + 1] for k, letter in enumerate(paths[0]) if letter in ("/", os.sep))
     return max((folder for folder in folders if all(path.startswith(folder) for path in paths)), key=len, default="")
 
 
-def digest(features: tuple[Feature, ...]) -> list[Feature]:
-    """The features worth a line: those with a summary. The logs have them all."""
+def main_features(features: tuple[Feature, ...]) -> list[Feature]:
+    """Return the features that have a summary, and so are worth a line. The logs have them all."""
     return [feature for feature in features if feature.summary or feature.key == SCORE]

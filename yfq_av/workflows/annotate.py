@@ -47,7 +47,7 @@ def annotate(
 
 
 def read_annotations(path: PathLike) -> list[FrameScore]:
-    """The scores that `annotate` stored in a file, in frame order. It is empty if there are none."""
+    """Return the scores that `annotate` stored in a file, in frame order. The list is empty if there are none."""
     scores = []
     for payload in read_payloads(path):
         try:

@@ -20,8 +20,8 @@ _FOOTER = re.compile(r"((grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Row:
-    """Cells by column name in lower case with underscores. Empty cells are left out."""
+class TableRow:
+    """One row of a table. Its cells go by column name, in lower case with underscores. Empty cells are left out."""
 
     table: PathLike
     line: int
@@ -45,11 +45,11 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class LoadedTable:
     """A table that has been read. It stands in for its path, and `read_table` does not read it again."""
 
     path: PathLike
-    rows: list[Row]
+    rows: list[TableRow]
 
     def __fspath__(self) -> str:
         return os.fspath(self.path)
@@ -63,8 +63,8 @@ def read_table(
     is_header: Callable[[set[str]], bool],
     needs: str,
     encoding: str | None = None,
-) -> list[Row]:
-    """The header is the first row that ``is_header`` accepts; ``needs`` says in words what that takes."""
+) -> list[TableRow]:
+    """Read a table. Its header is the first row that ``is_header`` accepts; ``needs`` says in words what that takes."""
 
     def column(cell: str) -> str:
         name = re.sub(r"[\s-]+", "_", cell.casefold().strip(" \t\xa0#\"'"))
@@ -78,14 +78,14 @@ def read_table(
         cells = {row.cells[side] for row in rows for side in ("reference", "distorted") if side in row.cells}
         return sum(os.path.exists(to_path(cell, path)) for cell in cells if not cell.isascii())  # noqa: PTH110
 
-    if isinstance(path, Table):
+    if isinstance(path, LoadedTable):
         return path.rows
     return _rows(path, read_text(path, encoding, files_found), column, is_header, needs)
 
 
 def _rows(
     path: PathLike, text: str, column: Callable[[str], str], is_header: Callable[[set[str]], bool], needs: str
-) -> list[Row]:
+) -> list[TableRow]:
     if _JSON.match(text):
         rows = list(_json_rows(path, text, column))
         if rows and not is_header({name for row in rows for name in row.cells}):
@@ -107,7 +107,7 @@ def _rows(
 
 
 def _records(path: PathLike, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are neither blank nor a comment."""
+    """Yield the rows that are neither blank nor a comment."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for record in reader:
@@ -118,8 +118,8 @@ def _records(path: PathLike, text: str, delimiter: str) -> Iterator[tuple[int, l
         raise InputError(f"{path}, line {reader.line_num}: is not CSV ({error})") from error
 
 
-def _row(path: PathLike, line: int, header: list[str], cells: list[str]) -> Row:
-    row = Row(path, line, {name: cell for name, cell in zip(header, cells, strict=False) if name and cell})
+def _row(path: PathLike, line: int, header: list[str], cells: list[str]) -> TableRow:
+    row = TableRow(path, line, {name: cell for name, cell in zip(header, cells, strict=False) if name and cell})
     if any(cells[len(header) :]):
         raise row.error("has more cells than the header; quote any value that holds the separator")
     for name, cell in zip(header, cells, strict=False):
@@ -128,8 +128,8 @@ def _row(path: PathLike, line: int, header: list[str], cells: list[str]) -> Row:
     return row
 
 
-def _json_rows(path: PathLike, text: str, column: Callable[[str], str]) -> Iterator[Row]:
-    """Objects one after another, on as many lines as they like, or in a list."""
+def _json_rows(path: PathLike, text: str, column: Callable[[str], str]) -> Iterator[TableRow]:
+    """Yield a row for each object. Objects may follow one another on any number of lines, or be in a list."""
     decoder, between, at, line = json.JSONDecoder(), re.compile(r"(?:[\s,\[\]]|(?:#|//).*)*"), 0, 1
     while (gap := between.match(text, at)) and gap.end() < len(text):
         line += text.count("\n", at, gap.end())
@@ -142,7 +142,7 @@ def _json_rows(path: PathLike, text: str, column: Callable[[str], str]) -> Itera
         if not isinstance(entry, dict):
             raise InputError(f"{path}, line {line}: each entry must be a JSON object")
         cells = {column(key): _cell(value) for key, value in entry.items() if value is not None}
-        yield Row(path, line, {name: cell for name, cell in cells.items() if cell})
+        yield TableRow(path, line, {name: cell for name, cell in cells.items() if cell})
         line += text.count("\n", gap.end(), at)
 
 

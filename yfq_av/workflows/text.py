@@ -14,7 +14,7 @@ from ..errors import InputError, OptionError
 from ..files import PathLike
 from ..notices import printable
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -41,9 +41,9 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
 def read_text(path: PathLike, encoding: str | None = None, merit: Callable[[str], int] = lambda _: 0) -> str:
-    """With any kind of line end. Unless ``encoding`` names it, it is Unicode, or else a code page is detected.
+    """Read text with any kind of line end. Without ``encoding`` it is Unicode, or else a code page is detected.
 
-    Of the readings that are possible, one with more ``merit`` beats a likelier one: names are too short to tell by.
+    Of the decodings that are possible, one with more ``merit`` beats a likelier one: names are too short to tell by.
     """
     try:
         data = Path(path).read_bytes()
@@ -58,21 +58,21 @@ def read_text(path: PathLike, encoding: str | None = None, merit: Callable[[str]
     except UnicodeError as error:
         if encoding or _unicode_form(data) != "utf-8":
             raise InputError(f"{path}: is not {f'{encoding} text' if encoding else 'a text file'}") from error
-    readings = {name: _tidy(text) for name, text in _readings(data)}
-    name = max(readings, key=lambda name: merit(readings[name]))
+    decodings = {name: _tidy(text) for name, text in _decodings(data)}
+    name = max(decodings, key=lambda name: merit(decodings[name]))
     logging.getLogger("yfq_av").info("%s is not all UTF-8; reading it as %s", printable(path), name)
-    return readings[name]
+    return decodings[name]
 
 
 def _unicode_form(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:64].count(0) > len(data[:64]) // 8:
         return "utf-16-le" if data[1:64:2].count(0) > data[0:64:2].count(0) else "utf-16-be"
     return encoding
 
 
-def _readings(data: bytes) -> Iterator[tuple[str, str]]:
-    """Each encoding that is possible with its text, the likeliest first."""
+def _decodings(data: bytes) -> Iterator[tuple[str, str]]:
+    """Yield each possible encoding with its text, the likeliest first."""
     from charset_normalizer import from_bytes
 
     # Western text has its accents singly, among plain letters, and detectors cannot tell its code pages apart.
@@ -94,7 +94,7 @@ def _tidy(text: str) -> str:
 
 
 def to_number(text: str) -> float | None:
-    """With a decimal point or a decimal comma. Where both appear, the first groups thousands."""
+    """Read a number with a decimal point or a decimal comma. Where both appear, the first groups thousands."""
     text = re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", text)).replace("\u2212", "-")  # noqa: RUF001
     if "," in text and "." in text:
         text = text.replace("," if text.index(",") < text.index(".") else ".", "")
@@ -103,7 +103,7 @@ def to_number(text: str) -> float | None:
 
 
 def to_path(text: str, beside: PathLike) -> Path:
-    """Relative to the file that names it. Windows separators and either Unicode form of accents are understood."""
+    """Resolve a path beside the file that names it. Windows separators and either Unicode form of accents work."""
     spellings = [text, text.replace("\\", "/").strip('"')]
     spellings += [unicodedata.normalize("NFC", spellings[1]), unicodedata.normalize("NFD", spellings[1])]
     paths = [Path(beside).absolute().parent / spelling for spelling in spellings]

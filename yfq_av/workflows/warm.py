@@ -16,7 +16,7 @@ _FORMATS = ("yuv420p", "yuv420p10le")
 
 
 def _write(path: Path, pixel_format: str, size: tuple[int, int], crop: int = 0) -> Path:
-    """A pan over coloured blotches, without loss. With ``crop`` it lacks that many columns, and has a white box."""
+    """Write a lossless pan over coloured blotches. With ``crop`` it lacks that many columns, and has a white box."""
     blotches = np.random.default_rng(0).integers(30, 220, (_SIZE[1] // 8, _SIZE[0] // 4, 3), np.uint8)
     backdrop = av.VideoFrame.from_ndarray(blotches, "rgb24").reformat(2 * _SIZE[0], _SIZE[1]).to_ndarray()
     with av.open(f"file:{path}", "w") as container:
@@ -34,7 +34,7 @@ def _write(path: Path, pixel_format: str, size: tuple[int, int], crop: int = 0) 
 
 
 def warm(metrics: Sequence[str] = (), model: str = "auto") -> None:
-    """At 8 and at 10 bits: for a plain encode, for one that is cropped and damaged, and for some frames only."""
+    """Compile the kernels for 8 and 10 bits, by scoring a plain encode, a cropped and damaged one, and a subsample."""
     width, height = _SIZE
     with tempfile.TemporaryDirectory(prefix="yfq-") as folder:
         for pixel_format in _FORMATS:

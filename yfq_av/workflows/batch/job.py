@@ -15,7 +15,7 @@ from ...pipeline.metric_set import MetricSet
 from ...pipeline.pools.release import release
 from ..gate.policy import Policy
 from ..gate.rules import Rule, parse_rule
-from ..gate.verdict import judge, start
+from ..gate.verdict import judge, start_comparison
 
 Job: TypeAlias = dict[str, Any]
 Outcome: TypeAlias = dict[str, Any]
@@ -35,17 +35,17 @@ def make_job(
 
 
 def fingerprint(job: Job) -> str:
-    """It changes with the release, the options, and the size or date of either file."""
+    """Return a job's key in the state file. It covers the release, the options, and both files' sizes and dates."""
     files = [stamps(Path(job[side])) for side in ("reference", "distorted")]
     return hashlib.sha256(json.dumps([release(), job, files], sort_keys=True).encode()).hexdigest()
 
 
 def work(job: Mapping[str, Any], threads: int) -> Outcome:
-    """Never raises: whatever goes wrong costs only this job."""
+    """Score and judge one pair. It never raises: whatever goes wrong costs only this job."""
     try:
         options = Options.from_keywords(**job["options"], model=job["model"] and Model(job["model"]), threads=threads)
         policy = Policy(tuple(map(parse_rule, job["rules"])), options)
-        with start(job["reference"], job["distorted"], policy) as comparison:
+        with start_comparison(job["reference"], job["distorted"], policy) as comparison:
             verdict = judge(comparison.result(), policy.rules)
         if job.get("log"):
             with writing(job["log"]) as file:

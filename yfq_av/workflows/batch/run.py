@@ -15,14 +15,14 @@ from ...pipeline.comparison import Progress
 from ...pipeline.metric_set import MetricSet
 from ...pipeline.result import HEADER, jsonable
 from ..gate.policy import Policy, make_policy
-from ..tables import PAIR_NAMES, Row, read_table
+from ..tables import PAIR_NAMES, TableRow, read_table
 from .job import Job, Outcome, make_job
 from .state import run_jobs, state_path
 
 
 @dataclass(frozen=True)
 class BatchRow:
-    """``status`` is ``"ok"``, or with rules ``"passed"`` or ``"failed"``, or ``"error"``.
+    """The outcome for one pair. ``status`` is ``"ok"``, or with rules ``"passed"`` or ``"failed"``, or ``"error"``.
 
     ``columns`` are the manifest's other cells. The rest are parts of the JSON log.
     """
@@ -67,15 +67,15 @@ class BatchResult:
         return {**HEADER, "model": self.model, "counts": counts, "resumed": self.resumed, "rows": rows}
 
 
-def read_manifest(path: PathLike, encoding: str | None = None) -> list[Row]:
+def read_manifest(path: PathLike, encoding: str | None = None) -> list[TableRow]:
     return read_table(path, PAIR_NAMES, {"reference", "distorted"}.issubset, "reference and distorted", encoding)
 
 
-def named_files(rows: Sequence[Row]) -> list[Path]:
+def named_files(rows: Sequence[TableRow]) -> list[Path]:
     return [row.path(side) for row in rows for side in ("reference", "distorted") if side in row.cells]
 
 
-def row_options(row: Row, options: Options) -> Options:
+def row_options(row: TableRow, options: Options) -> Options:
     names = [name for name, spec in OPTIONS.items() if spec.per_row and name in row.cells]
     try:
         return options.updated({name: OPTIONS[name].kind.parse(row.cells[name]) for name in names})
@@ -154,11 +154,11 @@ def batch(
     )
 
 
-def _name(row: Row) -> str:
+def _name(row: TableRow) -> str:
     return row.cells.get("name") or row.cells.get("distorted") or f"line {row.line}"
 
 
-def _summary(row: Row, outcome: Outcome) -> BatchRow:
+def _summary(row: TableRow, outcome: Outcome) -> BatchRow:
     names = _name(row), row.cells.get("reference", ""), row.cells.get("distorted", "")
     columns = {key: cell for key, cell in row.cells.items() if key not in ("name", "reference", "distorted")}
     if "error" in outcome:

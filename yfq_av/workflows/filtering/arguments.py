@@ -20,13 +20,15 @@ _FEATURES = {"psnr": "psnr", "float_ssim": "ssim", "psnr_hvs": "psnr_hvs"}
 
 
 @dataclass
-class Arguments:
+class NodeArguments:
+    """The arguments of one ``yfq`` node: its log, and the keywords of its `QualityFilter`."""
+
     log_path: str | None = None
     log_fmt: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
 
 
-def read_arguments(text: str) -> Arguments:
+def read_arguments(text: str) -> NodeArguments:
     given: dict[str, Any] = {}
     metrics: list[str] = []
     for place, (key, value) in enumerate(split_arguments(text)):
@@ -47,7 +49,7 @@ def read_arguments(text: str) -> Arguments:
     if kind not in (None, *FORMATS):
         raise OptionError(f"log_fmt is one of {', '.join(FORMATS)}, not {kind!r}")
     suffix = Path(path or "").suffix.lower().removeprefix(".")
-    return Arguments(
+    return NodeArguments(
         path or None,
         kind or (suffix if suffix in FORMATS else "xml"),
         given | ({"metrics": metrics} if metrics else {}),
@@ -61,7 +63,7 @@ def _feature(text: str) -> str:
 
 
 def _model(text: str) -> str | Model:
-    """libvmaf's ``version=`` and ``path=`` forms, or a plain name."""
+    """Read a model in libvmaf's ``version=`` and ``path=`` forms, or a plain name."""
     if not text.startswith("version="):
         return text.removeprefix("path=")
     version, *settings = text.removeprefix("version=").split(":")

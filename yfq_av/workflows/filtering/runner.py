@@ -1,4 +1,4 @@
-"""Cutting a graph into native segments at each ``yfq`` node, and moving frames between them."""
+"""Dividing a graph into native segments at each ``yfq`` node, and moving frames between them."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from ...options import Options
 from ...pipeline.comparison import Progress
 from ...pipeline.node import QualityFilter
 from ...pipeline.result import Result
-from .arguments import Arguments, read_arguments
+from .arguments import NodeArguments, read_arguments
 from .inputs import Input, open_inputs
 
 NODE = "yfq"
@@ -24,8 +24,8 @@ _FILE_OPTIONS = ("file", "stats_file", "log_path")
 
 
 @dataclass(frozen=True)
-class Request:
-    """``maps`` names the labelled outputs that are wanted. ``options`` is how to read the inputs."""
+class GraphRequest:
+    """A filter graph to run. ``maps`` names the wanted outputs, and ``options`` is how to read the inputs."""
 
     inputs: Sequence[PathLike]
     graph: str
@@ -35,8 +35,8 @@ class Request:
     options: Options
 
 
-def run_graph(request: Request, progress: Progress | None = None) -> list[tuple[Arguments, Result]]:
-    """Each node's arguments and result, in the order of the graph."""
+def run_graph(request: GraphRequest, progress: Progress | None = None) -> list[tuple[NodeArguments, Result]]:
+    """Run a graph, and return each node's arguments and result, in the order of the graph."""
     script = parse(request.graph)
     calls = [call for chain in script.chains for call in chain]
     arguments = {}
@@ -52,7 +52,7 @@ def run_graph(request: Request, progress: Progress | None = None) -> list[tuple[
     logs = [each.log_path for each in arguments.values() if each.log_path]
     check_outputs([*written, *logs, *filter(None, [request.output])], request.inputs)
     with contextlib.ExitStack() as stack:
-        runner = _Runner(script, wire(script, {NODE: (2, 1), "nullsink": (1, 0)}), arguments, request, stack)
+        runner = _GraphRunner(script, wire(script, {NODE: (2, 1), "nullsink": (1, 0)}), arguments, request, stack)
         runner.run(progress)
         return [(arguments[call], runner.result(call)) for call in arguments]
 
@@ -65,13 +65,15 @@ def _pointing_at(script: Script, call: Call) -> Iterator[None]:
         raise script.error(call.at, str(error)) from error
 
 
-class _Runner:
+class _GraphRunner:
+    """Moves frames between the inputs, the native segments, the nodes and the encoder of one graph."""
+
     def __init__(
         self,
         script: Script,
         wiring: Wiring,
-        arguments: dict[Call, Arguments],
-        request: Request,
+        arguments: dict[Call, NodeArguments],
+        request: GraphRequest,
         stack: contextlib.ExitStack,
     ) -> None:
         self._targets = {source: target for target, source in wiring.links.items()}
@@ -107,7 +109,7 @@ class _Runner:
             entries = [pad for pad in entries if pad not in wiring.links or wiring.links[pad].call not in group]
             exits = [pad for pad in (*wiring.open_outputs, *self._targets) if pad.call in group]
             exits = [pad for pad in exits if pad not in self._targets or self._targets[pad].call not in group]
-            facts = {pad: first.facts if (first := self._file_behind(pad, wiring)) else {} for pad in entries}
+            facts = {pad: first.facts if (first := self._unfiltered_input(pad, wiring)) else {} for pad in entries}
             segment = Segment(script, group, wiring.links, facts, exits)
             stack.callback(segment.close)
             self._segments.update(dict.fromkeys(group, segment))
@@ -117,23 +119,23 @@ class _Runner:
             for pad, source in wiring.links.items():
                 if pad.call is call:
                     pads = sorted((p for p in self._origins if p.call is source.call), key=lambda p: p.number)
-                    own = self._segments.get(source.call)
+                    feeder = self._segments.get(source.call)
                     self._origins[pad] = [o for p in pads for o in self._origins[p]]
-                    if own and own in self._producers:
-                        self._origins[pad].append(own)
+                    if feeder and feeder in self._producers:
+                        self._origins[pad].append(feeder)
         for call, node in self._nodes.items():
             for number, node_input in enumerate(node.inputs):
-                if Pad(call, number) in wiring.open_inputs and (first := self._file(Pad(call, number))):
+                if Pad(call, number) in wiring.open_inputs and (first := self._first_input(Pad(call, number))):
                     node_input.sample_aspect = first.sample_aspect
 
-    def _file(self, pad: Pad) -> Input | None:
+    def _first_input(self, pad: Pad) -> Input | None:
         return next((origin for origin in self._origins.get(pad, ()) if isinstance(origin, Input)), None)
 
-    def _file_behind(self, pad: Pad, wiring: Wiring) -> Input | None:
-        """The input whose very frames reach a pad."""
+    def _unfiltered_input(self, pad: Pad, wiring: Wiring) -> Input | None:
+        """Return the input whose frames reach a pad unchanged."""
         while pad in wiring.links and wiring.links[pad].call.name == NODE:
             pad = Pad(wiring.links[pad].call, 0)
-        return self._file(pad) if pad in wiring.open_inputs else None
+        return self._first_input(pad) if pad in wiring.open_inputs else None
 
     def run(self, progress: Progress | None) -> None:
         turns = dict.fromkeys(self._producers, 0)
@@ -150,7 +152,7 @@ class _Runner:
                 progress(turns[first], first.source.expected_frames if isinstance(first, Input) else None)
         # The nodes count the reference frames that the encode never reached.
         for call in self._nodes:
-            if (reference := self._file(Pad(call, 1))) and not reference.source.location.is_pipe:
+            if (reference := self._first_input(Pad(call, 1))) and not reference.source.location.is_pipe:
                 while not reference.ended and Pad(call, 1) not in self._ended:
                     self._produce(reference)
 
@@ -187,9 +189,9 @@ class _Runner:
                 self._send(source, result)
 
     def result(self, call: Call) -> Result:
-        """With the files' own descriptions and damage, which the node cannot see."""
+        """Return a node's result, with the files' descriptions and damage, which the node cannot see."""
         result = self._nodes[call].result()
-        distorted, reference = (self._file(Pad(call, number)) for number in (0, 1))
+        distorted, reference = (self._first_input(Pad(call, number)) for number in (0, 1))
         sources = dict.fromkeys(each.source for each in (reference, distorted) if each)
         return replace(
             result,
@@ -200,7 +202,7 @@ class _Runner:
 
 
 def _native_groups(wiring: Wiring) -> list[list[Call]]:
-    """Linked native filters belong together, if as many nodes come before each: no graph then waits on itself."""
+    """Group the linked native filters that have as many nodes before them, so that no group waits on itself."""
     depths: dict[Call, int] = {}
     groups: list[list[Call]] = []
     for call in wiring.calls:
@@ -214,8 +216,8 @@ def _native_groups(wiring: Wiring) -> list[list[Call]]:
     return groups
 
 
-def _chosen_output(script: Script, wiring: Wiring, request: Request) -> Pad | None:
-    """The pad that goes to the output file. As in the ffmpeg command, a labelled output must be mapped."""
+def _chosen_output(script: Script, wiring: Wiring, request: GraphRequest) -> Pad | None:
+    """Return the pad that goes to the output file. As in the ffmpeg command, a labelled output must be mapped."""
     names = [name.removeprefix("[").removesuffix("]") for name in request.maps]
     labels = [label for label in wiring.open_outputs.values() if label]
     for label in labels:

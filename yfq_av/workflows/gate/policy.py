@@ -22,7 +22,7 @@ _SYNONYMS = {"metric": "metrics", "rules": "require"}
 
 @dataclass(frozen=True)
 class Policy:
-    """``rules`` is complete: it includes the integrity rules that are on by default."""
+    """The rules of a gate, with the options to score by. ``rules`` includes the integrity rules that are on."""
 
     rules: tuple[Rule, ...]
     options: Options
@@ -41,7 +41,7 @@ def make_policy(
     strict: bool | None,
     options: Mapping[str, Any],
 ) -> Policy:
-    """Rules add up. Switches and options of the call win over those of the file."""
+    """Merge a policy file with a call. Rules add up, and the call's switches and options win over the file's."""
     stored = _read(path) if path is not None else {}
     rules = [
         parse_rule(text) for text in (*stored.pop("require", ()), *([require] if isinstance(require, str) else require))
@@ -100,7 +100,7 @@ def _read(path: PathLike) -> dict[str, Any]:
 
 
 def _from_text(key: str, text: str) -> Any:
-    """Templates and other tools put every value in quotes."""
+    """Read a setting that is given as text, since templates and other tools put every value in quotes."""
     if key in _SWITCHES:
         return parse_switch(text)
     if key == "version":
@@ -109,7 +109,7 @@ def _from_text(key: str, text: str) -> Any:
 
 
 def _model(text: str, policy: PathLike) -> Any:
-    """A file is relative to the policy, so what lies in the working folder cannot take a built-in model's place."""
+    """Resolve a model beside the policy, so that no file in the working folder takes a built-in model's place."""
     words, name, file = ("auto", "default", "none"), text.strip().lower(), to_path(text, policy)
     if text not in words and os.path.isfile(file):  # noqa: PTH113 - it never raises
         return file

@@ -36,7 +36,7 @@ _RULE = re.compile(r"(\w+)(?:\.([\w.]+?)(?:\((.+)\))?)?(>=|<=|==|>|<)(.+?)(s|%|f
 
 @dataclass(frozen=True)
 class Rule:
-    """``statistic`` is None for a plain measure. ``level`` is the threshold of a run, and ``seconds`` its unit."""
+    """A parsed rule. A plain measure has no ``statistic``. A run has a ``level``, and may be timed in ``seconds``."""
 
     text: str
     key: str
@@ -47,7 +47,7 @@ class Rule:
     seconds: bool = False
 
     def holds(self, value: float) -> bool:
-        """Never for NaN. ``value`` may be an array."""
+        """Return whether a value, or each value of an array, meets the rule. NaN never does."""
         return _OPERATORS[self.operator](value, self.limit)
 
 
@@ -80,7 +80,7 @@ def parse_rule(given: str) -> Rule:
 
 
 def with_integrity(rules: Sequence[Rule]) -> list[Rule]:
-    """The rules, and the strictest one for each integrity measure that they leave out."""
+    """Return the rules, and the strictest rule for each integrity measure that they leave out."""
     named = {rule.key for rule in rules}
     # Dropped frames lower the coverage. Where some are allowed, only the two ends are held to account.
     ends = [] if named & {"coverage", "missing"} else ["missing<=0" if "dropped" in named else "coverage>=1"]
@@ -88,7 +88,7 @@ def with_integrity(rules: Sequence[Rule]) -> list[Rule]:
 
 
 def forbidding(rules: Sequence[Rule], measures: Sequence[str]) -> list[Rule]:
-    """The rules, and one that allows none of each of these measures that they leave out."""
+    """Return the rules, and a limit of 0 for each of these measures that they leave out."""
     named = {rule.key for rule in rules}
     return [*rules, *(parse_rule(f"{key}<=0") for key in measures if key not in named)]
 

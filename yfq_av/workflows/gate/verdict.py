@@ -31,8 +31,8 @@ _WARNINGS = {
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """One rule's fate. ``spans`` are the worst places where it failed."""
+class RuleOutcome:
+    """Whether one rule passed, and why. ``spans`` are the worst places where it failed."""
 
     rule: str
     passed: bool
@@ -49,7 +49,7 @@ class Verdict:
     """
 
     result: Result
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[RuleOutcome, ...]
     not_checked: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -57,14 +57,14 @@ class Verdict:
         return not self.failures
 
     @property
-    def failures(self) -> tuple[Outcome, ...]:
+    def failures(self) -> tuple[RuleOutcome, ...]:
         return tuple(outcome for outcome in self.outcomes if not outcome.passed)
 
     def __bool__(self) -> bool:
         return self.passed
 
     def to_dict(self, frames: bool = True) -> dict[str, Any]:
-        """The JSON log of the comparison, with ``passed`` and ``rules``."""
+        """Return the JSON log of the comparison, with ``passed`` and ``rules``."""
         rules = [jsonable(asdict(outcome)) for outcome in self.outcomes]
         return {"passed": self.passed, "rules": rules, **self.result.to_dict(frames)}
 
@@ -94,14 +94,14 @@ def check(
     True
     """
     rules = make_policy("check", policy, require, integrity, strict, options)
-    with start(reference, distorted, rules, worst_frames, progress) as comparison:
+    with start_comparison(reference, distorted, rules, worst_frames, progress) as comparison:
         return judge(comparison.result(), rules.rules)
 
 
-def start(
+def start_comparison(
     reference: PathLike, distorted: PathLike, policy: Policy, worst_frames: int = 0, progress: Progress | None = None
 ) -> Comparison:
-    """The comparison that a policy needs. Its worst frames are those by the first rule about single frames."""
+    """Start the comparison that a policy needs. Its worst frames go by the first rule about single frames."""
     key = next((rule.key for rule in policy.rules if rule.statistic not in (None, "mean")), None)
     return begin(reference, distorted, policy.options, policy.keys, (worst_frames, key), progress)
 
@@ -115,40 +115,40 @@ def judge(result: Result, rules: Sequence[Rule]) -> Verdict:
     doubts = [
         Notice("rule_direction", f"the rule {rule.text} may be backwards: {directions[rule.key]} is better")
         for rule in rules
-        if rule.statistic not in (None, "std") and directions[rule.key] == _rewards(rule)
+        if rule.statistic not in (None, "std") and directions[rule.key] == _backwards_direction(rule)
     ]
     return Verdict(replace(result, warnings=(*result.warnings, *doubts)), tuple(outcomes), not_checked)
 
 
-def _judge_rule(result: Result, rule: Rule) -> Outcome:
+def _judge_rule(result: Result, rule: Rule) -> RuleOutcome:
     if rule.statistic is None:
-        return _finding(result, rule) if rule.key in FINDINGS else _integrity(result, rule)
-    return _pooled(result, rule) if rule.level is None else _run(result, rule)
+        return _judge_finding(result, rule) if rule.key in FINDINGS else _judge_integrity(result, rule)
+    return _judge_statistic(result, rule) if rule.level is None else _judge_run(result, rule)
 
 
-def _finding(result: Result, rule: Rule) -> Outcome:
-    """Its measure is the number of places where it was found."""
+def _judge_finding(result: Result, rule: Rule) -> RuleOutcome:
+    """Judge a rule about a finding, whose measure is the number of places where it was found."""
     notices = [notice for notice in result.warnings if notice.code == rule.key]
     places = sum(len(notice.spans) or 1 for notice in notices)
     spans = tuple(span for notice in notices for span in notice.spans)[:_SHOWN]
     said = "; ".join(notice.message for notice in notices) or "none was found"
-    return Outcome(rule.text, rule.holds(places), places, said, () if rule.holds(places) else spans)
+    return RuleOutcome(rule.text, rule.holds(places), places, said, () if rule.holds(places) else spans)
 
 
-def _rewards(rule: Rule) -> str | None:
-    """The direction for which this rule would pass bad encodes and fail good ones."""
+def _backwards_direction(rule: Rule) -> str | None:
+    """Return the direction of a metric for which this rule would pass bad encodes and fail good ones."""
     if rule.level is not None:
         return "lower" if rule.statistic == "run_below" else "higher"
     return {">": "lower", "<": "higher"}.get(rule.operator[0])
 
 
-def _outcome(rule: Rule, value: float, said: str, spans: Sequence[Span], why: Sequence[str] = ()) -> Outcome:
+def _outcome(rule: Rule, value: float, said: str, spans: Sequence[Span], why: Sequence[str] = ()) -> RuleOutcome:
     if rule.holds(value):
-        return Outcome(rule.text, True, value, said)
+        return RuleOutcome(rule.text, True, value, said)
     more = f" and {len(spans) - _SHOWN} more" if len(spans) > _SHOWN else ""
     shown = sorted(spans[:_SHOWN], key=lambda span: span.frame)
     where = [f"at {', '.join(map(str, shown))}{more}"] if spans else []
-    return Outcome(rule.text, False, value, "; ".join([said, *where, *why]), tuple(shown))
+    return RuleOutcome(rule.text, False, value, "; ".join([said, *where, *why]), tuple(shown))
 
 
 def _span(result: Result, start: int, stop: int) -> Span:
@@ -156,24 +156,24 @@ def _span(result: Result, start: int, stop: int) -> Span:
     return Span(int(frames[start]), int(frames[stop - 1]), float(times[start]), float(times[stop - 1]))
 
 
-def _figure(value: float, rule: Rule) -> str:
-    """With enough digits to show on which side of the limit it is."""
+def _format_value(value: float, rule: Rule) -> str:
+    """Format a value with enough digits to show on which side of the limit it is."""
     return next(
         (text for digits in (4, 6, 9) if rule.holds(float(text := f"{value:.{digits}g}")) == rule.holds(value)),
         repr(value),
     )
 
 
-def _pooled(result: Result, rule: Rule) -> Outcome:
+def _judge_statistic(result: Result, rule: Rule) -> RuleOutcome:
     values: Any = result[rule.key]
     value = statistic(values, rule.statistic or "")
     beyond = [] if rule.statistic == "std" else stretches(np.logical_not(rule.holds(values)))
-    beyond.sort(key=lambda stretch: -np.abs(values[slice(*stretch)] - rule.limit).sum())
-    spans = [_span(result, *stretch) for stretch in beyond]
-    return _outcome(rule, value, f"{rule.key}.{rule.statistic} is {_figure(value, rule)}", spans)
+    beyond.sort(key=lambda run: -np.abs(values[slice(*run)] - rule.limit).sum())
+    spans = [_span(result, *run) for run in beyond]
+    return _outcome(rule, value, f"{rule.key}.{rule.statistic} is {_format_value(value, rule)}", spans)
 
 
-def _run(result: Result, rule: Rule) -> Outcome:
+def _judge_run(result: Result, rule: Rule) -> RuleOutcome:
     values, below = result[rule.key], rule.statistic == "run_below"
     # A run lasts until the next scored frame, which also makes up for --subsample.
     clock = result["time" if rule.seconds else "frameNum"]
@@ -186,7 +186,7 @@ def _run(result: Result, rule: Rule) -> Outcome:
     return _outcome(rule, value, said, [_span(result, a, b) for length, a, b in lengths if not rule.holds(length)])
 
 
-def _integrity(result: Result, rule: Rule) -> Outcome:
+def _judge_integrity(result: Result, rule: Rule) -> RuleOutcome:
     alignment, sides = result.alignment, (result.reference, result.distorted)
     kind = "dropped" if rule.key == "coverage" else _EVENTS.get(rule.key)
     events = [event for event in alignment.events if event.type == kind]
@@ -206,4 +206,4 @@ def _integrity(result: Result, rule: Rule) -> Outcome:
     spans += [span for notice in result.warnings if notice.code in codes for span in notice.spans]
     if any(notice.code in codes and notice.code in ("truncated", "length_mismatch") for notice in result.warnings):
         spans.append(_span(result, len(result) - 1, len(result)))
-    return _outcome(rule, value, f"{rule.key} is {_figure(value, rule)}", spans, why)
+    return _outcome(rule, value, f"{rule.key} is {_format_value(value, rule)}", spans, why)

@@ -31,7 +31,7 @@ class Rung:
         return f"{self.result.distorted.width}x{self.result.distorted.height}"
 
     def to_dict(self) -> dict[str, Any]:
-        own = {
+        point = {
             name: getattr(self, name) for name in ("path", "group", "bitrate_kbps", "quality", "on_hull", "dominated")
         }
         log = self.result.to_dict(frames=False)
@@ -49,14 +49,15 @@ class Rung:
                 "estimate",
             )
         }
-        return {**log["distorted"], **jsonable(own), **shared}
+        return {**log["distorted"], **jsonable(point), **shared}
 
 
 @dataclass(frozen=True)
 class BdRate:
-    """``percent`` is the test's extra bitrate at equal quality, so negative is better.
+    """The Bjøntegaard distance of a test group from the anchor.
 
-    ``quality`` is the difference in the metric at equal bitrate. Where either is None, ``reason`` says why.
+    ``percent`` is the test's extra bitrate at equal quality, so negative is better. ``quality`` is the difference in
+    the metric at equal bitrate. Where either is None, ``reason`` says why.
     """
 
     anchor: str
@@ -69,7 +70,7 @@ class BdRate:
 
 @dataclass(frozen=True)
 class Crossover:
-    """Above ``bitrate_kbps`` the size ``higher`` beats ``lower``. Unless ``exact``, it is a guess between two rungs."""
+    """The bitrate above which the size ``higher`` beats ``lower``. Unless ``exact``, it is a guess between rungs."""
 
     group: str
     lower: str
@@ -97,7 +98,7 @@ class Ladder:
         return {rung.group: [other for other in ordered if other.group == rung.group] for rung in self.rungs}
 
     def cheapest(self, group: str | None = None) -> Rung | None:
-        """The rung of least bitrate that meets the target, in one group or in all."""
+        """Return the rung of least bitrate that meets the target, in one group or in all."""
         if self.target is None:
             return None
         sign = _sign(self.feature)
@@ -106,7 +107,7 @@ class Ladder:
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """The ladder's own, and those of all the rungs, each with its file's name."""
+        """The warnings about the whole ladder, and those of each rung with its file's name."""
         notices = [(rung.path, notice) for rung in self.rungs for notice in rung.result.warnings]
         named = [n if path in n.message else replace(n, message=f"{path}: {n.message}") for path, n in notices]
         return (*self._area_notices(), *named)
@@ -158,11 +159,11 @@ def analyse(
     hulls, crossovers = {}, []
     for group in dict.fromkeys(groups):
         members = [k for k, name in enumerate(groups) if name == group]
-        own = [points[k] for k in members]
-        best = [members[place] for place in curves.hull(own)]
+        curve = [points[k] for k in members]
+        best = [members[place] for place in curves.hull(curve)]
         hulls[group] = [points[k] for k in best]
         for k in members:
-            facts = sign * points[k].quality, k in best, curves.is_dominated(points[k], own), results[k]
+            facts = sign * points[k].quality, k in best, curves.is_dominated(points[k], curve), results[k]
             rungs[k] = Rung(results[k].distorted.path, group, points[k].rate, *facts)
         crossovers += _crossovers([(rungs[k], points[k]) for k in members if math.isfinite(points[k].quality)])
     distances = [distance(anchor, test, hulls, feature) for test in hulls if test != anchor]
@@ -191,10 +192,10 @@ def distance(anchor: str, test: str, hulls: dict[str, list[Point]], feature: Fea
     percent = quality = reason = None
     try:
         quality = sign * curves.bd_quality(hulls[anchor], hulls[test])
-    except curves.Incomparable as why:
+    except curves.IncomparableCurves as why:
         reason = str(why)
     try:
         percent = curves.bd_rate(hulls[anchor], hulls[test], saturated)
-    except curves.Incomparable as why:
+    except curves.IncomparableCurves as why:
         reason = str(why)
     return BdRate(anchor, test, feature.key, percent, quality, reason)

@@ -1,4 +1,4 @@
-"""What ``--by`` names."""
+"""The quality axis of a ladder or a tuning, which ``--by`` names."""
 
 from ...errors import OptionError
 from ...metrics.base import Feature
@@ -8,7 +8,7 @@ from ...pipeline.pooling import is_statistic
 
 
 def quality_axis(options: Options, by: str | None) -> tuple[MetricSet, Feature, str]:
-    """What must be measured, the feature among that, and how it is pooled."""
+    """Return the metrics to measure, the feature that stands for quality, and the statistic that pools it."""
     key, _, pooling = (by or "").partition(".")
     metric_set = MetricSet(options.metrics, options.model, [key] if key else [])
     feature = metric_set.feature(key)

@@ -12,16 +12,18 @@ _MIN_OVERLAP = 0.25
 
 
 class Point(NamedTuple):
+    """One encode on a rate-quality curve."""
+
     rate: float
     quality: float
 
 
-class Incomparable(Exception):
-    """Says why two curves have no meaningful distance."""
+class IncomparableCurves(Exception):
+    """Raised when two curves have no meaningful distance. Its message says why."""
 
 
 def hull(points: Sequence[Point]) -> list[int]:
-    """Indices of the upper convex hull by rising rate, as far as quality rises. Rates are linear: they add up."""
+    """Return the upper convex hull's indices by rising rate, as far as quality rises. Rates are linear: they add up."""
     kept: list[int] = []
     for k in sorted(range(len(points)), key=lambda k: (points[k].rate, -points[k].quality)):
         c = points[k]
@@ -41,7 +43,7 @@ def is_dominated(point: Point, others: Sequence[Point]) -> bool:
 
 
 def crossover(low: Sequence[Point], high: Sequence[Point]) -> float | None:
-    """The rate from which the higher resolution stays better, between rungs joined by lines over log rate."""
+    """Return the rate from which the higher resolution stays better. Rungs are joined by lines over log rate."""
     curves = [np.array(sorted((math.log(p.rate), p.quality) for p in points)).T for points in (low, high)]
     start, stop = max(curve[0, 0] for curve in curves), min(curve[0, -1] for curve in curves)
     rates = sorted({float(rate) for curve in curves for rate in curve[0] if start <= rate <= stop})
@@ -53,15 +55,19 @@ def crossover(low: Sequence[Point], high: Sequence[Point]) -> float | None:
 
 
 def _mean_gap(curves: Sequence[tuple[Any, Any]], what: str) -> float:
-    """The mean of the second PCHIP curve less the first, where both exist."""
+    """Return the mean of the second PCHIP curve less the first, where both exist."""
     from scipy.interpolate import PchipInterpolator
 
     if (fewest := min(len(x) for x, _ in curves)) < _MIN_POINTS:
-        raise Incomparable(f"too few points: a hull has {fewest}, and at least {_MIN_POINTS} are needed (4 are usual)")
+        raise IncomparableCurves(
+            f"too few points: a hull has {fewest}, and at least {_MIN_POINTS} are needed (4 are usual)"
+        )
     starts, stops = [x[0] for x, _ in curves], [x[-1] for x, _ in curves]
     start, stop = max(starts), min(stops)
     if (share := max(stop - start, 0) / (max(stops) - min(starts))) < _MIN_OVERLAP:
-        raise Incomparable(f"poor overlap: the curves share {share:.0%} of their {what} range; add rungs that overlap")
+        raise IncomparableCurves(
+            f"poor overlap: the curves share {share:.0%} of their {what} range; add rungs that overlap"
+        )
     anchor, test = (float(PchipInterpolator(x, y).integrate(start, stop)) for x, y in curves)
     return (test - anchor) / (stop - start) if stop > start else math.nan
 
@@ -71,7 +77,7 @@ def _axes(points: Sequence[Point]) -> tuple[Any, Any]:
 
 
 def bd_rate(anchor: Sequence[Point], test: Sequence[Point], saturated: float) -> float:
-    """The test's extra bitrate at equal quality, in percent (Bjøntegaard, VCEG-M33). Both curves are hulls.
+    """Return the test's extra bitrate at equal quality, in percent (Bjøntegaard, VCEG-M33). Both curves are hulls.
 
     From the quality ``saturated`` on the metric cannot tell encodes apart, so bitrate is no function of it.
     """
@@ -84,10 +90,10 @@ def bd_rate(anchor: Sequence[Point], test: Sequence[Point], saturated: float) ->
             inside = (quality[1:] > start) & (quality[:-1] < stop)
             flat |= bool(np.any(inside & (slopes < 0.003 * slopes.max(initial=0))))
         if flat:
-            raise Incomparable("a curve is saturated: more bitrate gives no more quality; use lower rungs")
+            raise IncomparableCurves("a curve is saturated: more bitrate gives no more quality; use lower rungs")
     return (math.pow(10, _mean_gap(curves, "quality")) - 1) * 100
 
 
 def bd_quality(anchor: Sequence[Point], test: Sequence[Point]) -> float:
-    """The test's extra quality at equal bitrate."""
+    """Return the test's extra quality at equal bitrate."""
     return _mean_gap([_axes(anchor), _axes(test)], "bitrate")

@@ -19,7 +19,7 @@ from ...pipeline.metric_set import MetricSet
 from ..batch.job import make_job
 from ..batch.run import named_files, row_options
 from ..batch.state import run_jobs, state_path
-from ..tables import PAIR_NAMES, Row, read_table
+from ..tables import PAIR_NAMES, TableRow, read_table
 
 _OPINIONS = ("mos", "dmos", "opinion", "opinion_score", "subjective", "score")
 _ALIASES = PAIR_NAMES | dict.fromkeys(("scene", "content_id", "source_content"), "content")
@@ -27,8 +27,8 @@ _MIN_CONTENTS, _MIN_ROWS = 3, 6
 
 
 @dataclass(frozen=True)
-class Data:
-    """``metrics`` are those whose options the model must repeat. ``column`` is where the opinions came from."""
+class TrainingData:
+    """The rows to fit. The model must repeat the options of ``metrics``. The opinions came from ``column``."""
 
     keys: tuple[str, ...]
     metrics: tuple[str, ...]
@@ -40,7 +40,7 @@ class Data:
     warnings: tuple[Notice, ...]
 
 
-def read_rows(table: PathLike, encoding: str | None = None) -> list[Row]:
+def read_rows(table: PathLike, encoding: str | None = None) -> list[TableRow]:
     needs = (
         "score (or mos, or dmos) and content, with reference and distorted or with features such as y_funque_plus_dlm"
     )
@@ -49,15 +49,15 @@ def read_rows(table: PathLike, encoding: str | None = None) -> list[Row]:
     )
 
 
-def gather(
+def load_training_data(
     table: PathLike,
     keys: Sequence[str],
     options: Options,
     cache: PathLike | None,
     workers: int,
     progress: Progress | None,
-) -> Data:
-    """Features come from the table if it has them all, and otherwise from its videos."""
+) -> TrainingData:
+    """Read the opinions, and take the features from the table if it has them all, or else from its videos."""
     rows = read_rows(table)
     columns = list(dict.fromkeys(name for row in rows for name in row.cells))
     column = next((name for name in _OPINIONS if name in columns), "score")
@@ -96,11 +96,11 @@ def gather(
         metric.spec for metric in metric_set.metrics if metric.options and {f.key for f in metric.features} & {*keys}
     )
     names = tuple(row.cells.get("distorted") or row.cells.get("name") or f"row {k}" for k, row in enumerate(rows, 1))
-    return Data(keys, metrics, np.array(features), opinions, np.array(contents), names, column, tuple(warnings))
+    return TrainingData(keys, metrics, np.array(features), opinions, np.array(contents), names, column, tuple(warnings))
 
 
-def _contents(rows: Sequence[Row], columns: Sequence[str]) -> list[str]:
-    """Case and spacing do not make another content: that would put one scene on both sides of a split."""
+def _contents(rows: Sequence[TableRow], columns: Sequence[str]) -> list[str]:
+    """Return each row's content, ignoring case and spacing, which would put one scene on both sides of a split."""
     labels = [
         row.text("content" if "content" in columns or "reference" not in columns else "reference") for row in rows
     ]
@@ -114,7 +114,7 @@ def _contents(rows: Sequence[Row], columns: Sequence[str]) -> list[str]:
     return labels
 
 
-def _means(row: Row, outcome: dict[str, Any], keys: Sequence[str]) -> list[float]:
+def _means(row: TableRow, outcome: dict[str, Any], keys: Sequence[str]) -> list[float]:
     if "error" in outcome:
         raise row.error(f"{outcome['error']}; the rows that are done are cached")
     means = [outcome["pooled_metrics"][key]["mean"] for key in keys]

@@ -22,8 +22,8 @@ GRIDS: dict[str, list[dict[str, Any]]] = {
 
 
 @dataclass(frozen=True)
-class Fit:
-    """``estimator`` maps ``features * slopes + intercepts`` to ``(opinion - mean) / spread``."""
+class FittedRegressor:
+    """A fitted ``estimator``, which maps ``features * slopes + intercepts`` to ``(opinion - mean) / spread``."""
 
     estimator: Any
     slopes: Array
@@ -33,7 +33,7 @@ class Fit:
     settings: dict[str, Any]
 
     def predict(self, features: Array) -> Array:
-        """By scikit-learn."""
+        """Predict opinions with scikit-learn itself."""
         predictions: Array = self.estimator.predict(features * self.slopes + self.intercepts) * self.spread + self.mean
         return predictions
 
@@ -42,7 +42,9 @@ class Fit:
         return {**scaling, "output": [self.spread, self.mean], "regressor": _describe(self.estimator)}
 
 
-def _fit(kind: str, settings: dict[str, Any], features: Array, opinions: Array, seed: int, trees: int) -> Fit:
+def _fit(
+    kind: str, settings: dict[str, Any], features: Array, opinions: Array, seed: int, trees: int
+) -> FittedRegressor:
     low, span = features.min(axis=0), np.ptp(features, axis=0)
     slopes = np.divide(2, span, out=np.zeros_like(span), where=span > 1e-12 * np.abs(low))
     intercepts, spread, mean = -low * slopes - 1, float(opinions.std()) or 1.0, float(opinions.mean())
@@ -53,11 +55,11 @@ def _fit(kind: str, settings: dict[str, Any], features: Array, opinions: Array, 
     else:
         estimator = SVR(C=settings["C"], gamma=settings["gamma"] / features.shape[1])
     estimator.fit(features * slopes + intercepts, (opinions - mean) / spread)
-    return Fit(estimator, slopes, intercepts, spread, mean, settings)
+    return FittedRegressor(estimator, slopes, intercepts, spread, mean, settings)
 
 
-def tuned_fit(kind: str, features: Array, opinions: Array, contents: Array, seed: int) -> Fit:
-    """The settings are chosen, and the scaling is fitted, on these rows alone."""
+def tuned_fit(kind: str, features: Array, opinions: Array, contents: Array, seed: int) -> FittedRegressor:
+    """Fit a regressor. Its settings are chosen, and its scaling is fitted, on these rows alone."""
     folds = list(GroupKFold(min(len(set(contents)), 3)).split(features, opinions, contents))
 
     def error(settings: dict[str, Any]) -> float:
@@ -81,10 +83,10 @@ def _describe(estimator: Any) -> dict[str, Any]:
 def _forest(trees: list[Any]) -> dict[str, Any]:
     nodes: dict[str, list[Any]] = {name: [] for name in ("roots", "left", "right", "feature", "threshold", "value")}
     for tree in trees:
-        root, own = len(nodes["value"]), np.arange(tree.node_count)
+        root, indices = len(nodes["value"]), np.arange(tree.node_count)
         nodes["roots"].append(root)
         for name, children in (("left", tree.children_left), ("right", tree.children_right)):
-            nodes[name] += (root + np.where(children < 0, own, children)).tolist()
+            nodes[name] += (root + np.where(children < 0, indices, children)).tolist()
         nodes["feature"] += np.maximum(tree.feature, 0).tolist()
         nodes["threshold"] += tree.threshold.tolist()
         nodes["value"] += tree.value.ravel().tolist()

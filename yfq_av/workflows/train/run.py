@@ -19,15 +19,15 @@ from ...notices import Notice
 from ...options import Options
 from ...pipeline.comparison import Progress
 from ...pipeline.result import HEADER, jsonable
-from ..tables import Table
-from .data import Data, gather, read_rows
+from ..tables import LoadedTable
+from .data import TrainingData, load_training_data, read_rows
 
 REGRESSORS = ("auto", "svr", "linear", "forest")
 _WIDE = 32
 
 
 @dataclass(frozen=True)
-class Split:
+class HoldoutSplit:
     """The contents on each side of one split, and the accuracy on ``test``."""
 
     train: tuple[str, ...]
@@ -50,7 +50,7 @@ class Training:
     pcc: float
     srocc: float
     rmse: float
-    splits: tuple[Split, ...] = field(repr=False)
+    splits: tuple[HoldoutSplit, ...] = field(repr=False)
     names: tuple[str, ...] = field(repr=False)
     contents: tuple[str, ...] = field(repr=False)
     features: NDArray[Any] = field(repr=False)
@@ -118,8 +118,8 @@ def train(
     from .fitting import tuned_fit
 
     settings = Options.for_entry_point("train", options)
-    table = Table(table, read_rows(table, encoding))
-    data = gather(
+    table = LoadedTable(table, read_rows(table, encoding))
+    data = load_training_data(
         table,
         [features] if isinstance(features, str) else features,
         settings,
@@ -159,8 +159,8 @@ def train(
 
 
 def _cross_validate(
-    data: Data, kind: str, splits: int, seed: int, progress: Progress | None
-) -> tuple[tuple[Split, ...], NDArray[Any]]:
+    data: TrainingData, kind: str, splits: int, seed: int, progress: Progress | None
+) -> tuple[tuple[HoldoutSplit, ...], NDArray[Any]]:
     from scipy.stats import rankdata
 
     from .fitting import tuned_fit
@@ -175,7 +175,7 @@ def _cross_validate(
         counts[test] += 1
         fitted, held = (tuple(np.unique(data.contents[side]).tolist()) for side in (~test, test))
         agreement = _correlation(predicted, actual), _correlation(rankdata(predicted), rankdata(actual))
-        measured.append(Split(fitted, held, *agreement, math.sqrt(np.mean(np.square(predicted - actual)))))
+        measured.append(HoldoutSplit(fitted, held, *agreement, math.sqrt(np.mean(np.square(predicted - actual)))))
         if progress:
             progress(done + 1, splits)
     return tuple(measured), np.divide(sums, counts, out=np.full_like(sums, math.nan), where=counts > 0)
