@@ -42,14 +42,8 @@ def command(
         groups.setdefault(name, []).append(pattern)
     reports = Reports("Ladder", output, [reference, *encodes], options, worst_frames)
     with working(quiet) as progress:
-        options |= {
-            "groups": groups,
-            "anchor": anchor,
-            "target": target,
-            "by": by,
-            "worst_frames": int(reports.shows_pictures),
-        }
-        found = ladder(reference, encodes, progress=progress, **options)
+        options |= {"groups": groups, "anchor": anchor, "target": target, "by": by}
+        found = ladder(reference, encodes, worst_frames=int(reports.shows_pictures), progress=progress, **options)
         reports.write(found)
         for number, rung in enumerate(found.rungs, start=1):
             reports.save_stills(rung.result.worst, f"{number:02}_{Path(rung.path).stem[:80]}_")

@@ -53,12 +53,8 @@ def command(
     inputs = [Path(table), *named_files(read.rows)]
     check_outputs([output, plot, *filter(None, [cache])], inputs)
     reports = Reports("Training", [plot], inputs, options)
-    options |= {
-        "regressor": regressor,
-        "features": feature or (),
-        "direction": direction,
-        "name": name or Path(output).stem,
-    }
+    name = name or Path(output).stem
+    options |= {"regressor": regressor, "features": feature or (), "direction": direction, "name": name}
     with working(quiet, "steps") as progress:
         training = train(read, splits=splits, seed=seed, cache=cache, workers=workers, progress=progress, **options)
     training.model.save(output)

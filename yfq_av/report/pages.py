@@ -1,7 +1,7 @@
 """Self-contained HTML pages."""
 
 import base64
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TextIO
 
 import jinja2
@@ -10,6 +10,7 @@ from plotly.offline import get_plotlyjs
 from ..media.stills import encode
 from ..notices import count, printable, timecode
 from ..pipeline.result import HEADER, Result, Still
+from ..workflows.gate.rules import parse_rule
 from . import charts, terminal, wording
 from . import tuning as tuning_words
 from .pictures import views
@@ -49,19 +50,14 @@ def _render(template: str, file: TextIO, short: Callable[[str], str] = str, **va
 
 def write_result(result: Result, file: TextIO, verdict: "Verdict | None" = None) -> None:
     limits: dict[str, list[float]] = {result.lead.key: []}
-    for rule in _rules(verdict):
+    for outcome in () if verdict is None else verdict.outcomes:
+        rule = parse_rule(outcome.rule)
         if rule.statistic not in (None, "std"):
             limits.setdefault(rule.key, []).append(rule.limit if rule.level is None else rule.level)
     figures = [charts.timeline(result, f, limits[f.key]) for f in result.features if f.key in limits]
     said = {"lines": terminal.headline(result), "answer": verdict is not None and terminal.verdict_line(verdict)}
     short = wording.path_shortener(result.reference.path, [result.distorted.path])
     _render("comparison.html", file, short, result=result, verdict=verdict, figures=figures, keys=list(limits), **said)
-
-
-def _rules(verdict: "Verdict | None") -> Sequence[Any]:
-    from ..workflows.gate.rules import parse_rule
-
-    return [parse_rule(outcome.rule) for outcome in verdict.outcomes] if verdict is not None else []
 
 
 def write_verdict(verdict: "Verdict", file: TextIO) -> None:
@@ -80,10 +76,5 @@ def write_tuning(tuning: "Tuning", file: TextIO) -> None:
 
 
 def write_training(training: "Training", file: TextIO) -> None:
-    _render(
-        "training.html",
-        file,
-        training=training,
-        lines=terminal.training_summary(training),
-        figures=[charts.scatter(training)],
-    )
+    lines, figures = terminal.training_summary(training), [charts.scatter(training)]
+    _render("training.html", file, training=training, lines=lines, figures=figures)

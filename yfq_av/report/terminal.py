@@ -56,10 +56,8 @@ def headline(result: Result) -> list[str]:
         lines = [f"{estimate.key} {format_estimate(estimate)}, {describe_share(estimate)}", claim]
     elif lead.direction != "none" and np.isfinite(values).any():
         lower = lead.direction == "lower"
-        k, tail = (
-            int(np.nanargmax(values) if lower else np.nanargmin(values)),
-            result.pooled[lead.key]["p99" if lower else "p1"],
-        )
+        k = int(np.nanargmax(values) if lower else np.nanargmin(values))
+        tail = result.pooled[lead.key]["p99" if lower else "p1"]
         place = f"{timecode(result['time'][k])} (frame {result['frameNum'][k]})"
         lines.append(f"worst 1% {figure(tail)}, worst frame {figure(values[k])} at {place}")
     if "clip_score" in result.aggregate:
@@ -92,10 +90,9 @@ def _pooled_table(result: Result, shown: Sequence[Feature]) -> list[str]:
 def result_summary(result: Result, asked: Sequence[str] = (), verbose: bool = False) -> list[str]:
     """Sum up a comparison. It lists the metrics that the user ``asked`` for, and if ``verbose`` the model's too."""
     keys = {result.lead.key, *(feature.key for name in asked for feature in select(name).features)}
-    shown = [
-        feature for feature in main_features(result.features) if verbose or not result.model or feature.key in keys
-    ]
-    figures = [*_pooled_table(result, shown), ""] if shown != [result.lead] or verbose or not result.model else []
+    shows_all = verbose or not result.model
+    shown = [feature for feature in main_features(result.features) if shows_all or feature.key in keys]
+    figures = [*_pooled_table(result, shown), ""] if shows_all or shown != [result.lead] else []
     if figures and (hidden := len(result.features) - len(shown)):
         figures.insert(-1, f"and {hidden} more in the logs (-o or --json)")
     answer, *details = headline(result)

@@ -16,15 +16,9 @@ def figure(value: float | None) -> str:
     if value is None or math.isnan(value):
         return "-"
     size = abs(value)
-    return (
-        f"{value:.0f}"
-        if size >= 1000
-        else f"{value:.2f}"
-        if size >= 10
-        else f"{value:.4f}"
-        if size >= 0.01 or not size
-        else f"{value:.3g}"
-    )
+    if size >= 10:
+        return f"{value:.0f}" if size >= 1000 else f"{value:.2f}"
+    return f"{value:.3g}" if 0 < size < 0.01 else f"{value:.4f}"
 
 
 def with_margin(value: float, low: float, high: float) -> str:
@@ -59,23 +53,14 @@ def describe_stream(info: StreamInfo) -> str:
 
 def describe_pairing(result: Result) -> str:
     found = result.alignment
+    offset = f", offset {found.offset_frames:+}" if found.offset_frames else ""
     if estimate := result.estimate:
         drawn = f"{count(estimate.frames, 'frame')} scored, in {estimate.stretches} stretches"
-        return f"{drawn} (--seed {estimate.seed})" + (
-            f", offset {found.offset_frames:+}" if found.offset_frames else ""
-        )
-    facts = [f"{count(len(result), 'frame')} scored", f"coverage {math.floor(found.coverage * 1000) / 10:g}%"]
-    facts += [f"offset {found.offset_frames:+}"] if found.offset_frames else []
-    tallies = {
-        "dropped": found.dropped,
-        "duplicated": found.duplicated,
-        "frozen": found.frozen,
-        "unmatched": found.unmatched,
-    }
-    return (
-        ", ".join(facts + [f"{number} {name}" for name, number in tallies.items() if number])
-        + f" (align {found.method})"
-    )
+        return f"{drawn} (--seed {estimate.seed}){offset}"
+    scored = f"{count(len(result), 'frame')} scored, coverage {math.floor(found.coverage * 1000) / 10:g}%"
+    tallies = {name: getattr(found, name) for name in ("dropped", "duplicated", "frozen", "unmatched")}
+    slips = "".join(f", {number} {name}" for name, number in tallies.items() if number)
+    return f"{scored}{offset}{slips} (align {found.method})"
 
 
 def describe_sound(result: Result) -> list[str]:

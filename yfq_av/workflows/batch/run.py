@@ -163,7 +163,8 @@ def _summary(row: TableRow, outcome: Outcome) -> BatchRow:
     columns = {key: cell for key, cell in row.cells.items() if key not in ("name", "reference", "distorted")}
     if "error" in outcome:
         return BatchRow(*names, "error", outcome["error"], columns=columns)
-    status = "failed" if not outcome["passed"] else "passed" if outcome["rules"] else "ok"
+    verdict = "passed" if outcome["passed"] else "failed"
+    status = verdict if outcome["rules"] else "ok"
     parts = {key: outcome[key] for key in ("pooled_metrics", "alignment", "rules", "warnings")}
     parts |= {key: outcome["distorted"][key] for key in ("frames", "bitrate_kbps")}
     parts |= {key: outcome[key] for key in ("audio", "not_checked") if key in outcome}  # Older states lack them.

@@ -113,4 +113,6 @@ def _model(text: str, policy: PathLike) -> Any:
     words, name, file = ("auto", "default", "none"), text.strip().lower(), to_path(text, policy)
     if text not in words and os.path.isfile(file):  # noqa: PTH113 - it never raises
         return file
-    return name if name in words else built_in(name) if name in BUILT_IN else file
+    if name in BUILT_IN:
+        return built_in(name)
+    return name if name in words else file

@@ -13,6 +13,19 @@ from ...pipeline.result import HEADER, SCORE, Result, jsonable
 from . import curves
 from .curves import Point
 
+_RUNG_FIELDS = ("path", "group", "bitrate_kbps", "quality", "on_hull", "dominated")
+_RUNG_LOG_KEYS = (
+    "pooled_metrics",
+    "aggregate_metrics",
+    "alignment",
+    "geometry",
+    "audio",
+    "conversions",
+    "warnings",
+    "notes",
+    "estimate",
+)
+
 
 @dataclass(frozen=True)
 class Rung:
@@ -31,25 +44,9 @@ class Rung:
         return f"{self.result.distorted.width}x{self.result.distorted.height}"
 
     def to_dict(self) -> dict[str, Any]:
-        point = {
-            name: getattr(self, name) for name in ("path", "group", "bitrate_kbps", "quality", "on_hull", "dominated")
-        }
         log = self.result.to_dict(frames=False)
-        shared = {
-            key: log[key]
-            for key in (
-                "pooled_metrics",
-                "aggregate_metrics",
-                "alignment",
-                "geometry",
-                "audio",
-                "conversions",
-                "warnings",
-                "notes",
-                "estimate",
-            )
-        }
-        return {**log["distorted"], **jsonable(point), **shared}
+        point = {name: getattr(self, name) for name in _RUNG_FIELDS}
+        return {**log["distorted"], **jsonable(point), **{key: log[key] for key in _RUNG_LOG_KEYS}}
 
 
 @dataclass(frozen=True)

@@ -119,15 +119,10 @@ def train(
 
     settings = Options.for_entry_point("train", options)
     table = LoadedTable(table, read_rows(table, encoding))
-    data = load_training_data(
-        table,
-        [features] if isinstance(features, str) else features,
-        settings,
-        cache,
-        workers,
-        progress,
-    )
-    kind = regressor if regressor != "auto" else "svr" if len(data.keys) <= _WIDE else "forest"
+    keys = [features] if isinstance(features, str) else features
+    data = load_training_data(table, keys, settings, cache, workers, progress)
+    automatic = "svr" if len(data.keys) <= _WIDE else "forest"
+    kind = automatic if regressor == "auto" else regressor
     measured, held_out = _cross_validate(data, kind, splits, seed, progress)
     medians = {key: _median([getattr(split, key) for split in measured]) for key in ("pcc", "srocc", "rmse")}
     fit, contents = tuned_fit(kind, data.features, data.opinions, data.contents, seed), tuple(data.contents.tolist())
