@@ -97,7 +97,7 @@ def _keys(value, path=""):
 
 
 def test_a_tuning_has_the_keys_that_it_had(reference):
-    found = yfq_av.tune(reference, "libx264", 90, preset="veryfast", ladder=True, rungs=1, cache=False)
+    found = yfq_av.tune(reference, "libx264", 90, preset="veryfast", ladder=True, rungs=1, size="192x108", cache=False)
     assert _keys(json.loads((STORED / "tuning_0.2.0.json").read_text())) <= _keys(found.to_dict())
 
 

@@ -1,5 +1,7 @@
-"""`tune` is held against whole encodes by the command that it proposes."""
+"""`tune` is held against whole encodes by the command that it proposes. test_tune_search.py tests the search."""
 
+import functools
+import itertools
 import json
 import os
 import re
@@ -27,9 +29,9 @@ X264 = "--encoder", "libx264", "--preset", "veryfast"
 
 @pytest.fixture(autouse=True)
 def folders(tmp_path, monkeypatch):
-    """Encodes are written to the current folder, and probes to the user's cache."""
+    """Encodes are written to the current folder, and probes to the user's cache. Kernels stay where they are."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setattr("yfq_av.workflows.tune.run.user_cache", lambda: tmp_path / "cache")
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +48,17 @@ def title(tmp_path_factory):
         shots = scene.__wrapped__(frames, (128, 72), len(pictures), chance.choice([0, 1, 1, 2]))
         pictures += [(16 + gain * (picture - 16.0)).astype(np.uint8) for picture in shots]
     return write(tmp_path_factory.mktemp("title") / "title.mkv", pictures[:4000], crf=10, g="100")
+
+
+@pytest.fixture(scope="module")
+def tiny_title(tmp_path_factory):
+    """The least that is sampled: just over 2,000 very small frames, with keyframes that make seeking cheap."""
+    pictures = [picture for seed in range(3) for picture in scene(67, (64, 48), seed)] * 10
+    return write(tmp_path_factory.mktemp("title") / "tiny.mkv", pictures, crf=10, g="12")
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def tune(source, target, encoder="libx264", **keywords):
@@ -75,6 +88,7 @@ def test_a_short_clip_is_encoded_whole_and_gets_the_highest_crf_that_meets_the_t
     assert encoded(clip, higher).pooled["score"]["mean"] < 85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoder", ["libx265", "libsvtav1", "libvpx-vp9"])
 def test_the_other_encoders(clip, encoder):
     found = tune(clip, 88, encoder)
@@ -84,30 +98,33 @@ def test_the_other_encoders(clip, encoder):
         assert_holds(clip, found.best, points=1.5, share=0.15)
 
 
-def test_a_long_title_is_predicted_from_stretches(title):
+def test_a_title_of_over_2000_frames_is_sampled(tiny_title):
+    found = tune(tiny_title, 88, estimate=3, encoder_options={"g": 24}, threads=1)
+    assert found.seed == 0 and found.predicted.low < 88 <= found.predicted.score < found.predicted.high
+    assert_holds(tiny_title, found.best, points=3, share=0.1, threads=1)
+
+
+@pytest.mark.slow
+def test_a_long_title_is_predicted_from_samples(title):
     found = tune(title, 88)
     assert found.seed == 0 and sum(probe.frames for probe in found.probes) < 4000
     assert found.predicted.low < 88 <= found.predicted.score < found.predicted.high
     assert_holds(title, found.best, points=1, share=0.1)
 
 
-@pytest.mark.parametrize(("by", "target", "margin"), [("score", 80, 0.7), ("psnr_y", 36, 0.4)])
-def test_a_stated_margin_is_reached(title, by, target, margin):
-    found = tune(title, target, by=by, estimate=margin)
-    assert 0 < found.predicted.high - found.predicted.score <= margin + 1e-6 and not found.notes
-
-
+@pytest.mark.slow
 def test_keyframes_are_paid_for_as_often_as_the_whole_encode_has_them(title):
     assert_holds(title, tune(title, 88, encoder_options={"g": 24}).best, points=1, share=0.1)
 
 
+@pytest.mark.slow
 def test_a_percentile_of_a_long_title(title):
     found = tune(title, 80, by="score.p5")
     p5 = encoded(title, found.ffmpeg).pooled["score"]["p5"]
     assert found.seed == 0 and found.predicted.low < p5 < found.predicted.high < found.predicted.low + 8
 
 
-@pytest.mark.parametrize(("by", "target"), [("psnr_y", 38), ("y_funque_plus_ms_ssim", 0.15), ("score.min", 75)])
+@pytest.mark.parametrize(("by", "target"), [("psnr_y", 38), slow("y_funque_plus_ms_ssim", 0.15), slow("score.min", 75)])
 def test_any_quality_axis(clip, by, target):
     found, (key, _, statistic) = tune(clip, target, by=by), by.partition(".")
     metrics = ["psnr", "y_funque_plus"]
@@ -125,11 +142,20 @@ SOURCES = {
 }
 
 
-@pytest.mark.parametrize("size", [None, "128x72"])
-@pytest.mark.parametrize("kind", SOURCES)
-def test_the_encode_is_of_the_source_as_it_is(clip, kind, size):
-    flags, pix_fmt = SOURCES[kind]
-    source = ffmpeg(clip, flags, "source.mkv")
+@pytest.fixture(scope="module")
+def source_of(clip):
+    return functools.cache(lambda kind: ffmpeg(clip, SOURCES[kind][0], clip.with_name(f"{kind}.mkv")))
+
+
+QUICK_CASES = ("ten bits, tagged", "128x72"), ("odd size", None)
+
+
+@pytest.mark.parametrize(
+    ("kind", "size"),
+    [case if case in QUICK_CASES else slow(*case) for case in itertools.product(SOURCES, [None, "128x72"])],
+)
+def test_the_encode_is_of_the_source_as_it_is(source_of, kind, size):
+    source, (_, pix_fmt) = source_of(kind), SOURCES[kind]
     found = tune(source, 70, size=size, crf_range=(20, 40, 1))
     result = assert_holds(source, found.best, metadata=True)
     assert result.distorted.pix_fmt == pix_fmt and "metadata_lost" not in codes(result)
@@ -137,6 +163,7 @@ def test_the_encode_is_of_the_source_as_it_is(clip, kind, size):
     assert ("model_range" in codes(found)) == ("tagged" in kind)
 
 
+@pytest.mark.slow
 def test_a_rotated_source_is_encoded_upright(clip):
     source = ffmpeg(clip, "-c copy", "phone.mp4", "-display_rotation 90")
     found = tune(source, 60, size="72x128")
@@ -144,12 +171,14 @@ def test_a_rotated_source_is_encoded_upright(clip):
     assert tune(source, 85).best.size == "108x192"
 
 
+@pytest.mark.slow
 def test_raw_video_and_a_raw_bitstream(clip):
     raw = {"raw_size": "192x108", "raw_rate": 30}
     assert_holds("raw.yuv", tune(ffmpeg(clip, "", "raw.yuv"), 85, **raw).best, **raw)
     assert_holds("raw.h264", tune(ffmpeg(clip, "-c copy", "raw.h264"), 85).best)
 
 
+@pytest.mark.slow
 def test_no_frame_is_lost_where_the_timestamps_are_all_the_same(clip):
     source = ffmpeg(clip, "-c:v libvpx-vp9 -deadline realtime -crf 10 -b:v 0", Path("stamps.ivf"))
     with source.open("r+b") as file:
@@ -165,6 +194,7 @@ def test_a_depth_that_the_encoder_lacks_is_a_warning(clip):
     assert codes(found) == ["depth_reduced"] and "yuv420p10le" in found.ffmpeg
 
 
+@pytest.mark.slow
 def test_an_interlaced_source_is_a_warning_unless_the_user_s_command_sees_to_it(clip):
     source = ffmpeg(clip, "-vf interlace -flags +ilme+ildct -crf 4", "fields.mkv")
     assert codes(tune(source, 85, crf_range="25:26")) == ["not_deinterlaced"]
@@ -184,28 +214,6 @@ def test_the_printed_command_is_safe_for_a_shell_and_keeps_the_sound(clip, tmp_p
     with av.open(f"file:{shlex.split(command)[-1]}") as made:
         assert [stream.type for stream in made.streams] == ["video", "audio"]
     assert not (tmp_path / "hacked").exists()
-
-
-def test_a_bitrate_that_is_too_low_for_the_target_gives_the_nearest_setting(clip):
-    needed = tune(clip, 90).predicted.bitrate_kbps
-    done = yfq("tune", clip, *X264, "--target", 90, "--max-bitrate", f"{needed / 2:.0f}k", "--json")
-    found = json.loads(done.stdout)
-    assert (done.exit_code, found["met"], found["reason"]) == (1, False, f"it needs more than {needed / 2:.0f} kb/s")
-    assert 0.45 * needed < found["predicted"]["bitrate_kbps"] <= round(needed / 2) and found["predicted"]["score"] < 90
-    assert tune(clip, 90, max_bitrate=2 * needed).predicted.bitrate_kbps == needed
-
-
-@pytest.mark.parametrize(
-    ("flags", "status", "said"),
-    [
-        ("--target 99 --size 64x36", 1, "MISSED score 99: even the lowest CRF, 1, does not reach it at 64x36"),
-        ("--target 90 --max-bitrate 1", 1, "even the highest CRF, 51, needs more than 1 kb/s"),
-        ("--target 50 --crf-range 18:20", 0, "CRF 20 is the highest that was allowed"),
-    ],
-)
-def test_the_ends_of_the_range(clip, flags, status, said):
-    done = yfq("tune", clip, *X264, *flags.split())
-    assert done.exit_code == status and said in done.stdout and "\nffmpeg -i " in done.stdout
 
 
 def test_a_black_clip_has_an_answer():
@@ -263,6 +271,7 @@ def test_the_user_s_command_on_a_short_clip_even_if_it_crops_and_starts_late(cli
     assert encoded(clip, found.ffmpeg).pooled["score"]["mean"] == pytest.approx(found.predicted.score)
 
 
+@pytest.mark.slow
 def test_the_user_s_command_on_a_long_title(title):
     found = yfq_av.tune(title, target=88, command=TEMPLATE, estimate=2)
     assert found.seed == 0 and codes(found) == []
@@ -276,18 +285,20 @@ def test_a_failed_command_is_shown_with_its_last_lines(clip):
     assert "has written nothing" in yfq("tune", clip, "--target", 90, "--command", "true {input} {output} {crf}").stderr
 
 
+@pytest.mark.slow
 def test_a_scale_that_runs_backwards_is_refused(clip):
     with pytest.raises(yfq_av.OptionError, match="the bitrate rises"):
         yfq_av.tune(clip, target=90, command=TEMPLATE.replace("-crf {crf}", "-b:v {crf}0k"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
-def test_an_interruption_leaves_no_files_and_no_encoder(title, tmp_path, stop, status):
+def test_an_interruption_leaves_no_files_and_no_encoder(tiny_title, tmp_path, stop, status):
     (scratch := tmp_path / "scratch").mkdir()
     hangs = "import os, pathlib, time; pathlib.Path('pid').write_text(str(os.getpid())); time.sleep(100)"
     template = shlex.join([sys.executable, "-c", hangs, "{input}", "{output}", "{crf}"])
     with subprocess.Popen(
-        [*YFQ, "tune", title, "--target", "90", "--command", template, "-o", "found.json"],
+        [*YFQ, "tune", tiny_title, "--target", "90", "--command", template, "--no-cache", "-o", "found.json"],
         env=os.environ | {"TMPDIR": str(scratch)},
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -303,7 +314,8 @@ def test_an_interruption_leaves_no_files_and_no_encoder(title, tmp_path, stop, s
         os.kill(int(pid.read_text()), 0)
 
 
-def test_a_rerun_reuses_the_finished_probes(title, tmp_path):
+@pytest.mark.slow
+def test_a_rerun_reuses_the_finished_probes(tiny_title, tmp_path):
     def interrupt(done, total):
         if done == total:
             raise KeyboardInterrupt
@@ -314,14 +326,15 @@ def test_a_rerun_reuses_the_finished_probes(title, tmp_path):
         return found, sum(total for done, total in rounds if done == total)
 
     with pytest.raises(KeyboardInterrupt):
-        tune(title, 88, progress=interrupt)
+        tune(tiny_title, 88, progress=interrupt)
     [journal] = tmp_path.rglob("*.yfq-probes")
     journal.write_bytes(journal.read_bytes() + b'\n{"key": "cut sh')
-    (resumed, rest), (fresh, whole) = frames_encoded(title), frames_encoded(title, cache=False, threads=1)
+    (resumed, rest), (fresh, whole) = frames_encoded(tiny_title), frames_encoded(tiny_title, cache=False, threads=1)
     assert resumed == fresh and 0 < rest < whole
-    assert frames_encoded(title) == (fresh, 0)
+    assert frames_encoded(tiny_title) == (fresh, 0)
 
 
+@pytest.mark.slow
 def test_probes_are_not_reused_for_another_source_or_setting(clip, tmp_path):
     source = write(tmp_path / "source.mp4", scene(30), crf=4)
     first, tuned = tune(source, 85), tune(source, 85, encoder_options={"x264-params": "no-cabac=1"})
@@ -329,8 +342,18 @@ def test_probes_are_not_reused_for_another_source_or_setting(clip, tmp_path):
     assert len({found.predicted.bitrate_kbps for found in (first, tuned, tune(source, 85))}) == 3
 
 
+def test_a_small_ladder_of_two_encoders_with_its_page(clip, tmp_path):
+    encoders = "--encoder", "libx264", "--encoder", "libx265", "--preset", "ultrafast", "--size", "128x72"
+    search = "--target", 60, "--step", 25, "--rungs", 2, "--crf-range", "20:50:10"
+    found = json.loads(yfq("tune", clip, *encoders, *search, "--json", "-o", "page.html").stdout)
+    assert [rung["encoder"] for rung in found["rungs"]] == ["libx264", "libx264", "libx265", "libx265"]
+    assert [(entry["anchor"], entry["test"]) for entry in found["bd_rate"]] == [("libx264", "libx265")]
+    assert "libx265, the hull and its rungs" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.slow
 def test_a_ladder_goes_down_the_hull_in_steps(tmp_path):
-    source = write(tmp_path / "<b>&.mp4", scene(24, (384, 216)), crf=4)
+    source = write(tmp_path / "<b>&.mp4", scene(12, (384, 216)), crf=4)
     done = yfq(
         "tune", source, *X264, "--target", 90, "--ladder", "--step", 15, "--rungs", 5, "--json", "-o", "page.html"
     )
@@ -344,6 +367,7 @@ def test_a_ladder_goes_down_the_hull_in_steps(tmp_path):
     assert "the hull and its rungs" in page and "libx264, probes" in page and "<b>&" not in page
 
 
+@pytest.mark.slow
 def test_several_encoders_give_their_bd_rate(clip):
     encoders = "--encoder", "libx264", "--encoder", "libvpx-vp9", "--size", "192x108"
     presets = "--preset", "libx264=ultrafast", "--preset", "libvpx-vp9=4", "--encoder-option", "libx264:tune=fastdecode"
