@@ -1,16 +1,36 @@
+import gc
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from .support import scene, write
-
+# Set before NumPy loads. The workers fill the cores already, and idle BLAS threads spin.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["SVT_LOG"] = "1"
+# Without bytecode, each of the many processes that tests start would compile the package's source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+from .support import CLIP_STORE, scene, write
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    gc.set_threshold(30_000)  # As the command does. Imports and compiles make many objects and little garbage.
+    if hasattr(config, "workerinput"):  # A worker of xdist inherits the environment that is set here.
+        return
+    scratch = tempfile.TemporaryDirectory(prefix="yfq-tests-")
+    config.add_cleanup(scratch.cleanup)
+    os.environ[CLIP_STORE] = scratch.name
+
+
+def pytest_collection_finish():
+    gc.freeze()  # So that a full collection, which some commands ask for, passes over the imported modules.
 
 
 @pytest.fixture(scope="session")

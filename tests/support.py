@@ -1,9 +1,12 @@
 """Making real encoded files whose frames are known, and running the commands."""
 
 import contextlib
+import fcntl
 import functools
 import gc
+import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -21,8 +24,13 @@ from yfq_av.cli import app
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "samples"
 YFQ = [sys.executable, "-m", "yfq_av"]
+CLIP_STORE = "YFQ_TEST_CLIP_STORE"
+"""The environment variable by which conftest.py tells every worker where the clips of this run are kept."""
+_SINGLE_FILES = {".avi", ".h264", ".mkv", ".mov", ".mp4", ".nut", ".ts", ".webm"}
+"""Suffixes of clips that are whole in one file, unlike playlists and sequences of images."""
 _SETTINGS = {
-    "libx264": {"b_strategy": "0"},
+    # On these noisy pictures CABAC would be most of the cost of a test: it takes up to six times as long to decode.
+    "libx264": {"b_strategy": "0", "coder": "cavlc"},
     "libx265": {"x265-params": "log-level=none"},
     "libvpx-vp9": {"b": "0", "deadline": "realtime"},
 }
@@ -55,18 +63,45 @@ def to_frame(luma, pts=None, rate=30):
     return frame
 
 
-def write(path, pictures, rate=30, ticks=None, codec="libx264", crf=26, **options):
-    """``ticks`` are the frames' times in frame intervals. A ``crf`` of 0 is lossless."""
-    with av.open(f"file:{path}", "w") as container:
-        preset = {"preset": "10" if codec == "libsvtav1" else "superfast"} if "vp9" not in codec else {}
-        settings = {"crf": str(crf), **preset, **_SETTINGS.get(codec, {}), **options}
-        stream = container.add_stream(codec, rate=Fraction(rate), options=settings)
-        stream.codec_context.height, stream.codec_context.width = pictures[0].shape
-        stream.codec_context.thread_count = 1
-        for tick, picture in zip(ticks or range(len(pictures)), pictures, strict=True):
-            container.mux(stream.encode(to_frame(picture, tick, rate)))
-        container.mux(stream.encode())
+def _make_once(path, recipe, make):
+    """Call ``make`` to write ``path``, unless a test in any worker has followed this recipe. Then copy its clip.
+
+    Each test has a copy of its own, which it may damage.
+    """
+    store, suffix = os.environ.get(CLIP_STORE), Path(path).suffix
+    if not store or suffix not in _SINGLE_FILES:
+        make()
+        return path
+    stored = Path(store, hashlib.sha256(repr(recipe).encode()).hexdigest() + suffix)
+    with stored.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if stored.exists():
+            shutil.copyfile(stored, path)
+        else:
+            make()
+            shutil.copyfile(path, stored)
     return path
+
+
+def write(path, pictures, rate=30, ticks=None, codec="libx264", crf=26, **options):
+    """Encode luma planes. ``ticks`` are the frames' times in frame intervals. A ``crf`` of 0 is lossless."""
+    preset = {"preset": "10" if codec == "libsvtav1" else "superfast"} if "vp9" not in codec else {}
+    settings = {"crf": str(crf), **preset, **_SETTINGS.get(codec, {}), **options}
+    ticks = list(ticks or range(len(pictures)))
+
+    def encode():
+        with av.open(f"file:{path}", "w") as container:
+            stream = container.add_stream(codec, rate=Fraction(rate), options=settings)
+            stream.codec_context.height, stream.codec_context.width = pictures[0].shape
+            stream.codec_context.thread_count = 1
+            for tick, picture in zip(ticks, pictures, strict=True):
+                container.mux(stream.encode(to_frame(picture, tick, rate)))
+            container.mux(stream.encode())
+
+    pixels = hashlib.sha256()
+    for picture in pictures:
+        pixels.update(picture.tobytes())
+    return _make_once(path, (pixels.hexdigest(), pictures[0].shape, rate, ticks, codec, settings), encode)
 
 
 def decode(path):
@@ -85,8 +120,16 @@ def run_ffmpeg(*arguments, **keywords):
 
 def ffmpeg(source, flags, target, before=""):
     """Transcode with the ffmpeg command. The flags are split at spaces."""
-    done = run_ffmpeg("-v", "error", *before.split(), "-i", f"file:{source}", *flags.split(), f"file:{target}")
-    assert done.returncode == 0, done.stderr
+
+    def transcode():
+        done = run_ffmpeg("-v", "error", *before.split(), "-i", f"file:{source}", *flags.split(), f"file:{target}")
+        assert done.returncode == 0, done.stderr
+
+    is_only_input = Path(source).suffix in _SINGLE_FILES and "-i" not in f"{before} {flags}".split()
+    is_only_output = "%" not in Path(target).name
+    if CLIP_STORE in os.environ and is_only_input and is_only_output:
+        return _make_once(target, (hashlib.sha256(Path(source).read_bytes()).hexdigest(), before, flags), transcode)
+    transcode()
     return target
 
 
@@ -104,10 +147,21 @@ def refusal(*arguments):
     return line
 
 
+def tiered(names, rows, slow):
+    """Like `pytest.mark.parametrize`, with further rows that only the second tier runs.
+
+    Where several of these are stacked, the first tier runs the combinations in which no row is slow.
+    """
+    slow_rows = [pytest.param(*(row if isinstance(names, tuple) else [row]), marks=pytest.mark.slow) for row in slow]
+    return pytest.mark.parametrize(names, [*rows, *slow_rows])
+
+
 def clips(*folders):
     """Runs a test on every real clip of these folders."""
     data = os.environ.get("YFQ_TEST_DATA")
-    paths = [path for folder in folders for path in sorted(Path(data, "clips", folder).iterdir())] if data else []
+    if not data:
+        return pytest.mark.parametrize("clip", [pytest.param(None, marks=pytest.mark.skip("YFQ_TEST_DATA is not set"))])
+    paths = [path for folder in folders for path in sorted(Path(data, "clips", folder).iterdir())]
     return pytest.mark.parametrize("clip", paths, ids=lambda path: path.name)
 
 

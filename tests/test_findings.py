@@ -10,7 +10,7 @@ import yfq_av
 
 from .support import SAMPLES, codes, ffmpeg, refusal, run_ffmpeg, scene, texture, write, yfq
 
-LOSSY = "-c:v libx264 -crf 23 -preset veryfast -threads 1"
+LOSSY = "-c:v libx264 -crf 23 -preset veryfast -coder cavlc -threads 1"
 ONE_SECOND = "enable='between(t,2,3)'"
 BLOCK = f"drawbox=x=200:y=60:w=40:h=40:c=white:t=fill:{ONE_SECOND}"
 

@@ -11,7 +11,7 @@ import yfq_av
 from .support import YFQ, codes, decode, ffmpeg, is_identical, refusal, scene, write, yfq
 
 LOSSLESS = "-c:v libx264 -qp 0 -preset ultrafast"
-LOSSY = "-c:v libx264 -crf 22 -preset veryfast -threads 1"
+LOSSY = "-c:v libx264 -crf 22 -preset veryfast -coder cavlc -threads 1"
 INTERLACED = "-flags +ildct+ilme -c:v mpeg2video -q:v 2"
 BLACK_OPENING = "fade=in:0:6,tpad=start=14"
 SIZE = (320, 180)
