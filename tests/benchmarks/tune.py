@@ -1,4 +1,4 @@
-"""How well `tune` predicts whole encodes by the ffmpeg command, and what it costs: the tables of docs/tune.md.
+"""How well `tune` predicts whole encodes by the ffmpeg command, and what it costs: for docs/measurements.md.
 
     python -m tests.benchmarks.tune WORK CLIP... [--only targets encoders ladders] [--unseen]
 
@@ -68,9 +68,9 @@ def targets(work, titles, pool):
 
 
 def encoders(work, titles, pool):
-    own = "ffmpeg -i {input} -preset veryfast -g 50 -crf {crf} {output}"
+    template = "ffmpeg -i {input} -preset veryfast -g 50 -crf {crf} {output}"
     cases = [("--encoder", encoder, "--preset", preset) for encoder, preset in ENCODERS]
-    cases.append(("--command", own, "--crf-range", "10:51:0.1"))
+    cases.append(("--command", template, "--crf-range", "10:51:0.1"))
     return pool.map(lambda flags: one_target(work, titles[2], 90, *flags), cases)
 
 
