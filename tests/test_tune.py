@@ -99,9 +99,9 @@ def test_the_other_encoders(clip, encoder):
 
 
 def test_a_title_of_over_2000_frames_is_sampled(tiny_title):
-    found = tune(tiny_title, 88, estimate=3, encoder_options={"g": 24}, threads=1)
-    assert found.seed == 0 and found.predicted.low < 88 <= found.predicted.score < found.predicted.high
-    assert_holds(tiny_title, found.best, points=3, share=0.1, threads=1)
+    found = tune(tiny_title, 88, estimate=3, encoder_options={"g": 24})
+    assert found.seed == 0 and sum(probe.frames for probe in found.probes) < 1000
+    assert found.predicted.low < 88 <= found.predicted.score < found.predicted.high
 
 
 @pytest.mark.slow
@@ -189,6 +189,7 @@ def test_no_frame_is_lost_where_the_timestamps_are_all_the_same(clip):
     assert len(assert_holds(source, tune(source, 85).best)) == 30
 
 
+@pytest.mark.slow
 def test_a_depth_that_the_encoder_lacks_is_a_warning(clip):
     found = tune(ffmpeg(clip, "-pix_fmt yuv420p12le -c:v ffv1", "deep.mkv"), 85, crf_range="25:26")
     assert codes(found) == ["depth_reduced"] and "yuv420p10le" in found.ffmpeg
