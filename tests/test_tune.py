@@ -147,12 +147,12 @@ def source_of(clip):
     return functools.cache(lambda kind: ffmpeg(clip, SOURCES[kind][0], clip.with_name(f"{kind}.mkv")))
 
 
-QUICK_CASES = ("ten bits, tagged", "128x72"), ("odd size", None)
+QUICK_CASE = "ten bits, tagged", "128x72"
 
 
 @pytest.mark.parametrize(
     ("kind", "size"),
-    [case if case in QUICK_CASES else slow(*case) for case in itertools.product(SOURCES, [None, "128x72"])],
+    [case if case == QUICK_CASE else slow(*case) for case in itertools.product(SOURCES, [None, "128x72"])],
 )
 def test_the_encode_is_of_the_source_as_it_is(source_of, kind, size):
     source, (_, pix_fmt) = source_of(kind), SOURCES[kind]
