@@ -53,9 +53,8 @@ class MetadataMeter:
                 source.push(frame)
             return list(drain(self._ends[-1])) if self._ends else []
         except av.FFmpegError as error:
-            raise InputError(
-                f"FFmpeg's {self._step[0]} filter cannot score these pictures ({error.strerror})"
-            ) from error
+            message = f"FFmpeg's {self._step[0]} filter cannot score these pictures ({error.strerror})"
+            raise InputError(message) from error
 
     def _values(self, results: Mapping[str, str | float | None]) -> list[float]:
         return [float("nan" if (value := results.get(key)) is None else value) for key in self._keys]

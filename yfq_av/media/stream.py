@@ -6,6 +6,7 @@ from fractions import Fraction
 import av
 
 from ..picture import Memo
+from .pixels import Format, describe
 
 
 class DecodedFrame(Memo):
@@ -41,7 +42,11 @@ class StreamHeader:
     lead: float = 0.0
     """Seconds from the start of the file to the first frame."""
     has_dolby_vision: bool = False
-    """The container says so."""
+    """Whether the container declares Dolby Vision."""
+
+    @property
+    def pixels(self) -> Format:
+        return describe(self.first.format.name)
 
 
 @dataclass(frozen=True)

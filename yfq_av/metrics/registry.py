@@ -1,8 +1,8 @@
 """The one list of metrics, and the ``name:option=value`` syntax that selects them."""
 
-import functools
 import importlib
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -16,15 +16,14 @@ DEFAULT = "y_funque_plus"
 _MODULES = ("y_funque_plus", "fidelity", "visibility", "region", "funque", "blocks", "ffmpeg", "cut_funque")
 
 
-@functools.cache
-def _module(name: str) -> tuple[Metric, ...]:
-    metrics: tuple[Metric, ...] = importlib.import_module(f"{__package__}.{name}").METRICS
-    return metrics
+def _metrics() -> Iterator[Metric]:
+    for module in _MODULES:
+        yield from importlib.import_module(f"{__package__}.{module}").METRICS
 
 
 def all_metrics() -> list[Metric]:
     """Every metric, with its default options."""
-    return [metric for module in _MODULES for metric in _module(module)]
+    return list(_metrics())
 
 
 def list_metrics() -> dict[str, tuple[Feature, ...]]:
@@ -34,14 +33,13 @@ def list_metrics() -> dict[str, tuple[Feature, ...]]:
 
 def provider(key: str) -> Metric | None:
     """The metric that computes a log key."""
-    metrics = (metric for module in _MODULES for metric in _module(module))
-    return next((metric for metric in metrics if any(feature.key == key for feature in metric.features)), None)
+    return next((metric for metric in _metrics() if any(feature.key == key for feature in metric.features)), None)
 
 
 def select(text: str) -> Metric:
     """The metric for ``name`` or ``name:option=value:option=value``."""
     name, *settings = str(text).strip().split(":")
-    metric = next((metric for module in _MODULES for metric in _module(module) if metric.name == name), None)
+    metric = next((metric for metric in _metrics() if metric.name == name), None)
     if metric is None:
         hint = suggestion(name, (metric.name for metric in all_metrics())) or "."
         raise OptionError(f"unknown metric {name!r}{hint} `yfq metrics` lists them")

@@ -70,9 +70,8 @@ class Transform:
             plane = planes.halved(plane, depth, ceiling) if self.halve else plane
         height, width = (extent >> len(self.weights) << len(self.weights) for extent in plane.shape)
         repeats = is_420 and not self.halve and len(self.taps) == 1  # Every cell of level 1 is one sample.
-        levels = [
-            filtered.first_level(plane[:height, :width], depth, self.taps, (0.0, 0.0) if repeats else self.weights[0])
-        ]
+        first_weights = (0.0, 0.0) if repeats else self.weights[0]
+        levels = [filtered.first_level(plane[:height, :width], depth, self.taps, first_weights)]
         for weights in self.weights[1:]:
             levels.append(haar.next_level(levels[-1], weights))
         return levels

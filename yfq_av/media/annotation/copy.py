@@ -51,11 +51,8 @@ def copying(
     source: InputContainer, kept: Sequence[int], path: Path, muxer: str, layout: Layout
 ) -> Iterator[tuple[OutputContainer, dict[int, Any]]]:
     """The open copy, and its stream for each of the source's that is ``kept``. The caller copies the packets."""
-    shaped = [
-        stream
-        for stream in source.streams.video
-        if stream.index in kept and family_of(muxer) == "matroska" and _needs_a_display_size(stream)
-    ]
+    videos = [stream for stream in source.streams.video if stream.index in kept]
+    shaped = [stream for stream in videos if family_of(muxer) == "matroska" and _needs_a_display_size(stream)]
     options = _OPTIONS.get(muxer, {}) | layout.options | ({"write_crc32": "0"} if shaped else {})
     if family_of(muxer) == "mov" and (unit := fraction(source.streams[kept[0]].time_base)):
         options["movie_timescale"] = str(unit.denominator)  # Or else a late start is rounded to milliseconds.

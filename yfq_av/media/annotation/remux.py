@@ -39,11 +39,8 @@ class Remux:
     """Copies the file's beginning at once, so that what ``output`` cannot hold is known before any scoring."""
 
     def __init__(self, path: PathLike, output: PathLike, options: Options, with_text: bool) -> None:
-        self._location, self._output, self._number = (
-            locate(path, Raw(), options.dist_stream),
-            output,
-            options.dist_stream,
-        )
+        self._location = locate(path, Raw(), options.dist_stream)
+        self._output, self._number = output, options.dist_stream
         name = self._location.name
         if self._location.is_pipe:
             raise InputError(f"{name}: the encode is read twice, so it must be a file")
@@ -73,9 +70,7 @@ class Remux:
 
     def _choose_streams(self, source: InputContainer, video: av.VideoStream, trial: Path) -> None:
         self._kept = [video.index]
-        others = [
-            s for s in source.streams if s is not video and not text.is_ours(s) and not self._is_remade(s, source)
-        ]
+        others = [each for each in source.streams if each is not video and not self._is_remade(each, source)]
         for stream in (video, *others):
             kept = sorted({*self._kept, stream.index})
             try:
@@ -90,10 +85,10 @@ class Remux:
         self.notices += [Notice("not_kept", f"{self._output} cannot keep {each}") for each in lost]
 
     def _is_remade(self, stream: Any, source: InputContainer) -> bool:
-        """Timecodes and chapters come back from the tags and the chapter list, and not from their tracks."""
+        """Whether a track is made anew: the scores' own, timecodes from the tags, or chapters from their list."""
         is_chapter_track = stream.discard == av.stream.Discard.all and bool(source.chapters())
         is_timecode = "timecode" in stream.metadata and family_of(self._muxer) in ("mov", "matroska")
-        return bool(stream.type == "data" and (is_chapter_track or is_timecode))
+        return text.is_ours(stream) or bool(stream.type == "data" and (is_chapter_track or is_timecode))
 
     def _leave_out(self, stream: Any, error: Exception) -> None:
         codec = f" ({stream.codec_context.name})" if stream.codec_context else ""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..pixels import describe
 from ..stream import StreamHeader
 from .recipe import Change, Recipe
 
@@ -20,7 +19,7 @@ class Levels:
 
     def apply(self, headers: Sequence[StreamHeader], recipes: Sequence[Recipe]) -> list[Recipe]:
         """The recipes, reference first, with these conversions."""
-        is_rgb = [is_rgb_side(header) for header in headers]
+        is_rgb = [header.pixels.layout == "rgb" for header in headers]
         if all(is_rgb):
             # 16 bits, so that rounding luma adds no error of its own.
             return [_from_rgb(replace(r, colour=replace(r.colour, depth=16)), "limited", "bt709") for r in recipes]
@@ -34,10 +33,6 @@ class Levels:
         if "full" in (reference.colour.range, distorted.colour.range):
             return [_in_range(reference, "full"), _in_range(distorted, "full")]
         return [reference, distorted]
-
-
-def is_rgb_side(header: StreamHeader) -> bool:
-    return describe(header.first.format.name).layout == "rgb"
 
 
 def _in_range(recipe: Recipe, levels: str) -> Recipe:

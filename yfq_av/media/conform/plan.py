@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ...errors import InputError
 from ...notices import Notice
 from ...options import Options
-from ..pixels import colour_of, describe
+from ..pixels import colour_of
 from ..stream import StreamHeader
 from .geometry import Framing, Geometry, Rect
 from .interlace import Deinterlacing
@@ -82,7 +82,7 @@ class Plan:
 
     def _layout(self, recipes: list[Recipe]) -> str:
         """The finer of the two chroma layouts. 4:2:2 cannot be turned on its side."""
-        layouts = [describe(side.first.format.name).layout for side in self.headers]
+        layouts = [side.pixels.layout for side in self.headers]
         layout = max((layout for layout in layouts if layout.isdigit()), default="444")
         return "444" if layout == "422" and any(r.framing.orientation.transpose for r in recipes) else layout
 
@@ -100,7 +100,7 @@ def _own_colour(side: StreamHeader, recipe: Recipe) -> Recipe:
     framing = recipe.framing.cropped(Rect(width, height)) if recipe.framing.size == recipe.size else recipe.framing
     colour = replace(recipe.colour, depth=8 if recipe.colour.depth == 8 else 10)
     recipe = replace(recipe, framing=framing, size=(width, height), colour=colour, layout="420")
-    if describe(side.first.format.name).layout == "rgb":
+    if side.pixels.layout == "rgb":
         matrix = "bt709" if colour.depth == 8 else "bt2020"
         return replace(recipe, range=Change("full", "full"), matrix=Change(matrix, matrix))
     return recipe
@@ -112,7 +112,7 @@ def check_size(name: str, size: tuple[int, int], least: int) -> None:
 
 
 def _describe(side: StreamHeader, recipe: Recipe) -> list[str]:
-    pixels, lines = describe(side.first.format.name), []
+    pixels, lines = side.pixels, []
     if recipe.framing.size != recipe.size:
         sizes = " to ".join(f"{width}x{height}" for width, height in (recipe.framing.size, recipe.size))
         lines.append(f"scaled {sizes} ({recipe.scaler})")

@@ -52,11 +52,8 @@ class Recipe:
             return []
         levels = "pc" if (self.range.source if self.range else self.colour.range) == "full" else "tv"
         options = {"ispace": _SPACES[self.matrix.source], "space": _SPACES[self.matrix.target]}
-        options |= {
-            "irange": levels,
-            "range": levels,
-            "format": planar_name(pixels.layout, pixels.depth).removesuffix("le"),
-        }
+        pixel_format = planar_name(pixels.layout, pixels.depth).removesuffix("le")
+        options |= {"irange": levels, "range": levels, "format": pixel_format}
         # Primaries and transfer stay as they are, whatever they are.
         options |= dict.fromkeys(("iprimaries", "primaries", "itrc", "trc"), "bt709")
         return [("colorspace", options)]
@@ -82,20 +79,11 @@ class Recipe:
             steps += [] if pixels.layout == "gray" else [("extractplanes", {"planes": "y"})]
             layout, levels = "gray", Change("full", "full")
         matrix = matrix or Change("bt709", "bt709")
-        scale = {
-            "w": size[0],
-            "h": size[1],
-            "flags": self.scaler,
-            "in_range": levels.source,
-            "out_range": levels.target,
-        }
+        scale = {"w": size[0], "h": size[1], "flags": self.scaler}
+        scale |= {"in_range": levels.source, "out_range": levels.target}
         scale |= {"in_color_matrix": matrix.source, "out_color_matrix": matrix.target}
-        return [
-            *steps,
-            ("scale", scale),
-            ("format", {"pix_fmts": planar_name(layout, self.colour.depth)}),
-            *turn.steps(),
-        ]
+        pixel_format = planar_name(layout, self.colour.depth)
+        return [*steps, ("scale", scale), ("format", {"pix_fmts": pixel_format}), *turn.steps()]
 
 
 def plain_recipe(framing: Framing, frame: av.VideoFrame) -> Recipe:

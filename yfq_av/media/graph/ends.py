@@ -29,10 +29,8 @@ def upright_frames(source: Source, side: StreamHeader) -> Iterator[tuple[av.Vide
         frame.pts = round(decoded.time / (unit or Fraction(1, 90000)))
         if changes and signature(frame) != key:
             forget = ("sidedata", {"mode": "delete", "type": "DISPLAYMATRIX"})
-            key, chain = (
-                signature(frame),
-                Chain(frame, [framing.crop_for(frame).step(), *framing.orientation.steps(), forget]),
-            )
+            key = signature(frame)
+            chain = Chain(frame, [framing.crop_for(frame).step(), *framing.orientation.steps(), forget])
         yield (chain(frame) if chain else frame), decoded.time
 
 

@@ -64,11 +64,9 @@ def wire(script: Script, foreign: Mapping[str, tuple[int, int]]) -> Wiring:
     calls, links = [call for chain in script.chains for call in chain], {}
     for source, label in list(outputs.items()):
         for target, wanted in inputs.items():
-            if (
-                (wanted and wanted.name == label.name)
-                if label
-                else (not wanted and target.call is following.get(source.call))
-            ):
+            has_same_label = label and wanted and wanted.name == label.name
+            is_next_in_chain = not label and not wanted and target.call is following.get(source.call)
+            if has_same_label or is_next_in_chain:
                 links[target] = source
                 del inputs[target], outputs[source]
                 break

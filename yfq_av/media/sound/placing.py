@@ -193,9 +193,8 @@ def _products(reference: Array, distorted: Array) -> Array:
     """For each step of the encode, its product with the reference at each offset."""
     steps, reach = len(distorted) // _STEP_HOPS, len(reference) - len(distorted)
     stretches = np.ascontiguousarray(sliding_window_view(reference.ravel(), _STEP_HOPS * BANDS)[::BANDS])
-    return np.array(
-        [stretches[k * _STEP_HOPS :][: reach + 1] @ step for k, step in enumerate(distorted.reshape(steps, -1))]
-    )
+    by_step = enumerate(distorted.reshape(steps, -1))
+    return np.array([stretches[k * _STEP_HOPS :][: reach + 1] @ step for k, step in by_step])
 
 
 def _window_energies(rises: Array, length: int) -> Array:

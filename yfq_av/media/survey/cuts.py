@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -123,12 +124,12 @@ def _candidates(axis: Axis, reference: Profile, distorted: Profile) -> list[Cut]
     moved = max(abs(axis.to_reference(edge) - whole.to_reference(edge)) for edge in (0, lengths[1]))
     if nearest != cuts[0] and moved > _SCALER_PHASE:
         cuts += [_cut(unscaled, shown, _nearest_edge)] if abs(axis.scale - 1) * lengths[1] < 2 else []
-        cuts += [_cut(axis, shown, _even_edge), nearest, _cut(axis, shown, _exact_edge)]
+        cuts += [_cut(axis, shown, partial(_nearest_edge, multiple=2)), nearest, _cut(axis, shown, _exact_edge)]
     usable = [cut for cut in dict.fromkeys(cuts) if min(extent.length for extent in cut) >= 8]
     return usable or [Cut(Extent(0, lengths[0]), Extent(0, lengths[1]))]
 
 
-def _cut(axis: Axis, shown: Cut, edge: "_EdgeRule") -> Cut:
+def _cut(axis: Axis, shown: Cut, edge: Callable[[Axis, _Edge], _Edge]) -> Cut:
     """The far edge is found as the near one is, with both pictures mirrored."""
     near = edge(axis, _Edge(shown.reference.start, shown.distorted.start))
     far = edge(Axis(axis.scale, -axis.offset), _Edge(-shown.reference.stop, -shown.distorted.stop))
@@ -144,10 +145,6 @@ def _nearest_edge(axis: Axis, first: _Edge, multiple: int = 1) -> _Edge:
     return _Edge(first.reference, max(line, first.distorted))
 
 
-def _even_edge(axis: Axis, first: _Edge) -> _Edge:
-    return _nearest_edge(axis, first, 2)
-
-
 def _exact_edge(axis: Axis, first: _Edge) -> _Edge:
     """A picture that was scaled and then cut begins inside a line of the other, so both give up a few more."""
 
@@ -160,9 +157,6 @@ def _exact_edge(axis: Axis, first: _Edge) -> _Edge:
     lines = range(nearest.distorted, nearest.distorted + _TRIMMED_LINES)
     edges = [_Edge(max(round(axis.to_reference(line)), first.reference), line) for line in lines]
     return min(edges, key=lambda edge: error(edge) + _TRIM_PRICE * edge.distorted)
-
-
-_EdgeRule = Callable[[Axis, _Edge], _Edge]
 
 
 def _without_masks(axis: Axis, reference: Profile, distorted: Profile) -> Cut:

@@ -14,8 +14,7 @@ from ..stream import DecodedFrame, StreamHeader
 from .choice import plainest
 from .excerpts import Excerpts
 from .fit import FINE, Patches, Warp
-from .luma import Luma, LumaReader
-from .matching import Seen
+from .luma import Luma, LumaReader, Seen
 
 _RUN = 5
 """Consecutive frames of the encode at each place: a whole cycle of a pulldown."""
@@ -128,7 +127,7 @@ def candidates(
     return found
 
 
-def rough_versions(frames: list[DecodedFrame], headers: Sequence[StreamHeader]) -> list[DecodedFrame]:
+def rough_versions(frames: list[DecodedFrame]) -> list[DecodedFrame]:
     """Every instant that an interlaced reference holds, for matching in time before the fields are decided."""
     if not any(decoded.frame.interlaced_frame for decoded in frames):
         return frames

@@ -98,6 +98,11 @@ class Patches:
         self.detail = math.sqrt(energy.mean())
         """The contrast within the patches, in levels."""
 
+    @classmethod
+    def at_share(cls, distorted: Luma, like: Luma, warp: Warp, share: float) -> Self:
+        """The patches through a Gaussian that is this share of the picture's longer side."""
+        return cls(distorted, like, warp, sigma_for(share, distorted, warp))
+
     def _own_patches(self, dx: float = 0.0, dy: float = 0.0) -> Array:
         return _centred(self._luma.sample(self._positions[0] + dx, self._positions[1] + dy, self._sigmas))
 
@@ -132,9 +137,8 @@ class Patches:
         half_x, half_y = (sigma / 4 for sigma in self._sigmas)
         across = (self._own_patches(half_x, 0) - self._own_patches(-half_x, 0)) / (2 * half_x)
         down = (self._own_patches(0, half_y) - self._own_patches(0, -half_y)) / (2 * half_y)
-        centres = [
-            p.reshape(-1, _PATCH).mean(axis=1) / n for p, n in zip(self._positions, self._luma.size, strict=True)
-        ]
+        axes = zip(self._positions, self._luma.size, strict=True)
+        centres = [positions.reshape(-1, _PATCH).mean(axis=1) / length for positions, length in axes]
         right, bottom = (grid.reshape(-1, 1).astype(np.float32) for grid in np.meshgrid(*centres))
         return np.array([across * (1 - right), across * right, down * (1 - bottom), down * bottom])
 

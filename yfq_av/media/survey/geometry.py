@@ -1,6 +1,6 @@
 """Which part of each side is scored, and what must be said of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -72,37 +72,31 @@ class Framings:
         """Encoders round sizes to even numbers at least, and 848x480 passes for 16:9."""
         return max(0.01, min(2 / min(*self.framings[0].size, *self.framings[1].size), 0.05))
 
-    @property
-    def _shapes_agree(self) -> bool:
-        return abs(self.framings[0].aspect / self.framings[1].aspect - 1) <= self._tolerance()
-
-    @property
-    def _samples_agree(self) -> bool:
+    def _shape_errors(self) -> tuple[float, float]:
+        """The relative difference of the two shapes: on the screen, and in samples."""
         (width, height), (other_width, other_height) = (framing.size for framing in self.framings)
-        return abs(width * other_height / (height * other_width) - 1) <= self._tolerance()
+        on_screen = self.framings[0].aspect / self.framings[1].aspect
+        return abs(on_screen - 1), abs(width * other_height / (height * other_width) - 1)
 
     def register(self, matches: Sequence[Match], warp: Warp) -> None:
         """Narrow both sides to what the matched frames show to be common."""
         cuts = choose_cuts(matches, warp)
         rects = [_rect(*extents) for extents in zip(*cuts, strict=True)]
         sizes = [framing.size for framing in self.framings]
-        overrules = any(
-            given and rect != Rect(*size) for given, rect, size in zip(self._is_given, rects, sizes, strict=True)
-        )
-        if overrules and (self._shapes_agree or self._samples_agree):
+        overrules_a_given_crop = any(self._is_given[k] and rects[k] != Rect(*sizes[k]) for k in (0, 1))
+        if overrules_a_given_crop and min(self._shape_errors()) <= self._tolerance():
             return
         lost = [_lost_lines(matches, cuts, k) for k in (0, 1)]
         shift = self._shift(cuts)
         if not any(lost[0]) and rects[0] != Rect(*sizes[0]):
-            inside = _rect(*(_shown(matches, cut, axis, 0) for axis, cut in enumerate(cuts)))
-            self.cropped_bars = CroppedBars(self.framings[0], inside)
+            self.cropped_bars = CroppedBars(self.framings[0], _rect(*_shown(matches, cuts, 0)))
         for k, rect in enumerate(rects):
             is_padding = _is_padding(matches, cuts, k)
             if shift:
                 reason = "shift"
             elif any(lost[k]):
                 reason = "codec padding" if is_padding else f"not in the {self._headers[1 - k].role} picture"
-            elif _rect(*(_shown(matches, cut, axis, k) for axis, cut in enumerate(cuts))) == Rect(*sizes[k]):
+            elif _rect(*_shown(matches, cuts, k)) == Rect(*sizes[k]):
                 reason = "so that the edges meet"
             else:
                 reason = "black bars"
@@ -122,9 +116,8 @@ class Framings:
         """In words, if the pictures are at the scale of their frames and do not begin at the same corner."""
         words = []
         sizes = zip(self.framings[0].size, self.framings[1].size, strict=True)
-        for cut, whole, (length, own), ways in zip(
-            cuts, self.whole, sizes, (("left", "right"), ("up", "down")), strict=True
-        ):
+        directions = ("left", "right"), ("up", "down")
+        for cut, whole, (length, own), ways in zip(cuts, self.whole, sizes, directions, strict=True):
             if abs(cut.axis.scale - whole.scale) * own > 0.5:
                 return ""
             if pixels := round(length / 2 - cut.axis.to_reference(own / 2)):
@@ -139,9 +132,8 @@ class Framings:
             return
         errors = {(0, Rect(*self.framings[0].size)): self._shape_error(*self.framings)}
         for k in (1, 0):
-            columns, rows = (
-                Profile.brightest([pair[k].profiles[axis] for pair in lumas]).dim_picture() for axis in (0, 1)
-            )
+            brightest = (Profile.brightest([pair[k].profiles[axis] for pair in lumas]) for axis in (0, 1))
+            columns, rows = (profile.dim_picture() for profile in brightest)
             width, height = (Extent(0, length) for length in self.framings[k].size)
             for rect in (_rect(width, rows), _rect(columns, height), _rect(columns, rows)):
                 errors[k, rect] = self._shape_error(self.framings[k].cropped(rect), self.framings[1 - k])
@@ -157,9 +149,7 @@ class Framings:
     @property
     def _is_same_shape(self) -> bool:
         """To the pixel, on the screen or in samples."""
-        (width, height), (other_width, other_height) = sizes = [framing.size for framing in self.framings]
-        ratios = self.framings[0].aspect / self.framings[1].aspect, width * other_height / (height * other_width)
-        return min(abs(ratio - 1) for ratio in ratios) <= 1 / min(*sizes[0], *sizes[1])
+        return min(self._shape_errors()) <= 1 / min(*self.framings[0].size, *self.framings[1].size)
 
     def admit_flat(self) -> None:
         """In place of `check_shapes`, where no frame had the detail to show how the pictures lie."""
@@ -180,7 +170,8 @@ class Framings:
 
     def check_shapes(self, is_verified: bool) -> None:
         """``is_verified`` says that the framed pictures were seen to lie on each other."""
-        if self._shapes_agree:
+        agree_on_screen, agree_in_samples = (error <= self._tolerance() for error in self._shape_errors())
+        if agree_on_screen:
             return
         reference, distorted = self.framings
         shapes = " and ".join(
@@ -188,7 +179,7 @@ class Framings:
             for header, framing in zip(self._headers, self.framings, strict=True)
         )
         change = f"distorted: stretched from {distorted.aspect:.3f}:1 to {reference.aspect:.3f}:1"
-        if self._samples_agree:
+        if agree_in_samples:
             message = f"{shapes}: only their sample aspect differs, so players will show different shapes"
             self.notices.append(Notice("sample_aspect", message))
         elif self._stretch:
@@ -208,18 +199,18 @@ def _rect(columns: Extent, rows: Extent) -> Rect:
     return Rect(columns.length, rows.length, columns.start, rows.start)
 
 
-def _shown(matches: Sequence[Match], cut: Cut, axis: int, side: int) -> Extent:
+def _shown(matches: Sequence[Match], cuts: Sequence[Cut], side: int) -> Iterator[Extent]:
     """The lines of one side that the other has too. Some may have been trimmed only to make the edges meet."""
-    convert = cut.axis.to_distorted if side else cut.axis.to_reference
-    start, stop = (round(convert(edge)) for edge in profiles(matches, axis)[1 - side].picture())
-    return Extent(min(cut[side].start, start), max(cut[side].stop, stop))
+    for axis, cut in enumerate(cuts):
+        convert = cut.axis.to_distorted if side else cut.axis.to_reference
+        start, stop = (round(convert(edge)) for edge in profiles(matches, axis)[1 - side].picture())
+        yield Extent(min(cut[side].start, start), max(cut[side].stop, stop))
 
 
 def _lost_lines(matches: Sequence[Match], cuts: Sequence[Cut], side: int) -> list[int]:
     """How many lines that are not black one side loses at the left, right, top and bottom."""
     lost = []
-    for axis, cut in enumerate(cuts):
-        shown = _shown(matches, cut, axis, side)
+    for axis, shown in enumerate(_shown(matches, cuts, side)):
         lit = profiles(matches, axis)[side].lit() or shown
         lost += [max(shown.start - lit.start, 0), max(lit.stop - shown.stop, 0)]
     return lost

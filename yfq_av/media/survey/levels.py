@@ -10,7 +10,7 @@ from ...kernels.layout import Array
 from ...kernels.thumbnails import area_means
 from ...notices import Notice
 from ..conform.geometry import Framing
-from ..conform.levels import Levels, is_rgb_side
+from ..conform.levels import Levels
 from ..conform.recipe import Change, Conformer, plain_recipe
 from ..pixels import MATRICES, colour_of, describe
 from ..stream import StreamHeader
@@ -36,11 +36,12 @@ class LevelChoice:
 
     def __init__(self, headers: Sequence[StreamHeader]) -> None:
         self._headers = headers
-        is_rgb = [is_rgb_side(header) for header in headers]
+        is_rgb = [header.pixels.layout == "rgb" for header in headers]
         self._source = 0 if is_rgb[0] else 1
         self._from_rgb, self._both_rgb = any(is_rgb), all(is_rgb)
         source, target = headers[self._source].first, headers[1 - self._source].first
         self._range_tags = colour_of(source).range, colour_of(target).range
+        self._is_full_against_untagged = "full" in self._range_tags and None in self._range_tags
         self._matrix_tags = MATRICES.get(source.colorspace), MATRICES.get(target.colorspace)
         colours = colour_of(source), colour_of(target)
         self._has_hdr = any(colour.is_hdr for colour in colours)
@@ -58,7 +59,7 @@ class LevelChoice:
         source, target = self._matrix_tags
         if self._from_rgb:
             return [Change(name, name) for name in dict.fromkeys([target or "bt601", "bt601", "bt709"])]
-        if self._has_hdr or any(describe(header.first.format.name).layout == "gray" for header in self._headers):
+        if self._has_hdr or any(header.pixels.layout == "gray" for header in self._headers):
             return [None]
         sources, targets = ([tag] if tag else ["bt601", "bt709"] for tag in (source, target))
         return [None, *(Change(a, b) for a in sources for b in targets if a != b)]
@@ -69,14 +70,12 @@ class LevelChoice:
         if self._from_rgb:
             return not self._both_rgb
         matrices_differ = None not in self._matrix_tags and self._matrix_tags[0] != self._matrix_tags[1]
-        return matrices_differ or (self._range_tags.count("full") == 1 and None in self._range_tags)
+        return matrices_differ or self._is_full_against_untagged
 
     def stated(self) -> Levels:
         """What the tags alone call for."""
-        matrix = self._matrices[0]
-        if not self._from_rgb and None not in self._matrix_tags:
-            matrix = self._matrices[-1]
-        return Levels(self._ranges[0], matrix)
+        both_state_a_matrix = not self._from_rgb and None not in self._matrix_tags
+        return Levels(self._ranges[0], self._matrices[-1 if both_state_a_matrix else 0])
 
     def choose(
         self, pairs: Sequence[Sequence[av.VideoFrame]], framings: Sequence[Framing], matched: bool
@@ -94,11 +93,11 @@ class LevelChoice:
             # Only pictures that belong together can overrule a tag.
             by_range = {levels: error for levels, error in by_range.items() if self._is_tags_reading(levels)}
         levels = plainest(by_range, _RANGE_TIE)
-        matrix = self._matrices[0] if self._is_tone_mapped else plainest(errors[levels], _MATRIX_TIE)
-        if not matched and not self.is_open:
-            matrix = self._matrices[0]
+        can_tell_the_matrix = not self._is_tone_mapped and (matched or self.is_open)
+        matrix = plainest(errors[levels], _MATRIX_TIE) if can_tell_the_matrix else self._matrices[0]
         notices = self._range_notices(levels, by_range)
-        if not matched and self._from_rgb and self._matrix_tags[1] is None and matrix == self._matrices[0]:
+        needs_an_unstated_matrix = self._from_rgb and self._matrix_tags[1] is None
+        if needs_an_unstated_matrix and not matched and matrix == self._matrices[0]:
             name = self._headers[1 - self._source].name
             message = f"{name} does not state its matrix, and no frame was found that shows it; BT.601 is assumed"
             notices.append(Notice("matrix_unspecified", message))
@@ -141,7 +140,7 @@ class LevelChoice:
 
     def _range_notices(self, levels: Change | None, errors: dict[Change | None, float]) -> list[Notice]:
         source, target = self._headers[self._source], self._headers[1 - self._source]
-        if not self._from_rgb and self._range_tags.count("full") == 1 and None in self._range_tags:
+        if not self._from_rgb and self._is_full_against_untagged:
             rivals = [error for other, error in errors.items() if other is not None]
             if levels is None and not (rivals and min(rivals) > _RANGE_TIE * errors[None]):
                 full, silent = (source, target) if self._range_tags[0] else (target, source)

@@ -13,7 +13,7 @@ from ...kernels.resample import gaussian_samples
 from ...kernels.thumbnails import area_means
 from ..conform.geometry import Framing
 from ..conform.recipe import Conformer, plain_recipe
-from ..stream import StreamHeader
+from ..stream import DecodedFrame, StreamHeader
 
 BLACK = 24.0
 """The brightest mean of a line that still counts as a bar. All levels here are 8-bit, in limited range."""
@@ -132,6 +132,13 @@ class Luma:
         for profile, length in zip(self.profiles, self.size, strict=True):
             extents.append(Extent(*(round(line * length / len(profile.means)) for line in profile.picture())))
         return tuple(extents)
+
+
+class Seen(NamedTuple):
+    """A decoded frame, or one version of an interlaced frame, with its luma."""
+
+    decoded: DecodedFrame
+    luma: Luma
 
 
 class LumaReader:

@@ -6,18 +6,17 @@ the headers is believed only after a search of the whole range of offsets has fo
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ...options import Options
-from ..stream import DecodedFrame
 from .choice import plainest
 from .excerpts import Excerpts
-from .fit import FINE, Patches, Warp, refine, sigma_for
-from .luma import Luma, LumaReader
+from .fields import rough_versions
+from .fit import FINE, Patches, Warp, refine
+from .luma import Luma, LumaReader, Seen
 from .proposals import between_the_bars
 from .search import CONVINCING, MEDIUM, RELATED, SAME_TIME, Search, followed
 
@@ -32,13 +31,6 @@ _MOVED = 0.4
 _REFINEMENT = 2.0
 """Those by which a warp that was found may be corrected at the next place, with no new search."""
 _RECENTRINGS = 4
-
-
-class Seen(NamedTuple):
-    """A frame, or one version of an interlaced frame."""
-
-    decoded: DecodedFrame
-    luma: Luma
 
 
 @dataclass(frozen=True)
@@ -57,26 +49,18 @@ class Match:
 class Matcher:
     """Learns the offset and the warp from each match, and expects them at the next place.
 
-    ``versions`` gives what an encoder may have made of some reference frames, these among them. ``fixed`` says
-    that the user has settled the warp.
+    ``fixed`` says that the user has settled the warp.
     """
 
     def __init__(
-        self,
-        excerpts: Sequence[Excerpts],
-        reader: LumaReader,
-        versions: Callable[[list[DecodedFrame]], list[DecodedFrame]],
-        whole: Warp,
-        squeeze: float,
-        fixed: bool,
-        options: Options,
+        self, sides: Sequence[Excerpts], reader: LumaReader, whole: Warp, squeeze: float, fixed: bool, options: Options
     ) -> None:
-        self._reference, self._read_luma, self._versions = excerpts[0], reader, versions
+        self._reference, self._read_luma, self._tries_fields = sides[0], reader, options.deinterlace != "off"
         self._whole = self._warp = whole
         self._squeeze, self._fixed = squeeze, fixed
-        self._reach = options.max_offset + excerpts[0].header.lead
-        self._speeds = _speeds(*excerpts)
-        self._offset = (options.offset or 0) * excerpts[0].interval
+        self._reach = options.max_offset + sides[0].header.lead
+        self._speeds = _speeds(*sides)
+        self._offset = (options.offset or 0) * sides[0].interval
         self._has_searched = False
         self.failures = 0
 
@@ -115,7 +99,8 @@ class Matcher:
         interval = self._reference.interval
         start = max(time - NEIGHBOURS * interval, earliest)
         frames = self._reference.take(start + interval / 4, 1 + NEIGHBOURS + max(round((time - start) / interval), 0))
-        window = [Seen(each, self._read_luma(each.frame)) for each in self._versions(frames)]
+        versions = rough_versions(frames) if self._tries_fields else frames
+        window = [Seen(each, self._read_luma(each.frame)) for each in versions]
         if not window:
             return None
         window.sort(key=lambda seen: abs(seen.decoded.time - time))
@@ -125,15 +110,16 @@ class Matcher:
         rivals, moved = [best.luma], False
         if not self._fixed:
             fit = refine(own, best.luma, warp, coarsest=MEDIUM)
-            if (is_rough and warp != self._whole) or fit.warp.distance(warp, own.size) > _MOVED:
-                levels = [Patches(own, like, fit.warp, sigma_for(MEDIUM, own, fit.warp)), patches]
+            may_be_camera_motion = is_rough and warp != self._whole
+            if may_be_camera_motion or fit.warp.distance(warp, own.size) > _MOVED:
+                levels = [Patches.at_share(own, like, fit.warp, MEDIUM), patches]
                 fits = {seen: followed(levels, seen.luma, fit.warp) for seen in window}
                 free = plainest({seen: each.misfit for seen, each in fits.items()}, SAME_TIME)
                 if moved := fits[free].misfit * _SAME_WARP < misfit:
                     best, warp = free, fits[free].warp
         if warp != self._whole:
             rivals.append(_best_frame(Patches(own, like, self._whole, FINE), window, self._whole)[0].luma)
-        likeness = Patches(own, best.luma, warp, sigma_for(MEDIUM, own, warp)).misfit(best.luma, warp)
+        likeness = Patches.at_share(own, best.luma, warp, MEDIUM).misfit(best.luma, warp)
         return Match(distorted, best, tuple({*rivals} - {best.luma}), warp, likeness, moved)
 
     def _far(self, distorted: Seen, near: Match | None) -> Match | None:

@@ -20,7 +20,8 @@ def spread_places(reference: Excerpts, distorted: Excerpts) -> Iterator[float]:
         step = min(_FORWARD_STEP, (distorted.duration or np.inf) / 5) or _FORWARD_STEP
         yield from np.arange(0, _FORWARD_LIMIT, step).tolist()
         return
-    duration, keyframes = min(reference.duration, distorted.duration), _keyframes(reference, distorted)
+    duration = min(reference.duration, distorted.duration)
+    keyframes = np.concatenate([distorted.keyframe_times, reference.keyframe_times])
     for shares in _ROUNDS:
         for share in shares:
             centre, leeway = share * duration, duration / len(shares) / 2
@@ -42,10 +43,6 @@ def cheap_places(reference: Excerpts, distorted: Excerpts) -> Iterator[float]:
     cheap = [time for time in first_round if _from_keyframes(sides, time) <= _NEAR_A_KEYFRAME]
     dear = sorted({*first_round} - {*cheap}, key=lambda time: _from_keyframes(sides, time))
     return iter(dict.fromkeys([*cheap, *dear]))
-
-
-def _keyframes(reference: Excerpts, distorted: Excerpts) -> np.ndarray:
-    return np.concatenate([distorted.keyframe_times, reference.keyframe_times])
 
 
 def _from_keyframes(sides: Sequence[Excerpts], time: float) -> float:

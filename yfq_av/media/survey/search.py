@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .choice import plainest
-from .fit import Fit, Patches, Warp, refine, sigma_for
+from .fit import Fit, Patches, Warp, refine
 from .luma import Luma
 from .proposals import proposed_warps, searched_warp
 
@@ -29,12 +29,9 @@ class Search:
         # A frame that is lit shows where the bars are.
         self._like = max(references[:: max(len(references) // 12, 1)], key=lambda luma: float(luma.plane.std()))
 
-    def _patches(self, warp: Warp, share: float) -> Patches:
-        return Patches(self._own, self._like, warp, sigma_for(share, self._own, warp))
-
     def under(self, warp: Warp, share: float = MEDIUM) -> tuple[int, float]:
         """The position that fits best under a warp, and its misfit."""
-        patches = self._patches(warp, share)
+        patches = Patches.at_share(self._own, self._like, warp, share)
         misfits = {k: patches.misfit(self._references[k], warp) for k in self._order}
         best = plainest(misfits, SAME_TIME)
         return best, misfits[best]
@@ -60,7 +57,7 @@ class Search:
 
     def _followed_through_time(self, seed: int, fit: Fit) -> dict[int, Fit]:
         """Each frame starts from the warp of its neighbour, so a pan is followed to where nothing else moves."""
-        fits, patches = {seed: fit}, self._patches(fit.warp, MEDIUM)
+        fits, patches = {seed: fit}, Patches.at_share(self._own, self._like, fit.warp, MEDIUM)
         for positions in (range(seed + 1, len(self._references)), range(seed - 1, -1, -1)):
             warp = fit.warp
             for k in positions:

@@ -1,8 +1,8 @@
 """The survey: take frames from across the title, match them in time, and only then decide."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import av
 import numpy as np
@@ -15,11 +15,11 @@ from ..conform.plan import Registration, check_size
 from . import fields
 from .cuts import agreeing
 from .excerpts import Excerpts
-from .fit import IDENTITY, Axis, Patches, Warp, sigma_for
+from .fit import IDENTITY, Axis, Patches, Warp
 from .geometry import Framings
 from .levels import LevelChoice
-from .luma import Luma, LumaReader
-from .matching import Match, Matcher, Seen
+from .luma import Luma, LumaReader, Seen
+from .matching import Match, Matcher
 from .places import cheap_places, spread_places
 from .search import MEDIUM
 
@@ -36,12 +36,6 @@ _MOST_FAILURES = 3
 """Each is a search of the whole range of offsets."""
 _BUDGET_SHARE, _BUDGET_PIXELS = 0.01, 20e6
 """Once the headers are confirmed, more places may cost this share of the title's frames, or this many pixels."""
-
-
-@dataclass(frozen=True)
-class _Place:
-    match: Match
-    is_good: bool
 
 
 def survey(
@@ -71,7 +65,8 @@ class _Survey:
         self._headers = headers = [side.header for side in excerpts]
         self._framings, self._levels = framings, LevelChoice(headers)
         self._readers = [LumaReader(*side) for side in zip(headers, self._framings.framings, strict=True)]
-        self._places: list[_Place] = []
+        self._matches: list[Match] = []
+        self._good = 0
         self._unmatched: list[Seen] = []
         """Frames of the encode that were of no use, the one with most contrast last."""
         self._flagged = [header.first.interlaced_frame for header in headers]
@@ -83,22 +78,20 @@ class _Survey:
         framings, options = self._framings, self._options
         if options.register == "off":
             framings.check_shapes(is_verified=False)
-            return self._registration(
-                fields.stated_fields(self._headers, options.deinterlace), self._levels.stated(), []
-            )
+            stated_fields = fields.stated_fields(self._headers, options.deinterlace)
+            return self._registration(stated_fields, self._levels.stated(), [])
         self._collect()
-        if not self._places:
+        if not self._matches:
             return self._guess()
-        matches, warp = agreeing([place.match for place in self._places], framings.whole)
+        matches, warp = agreeing(self._matches, framings.whole)
         origins = framings.geometry
         if not framings.is_fixed:
             framings.register(matches, warp)
         framings.check_shapes(is_verified=True)
         pairs = [(match.reference.decoded.frame, match.distorted.decoded.frame) for match in matches]
         levels, notices = self._levels.choose(pairs, framings.framings, matched=True)
-        return self._registration(
-            self._choose_fields(matches, _warp_between(origins, framings.geometry)), levels, notices
-        )
+        chosen = self._choose_fields(matches, _warp_between(origins, framings.geometry))
+        return self._registration(chosen, levels, notices)
 
     def _guess(self) -> Registration:
         """Nothing matched: the frames are black or flat, or the files are unrelated."""
@@ -106,9 +99,8 @@ class _Survey:
         for seen in self._unmatched[-1:]:
             pairs += [(other.frame, seen.decoded.frame) for other in self._excerpts[0].take(seen.decoded.time, 1)]
         if not self._framings.is_fixed:
-            self._framings.guess(
-                [[read(frame) for read, frame in zip(self._readers, pair, strict=True)] for pair in pairs]
-            )
+            read_reference, read_distorted = self._readers
+            self._framings.guess([(read_reference(x), read_distorted(y)) for x, y in pairs])
         if self._has_detail:
             self._framings.check_shapes(is_verified=False)
         else:
@@ -121,9 +113,8 @@ class _Survey:
         if any(chosen) and not self._may_deinterlace:
             header, how = next((header, how) for header, how in zip(self._headers, chosen, strict=True) if how)
             assert how is not None
-            message = (
-                f"{header.name} has fields, and the other input does not keep them woven; put {how.filter} before it"
-            )
+            advice = f"put {how.filter} before it"
+            message = f"{header.name} has fields, and the other input does not keep them woven; {advice}"
             notices, chosen = [*notices, Notice("misregistered", message)], fields.Fields()
         elif self._options.deinterlace != "off" and self._may_deinterlace:
             lines = chosen.conversions(self._headers)
@@ -152,49 +143,36 @@ class _Survey:
 
     @property
     def _confirms_the_headers(self) -> bool:
-        return all(place.match.warp == self._framings.whole for place in self._places)
+        return all(match.warp == self._framings.whole for match in self._matches)
 
     @property
     def _is_plain(self) -> bool:
         return self._confirms_the_headers and not self._levels.is_open and len(self._field_choices) == 1
 
-    @property
-    def _good(self) -> int:
-        return sum(place.is_good for place in self._places)
-
     def _collect(self) -> None:
         """A few cheap places if they confirm the headers, and otherwise places all over the title."""
         framings, (reference, distorted) = self._framings, self._excerpts
         matcher = Matcher(
-            self._excerpts,
-            self._readers[0],
-            lambda frames: (
-                frames if self._options.deinterlace == "off" else fields.rough_versions(frames, self._headers)
-            ),
-            framings.whole,
-            framings.squeeze,
-            framings.is_fixed,
-            self._options,
+            self._excerpts, self._readers[0], framings.whole, framings.squeeze, framings.is_fixed, self._options
         )
         first = reference.header.first
         budget = max(_BUDGET_SHARE * 2 * (distorted.header.frames or 0), _BUDGET_PIXELS / (first.width * first.height))
         for time in self._while_there_are_frames(cheap_places(reference, distorted)):
             budget -= distorted.cost(time) + reference.cost(matcher.expected(time))
-            if not self._is_plain or matcher.failures or self._good >= _PLAIN_PLACES or (budget < 0 and self._places):
+            is_in_doubt = not self._is_plain or matcher.failures
+            has_enough = self._good >= _PLAIN_PLACES or (budget < 0 and self._matches)
+            if is_in_doubt or has_enough:
                 break
             self._visit(matcher, time)
-        if self._is_plain and self._places and not matcher.failures:
+        if self._is_plain and self._matches and not matcher.failures:
             return
         for time in self._while_there_are_frames(spread_places(reference, distorted)):
-            if self._good >= _PLACES or len(self._places) >= _MOST_PLACES or matcher.failures >= _MOST_FAILURES:
+            if self._good >= _PLACES or len(self._matches) >= _MOST_PLACES or matcher.failures >= _MOST_FAILURES:
                 break
             self._visit(matcher, time)
 
     def _while_there_are_frames(self, times: Iterator[float]) -> Iterator[float]:
-        for time in times:
-            if time > self._excerpts[1].end:
-                return
-            yield time
+        return itertools.takewhile(lambda time: time <= self._excerpts[1].end, times)
 
     def _visit(self, matcher: Matcher, time: float) -> None:
         reference, distorted = self._excerpts
@@ -203,7 +181,7 @@ class _Survey:
             return
         self._visited.add(run[0].number)
         own = Seen(run[0], self._readers[1](run[0].frame))
-        patches = _own_patches(own.luma)
+        patches = Patches.at_share(own.luma, own.luma, IDENTITY, MEDIUM)
         is_large = all(min(framing.size) >= _LEAST_SIZE for framing in self._framings.framings)
         self._has_detail |= patches.detail > _FLAT
         earliest = reference.keyframe_before(matcher.expected(time))
@@ -216,11 +194,8 @@ class _Survey:
         if not self._flagged[0] and self._options.deinterlace != "off":
             self._combed |= fields.shows_one_field(own.luma, match.reference.luma, match.warp)
         is_still = len(run) > 1 and patches.misfit(self._readers[1](run[-1].frame), IDENTITY) < _MOVING
-        self._places.append(_Place(match, patches.detail > _DETAILED and not is_still))
-
-
-def _own_patches(luma: Luma) -> Patches:
-    return Patches(luma, luma, IDENTITY, sigma_for(MEDIUM, luma, IDENTITY))
+        self._matches.append(match)
+        self._good += patches.detail > _DETAILED and not is_still
 
 
 def _contrast(luma: Luma) -> float:
@@ -231,8 +206,8 @@ def _contrast(luma: Luma) -> float:
 
 def _warp_between(before: Geometry, after: Geometry) -> Warp:
     """That of the rectangles ``after``, in the coordinates of the pictures that were ``before``."""
-    (x, y), (own_x, own_y) = (
+    reference, distorted = (
         ((now.x - then.x, now.x - then.x + now.width), (now.y - then.y, now.y - then.y + now.height))
         for then, now in ((before.reference, after.reference), (before.distorted, after.distorted))
     )
-    return Warp(Axis.between(x, own_x), Axis.between(y, own_y))
+    return Warp(*map(Axis.between, reference, distorted))

@@ -74,9 +74,8 @@ def _extract(pair: Pair, **options: str) -> list[float]:
         if k == 0:
             weights = pooling.bin_weights(pooling.descriptors(mx[0], now.vx, recent, _analysed(first, ref, 0).luma))
         overall, divergences = scene.scene_features(x.fits[k], y.fits[k])
-        values += overall + pooling.pool(
-            _MAPS, moments.wavelet_maps(px, py, mx, my, now, change) + divergences, weights
-        )
+        maps = moments.wavelet_maps(px, py, mx, my, now, change) + divergences
+        values += overall + pooling.pool(_MAPS, maps, weights)
     return values
 
 
@@ -86,11 +85,8 @@ def _features() -> tuple[Feature, ...]:
         for name in (*scene.GLOBALS, *(f"{name}_{way}" for way in pooling.POOLINGS for name in _MAPS)):
             direction = "lower" if pooling.lower_is_better(name) else "none" if name in scene.GLOBALS else "higher"
             limits = (-1.0, 1.0) if "ssim" in name else (-math.inf if "aggdmu" in name else 0.0, math.inf)
-            features.append(
-                Feature(
-                    f"cut_funque_{space}_{name}", direction, limits, _DIGEST[name] + where if name in _DIGEST else ""
-                )
-            )
+            summary = _DIGEST[name] + where if name in _DIGEST else ""
+            features.append(Feature(f"cut_funque_{space}_{name}", direction, limits, summary))
     return tuple(features)
 
 

@@ -111,15 +111,12 @@ def pucolor(picture: Picture, standard: Standard) -> Array:
     y, cb, cr = (np.ascontiguousarray(plane).view() for plane in picture.planes)
     for plane in (y, cb, cr):
         plane.setflags(write=False)  # One array type, and so one compilation.
-    codes = (
-        resample(y, levels, _LUMA_TAPS, 2),
-        resample(cb, levels, _CHROMA_TAPS, 1),
-        resample(cr, levels, _CHROMA_TAPS, 1),
-    )
-    height, width = codes[0].shape
+    luma = resample(y, levels, _LUMA_TAPS, 2)
+    blue, red = (resample(plane, levels, _CHROMA_TAPS, 1) for plane in (cb, cr))
+    height, width = luma.shape
     rows, columns = (np.pad(np.arange(extent), (0, -extent % 64), "reflect") for extent in (height, width))
     out = np.empty((3, len(rows), len(columns)), np.float32)
-    to_pucolor(codes, standard, out)
+    to_pucolor((luma, blue, red), standard, out)
     out[:, :height, width:] = out[:, :height, columns[width:]]
     out[:, height:] = out[:, rows[height:]]
     return out

@@ -69,9 +69,8 @@ def _bands(level: Level) -> Array:
 def moments(now: Pyramids, before: Pyramids = ()) -> Moments:
     """``now`` and ``before`` each hold the reference's pyramids and then the distorted side's."""
     sums = product_sums(now, before)[2:]
-    vx, vy, cxy, chroma_vx, chroma_vy, real, imaginary = joined(
-        s[:7] * 4.0**-k for k, s in zip(SCALES, sums, strict=True)
-    )
+    per_pixel = (s[:7] * 4.0**-k for k, s in zip(SCALES, sums, strict=True))
+    vx, vy, cxy, chroma_vx, chroma_vy, real, imaginary = joined(per_pixel)
     q = joined(level[7:] for level in sums) / 4096  # The authors divide by this at every scale.
     return Moments(vx, vy, cxy, chroma_vx, chroma_vy, real**2 + imaginary**2, q[0] ** 2 + q[1] ** 2)
 
@@ -93,10 +92,8 @@ def _vif(m: Moments) -> tuple[Array, Array]:
 def _weighted_entropies(m: Moments) -> tuple[Array, Array]:
     """``z`` and ``E z``, each for luma's two sides and then chroma's. The reference's ``q`` serves both sides."""
     variances = np.array([m.vx, m.vy, m.chroma_vx, m.chroma_vy])
-    luma, chroma = (
-        (np.log(variances[:2] + 0.1) + _ENTROPY) / 2,
-        np.log(_determinant(variances[2:], m.q2, 0.1)) + _ENTROPY,
-    )
+    luma = (np.log(variances[:2] + 0.1) + _ENTROPY) / 2
+    chroma = np.log(_determinant(variances[2:], m.q2, 0.1)) + _ENTROPY
     weights = np.log1p(variances)
     return weights, weights * np.concatenate([luma, chroma])
 
