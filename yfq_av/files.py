@@ -32,7 +32,7 @@ def stamps(path: Path) -> list[tuple[int, int]]:
         return []
 
 
-def _same(first: Path, second: Path) -> bool:
+def _is_same_file(first: Path, second: Path) -> bool:
     try:
         return first.samefile(second)
     except OSError:
@@ -59,9 +59,9 @@ def check_outputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> No
     sources, seen = [Path(path) for path in inputs], list[Path]()
     for output in map(Path, outputs):
         with reporting(output):
-            if any(_same(output, source) for source in sources):
+            if any(_is_same_file(output, source) for source in sources):
                 raise OutputError(f"{output}: is also an input; choose another name for the output")
-            if any(_same(output, other) for other in seen):
+            if any(_is_same_file(output, other) for other in seen):
                 raise OutputError(f"{output}: is given twice as an output")
             if output.is_dir():
                 raise OutputError(f"{output}: is a folder; give a file name")

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 _MEMORY_SHARE = 0.5
-"""What workers may take unasked."""
+"""Workers may take this share of the memory unasked."""
 
 
 def room_for(worker_bytes: int) -> int:

@@ -42,13 +42,13 @@ class Notice:
 
 
 def listed(spans: Sequence[Span]) -> str:
-    """The first few, and how many more there are."""
+    """List the first few spans, and say how many more there are."""
     more = f" and in {count(len(spans) - _LISTED, 'more place')}" if len(spans) > _LISTED else ""
     return ", ".join(map(str, spans[:_LISTED])) + more
 
 
 def timecode(seconds: float) -> str:
-    """``HH:MM:SS.mmm``, which FFmpeg's ``-ss`` and most players accept."""
+    """A time as ``HH:MM:SS.mmm``, which FFmpeg's ``-ss`` and most players accept."""
     minutes, milliseconds = divmod(round(max(seconds, 0) * 1000), 60_000)
     return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
@@ -58,5 +58,5 @@ def count(number: int, noun: str, plural_ending: str = "s") -> str:
 
 
 def printable(text: object) -> str:
-    """Control characters spelled out: a terminal would obey them, and XML cannot hold them."""
+    """The text with its control characters spelled out: a terminal would obey them, and XML cannot hold them."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))

@@ -16,7 +16,7 @@ _MISSING: Any = object()
 
 
 class Memo:
-    """Makes each value once, however many threads ask for it."""
+    """A store of derived values that makes each value once, however many threads ask for it."""
 
     __slots__ = ("_locks", "_values")
 
@@ -25,7 +25,7 @@ class Memo:
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def keep(self, key: Hashable, value: object) -> None:
-        """For a value that was made along with others, or that costs less than a lock."""
+        """Store a value that was made along with others, or that costs less than a lock."""
         self._values[key] = value
 
     def kept(self, key: Hashable) -> Any:

@@ -11,7 +11,7 @@ _FUNQUE = re.compile(r"FUNQUE_feature_(\w+)_score")
 
 
 def translate(document: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """Raises KeyError, TypeError or ValueError where the document is malformed."""
+    """Translate a libvmaf model to our format. A malformed one raises KeyError, TypeError or ValueError."""
     model = document["model_dict"]
     if model["model_type"] != "LIBSVMNUSVR":
         raise ValueError(f"the model type {model['model_type']!r} is not supported, only LIBSVMNUSVR")

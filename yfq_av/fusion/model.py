@@ -19,7 +19,7 @@ _FAR = 0.25
 
 
 class Model:
-    """Made by `load_model` or `train`. The file format is in docs/formats.md.
+    """A function from named features to one score. `load_model` and `train` make it; see docs/formats.md.
 
     Attributes
     ----------
@@ -111,7 +111,7 @@ class Model:
         return [key for key, is_far in zip(self.features, far, strict=True) if is_far]
 
     def describe(self) -> dict[str, Any]:
-        """What the logs say of it."""
+        """The model as the logs describe it."""
         summary = str(self.provenance.get("summary", ""))
         facts = {"name": self.name, "direction": self.direction, "range": list(self.range), "summary": summary}
         return facts | ({"display": list(self.display)} if self.display else {})

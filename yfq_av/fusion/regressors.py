@@ -44,13 +44,13 @@ def _linear(spec: Mapping[str, Any], width: int) -> Regressor:
 
 
 def _forest(spec: Mapping[str, Any], width: int) -> Regressor:
-    """All trees' nodes in one list. A leaf is its own left and right child; other children come after their parent."""
+    """A forest, as one list of nodes. A leaf is its own left and right child; other children follow their parent."""
     value = numbers(spec, "value", -1)
-    threshold, own = numbers(spec, "threshold", len(value)), np.arange(len(value))
+    threshold, index = numbers(spec, "threshold", len(value)), np.arange(len(value))
     left, right, feature = (numbers(spec, name, len(value)).astype(np.intp) for name in ("left", "right", "feature"))
     roots = numbers(spec, "roots", -1).astype(np.intp)
     links = np.concatenate([left, right, roots])
-    if not len(roots) or links.min() < 0 or links.max() >= len(value) or (np.minimum(left, right) < own).any():
+    if not len(roots) or links.min() < 0 or links.max() >= len(value) or (np.minimum(left, right) < index).any():
         raise ValueError("the forest's links do not form trees")
     if feature.min() < 0 or feature.max() >= width:
         raise ValueError("the forest reads a feature that the model does not name")
@@ -69,7 +69,7 @@ def _forest(spec: Mapping[str, Any], width: int) -> Regressor:
 
 
 def _decay(spec: Mapping[str, Any], width: int) -> Regressor:
-    """At least 1 where nothing is damaged, and falling towards 0 as any damage grows.
+    """A score that is at least 1 where nothing is damaged, and falls towards 0 as any damage grows.
 
     The first features are damage, counted from 0 up. The rest are context, such as motion, which changes how
     much a damage costs. The first of them also gives headroom: VMAF lets moving pictures lose some detail for free.

@@ -1,5 +1,6 @@
 """Small libavfilter graphs, built from lists so that no text ever needs escaping."""
 
+import contextlib
 import gc
 import itertools
 import operator
@@ -72,28 +73,24 @@ def signature(frame: av.VideoFrame) -> tuple[object, ...]:
 
 def drain(sink: FilterContext) -> Iterator[av.VideoFrame]:
     """The frames that a sink can give now."""
-    while True:
-        try:
-            frame = sink.pull()
-        except (BlockingIOError, EOFError):
-            return
-        assert isinstance(frame, av.VideoFrame)
-        yield frame
+    with contextlib.suppress(BlockingIOError, EOFError):
+        while isinstance(frame := sink.pull(), av.VideoFrame):
+            yield frame
 
 
-def _forgetting_odd_tags(like: av.VideoFrame) -> list[Step]:
-    """swscale refuses a frame with a tag that it cannot convert, even when it is not asked to."""
-    odd = {name: "unknown" for name, known in _SCALABLE_TAGS.items() if getattr(like, name) not in known}
-    return [("setparams", odd)] if odd else []
+def _clear_unknown_tags(like: av.VideoFrame) -> list[Step]:
+    """The step that clears tags which swscale cannot convert. It refuses them even when it is not asked to convert."""
+    unknown = {name: "unknown" for name, known in _SCALABLE_TAGS.items() if getattr(like, name) not in known}
+    return [("setparams", unknown)] if unknown else []
 
 
 class Chain:
-    """Filters in a row. One with several outputs feeds as many inputs of the next."""
+    """A graph of filters in a row. A filter with several outputs feeds as many inputs of the next."""
 
     def __init__(self, like: av.VideoFrame, steps: Sequence[Step]) -> None:
         self._graph = new_graph()
         if any(name == "scale" for name, _ in steps):
-            steps = [*_forgetting_odd_tags(like), *steps]
+            steps = [*_clear_unknown_tags(like), *steps]
         filters = [add_filter(self._graph, step) for step in (*steps, ("buffersink", {}))]
         self._source, self._sink = add_source(self._graph, like), filters[-1]
         for first, second in itertools.pairwise([self._source, *filters]):
@@ -107,6 +104,6 @@ class Chain:
         return list(drain(self._sink))
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
-        """For chains that give one frame for each."""
+        """Filter one frame, in a chain that gives one frame for each."""
         self._source.push(frame)
         return next(drain(self._sink))

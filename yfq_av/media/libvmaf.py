@@ -25,24 +25,24 @@ _V1_DEPTH = 10
 
 
 class Context(NamedTuple):
-    """How many frames before and after one its value depends on."""
+    """The numbers of frames before and after a frame that its value depends on."""
 
     before: int
     after: int
 
 
-def libvmaf_meter(version: str | None, plan: Plan, rate: float, cores: int, context: Context) -> "LogMeter":
-    """For a built-in model, or with no ``version`` for CAMBI alone."""
+def libvmaf_meter(version: str | None, plan: Plan, rate: float, cores: int, context: Context) -> "LibvmafMeter":
+    """Make the meter for a built-in model, or with no ``version`` for CAMBI alone."""
     threads = {"n_threads": cores if cores > 1 else 0}
     if version is None:
-        feature = ":".join(["name=cambi", *_encode_facts(plan, "cambi")])
-        return LogMeter({"model": "", "feature": feature, **threads}, "cambi", rate, context)
+        feature = ":".join(["name=cambi", *_cambi_options(plan, "cambi")])
+        return LibvmafMeter({"model": "", "feature": feature, **threads}, "cambi", rate, context)
     if not re.fullmatch(r"[\w.]+", version):
         raise OptionError(f"vmaf: version is the name of a model built into libvmaf, not {version!r}")
     if not version.startswith("vmaf_v1."):
-        return LogMeter({"model": f"version={version}", **threads}, "vmaf", rate, context)
-    model = ":".join([f"version={version}", *(f"cambi.{fact}" for fact in _encode_facts(plan, version))])
-    return LogMeter({"model": model, **threads}, "vmaf", rate, context, _V1_DEPTH)
+        return LibvmafMeter({"model": f"version={version}", **threads}, "vmaf", rate, context)
+    model = ":".join([f"version={version}", *(f"cambi.{option}" for option in _cambi_options(plan, version))])
+    return LibvmafMeter({"model": model, **threads}, "vmaf", rate, context, _V1_DEPTH)
 
 
 def _shortfall(width: int, height: int) -> float:
@@ -50,19 +50,19 @@ def _shortfall(width: int, height: int) -> float:
     return max(_CAMBI_LEAST_SIZE[0] / width, _CAMBI_LEAST_SIZE[1] / height, _CAMBI_LEAST_SIDE / max(width, height))
 
 
-def _encode_facts(plan: Plan, user: str) -> list[str]:
+def _cambi_options(plan: Plan, user: str) -> list[str]:
     """CAMBI looks for bands at the size and the depth at which they were made, or else at the least size it takes."""
-    header, own = plan.headers[1], plan.registration.framings[1].size
+    header, distorted_size = plan.headers[1], plan.registration.framings[1].size
     if _shortfall(*plan.size) > 1:
         least = "at least 180x150, with one side of 216; --size scores at another"
         raise InputError(f"{header.name}: {plan.size[0]}x{plan.size[1]} is too small for {user}, which needs {least}")
-    factor = max(_shortfall(*own), 1)
-    width, height = (min(math.ceil(extent * factor), most) for extent, most in zip(own, plan.size, strict=True))
+    factor = max(_shortfall(*distorted_size), 1)
+    width, height = (min(math.ceil(distorted_size[axis] * factor), plan.size[axis]) for axis in (0, 1))
     return [f"enc_width={width}", f"enc_height={height}", f"enc_bitdepth={colour_of(header.first).depth}"]
 
 
-class LogMeter(MetadataMeter):
-    """libvmaf tells nothing until its graph is freed, so it runs in chunks that overlap.
+class LibvmafMeter(MetadataMeter):
+    """A running libvmaf filter. It tells nothing until its graph is freed, so it runs in chunks that overlap.
 
     Its motion features read the frames before and after, so a chunk's outermost frames are only context.
     """
@@ -78,7 +78,7 @@ class LogMeter(MetadataMeter):
         super().__init__(("libvmaf", {**options, "log_path": self._log, "log_fmt": "json"}), [key], rate)
         self._context = context
         self._recent: deque[list[av.VideoFrame]] = deque(maxlen=sum(context))
-        self._known = 0
+        self._repeated = 0
 
     def push(self, first: Picture, second: Picture) -> list[list[float]]:
         self._pushed += 1
@@ -88,7 +88,7 @@ class LogMeter(MetadataMeter):
         if self._pushed % _CHUNK:
             return []
         results = self._results()[: -self._context.after or None]
-        self._known = self._context.before
+        self._repeated = self._context.before
         for frames in self._recent:
             self._feed(frames)
         return results
@@ -99,13 +99,13 @@ class LogMeter(MetadataMeter):
     def _results(self) -> list[list[float]]:
         self._feed([None, None])
         super().close()
-        frames = self._take_log()["frames"][self._known :]
+        frames = self._take_log()["frames"][self._repeated :]
         # libvmaf adds a feature's options to its name.
         named = ({name.partition("_enc")[0]: value for name, value in frame["metrics"].items()} for frame in frames)
         return [self._values(values) for values in named]
 
     def _take_log(self) -> Any:
-        """It is removed, so that one chunk's log can never pass for the next one's."""
+        """Read the log and remove it, so that one chunk's log can never pass for the next chunk's."""
         try:
             log = json.loads(self._log.read_bytes())
         except (OSError, ValueError) as error:

@@ -30,7 +30,7 @@ def to_frame(picture: Picture, number: int, least_depth: int = 8) -> av.VideoFra
 
 
 class MetadataMeter:
-    """For filters that put their results on the frames. `push` and `flush` return the results that are new."""
+    """A running quality filter that puts its results on the frames. `push` and `flush` return the new results."""
 
     def __init__(self, step: Step, keys: Sequence[str], rate: float) -> None:
         self._step, self._keys, self._rate = step, keys, Fraction(rate).limit_denominator(1001)

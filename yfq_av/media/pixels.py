@@ -21,7 +21,7 @@ _PRIMARIES = {1: "bt709", 9: "bt2020"}
 
 
 @dataclass(frozen=True)
-class Format:
+class PixelFormat:
     """What matters about a pixel format. ``layout`` is ``"420"``, ``"422"``, ``"444"``, ``"gray"`` or ``"rgb"``."""
 
     name: str
@@ -36,7 +36,7 @@ class Format:
 
 
 @functools.cache
-def describe(name: str) -> Format:
+def describe(name: str) -> PixelFormat:
     facts = av.VideoFormat(name, 64, 64)
     bits = max((component.bits for component in facts.components), default=8)
     depth = next((depth for depth in _DEPTHS if depth >= bits), 16)
@@ -47,7 +47,7 @@ def describe(name: str) -> Format:
     else:
         layout = "444" if facts.chroma_width() == 64 else "422" if facts.chroma_height() == 64 else "420"
     match = _PLANAR.fullmatch(name)
-    return Format(name, layout, depth, bool(match and match[1] == layout), bool(match) or name in _SEMI_PLANAR)
+    return PixelFormat(name, layout, depth, bool(match and match[1] == layout), bool(match) or name in _SEMI_PLANAR)
 
 
 def planar_name(layout: str, depth: int) -> str:

@@ -14,16 +14,16 @@ from .pixels import MATRICES, colour_of
 
 def rgb(recipe: Recipe, frame: av.VideoFrame) -> NDArray[Any]:
     """The part that was scored, upright and at the scored size, as 8-bit RGB. HDR is not tone-mapped."""
-    crop, turn = recipe.framing.crop_for(frame), recipe.framing.orientation
-    width, height = recipe.size[::-1] if turn.transpose else recipe.size
+    crop, orientation = recipe.framing.crop_for(frame), recipe.framing.orientation
+    width, height = recipe.size[::-1] if orientation.transpose else recipe.size
     scale = {"w": width, "h": height, "flags": recipe.scaler, "in_range": colour_of(frame).range or "limited"}
     scale["in_color_matrix"] = MATRICES.get(frame.colorspace, "bt709")
     steps: list[Step] = [crop.step(), ("scale", scale), ("format", {"pix_fmts": "rgb24"})]
-    return np.array(turn.apply(Chain(frame, steps)(frame).to_ndarray()), order="C")
+    return np.array(orientation.apply(Chain(frame, steps)(frame).to_ndarray()), order="C")
 
 
 def encode(pixels: NDArray[Any], kind: str, width: int | None = None) -> bytes:
-    """RGB pixels as a ``"png"`` or ``"jpeg"`` file, no wider than ``width``."""
+    """Encode RGB pixels as a ``"png"`` or ``"jpeg"`` file, no wider than ``width``."""
     frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format="rgb24")
     factor = min((width or frame.width) / frame.width, 1)
     codec: Any = av.CodecContext.create("png" if kind == "png" else "mjpeg", "w")

@@ -6,7 +6,7 @@ from fractions import Fraction
 import av
 
 from ..picture import Memo
-from .pixels import Format, describe
+from .pixels import PixelFormat, describe
 
 
 class DecodedFrame(Memo):
@@ -38,14 +38,14 @@ class StreamHeader:
     sample_aspect: Fraction = Fraction(1)
     margins: tuple[int, ...] = (0, 0, 0, 0)
     frames: int | None = None
-    """The count that the header declares."""
+    """The number of frames that the header declares."""
     lead: float = 0.0
-    """Seconds from the start of the file to the first frame."""
+    """The first frame comes this many seconds after the start of the file."""
     has_dolby_vision: bool = False
     """Whether the container declares Dolby Vision."""
 
     @property
-    def pixels(self) -> Format:
+    def pixels(self) -> PixelFormat:
         return describe(self.first.format.name)
 
 

@@ -67,7 +67,7 @@ class Metric:
     on any thread and in any order with the same result. Where there is no model, ladders and reports lead with
     the feature ``lead``, or else the first. ``choices`` lists the values of the options that are words.
 
-    One that ``is_batched`` is given a `Batch` instead, and returns a column of values for each feature.
+    A metric that ``is_batched`` is given a `Batch` instead, and returns a column of values for each feature.
     """
 
     name: str
@@ -83,9 +83,9 @@ class Metric:
     is_batched: bool = False
     lead: str | None = None
     note: str = ""
-    """Said with the results when no model is in use."""
+    """A remark that is shown with the results when no model is in use."""
     adapted: Callable[["Metric"], "Metric"] | None = None
-    """For a metric whose needs depend on its options: it is given them, and gives what is run."""
+    """If a metric's needs depend on its options, this function turns the metric with its options into what is run."""
 
     @property
     def spec(self) -> str:

@@ -5,13 +5,12 @@ from dataclasses import replace
 from .base import Feature, Metric, NativeFilter
 
 
-def _planes(name: str, limits: tuple[float, float], unit: str) -> tuple[Feature, ...]:
+def _planes(name: str, limits: tuple[float, float] = (0.0, float("inf")), unit: str = ", in dB") -> tuple[Feature, ...]:
     return tuple(Feature(f"{name}_{plane}", "higher", limits, f"{plane.upper()} plane{unit}") for plane in "yuv")
 
 
-_DECIBELS = (0.0, float("inf"))
 _V1_LEAST_SIZES = {"_5d0h": 268, "_3d0h_2160": 320, "": 160}
-"""By the end of the model's name. On smaller pictures libvmaf's chroma feature brings the process down."""
+"""The least size, by the end of the model's name. On smaller pictures libvmaf's chroma feature crashes."""
 
 
 def _for_its_model(metric: Metric) -> Metric:
@@ -28,10 +27,7 @@ METRICS = (
     Metric(
         "psnr",
         "PSNR, by FFmpeg's psnr filter",
-        (
-            Feature("psnr", "higher", summary="all planes, in dB; infinite when identical"),
-            *_planes("psnr", _DECIBELS, ", in dB"),
-        ),
+        (Feature("psnr", "higher", summary="all planes, in dB; infinite when identical"), *_planes("psnr")),
         NativeFilter("psnr", ("lavfi.psnr.psnr_avg", *(f"lavfi.psnr.psnr.{plane}" for plane in "yuv"))),
         chroma=True,
     ),
@@ -46,7 +42,7 @@ METRICS = (
     Metric(
         "xpsnr",
         "XPSNR, by FFmpeg's xpsnr filter",
-        _planes("xpsnr", _DECIBELS, ", in dB"),
+        _planes("xpsnr"),
         NativeFilter("xpsnr", tuple(f"lavfi.xpsnr.xpsnr.{plane}" for plane in "yuv"), reference_first=True),
         history=2,
         chroma=True,

@@ -11,7 +11,7 @@ from .transform import LI, NADENAU_TAPS, NGAN_TAPS, UNWEIGHTED, WATSON, Transfor
 from .y_funque_plus import DLM, MAD, MS_SSIM
 
 
-class _Plane:
+class _TransformedPlane:
     """One plane of a pair, transformed. On the first frame, the frame before is the frame itself."""
 
     def __init__(self, transform: Transform, pair: Pair) -> None:
@@ -33,8 +33,9 @@ def _vif(k: int) -> Feature:
     return Feature(f"vif_scale{k}", "higher", (0, 1), f"information that is kept at level {k}; 1 when identical")
 
 
-_Atom = tuple[Feature, Callable[[_Plane], float]]
-_ATOMS: dict[str, _Atom] = {
+_MAD_DIS = Feature("mad_dis", "none", summary="motion in the encode")
+_SAI_DIFF = Feature("sai_diff", "none", (-inf, inf), "spatial activity lost, or if negative gained")
+_ATOMS: dict[str, tuple[Feature, Callable[[_TransformedPlane], float]]] = {
     "dlm": (DLM, lambda p: dlm.dlm(p.x[-1], p.y[-1], other_bands=False)),
     "dlm1": (DLM, lambda p: dlm.dlm(p.x[0], p.y[0], other_bands=False)),
     "ms_ssim": (MS_SSIM, lambda p: ssim.ms_ssim(ssim.variations(p.x, p.y))),
@@ -46,26 +47,20 @@ _ATOMS: dict[str, _Atom] = {
     "trred": (_damage("trred", "change in temporal entropy"), lambda p: p.rred[1]),
     "strred": (_damage("strred", "change in spatial and temporal entropy"), lambda p: p.rred[2]),
     "mad": (_damage("mad", "mean error"), lambda p: differences.mad(p.x[-1], p.y[-1])),
-    "mad_dis": (
-        Feature("mad_dis", "none", summary="motion in the encode"),
-        lambda p: differences.mad(p.y[-1], p.old_y[-1]),
-    ),
+    "mad_dis": (_MAD_DIS, lambda p: differences.mad(p.y[-1], p.old_y[-1])),
     "blur": (_damage("blur", "lost detail"), lambda p: differences.blur_and_edge(p.x[-1], p.y[-1])[0]),
     "edge": (_damage("edge", "added detail"), lambda p: differences.blur_and_edge(p.x[-1], p.y[-1])[1]),
-    "sai_diff": (
-        Feature("sai_diff", "none", (-inf, inf), "spatial activity lost, or if negative gained"),
-        lambda p: differences.spatial_activity(p.x[-1]) - differences.spatial_activity(p.y[-1]),
-    ),
+    "sai_diff": (_SAI_DIFF, lambda p: differences.spatial_activity(p.x[-1]) - differences.spatial_activity(p.y[-1])),
 }
 
 
 def _extract(transforms: Sequence[Transform], atoms: Sequence[Sequence[str]], pair: Pair) -> list[float]:
-    planes = (_Plane(transform, pair) for transform in transforms)
+    planes = (_TransformedPlane(transform, pair) for transform in transforms)
     return [_ATOMS[name][1](plane) for plane, names in zip(planes, atoms, strict=True) for name in names]
 
 
 def _model(name: str, summary: str, transforms: Sequence[Transform], *lists: str) -> Metric:
-    """One transform and one list of atoms for each of the planes that the model reads."""
+    """Make a metric from one transform and one list of atoms for each of the planes that it reads."""
     atoms = [names.split() for names in lists]
     features = []
     for plane, names in zip("yuv", atoms, strict=False):

@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.layout import A, Array, D
 from ..kernels.regions import tile_moments
 from .base import Feature, Metric, Pair
-from .shared import in_levels, levels
+from .shared import amplitude_scales, levels
 from .transform import NADENAU
 
 _CELLS = 4
@@ -15,7 +15,7 @@ _CELLS = 4
 
 
 def _squared_errors(pair: Pair) -> Array:
-    """Of each 8x8 cell at a quarter of the size, where noise is gone and blocks remain."""
+    """The squared error of each 8x8 cell at a quarter of the size, where noise is gone and blocks remain."""
     x, y = levels(pair)
     straight, diagonal = NADENAU[1]
     squares = np.square(x.bands[..., : x.width] - y.bands[..., : y.width])
@@ -23,15 +23,15 @@ def _squared_errors(pair: Pair) -> Array:
     return errors
 
 
-def _window_sums(values: Array) -> Array:
+def _window_means(values: Array) -> Array:
     size = min(_CELLS, len(values))
-    sums: Array = np.mean([values[k : len(values) - size + 1 + k] for k in range(size)], axis=0)
-    return sums
+    means: Array = np.mean([values[k : len(values) - size + 1 + k] for k in range(size)], axis=0)
+    return means
 
 
 def _extract(pair: Pair) -> tuple[float, ...]:
     errors = _squared_errors(pair)
-    regions = _window_sums(_window_sums(errors).T).T
+    regions = _window_means(_window_means(errors).T).T
     top, left = np.unravel_index(np.argmax(regions), regions.shape)
     y, x = (8 * int(start) + 4 * min(_CELLS, extent) for start, extent in zip((top, left), errors.shape, strict=True))
     return -10 * math.log10(max(float(regions[top, left]), 1e-10)), float(x), float(y)
@@ -40,7 +40,7 @@ def _extract(pair: Pair) -> tuple[float, ...]:
 def tiles(pair: Pair) -> Array:
     """`tile_moments` in 8-bit levels, made once per pair."""
     x, y = levels(pair)
-    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, in_levels(x), 3))
+    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, amplitude_scales(x), 3))
 
 
 def damage_map(pair: Pair) -> Array:

@@ -1,7 +1,6 @@
 """The one pass over both pictures that the default metric, its companions and the checks all read."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .base import Batch, Pair
 from .transform import NADENAU, Transform
 
 WORST_TILE = "worst tile"
-"""For `Batch.wanted`."""
+"""In `Batch.wanted`, this asks for the `worst_tile` of each pair."""
 _PASS, _MOTION = "shared pass", "motion"
 _EXACT = Transform("exact", NADENAU)
 
@@ -22,55 +21,52 @@ def lumas(pictures: Sequence[Picture]) -> list[Plane]:
 
 
 def _measure(batch: Batch) -> atoms.AtomTable:
-    references, encodes = [pair.reference for pair in batch.pairs], [pair.distorted for pair in batch.pairs]
+    references, distorted = [pair.reference for pair in batch.pairs], [pair.distorted for pair in batch.pairs]
     readers = "y_funque_plus", "fidelity", "visibility", WORST_TILE
     wanted = atoms.WantedAtoms(*(name in batch.wanted for name in readers))
-    planes = lumas(references), lumas(encodes)
-    found = atoms.measure(*planes, references[0].colour.depth, NADENAU, wanted)
-    for k, (pair, step) in enumerate(zip(batch.pairs, found.values[:, atoms.MOTION].tolist(), strict=True)):
-        pair.distorted.keep(_PASS, (found, k))
-        if k and pair.earlier and pair.earlier[0].distorted is encodes[k - 1]:
+    planes = lumas(references), lumas(distorted)
+    table = atoms.measure(*planes, references[0].colour.depth, NADENAU, wanted)
+    for k, (pair, step) in enumerate(zip(batch.pairs, table.values[:, atoms.MOTION].tolist(), strict=True)):
+        pair.distorted.keep(_PASS, (table, k))
+        if k and pair.earlier and pair.earlier[0].distorted is distorted[k - 1]:
             pair.distorted.keep(_MOTION, step)
-    return found
+    return table
 
 
 def shared_pass(batch: Batch) -> Array:
-    """`atoms.AtomTable.values`, by column."""
+    """The batch's `atoms.AtomTable.values`, by column."""
     return batch.derived(_PASS, lambda: _measure(batch)).values.T
 
 
-def _place(pair: Pair) -> tuple[atoms.AtomTable, int]:
-    place: tuple[atoms.AtomTable, int] | None = pair.distorted.kept(_PASS)
-    return place or (_measure(Batch([pair], [WORST_TILE])), 0)
+def _table_row(pair: Pair) -> tuple[atoms.AtomTable, int]:
+    return pair.distorted.kept(_PASS) or (_measure(Batch([pair], [WORST_TILE])), 0)
 
 
 def levels(pair: Pair) -> tuple[Level, Level]:
     """Level 2 of each side."""
-    found, k = _place(pair)
-    return found.level(k, 0), found.level(k, 1)
+    table, k = _table_row(pair)
+    return table.level(k, 0), table.level(k, 1)
 
 
 def worst_tile(pair: Pair) -> float:
     """The greatest mean squared error of `region.tiles`."""
-    found, k = _place(pair)
-    return float(found.values[k, atoms.WORST_TILE])
+    table, k = _table_row(pair)
+    return float(table.values[k, atoms.WORST_TILE])
 
 
-def in_levels(level: Level) -> tuple[float, float, float]:
-    """What turns H and V, D, and A of `levels` into amplitudes in 8-bit levels."""
+def amplitude_scales(level: Level) -> tuple[float, float, float]:
+    """The factors that turn H and V, D, and A of `levels` into amplitudes in 8-bit levels."""
     return 255 / 4 / NADENAU[1][0], 255 / 4 / NADENAU[1][1], 255 / 4 * level.unit
 
 
 def _reference_level(pair: Pair) -> Level:
-    """A pair that was not scored, or that another thread is still at, has only its reference transformed."""
-    if place := pair.distorted.kept(_PASS):
-        level: Level = place[0].level(place[1], 0)
-        return level
-    return _EXACT(pair.reference)[1]
+    """Level 2 of a pair's reference. It is made anew if the pair was not scored, or another thread is still at it."""
+    is_measured = pair.distorted.kept(_PASS) is not None
+    return levels(pair)[0] if is_measured else _EXACT(pair.reference)[1]
 
 
 def _motion(pair: Pair, before: Pair) -> float:
-    value: Any = pair.distorted.kept(_MOTION)
+    value = pair.distorted.kept(_MOTION)
     if value is None:
         pair.distorted.keep(_MOTION, value := differences.mad(_reference_level(pair), _reference_level(before)))
     return float(value)
@@ -83,6 +79,6 @@ def motions(batch: Batch) -> Array:
 
 
 def earlier_motions(batch: Batch) -> Array:
-    """That of the pair before each one, or infinity where it has none."""
+    """The motion of the pair before each pair, or infinity where that has none."""
     shared_pass(batch)
     return np.array([_motion(*pair.earlier[:2]) if len(pair.earlier) > 1 else np.inf for pair in batch.pairs])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 from ..kernels import haar
 from ..kernels.layout import Level
@@ -30,7 +31,7 @@ WATSON = (
     ((0.00513065, 0.00182899), (0.00831135, 0.00379459), (0.01040081, 0.00580073)),
     ((0.00599886, 0.00164671), (0.01253507, 0.00468441), (0.01886397, 0.00915396)),
 )
-"""For Y, U and V."""
+"""Watson's weights for Y, U and V."""
 UNWEIGHTED = ((1.0, 1.0),) * 2
 
 # Spatial filters run from the centre tap outwards.
@@ -40,9 +41,9 @@ NADENAU_TAPS = (0.47597679, 0.23100677, 0.02531332)
 
 @dataclass(frozen=True)
 class Transform:
-    """``halve`` is ``"exact"``, ``"rounded"`` or None. Equal transforms of a picture are computed once."""
+    """A way to make the Haar pyramid of one plane. Equal transforms of a picture are computed once."""
 
-    halve: str | None
+    halve: Literal["exact", "rounded"] | None
     weights: tuple[tuple[float, float], ...]
     taps: tuple[float, ...] = (1.0,)
     plane: int = 0
@@ -52,7 +53,7 @@ class Transform:
 
     @cached_property
     def _key(self) -> str:
-        """A string remembers its hash."""
+        """The key of the pyramid among a picture's derived values. It is a string, since that remembers its hash."""
         return repr(self)
 
     def _pyramid(self, picture: Picture) -> Sequence[Level]:

@@ -14,12 +14,12 @@ from ..kernels.chroma import chroma_change
 from ..kernels.layout import Array
 from ..kernels.thumbnails import area_means
 from .base import Batch, Feature, Metric, Pair
-from .shared import earlier_motions, in_levels, levels, motions, shared_pass
+from .shared import amplitude_scales, earlier_motions, levels, motions, shared_pass
 
 _FLOORS = (4.5, 3.0, 4.0)
-"""For levels 1 to 3: the detail, in 8-bit levels and summed over the bands, that a picture has for free."""
+"""The detail that a picture has for free at levels 1 to 3, in 8-bit levels and summed over the bands."""
 _CHROMA_CELL = 32
-"""Pixels of luma a side."""
+"""Chroma is compared in cells of this many luma pixels a side."""
 _HALF_CHANGED = 0.1
 """The mean difference from the reference, in 8-bit levels, at which half of the encode's banding counts."""
 
@@ -39,7 +39,7 @@ def _banding(pair: Pair) -> tuple[float, ...]:
     x, y = levels(pair)
     # A reference may have bands of its own. They count against any encode but a perfect one, which must score 100.
     difference = differences.mad(x, y) * 255 / 4
-    return (banded_share(y, in_levels(y)) * difference / (difference + _HALF_CHANGED),)
+    return (banded_share(y, amplitude_scales(y)) * difference / (difference + _HALF_CHANGED),)
 
 
 def _chroma(pair: Pair) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """Stating an aspect ratio in a Matroska file. Its muxer reads that from a field which PyAV cannot set.
 
-So the track is written with `ROOM` before its name, and the finished file gives those bytes to the display size.
+So the track is written with `PLACEHOLDER` before its name, and the finished file gives those bytes to the display size.
 Nothing else moves. The muxer must write no checksums.
 """
 
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..reading.container_facts import Element, children
 
-ROOM = "yfq keeps this room for the display width and height"
+PLACEHOLDER = "yfq keeps this room for the display width and height"
 _SEGMENT, _TRACKS, _TRACK, _NAME, _VIDEO, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0x536E, 0xE0, 0xEC
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
 _HEADER_BYTES = 4 << 20
@@ -27,11 +27,11 @@ def _tracks(data: bytes) -> Iterator[Element]:
 
 
 def state_display_sizes(path: Path, sizes: list[tuple[Fraction, int]]) -> None:
-    """``sizes`` has a width and a height for each track that has `ROOM`, in order."""
+    """Write ``sizes``, a width and a height for each track that has the `PLACEHOLDER`, into the finished file."""
     with path.open("r+b") as file:
         data = file.read(_HEADER_BYTES)
-        roomy = [track for track in _tracks(data) if ROOM.encode() in data[track.body : track.end]]
-        for track, size in zip(roomy, sizes, strict=True):
+        reserved = [track for track in _tracks(data) if PLACEHOLDER.encode() in data[track.body : track.end]]
+        for track, size in zip(reserved, sizes, strict=True):
             body = b"".join(_rewritten(data, each, *size) for each in children(data, track.body, track.end))
             spare = track.end - track.body - len(body) - len(_encoded(_VOID, b""))
             file.seek(track.body)
@@ -40,7 +40,7 @@ def state_display_sizes(path: Path, sizes: list[tuple[Fraction, int]]) -> None:
 
 def _rewritten(data: bytes, element: Element, width: Fraction, height: int) -> bytes:
     if element.name == _NAME:
-        name = data[element.body : element.end].removeprefix(ROOM.encode())
+        name = data[element.body : element.end].removeprefix(PLACEHOLDER.encode())
         return _encoded(_NAME, name) if name else b""
     if element.name != _VIDEO:
         return data[element.start : element.end]

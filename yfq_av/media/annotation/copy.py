@@ -13,7 +13,7 @@ from ..filters import fraction
 from ..reading.container_facts import container_facts
 from ..reading.location import Location
 from . import aspect
-from .layout import Layout, box_layout, transport_layout
+from .layout import ContainerLayout, box_layout, transport_layout
 
 # Timestamps stay as they are, and Dolby Vision's configuration box is kept.
 _OPTIONS = {
@@ -34,12 +34,12 @@ def is_same_family(source: InputContainer, muxer: str) -> bool:
     return source.format.name.split(",")[0] == family_of(muxer)
 
 
-def layout_of(location: Location, source: InputContainer, muxer: str) -> Layout:
-    """Another kind of container has its own."""
+def layout_of(location: Location, source: InputContainer, muxer: str) -> ContainerLayout:
+    """The source's layout, if the copy is the same kind of container. Otherwise the muxer chooses."""
     read = {"mov": box_layout, "mpegts": transport_layout}.get(family_of(muxer))
     if read and isinstance(location.url, str) and is_same_family(source, muxer):
         return read(Path(location.url.removeprefix("file:")))
-    return Layout()
+    return ContainerLayout()
 
 
 def sample_aspect(stream: Any) -> Fraction:
@@ -48,7 +48,7 @@ def sample_aspect(stream: Any) -> Fraction:
 
 @contextlib.contextmanager
 def copying(
-    source: InputContainer, kept: Sequence[int], path: Path, muxer: str, layout: Layout
+    source: InputContainer, kept: Sequence[int], path: Path, muxer: str, layout: ContainerLayout
 ) -> Iterator[tuple[OutputContainer, dict[int, Any]]]:
     """The open copy, and its stream for each of the source's that is ``kept``. The caller copies the packets."""
     videos = [stream for stream in source.streams.video if stream.index in kept]
@@ -60,7 +60,7 @@ def copying(
         streams = {k: _copy_stream(target, source.streams[k], is_same_family(source, muxer)) for k in kept}
         for stream in shaped:
             tags = streams[stream.index].metadata
-            tags["title"] = aspect.ROOM + tags.get("title", "")
+            tags["title"] = aspect.PLACEHOLDER + tags.get("title", "")
         target.metadata.update(_encodable(source.metadata) | layout.tags)
         target.set_chapters(source.chapters())
         yield target, streams

@@ -8,34 +8,34 @@ from .boxes import boxes
 
 _TRANSPORT_PACKET = re.compile(b"\x47.{187}", re.DOTALL)
 _TABLES_WITHIN = 16 << 20
-"""Bytes. The service table comes at least every two seconds."""
+"""The tables are looked for in this many bytes. The service table comes at least every two seconds."""
 _PAT, _SDT, _SERVICE_DESCRIPTOR = (0x00, 0x00), (0x11, 0x42), 0x48
 """The first two are a PID and a table ID."""
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The muxer's ``options`` and ``tags``, and what it cannot repeat."""
+class ContainerLayout:
+    """A file's layout, as the muxer's ``options`` and ``tags`` that repeat it, and what a copy loses of it."""
 
     options: dict[str, str] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)
     lost: tuple[str, ...] = ()
 
 
-def box_layout(path: Path) -> Layout:
-    """Of an mp4 or mov file."""
+def box_layout(path: Path) -> ContainerLayout:
+    """The layout of an mp4 or mov file."""
     names = []
     with path.open("rb") as file:
         for box in boxes(file, 0, path.stat().st_size):
             if box.name == b"moof":
                 flags = "frag_keyframe+empty_moov+delay_moov+default_base_moof"
-                return Layout({"movflags": flags + ("+global_sidx" if b"sidx" in names else "")})
+                return ContainerLayout({"movflags": flags + ("+global_sidx" if b"sidx" in names else "")})
             names.append(box.name)
     is_index_first = [name for name in names if name in (b"moov", b"mdat")][:1] == [b"moov"]
-    return Layout({"movflags": "faststart"} if is_index_first else {})
+    return ContainerLayout({"movflags": "faststart"} if is_index_first else {})
 
 
-def transport_layout(path: Path) -> Layout:
+def transport_layout(path: Path) -> ContainerLayout:
     """The first programme of a transport stream (ISO/IEC 13818-1, 2.4.4.3; ETSI EN 300 468, 5.2.3)."""
     with path.open("rb") as file:
         data = file.read(_TABLES_WITHIN)
@@ -43,7 +43,7 @@ def transport_layout(path: Path) -> Layout:
     entries = ((int.from_bytes(pat[at : at + 2]), _bits(pat, at + 2, 13)) for at in range(8, len(pat) - 3, 4))
     programmes = [(number, pid) for number, pid in entries if number]
     if not programmes:
-        return Layout()
+        return ContainerLayout()
     (service, pmt), tags = programmes[0], {}
     options = {"transport_stream_id": _bits(pat, 3, 16), "service_id": service, "pmt_start_pid": pmt}
     if descriptor := _service_descriptor(sdt, service):
@@ -51,7 +51,7 @@ def transport_layout(path: Path) -> Layout:
         provider, name = descriptor[2 : 2 + descriptor[1]], descriptor[3 + descriptor[1] :]
         tags = {"service_provider": _dvb_text(provider), "service_name": _dvb_text(name)}
     lost = (f"the division into {len(programmes)} programmes",) if len(programmes) > 1 else ()
-    return Layout({f"mpegts_{name}": str(value) for name, value in options.items() if value}, tags, lost)
+    return ContainerLayout({f"mpegts_{name}": str(value) for name, value in options.items() if value}, tags, lost)
 
 
 def _bits(data: bytes, at: int, count: int) -> int:
@@ -84,7 +84,7 @@ def _service_descriptor(sdt: bytes, service: int) -> bytes:
 
 
 def _dvb_text(data: bytes) -> str:
-    """A first byte below 0x20 picks the character table."""
+    """Decode a DVB string, in which a first byte below 0x20 picks the character table."""
     if data[:1] == b"\x15":
         return data[1:].decode(errors="replace")
     if data[:2] == b"\x10\x00" and data[2:3] and data[2] in (*range(1, 12), 13, 14, 15):

@@ -12,11 +12,11 @@ from ..reading.decoder import Decoder
 from ..reading.location import Location
 
 TICKS = 2
-"""To a frame, so that a packet which holds only a second field has a time of its own."""
+"""A frame lasts this many ticks, so that a packet which holds only a second field has a time of its own."""
 
 
-class Numbering:
-    """Frame ``k`` is shown at ``k * TICKS``."""
+class DisplayOrder:
+    """New timestamps for a stream's packets, such that frame ``k`` is shown at ``k * TICKS``."""
 
     def __init__(self, location: Location, number: int | None, rate: Fraction | None) -> None:
         with contextlib.closing(Decoder(location, number, 0, False)) as decoder:
@@ -31,7 +31,7 @@ class Numbering:
         self._dts = [time - delay for time in rising]
 
     def stamp(self, packet: "av.Packet[Any]", count: int) -> None:
-        """``count`` video packets came before it."""
+        """Give a packet its timestamps. ``count`` video packets came before it."""
         packet.time_base, packet.duration = self.time_base, TICKS
         packet.pts, packet.dts = self._pts[count], self._dts[count]
 

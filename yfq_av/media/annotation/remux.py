@@ -23,8 +23,8 @@ from ..reading.location import Raw, locate
 from . import sei, text
 from .boxes import end_video_after
 from .copy import copying, family_of, layout_of, sample_aspect
-from .numbering import TICKS, Numbering
-from .timing import Timing
+from .numbering import TICKS, DisplayOrder
+from .timing import PacketTiming
 
 _MUXERS = {".mkv": "matroska", ".webm": "webm", ".mp4": "mp4", ".m4v": "mp4", ".mov": "mov"}
 _MUXERS |= dict.fromkeys((".ts", ".m2ts", ".mts"), "mpegts")
@@ -32,11 +32,11 @@ _MUXERS |= dict.fromkeys((".h264", ".264"), "h264") | dict.fromkeys((".hevc", ".
 _TRIAL_PACKETS = 100
 
 Annotation = Callable[[int], tuple[str, bytes]]
-"""Gives the caption and the payload of the k-th score."""
+"""A function that gives the caption and the payload of the k-th score."""
 
 
 class Remux:
-    """Copies the file's beginning at once, so that what ``output`` cannot hold is known before any scoring."""
+    """An annotated copy of a file. A trial copy shows what ``output`` cannot hold before anything is scored."""
 
     def __init__(self, path: PathLike, output: PathLike, options: Options, with_text: bool) -> None:
         self._location = locate(path, Raw(), options.dist_stream)
@@ -53,20 +53,20 @@ class Remux:
         with self._location.open() as source, tempfile.TemporaryDirectory(prefix="yfq-") as folder:
             video = video_stream(name, source, self._number)
             codec = video.codec_context.codec.canonical_name
-            self._framing = sei.Framing.of(codec, video.codec_context.extradata) if codec in sei.CODECS else None
+            self._framing = sei.NalFraming.of(codec, video.codec_context.extradata) if codec in sei.CODECS else None
             self._with_text = with_text or not self._framing
             if self._with_text and self._muxer not in text.CODECS:
                 raise OutputError(f"{output}: cannot hold a text track; use .mkv or .mp4")
-            self._timing = Timing.scan(source, video)
-            self._numbering = None if self._timing.is_unique else self._renumbered(source, options)
+            self._timing = PacketTiming.scan(source, video)
+            self._display_order = None if self._timing.is_unique else self._find_display_order(source, options)
             self._layout = layout_of(self._location, source, self._muxer)
             self._choose_streams(source, video, Path(folder, f"trial{Path(output).suffix}"))
 
-    def _renumbered(self, source: InputContainer, options: Options) -> Numbering:
+    def _find_display_order(self, source: InputContainer, options: Options) -> DisplayOrder:
         if len(source.streams) > 1 and source.format.name != "avi":
             message = "its frames do not all have timestamps of their own; remux it with new ones first"
             raise InputError(f"{self._location.name}: {message}")
-        return Numbering(self._location, self._number, options.raw_rate)
+        return DisplayOrder(self._location, self._number, options.raw_rate)
 
     def _choose_streams(self, source: InputContainer, video: av.VideoStream, trial: Path) -> None:
         self._kept = [video.index]
@@ -74,21 +74,24 @@ class Remux:
         for stream in (video, *others):
             kept = sorted({*self._kept, stream.index})
             try:
-                self._copy(trial, kept, {}, _no_annotation, _TRIAL_PACKETS)
+                self._try_copy(trial, kept)
             except (av.FFmpegError, ValueError) as error:
                 self._leave_out(stream, error)
             else:
                 self._kept = kept
-        self._copy(trial, self._kept, {}, _no_annotation, _TRIAL_PACKETS)
+        self._try_copy(trial, self._kept)
         with locate(trial, Raw()).open() as copy:
-            lost = [*self._layout.lost, *_losses(video, video_stream(str(self._output), copy, self._number))]
+            lost = [*self._layout.lost, *_lost_in_copy(video, video_stream(str(self._output), copy, self._number))]
         self.notices += [Notice("not_kept", f"{self._output} cannot keep {each}") for each in lost]
+
+    def _try_copy(self, trial: Path, kept: Sequence[int]) -> None:
+        self._copy(trial, kept, {}, lambda _: ("", b""), _TRIAL_PACKETS)
 
     def _is_remade(self, stream: Any, source: InputContainer) -> bool:
         """Whether a track is made anew: the scores' own, timecodes from the tags, or chapters from their list."""
         is_chapter_track = stream.discard == av.stream.Discard.all and bool(source.chapters())
         is_timecode = "timecode" in stream.metadata and family_of(self._muxer) in ("mov", "matroska")
-        return text.is_ours(stream) or bool(stream.type == "data" and (is_chapter_track or is_timecode))
+        return text.is_score_track(stream) or bool(stream.type == "data" and (is_chapter_track or is_timecode))
 
     def _leave_out(self, stream: Any, error: Exception) -> None:
         codec = f" ({stream.codec_context.name})" if stream.codec_context else ""
@@ -99,11 +102,11 @@ class Remux:
         self.notices.append(Notice("stream_not_copied", f"FFmpeg cannot copy the {what}, so it is left out"))
 
     def write(self, frames: Sequence[tuple[int, int | None]], annotation: Annotation) -> None:
-        """``frames`` has the number and the timestamp of the frame of each score."""
-        places = {number * TICKS if self._numbering else pts: k for k, (number, pts) in enumerate(frames)}
+        """Write the copy. ``frames`` has the number and the timestamp of the frame of each score."""
+        score_at = {number * TICKS if self._display_order else pts: k for k, (number, pts) in enumerate(frames)}
         try:
             with replacing(self._output) as scratch:
-                self._copy(scratch, self._kept, {pts: k for pts, k in places.items() if pts is not None}, annotation)
+                self._copy(scratch, self._kept, {pts: k for pts, k in score_at.items() if pts is not None}, annotation)
                 if self._timing.shown_for and family_of(self._muxer) == "mov":
                     end_video_after(scratch, self._number or 0, self._timing.shown_for)
         except (av.FFmpegError, ValueError) as error:
@@ -111,27 +114,27 @@ class Remux:
             raise OutputError(f"{self._output}: FFmpeg cannot write it ({cause})") from error
 
     def _copy(
-        self, path: Path, kept: Sequence[int], places: dict[int, int], annotation: Annotation, most: int | None = None
+        self, path: Path, kept: Sequence[int], score_at: dict[int, int], annotation: Annotation, most: int | None = None
     ) -> None:
-        """``places`` says which score belongs at each timestamp. It stops after the ``most`` packets of video."""
+        """Copy the ``kept`` streams, up to the ``most`` video packets. ``score_at`` maps timestamps to scores."""
         with self._location.open() as source, copying(source, kept, path, self._muxer, self._layout) as opened:
             (target, streams), video = opened, video_stream(self._location.name, source, self._number)
-            unit = self._numbering.time_base if self._numbering else fraction(video.time_base) or Fraction(1, 1000)
+            unit = fraction((self._display_order or video).time_base) or Fraction(1, 1000)
             track = text.TextTrack(target, unit) if self._with_text else None
             last = max(round(1 / (fraction(video.guessed_rate) or 25) / unit), 1)
-            cues = _spans(sorted(places) if track else [], last)
+            cues = _cue_times(sorted(score_at) if track else [], last)
 
             def write_cues(until: float) -> None:
                 while track and cues and cues[0][0] <= until:
                     pts, duration = cues.popleft()
-                    target.mux(track.cue(pts, duration, *annotation(places[pts])))
+                    target.mux(track.cue(pts, duration, *annotation(score_at[pts])))
 
             for packet in self._packets(source, video, kept, most):
                 stream = streams[packet.stream_index]
                 if packet.stream_index == video.index:
                     write_cues(-math.inf if packet.dts is None else packet.dts)
                     if self._framing:
-                        payload = annotation(places[packet.pts])[1] if packet.pts in places else None
+                        payload = annotation(score_at[packet.pts])[1] if packet.pts in score_at else None
                         packet = _with_data(packet, self._framing.write(bytes(packet), payload))
                 packet.stream = stream
                 target.mux(packet)
@@ -145,8 +148,8 @@ class Remux:
             if packet.stream_index == video.index:
                 if count == most:
                     return
-                if self._numbering:
-                    self._numbering.stamp(packet, count)
+                if self._display_order:
+                    self._display_order.stamp(packet, count)
                 elif packet.dts is not None:
                     packet.dts -= self._timing.early
                 count += 1
@@ -154,17 +157,13 @@ class Remux:
                 yield packet
 
 
-def _no_annotation(_: int) -> tuple[str, bytes]:
-    return "", b""
-
-
-def _spans(starts: Sequence[int], last: int) -> deque[tuple[int, int]]:
-    """Each start with the time until the next. The last has the duration ``last``."""
+def _cue_times(starts: Sequence[int], last: int) -> deque[tuple[int, int]]:
+    """Pair each start with the time until the next. The last has the duration ``last``."""
     ends = [*starts[1:], *(start + last for start in starts[-1:])]
     return deque((start, end - start) for start, end in zip(starts, ends, strict=True))
 
 
-def _losses(video: av.VideoStream, copy: av.VideoStream) -> Iterable[str]:
+def _lost_in_copy(video: av.VideoStream, copy: av.VideoStream) -> Iterable[str]:
     before, after = container_facts(video), container_facts(copy)
     is_lost = {
         "the Dolby Vision configuration, which .mp4 and .mkv can": before.has_dolby_vision > after.has_dolby_vision,
@@ -185,13 +184,13 @@ def _with_data(packet: "av.Packet[Any]", data: bytes) -> "av.Packet[Any]":
 
 
 def read_payloads(path: PathLike) -> list[bytes]:
-    """From the bitstream, or else from the text track. Nothing is decoded."""
+    """Read the payloads from the bitstream, or else from the text track. Nothing is decoded."""
     with locate(path, Raw()).open() as container:
         video_stream(str(path), container, None)
         readers: dict[int, Callable[[bytes], bytes | None]] = {}
         for video in moving_pictures(container):
             if video.codec_context and (codec := video.codec_context.codec.canonical_name) in sei.CODECS:
-                readers[video.index] = sei.Framing.of(codec, video.codec_context.extradata).read
+                readers[video.index] = sei.NalFraming.of(codec, video.codec_context.extradata).read
         readers |= {stream.index: text.read_cue for stream in container.streams.subtitles}
         found: dict[int, list[bytes]] = {index: [] for index in readers}
         for packet in readable_packets(container):

@@ -9,18 +9,18 @@ SCORES_UUID = UUID("7966712d-5c1e-4b7a-9d43-e2a6f18c37b5")
 CODECS = ("h264", "hevc")
 
 _START_CODE = re.compile(b"\x00?\x00\x00\x01")
-_OURS = re.compile(b"\x05\xff*." + re.escape(SCORES_UUID.bytes) + b"(.*)\x80\x00*", re.DOTALL)
+_SCORE_MESSAGE = re.compile(b"\x05\xff*." + re.escape(SCORES_UUID.bytes) + b"(.*)\x80\x00*", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Framing:
-    """How a stream's packets are cut into NAL units: by lengths of ``length_size`` bytes, or if 0 by start codes."""
+class NalFraming:
+    """How a stream's packets divide into NAL units: by lengths of ``length_size`` bytes, or if 0 by start codes."""
 
     hevc: bool
     length_size: int
 
     @classmethod
-    def of(cls, codec: str, extradata: bytes | None) -> "Framing":
+    def of(cls, codec: str, extradata: bytes | None) -> "NalFraming":
         hevc, header = codec == "hevc", extradata or b""
         place = 21 if hevc else 4
         has_record = len(header) > place and not _START_CODE.match(header)
@@ -43,7 +43,7 @@ class Framing:
 
     def _message(self, data: bytes, body: int, end: int) -> re.Match[bytes] | None:
         is_sei = self._kind(data[body]) == (39 if self.hevc else 6)
-        return _OURS.fullmatch(data, body + 1 + self.hevc, end) if is_sei else None
+        return _SCORE_MESSAGE.fullmatch(data, body + 1 + self.hevc, end) if is_sei else None
 
     def read(self, data: bytes) -> bytes | None:
         return next((m[1] for _, body, end in self._units(data) if (m := self._message(data, body, end))), None)

@@ -16,12 +16,14 @@ _TX3G += (18).to_bytes(4) + b"ftab" + bytes.fromhex("0001 0001 05") + b"Serif"
 _PAYLOAD = re.compile(rb"(?:<c\.yfq |free)(\{.*\})", re.DOTALL)
 
 
-def is_ours(stream: av.stream.Stream) -> bool:
+def is_score_track(stream: av.stream.Stream) -> bool:
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     return stream.type == "subtitle" and TITLE in (tags.get("title"), tags.get("handler_name"))
 
 
 class TextTrack:
+    """The text track of scores in a file that is being written."""
+
     def __init__(self, container: OutputContainer, time_base: Fraction) -> None:
         self._codec, self._time_base = CODECS[container.format.name], time_base
         self._stream: Any

@@ -12,8 +12,8 @@ from ..reading.index import is_hidden
 
 
 @dataclass(frozen=True)
-class Timing:
-    """``is_unique`` says that each frame has a timestamp of its own.
+class PacketTiming:
+    """What a scan of a video's packets shows. ``is_unique`` says that each frame has a timestamp of its own.
 
     ``early`` is the most ticks by which a frame is shown before it is decoded. Phones do so; no muxer allows it.
     ``shown_for`` is the seconds that the video lasts, if an edit list hides frames after them.

@@ -13,6 +13,8 @@ from ..stream import StreamHeader
 
 
 class Rect(NamedTuple):
+    """A rectangle of pixels, in the order of the crop filter's arguments."""
+
     width: int
     height: int
     x: int = 0
@@ -48,7 +50,7 @@ class Geometry:
 
 
 class Orientation(NamedTuple):
-    """Transpose first, then mirror."""
+    """How a stored frame is turned upright: it is transposed first, and then mirrored."""
 
     transpose: bool = False
     flip_x: bool = False
@@ -75,14 +77,14 @@ class Orientation(NamedTuple):
         return [(name, {}) for name, wanted in (("hflip", self.flip_x), ("vflip", self.flip_y)) if wanted]
 
     def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
-        """To the last two axes."""
+        """Turn the last two axes of an array upright."""
         turned = plane.swapaxes(-1, -2) if self.transpose else plane
         return turned[..., :: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
 
 
 @dataclass(frozen=True)
 class Framing:
-    """``crop`` is in the coordinates of a frame of the ``stored`` size, before `Orientation`."""
+    """Where the picture is in a stream's frames. ``crop`` is of a frame of the ``stored`` size, before it is turned."""
 
     stored: tuple[int, int]
     crop: Rect
@@ -100,18 +102,18 @@ class Framing:
 
     @property
     def size(self) -> tuple[int, int]:
-        """Of the upright picture, in samples."""
+        """The size of the upright picture, in samples."""
         crop = self.crop.transposed if self.orientation.transpose else self.crop
         return crop.width, crop.height
 
     @property
     def aspect(self) -> float:
-        """Of the upright picture, as displayed."""
+        """The aspect ratio of the upright picture, as displayed."""
         aspect = self.crop.width * self.sample_aspect / self.crop.height
         return 1 / aspect if self.orientation.transpose else aspect
 
     def cropped(self, upright: Rect) -> Self:
-        """Narrowed to a rectangle of the upright picture."""
+        """This framing, narrowed to a rectangle of the upright picture."""
         width, height = self.size
         x = width - upright.x - upright.width if self.orientation.flip_x else upright.x
         y = height - upright.y - upright.height if self.orientation.flip_y else upright.y

@@ -13,14 +13,14 @@ from ..pixels import describe, planes_of
 from ..stream import DecodedFrame
 
 LEAD_IN = 3
-"""Frames that must go in before one comes out as it would in a whole pass."""
+"""This many frames must go in before a frame comes out as it would in a whole pass."""
 _REPEAT = 3.0
 """The mean difference, in 8-bit levels, up to which a field is another coding of the one before."""
 
 
 @dataclass(frozen=True)
 class Deinterlacing:
-    """``filter`` is ``"bwdif"`` or ``"yadif"``, or ``"fieldmatch"`` for a 3:2 pulldown.
+    """A way to make progressive frames: by the ``filter`` bwdif or yadif, or by fieldmatch for a 3:2 pulldown.
 
     A deinterlacer makes a frame of the ``"first"`` field, of the ``"second"``, or of ``"both"``. ``order`` is
     ``"bff"`` for a stream that has its bottom field first and no flag to say so.
@@ -48,7 +48,7 @@ class Deinterlacing:
 
 
 def deinterlace(frames: Iterable[DecodedFrame], how: Deinterlacing | None) -> Iterator[DecodedFrame]:
-    """Each frame keeps the number of the one that it was made from."""
+    """Make progressive frames. Each keeps the number of the frame that it was made from."""
     if how is None:
         yield from frames
         return
@@ -58,7 +58,7 @@ def deinterlace(frames: Iterable[DecodedFrame], how: Deinterlacing | None) -> It
 
 
 def _filtered(frames: Iterator[DecodedFrame], how: Deinterlacing) -> Iterator[DecodedFrame]:
-    """The filters are a frame behind, and their own times are useless where a stream has none."""
+    """Run the filters, and time what comes out: they are a frame behind, and a stream may have no timestamps."""
     chain, interval = None, 0.04
     waiting: deque[tuple[DecodedFrame, str]] = deque()
     for decoded in itertools.chain(frames, [None]):
@@ -84,7 +84,7 @@ def _stamped(decoded: DecodedFrame) -> av.VideoFrame:
 
 
 def _with_exact_repeats(frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:
-    """Field matching leaves every fourth film frame twice, and the encoder kept the first.
+    """Make repeats exact. Field matching leaves every fourth film frame twice, and the encoder kept the first.
 
     The second is not dropped here, since at an edit the two could disagree on which frame to drop. It becomes an
     exact copy, and the aligner passes over one of them as in any change of rate.
@@ -99,7 +99,7 @@ def _with_exact_repeats(frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame
 
 
 def _is_repeat(frame: av.VideoFrame, before: av.VideoFrame) -> bool:
-    """One field is the very same, and the other was sent twice."""
+    """Whether one field is the very same as in the frame before, and the other was sent twice."""
     now, then = (planes_of(each, 1)[0][:, ::4] for each in (frame, before))
     top, bottom = (float(np.abs(now[k::2].astype(np.int32) - then[k::2]).mean()) for k in (0, 1))
     return min(top, bottom) == 0 and max(top, bottom) < _REPEAT * 2 ** (describe(frame.format.name).depth - 8)

@@ -8,8 +8,8 @@ from .recipe import Change, Recipe
 
 
 @dataclass(frozen=True)
-class Levels:
-    """The conversions of the side that is RGB, or else of the encode. None leaves the code values as they are.
+class LevelConversion:
+    """The changes of range and matrix for the RGB side, or else the distorted side. None leaves the codes as they are.
 
     For RGB only the targets matter.
     """

@@ -10,7 +10,7 @@ from ..pixels import colour_of
 from ..stream import StreamHeader
 from .geometry import Framing, Geometry, Rect
 from .interlace import Deinterlacing
-from .levels import Levels
+from .levels import LevelConversion
 from .recipe import Change, Conformer, Recipe
 
 
@@ -26,7 +26,7 @@ class Needs:
 
 @dataclass(frozen=True)
 class CroppedBars:
-    """What lies around ``inside`` in the reference's ``framing`` is not in the encode, and was black where surveyed."""
+    """Black bars that the distorted side lacks: all that lies around ``inside`` in the reference's ``framing``."""
 
     framing: Framing
     inside: Rect
@@ -43,7 +43,7 @@ class Registration:
     framings: tuple[Framing, Framing]
     geometry: Geometry
     deinterlacing: tuple[Deinterlacing | None, Deinterlacing | None]
-    levels: Levels
+    levels: LevelConversion
     conversions: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
     level_notices: tuple[Notice, ...] = ()
@@ -62,14 +62,14 @@ class Plan:
         check_size("--size" if options.size else sides[0].name, self.size, needs.min_size)
         self.conversions, self.notices = list(registration.conversions), list(registration.notices)
         colours = [colour_of(side.first) for side in sides]
-        own = [Recipe(f, self.size, options.scaler, c) for f, c in zip(registration.framings, colours, strict=True)]
+        sized = [Recipe(f, self.size, options.scaler, c) for f, c in zip(registration.framings, colours, strict=True)]
         mismatched = colours[0].transfer != colours[1].transfer and any(colour.is_hdr for colour in colours)
         self.transfers_differ, self.tone_mapped = mismatched, mismatched or needs.own
 
-        depth, layout = max(colour.depth for colour in colours), self._layout(own) if needs.chroma else None
-        common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in own]
+        depth, layout = max(colour.depth for colour in colours), self._layout(sized) if needs.chroma else None
+        common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in sized]
         self.common = self._conformers(registration.levels.apply(sides, common))
-        self.own = self._conformers([_own_colour(s, r) for s, r in zip(sides, own, strict=True)]) if needs.own else None
+        self.own = self._conformers(list(map(_own_colour, sides, sized))) if needs.own else None
 
         for conformers in filter(None, (self.common if needs.common else None, self.own)):
             for side, conformer in zip(sides, conformers, strict=True):
@@ -95,7 +95,7 @@ class Plan:
 
 
 def _own_colour(side: StreamHeader, recipe: Recipe) -> Recipe:
-    """4:2:0 at 8 or 10 bits and an even size, with the side's own range and transfer."""
+    """The recipe for 4:2:0 at 8 or 10 bits and an even size, with the side's own range and transfer."""
     width, height = (extent // 2 * 2 for extent in recipe.size)
     framing = recipe.framing.cropped(Rect(width, height)) if recipe.framing.size == recipe.size else recipe.framing
     colour = replace(recipe.colour, depth=8 if recipe.colour.depth == 8 else 10)

@@ -20,15 +20,17 @@ _SPACES = {"bt601": "smpte170m", "bt709": "bt709", "bt2020": "bt2020ncl"}
 
 
 class Change(NamedTuple):
+    """A change of range or of matrix, by the names that FFmpeg's filters take."""
+
     source: str
     target: str
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """``colour`` is what comes out. ``layout`` is the chroma layout, or None when only luma is wanted.
+    """One side's conversion to a ``size``, a ``colour`` and a chroma ``layout``.
 
-    ``range`` and ``matrix`` are None where code values must stay as they are.
+    ``layout`` is None when only luma is wanted. ``range`` and ``matrix`` are None where code values must not change.
     """
 
     framing: Framing
@@ -40,12 +42,12 @@ class Recipe:
     matrix: Change | None = None
 
     def keeps_luma(self, frame: av.VideoFrame) -> bool:
-        """Whether its samples can be read in place, and keep their values."""
+        """Whether a frame's luma samples can be read in place, and keep their values."""
         pixels = describe(frame.format.name)
         return pixels.luma_in_place and pixels.depth == self.colour.depth and not (self.range or self.matrix)
 
     def _matrix_steps(self, frame: av.VideoFrame) -> list[Step]:
-        """From one YUV matrix straight to another, where FFmpeg can. swscale goes by way of RGB, and loses a point."""
+        """Convert straight between YUV matrices where FFmpeg can. swscale goes by way of RGB, and loses a point."""
         pixels = describe(frame.format.name)
         is_supported = pixels.planar and pixels.layout.isdigit() and pixels.depth in (8, 10, 12)
         if not self.matrix or not is_supported or frame.width % 2 or frame.height % 2:
@@ -59,9 +61,9 @@ class Recipe:
         return [("colorspace", options)]
 
     def steps(self, frame: av.VideoFrame) -> list[Step]:
-        """Crop, scale and convert, then turn. Empty when the frame can be read as it is."""
-        crop, turn = self.framing.crop_for(frame), self.framing.orientation
-        size = self.size[::-1] if turn.transpose else self.size
+        """The filters that crop, scale, convert and then turn a frame. There are none if it can be read as it is."""
+        crop, orientation = self.framing.crop_for(frame), self.framing.orientation
+        size = self.size[::-1] if orientation.transpose else self.size
         steps = self._matrix_steps(frame)
         matrix = None if steps else self.matrix
         if crop[:2] != (frame.width, frame.height):
@@ -69,7 +71,7 @@ class Recipe:
         pixels = describe(frame.format.name)
         same_values = self.keeps_luma(frame)
         same_layout = self.layout is None or (pixels.planar and pixels.layout == self.layout)
-        if same_values and same_layout and crop[:2] == size and not any(turn):
+        if same_values and same_layout and crop[:2] == size and not any(orientation):
             return steps
         # Both ends of every conversion are spelled out: left to itself, swscale acts on the tags.
         kept = "full" if pixels.always_full or pixels.layout == "gray" else self.colour.range or "limited"
@@ -83,7 +85,7 @@ class Recipe:
         scale |= {"in_range": levels.source, "out_range": levels.target}
         scale |= {"in_color_matrix": matrix.source, "out_color_matrix": matrix.target}
         pixel_format = planar_name(layout, self.colour.depth)
-        return [*steps, ("scale", scale), ("format", {"pix_fmts": pixel_format}), *turn.steps()]
+        return [*steps, ("scale", scale), ("format", {"pix_fmts": pixel_format}), *orientation.steps()]
 
 
 def plain_recipe(framing: Framing, frame: av.VideoFrame) -> Recipe:
@@ -93,7 +95,7 @@ def plain_recipe(framing: Framing, frame: av.VideoFrame) -> Recipe:
     return Recipe(framing, framing.size, "bicubic", Colour(colour.depth, colour.range), range=levels)
 
 
-class _Reading(NamedTuple):
+class _LumaAccess(NamedTuple):
     """How the luma of frames of one `signature` is read. ``dtype`` is None where it cannot be read in place."""
 
     crop: Rect
@@ -102,14 +104,14 @@ class _Reading(NamedTuple):
 
 
 class Conformer:
-    """Applies a recipe on any thread, and follows a stream that changes size or format."""
+    """A converter that applies a recipe on any thread, and follows a stream that changes size or format."""
 
     def __init__(self, name: str, recipe: Recipe, first: av.VideoFrame) -> None:
         self.name, self.recipe = name, recipe
         self._key = repr(recipe)  # A string remembers its hash.
         self._first_range = colour_of(first).range
         self._local = threading.local()
-        self._readings: dict[object, _Reading] = {}
+        self._luma_accesses: dict[object, _LumaAccess] = {}
 
     def planes(self, frame: av.VideoFrame) -> Planes:
         local, key = self._local, signature(frame)
@@ -129,34 +131,34 @@ class Conformer:
             return replace(self.recipe, range=None if tag == target else Change(tag, target))
         return self.recipe
 
-    def _reading(self, frame: av.VideoFrame) -> _Reading:
-        if (known := self._readings.get(key := signature(frame))) is not None:
+    def _luma_access(self, frame: av.VideoFrame) -> _LumaAccess:
+        if (known := self._luma_accesses.get(key := signature(frame))) is not None:
             return known
         recipe, pixels = self._recipe_for(frame), describe(frame.format.name)
         crop = recipe.framing.crop_for(frame)
         dtype = np.dtype(np.uint8 if pixels.depth == 8 else np.uint16) if pixels.luma_in_place else None
         is_as_wanted = recipe.keeps_luma(frame) and crop[:2] == recipe.size and not any(recipe.framing.orientation)
-        self._readings[key] = reading = _Reading(crop, dtype, is_as_wanted)
-        return reading
+        self._luma_accesses[key] = access = _LumaAccess(crop, dtype, is_as_wanted)
+        return access
 
     def picture(self, decoded: DecodedFrame) -> Picture:
-        """Converted when first read, and shared by all who have the same recipe."""
+        """A frame's picture, which is converted when first read and shared by all who have the same recipe."""
         picture: Picture | None = decoded.kept(self._key)
         if picture is None:
             frame = decoded.frame  # Not `decoded`: that would be a cycle, and keep every frame until a collection.
-            reading = self._reading(frame)
-            luma = _luma(frame, reading) if reading.needs_no_conversion else None
+            access = self._luma_access(frame)
+            luma = _luma(frame, access) if access.needs_no_conversion else None
             picture = Picture(functools.partial(self.planes, frame), self.recipe.colour, luma)
             decoded.keep(self._key, picture)
         return picture
 
     def stored_luma(self, frame: av.VideoFrame) -> Plane | None:
         """The cropped luma, neither scaled nor turned, if it can be read in place."""
-        return _luma(frame, self._reading(frame))
+        return _luma(frame, self._luma_access(frame))
 
 
-def _luma(frame: av.VideoFrame, reading: _Reading) -> Plane | None:
-    (width, height, x, y), dtype = reading.crop, reading.dtype
+def _luma(frame: av.VideoFrame, access: _LumaAccess) -> Plane | None:
+    (width, height, x, y), dtype = access.crop, access.dtype
     if dtype is None:
         return None
     plane = frame.planes[0]

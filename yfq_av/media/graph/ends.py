@@ -28,14 +28,14 @@ def upright_frames(source: Source, side: StreamHeader) -> Iterator[tuple[av.Vide
         frame.time_base = unit or Fraction(1, 90000)
         frame.pts = round(decoded.time / (unit or Fraction(1, 90000)))
         if changes and signature(frame) != key:
-            forget = ("sidedata", {"mode": "delete", "type": "DISPLAYMATRIX"})
+            drop_matrix = ("sidedata", {"mode": "delete", "type": "DISPLAYMATRIX"})
             key = signature(frame)
-            chain = Chain(frame, [framing.crop_for(frame).step(), *framing.orientation.steps(), forget])
+            chain = Chain(frame, [framing.crop_for(frame).step(), *framing.orientation.steps(), drop_matrix])
         yield (chain(frame) if chain else frame), decoded.time
 
 
 class Encoder:
-    """Writes ``scratch`` in the format of its extension. ``name`` is what the user called it."""
+    """The encoder of a graph's output. It writes ``scratch``, by its extension; ``name`` is the user's name for it."""
 
     def __init__(self, name: PathLike, scratch: Path, codec: str | None, rate: Fraction | None) -> None:
         self._name, self._rate = name, rate or Fraction(25)
@@ -60,10 +60,9 @@ class Encoder:
             if frame is not None:
                 self._stream = self._stream or self._open(frame)
                 frame.pict_type = 0  # Otherwise the encoder is made to repeat the input's frame types.
-            if self._stream:
-                self._container.mux(self._stream.encode(frame))
-            else:
+            if not self._stream:
                 raise OutputError(f"{self._name}: no frame came out of the graph, so nothing was written")
+            self._container.mux(self._stream.encode(frame))
 
     def _open(self, frame: av.VideoFrame) -> Any:
         stream: Any = self._container.add_stream(self._codec.name, rate=self._rate)

@@ -17,7 +17,7 @@ _MAX_WAITING = 300
 
 
 class Segment:
-    """It is built once each input has shown a frame. ``facts`` are further options of each input's buffer."""
+    """A graph of native filters, built once each input has a frame. ``facts`` are options of each input's buffer."""
 
     def __init__(
         self,

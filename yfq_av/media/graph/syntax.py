@@ -11,6 +11,8 @@ _KEY = re.compile(r"[ \n\t\r]*([A-Za-z0-9_./-]+)[ \n\t\r]*=")
 
 
 class Label(NamedTuple):
+    """A link's name in square brackets, and its position in the text."""
+
     name: str
     at: int
 
@@ -28,6 +30,8 @@ class Call:
 
 @dataclass(frozen=True)
 class Script:
+    """A parsed filter graph: its text, and the chains of filters in it."""
+
     text: str
     chains: tuple[tuple[Call, ...], ...]
     sws_flags: str | None
@@ -43,7 +47,9 @@ def error_at(text: str, at: int, message: str) -> OptionError:
     return OptionError(f"filter graph, character {at + 1}: {message}\n  {shown}\n  {' ' * (at - start)}^")
 
 
-class _Reader:
+class _GraphTextReader:
+    """A reader of tokens, labels and filters, at a position in a graph's text."""
+
     def __init__(self, text: str) -> None:
         self.text, self.at = text, 0
 
@@ -59,7 +65,7 @@ class _Reader:
         return found
 
     def token(self, stops: str) -> str:
-        """Up to one of ``stops``, less one level of quoting and the bare spaces around it."""
+        """Read up to one of ``stops``, and remove one level of quoting and the bare spaces around it."""
         self.peek()
         text, result, protected = self.text, "", 0
         while self.at < len(text) and (character := text[self.at]) not in stops:
@@ -96,7 +102,7 @@ class _Reader:
 
 
 def parse(text: str) -> Script:
-    reader, chains, sws_flags = _Reader(text), list[tuple[Call, ...]](), None
+    reader, chains, sws_flags = _GraphTextReader(text), list[tuple[Call, ...]](), None
     if reader.peek() and text.startswith("sws_flags=", reader.at):
         sws_flags, found, _ = text[reader.at + len("sws_flags=") :].partition(";")
         if not found:
@@ -113,8 +119,8 @@ def parse(text: str) -> Script:
 
 
 def split_arguments(arguments: str) -> list[tuple[str | None, str]]:
-    """``key=value`` pairs, unescaped. The key of a value that is given by position is None."""
-    reader, pairs = _Reader(arguments), []
+    """Split arguments into unescaped keys and values. The key of a value that is given by position is None."""
+    reader, pairs = _GraphTextReader(arguments), []
     while reader.at < len(arguments):
         key = _KEY.match(arguments, reader.at)
         reader.at = key.end() if key else reader.at

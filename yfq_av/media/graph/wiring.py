@@ -13,13 +13,15 @@ from .syntax import Call, Label, Script
 
 
 class Pad(NamedTuple):
+    """One numbered input or output of a filter."""
+
     call: Call
     number: int
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """``calls`` has every filter after those that feed it, and ``links`` maps an input pad to its source."""
+    """The links of a graph. ``calls`` has each filter after its sources, and ``links`` maps an input to its source."""
 
     calls: list[Call]
     links: dict[Pad, Pad]
@@ -28,7 +30,7 @@ class Wiring:
 
 
 def _pad_counts(script: Script, call: Call) -> tuple[int, int]:
-    """Arguments can change the number of pads, so the filter is tried."""
+    """Count a filter's inputs and outputs by trying it, since arguments can change their number."""
     if call.name not in av.filter.filters_available:
         hint = "; write yfq for libvmaf" if "vmaf" in call.name else suggestion(call.name, av.filter.filters_available)
         raise script.error(call.at, f"PyAV's FFmpeg has no filter {call.name!r}{hint}")
@@ -48,7 +50,7 @@ def _pad_counts(script: Script, call: Call) -> tuple[int, int]:
 
 
 def wire(script: Script, foreign: Mapping[str, tuple[int, int]]) -> Wiring:
-    """``foreign`` gives the numbers of input and output pads of the filters that are not FFmpeg's."""
+    """Link a script's pads. ``foreign`` gives the numbers of inputs and outputs of filters that are not FFmpeg's."""
     inputs: dict[Pad, Label | None] = {}
     outputs: dict[Pad, Label | None] = {}
     following: dict[Call, Call] = {}

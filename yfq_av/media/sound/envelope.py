@@ -10,26 +10,26 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 RATE = 8000
-"""Samples a second. Every codec keeps what lies under 4 kHz, however starved it is."""
+"""Sound is analysed at this many samples a second. Every codec keeps what lies under 4 kHz, however starved it is."""
 HOP = 0.01
-"""Seconds from one row of `Envelope.bands` to the next."""
+"""The rows of `Envelope.bands` are this many seconds apart."""
 BLOCK = 0.05
-"""Those from one row of `Envelope.levels` to the next."""
+"""The rows of `Envelope.levels` are this many seconds apart."""
 FLOOR = -120.0
 """The lowest level that is stored, in dB of full scale."""
 _STEP = 0.5
 _WINDOW = np.hanning(256).astype(np.float32)
 _BAND_EDGES = (2, 6, 11, 18, 28, 42, 62, 90, 124)
-"""Bins of 31.25 Hz."""
+"""The edges of the bands, in bins of 31.25 Hz."""
 BANDS = len(_BAND_EDGES) - 1
 
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """``start`` and ``end`` are seconds from the stream's first picture. Row 0 of each array is centred on ``start``.
+    """A sound track's levels over time, from ``start`` to ``end`` in seconds after the stream's first picture.
 
     ``bands`` is the spectrum of all channels together, and ``levels`` has a column for each of ``channels``. Both
-    hold the codes of `decibels`.
+    hold the codes of `decibels`, and their row 0 is centred on ``start``.
     """
 
     channels: tuple[str, ...]
@@ -39,14 +39,14 @@ class Envelope:
     levels: Array
 
     def spectrum(self, times: Array) -> Array:
-        """In dB, interpolated, and `FLOOR` outside the track."""
+        """The level of each band at these times, in dB. It is interpolated, and `FLOOR` outside the track."""
         position = (times - self.start) / HOP
         before = np.floor(position).astype(int)
         share = (position - before).astype(np.float32)[:, None]
         return decibels(_rows(self.bands, before) * (1 - share) + _rows(self.bands, before + 1) * share)
 
     def loudness(self, times: Array) -> Array:
-        """Of each channel, in dB."""
+        """The level of each channel at these times, in dB."""
         return decibels(_rows(self.levels, np.rint((times - self.start) / BLOCK).astype(int)))
 
 
@@ -66,8 +66,8 @@ def _codes(power: Array) -> bytes:
     return bytes(np.minimum(np.rint((levels - FLOOR) / _STEP), 255).astype(np.uint8))
 
 
-class Analyser:
-    """Takes samples at `RATE`, one column for each channel, and keeps their levels."""
+class EnvelopeBuilder:
+    """A builder of an `Envelope`'s arrays. It takes samples at `RATE`, with one column for each channel."""
 
     def __init__(self, channels: int) -> None:
         self._channels = channels
@@ -91,7 +91,7 @@ class Analyser:
         self._waiting = self._waiting[length:]
 
     def finish(self) -> tuple[Array, Array]:
-        """The bands and the levels."""
+        """Analyse the last samples, and return the bands and the levels."""
         self.add(np.zeros((len(_WINDOW) + round(BLOCK * RATE), self._channels), np.float32))
         bands, levels = np.frombuffer(self._bands, np.uint8), np.frombuffer(self._levels, np.uint8)
         return bands.reshape(-1, BANDS), levels.reshape(-1, self._channels)

@@ -10,19 +10,19 @@ import numpy as np
 
 from ..filters import Step, add_filter, fraction, new_graph
 from ..reading.timestamps import DISCONTINUITY
-from .envelope import BLOCK, HOP, RATE, Analyser, Array, Envelope
+from .envelope import BLOCK, HOP, RATE, Array, Envelope, EnvelopeBuilder
 
 _JITTER, _JITTER_SAMPLES = 0.025, 1100
-"""Seconds, or samples, by which a timestamp may be off the count of samples. Those of Vorbis wander by half a block.
+"""A timestamp may be this many seconds, or samples, off the count of samples before a player leaves a gap or skips.
 
-Beyond that a player would leave a gap, or skip.
+The timestamps of Vorbis wander by half a block.
 """
 _RESTART, _LONGEST_GAP = 0.5, 3600.0
 """A jump back, or ahead, by more seconds than these is a new clock, and the sound goes on without a break."""
 
 
 class _Resampler:
-    """To `RATE`, a second at a time. PyAV's own starts threads, which hang a process that is forked later."""
+    """A resampler to `RATE`, a second at a time. PyAV's own starts threads, which hang a process that forks later."""
 
     def __init__(self, like: av.AudioFrame, layout: av.AudioLayout) -> None:
         self._graph = new_graph()
@@ -43,17 +43,19 @@ class _Resampler:
                 yield part.to_ndarray().reshape(part.samples, -1)
 
 
-class _Track:
+class _SoundTrackDecoder:
+    """A decoder of one sound track into an `Envelope`, which follows the container's clock over gaps."""
+
     def __init__(self, stream: av.AudioStream, may_splice: bool) -> None:
         self._codec, self._unit = stream.codec_context, float(fraction(stream.time_base) or 0)
         self._longest_gap = DISCONTINUITY if may_splice else _LONGEST_GAP
         self._layout: av.AudioLayout | None = None
-        self._analyser: Analyser | None = None
+        self._builder: EnvelopeBuilder | None = None
         self._resampler: _Resampler | None = None
-        self._form: tuple[object, ...] = ()
-        self._heard = self._clock_shift = 0.0
-        self._stretches: list[tuple[float, float]] = []
-        """Where each unbroken stretch begins: in seconds of decoded sound, and on the container's clock."""
+        self._format: tuple[object, ...] = ()
+        self._decoded_seconds = self._clock_shift = 0.0
+        self._spans: list[tuple[float, float]] = []
+        """Where each unbroken span begins: in seconds of decoded sound, and on the container's clock."""
         self._packets = self._errors = 0
 
     def add(self, packet: "av.Packet[Any] | None") -> None:
@@ -62,61 +64,61 @@ class _Track:
         self._packets += 1
         try:
             for frame in self._codec.decode(packet):
-                self._hear(frame)
+                self._add_frame(frame)
         except (av.FFmpegError, ValueError):
             self._errors += 1
 
-    def _hear(self, frame: av.AudioFrame) -> None:
-        form = frame.format.name, frame.layout.name, frame.sample_rate
-        if form != self._form:  # Broadcasts change between stereo and 5.1.
+    def _add_frame(self, frame: av.AudioFrame) -> None:
+        sample_format = frame.format.name, frame.layout.name, frame.sample_rate
+        if sample_format != self._format:  # Broadcasts change between stereo and 5.1.
             self._resample(None)
             self._resampler = None
             self._layout = self._layout or frame.layout
-            self._analyser = self._analyser or Analyser(self._layout.nb_channels)
-            self._form, self._resampler = form, _Resampler(frame, self._layout)
+            self._builder = self._builder or EnvelopeBuilder(self._layout.nb_channels)
+            self._format, self._resampler = sample_format, _Resampler(frame, self._layout)
         time = None if frame.pts is None else frame.pts * self._unit
         self._resample(frame)
-        self._keep_time(time, max(_JITTER, _JITTER_SAMPLES / frame.sample_rate))
-        self._heard += frame.samples / frame.sample_rate
+        self._follow_clock(time, max(_JITTER, _JITTER_SAMPLES / frame.sample_rate))
+        self._decoded_seconds += frame.samples / frame.sample_rate
 
     def _resample(self, frame: av.AudioFrame | None) -> None:
-        if self._resampler and self._analyser:
+        if self._resampler and self._builder:
             for samples in self._resampler.feed(frame):
-                self._analyser.add(samples)
+                self._builder.add(samples)
 
-    def _keep_time(self, time: float | None, jitter: float) -> None:
-        if not self._stretches:
-            self._stretches.append((0.0, time or 0.0))
+    def _follow_clock(self, time: float | None, jitter: float) -> None:
+        if not self._spans:
+            self._spans.append((0.0, time or 0.0))
         elif time is not None:
-            jump = time + self._clock_shift - self._due
+            jump = time + self._clock_shift - self._expected_time
             if not -_RESTART < jump < self._longest_gap:
                 self._clock_shift -= jump
             elif abs(jump) > jitter:
-                self._stretches.append((self._heard, time + self._clock_shift))
+                self._spans.append((self._decoded_seconds, time + self._clock_shift))
 
     @property
-    def _due(self) -> float:
-        heard, time = self._stretches[-1]
-        return time + self._heard - heard
+    def _expected_time(self) -> float:
+        decoded, time = self._spans[-1]
+        return time + self._decoded_seconds - decoded
 
     def finish(self, origin: float) -> Envelope | None:
         self.add(None)
         with contextlib.suppress(av.FFmpegError):
             self._resample(None)
-        if not (self._analyser and self._layout and self._stretches) or 2 * self._errors > self._packets:
+        if not (self._builder and self._layout and self._spans) or 2 * self._errors > self._packets:
             return None
-        bands, levels = self._analyser.finish()
+        bands, levels = self._builder.finish()
         names = tuple(channel.name for channel in self._layout.channels)
-        start, end = self._stretches[0][1] - origin, self._due - origin
-        return Envelope(names, start, end, self._on_the_clock(bands, HOP), self._on_the_clock(levels, BLOCK))
+        start, end = self._spans[0][1] - origin, self._expected_time - origin
+        return Envelope(names, start, end, self._with_gaps(bands, HOP), self._with_gaps(levels, BLOCK))
 
-    def _on_the_clock(self, rows: Array, step: float) -> Array:
-        """With silence in the gaps."""
-        if len(self._stretches) == 1:
+    def _with_gaps(self, rows: Array, step: float) -> Array:
+        """Lay rows out on the container's clock, with silence in the gaps."""
+        if len(self._spans) == 1:
             return rows
-        start = self._stretches[0][1]
-        sources = [*(round(heard / step) for heard, _ in self._stretches), len(rows)]
-        targets = [max(round((time - start) / step), 0) for _, time in self._stretches]
+        start = self._spans[0][1]
+        sources = [*(round(decoded / step) for decoded, _ in self._spans), len(rows)]
+        targets = [max(round((time - start) / step), 0) for _, time in self._spans]
         placed = np.zeros((max(targets) + len(rows), rows.shape[1]), np.uint8)
         for target, first, stop in zip(targets, sources, sources[1:], strict=False):
             part = rows[first:stop]
@@ -125,10 +127,10 @@ class _Track:
 
 
 class Listener:
-    """One thread may add packets while another finishes."""
+    """A decoder of all of a container's sound tracks. One thread may add packets while another finishes."""
 
     def __init__(self, container: av.container.InputContainer, may_splice: bool) -> None:
-        self._tracks = {stream.index: _Track(stream, may_splice) for stream in container.streams.audio}
+        self._tracks = {stream.index: _SoundTrackDecoder(stream, may_splice) for stream in container.streams.audio}
         self._lock = threading.Lock()
         self._envelopes: list[Envelope | None] | None = None
 
@@ -139,7 +141,7 @@ class Listener:
                     track.add(packet)
 
     def finish(self, origin: float) -> list[Envelope | None]:
-        """Each track, or None if it cannot be decoded. ``origin`` is the container's time of the first picture."""
+        """Give each track's envelope, or None if it cannot be decoded. ``origin`` is the time of the first picture."""
         with self._lock:
             if self._envelopes is None:
                 self._envelopes = [track.finish(origin) for track in self._tracks.values()]

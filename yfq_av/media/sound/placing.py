@@ -13,37 +13,37 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .envelope import BANDS, HOP, Array, Envelope, decibels
 
 REACH = 5.0
-"""Seconds early or late that are searched."""
+"""Sound is searched for up to this many seconds early or late."""
 _STEP_HOPS, _WINDOW_STEPS = 20, 4
 STEP = _STEP_HOPS * HOP
-"""Seconds from one window to the next."""
+"""Windows begin this many seconds apart."""
 WINDOW = _WINDOW_STEPS * STEP
 _CHUNK = 100
-"""Windows that are worked on at once."""
+"""This many windows are worked on at once."""
 _SMOOTHED_FRAMES = 15
 
 _RANGE, _MASKED = 50.0, 30.0
-"""dB under the track's loud passages, and under the moment's loudest band, from which a codec may keep nothing."""
+"""A codec may drop what is this many dB under the track's loud passages, or under the moment's loudest band."""
 _QUIETEST = -75.0
 _ONSET = 6.0
-"""dB. Larger rises count for no more: otherwise any one onset would match any other."""
-_LIVELY = 0.12
+"""Rises of more dB than this count for no more: otherwise any one onset would match any other."""
+_LEAST_CHANGE = 0.12
 """The mean rise and fall, in units of `_ONSET`, under which a sound is too steady to be placed."""
 
 _NEAR = 3
-"""Hops by which the offset may move from one window to the next, as in a drift."""
-_MATCHES, _PROVES = 0.45, 0.5
-"""Correlations: that which confirms the expected offset, and that which proposes another."""
+"""The offset may move by this many hops from one window to the next, as in a drift."""
+_CONFIRMS, _PROPOSES = 0.45, 0.5
+"""The first correlation confirms the expected offset, and the second proposes another."""
 _AS_GOOD = 0.15
 """The expected offset is kept unless another correlates better by this much. Music repeats itself."""
 _EVIDENCE = 2.8
 """The sum of Fisher's z over the windows of a run, from which another offset is believed."""
 _OTHER_LEVELS = 3.5
-"""dB by which the spectra of sounds that do not correlate must differ too. Codecs replace noise with other noise."""
+"""Sounds that do not correlate differ only if their spectra do by this many dB. Codecs swap noise for other noise."""
 
 
 class Mapping:
-    """From the encode's clock to the reference's, as the pictures have it."""
+    """The map from the distorted side's clock to the reference's, as the pictures have it."""
 
     def __init__(self, times: Array, reference_times: Array) -> None:
         self.start, self.end = float(times[0]), float(times[-1])
@@ -61,12 +61,12 @@ class Mapping:
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """One value for each window. ``offsets`` are the seconds that the encode's sound is late, or NaN."""
+    """Where the distorted sound lies, window by window. ``offsets`` are the seconds that it is late, or NaN."""
 
     times: Array
     offsets: Array
     is_audible: Array
-    """On both sides."""
+    """Whether the window is audible on both sides."""
     differs: Array
 
     @property
@@ -83,16 +83,18 @@ class Placement:
         return np.interp(times, self.times[placed], self.offsets[placed]) if placed.any() else np.zeros(len(times))
 
 
-class _Window(NamedTuple):
-    """Both arrays run from `REACH` late to `REACH` early. ``correlations`` is None for a steady sound."""
+class _SoundWindow(NamedTuple):
+    """A window of distorted sound, against the reference from `REACH` late to `REACH` early."""
 
-    correlations: Array | None
+    correlations: Array | None  # A steady sound has none.
     spectrum: Array
     reference_spectra: Array
     is_audible: bool
 
 
-class _Peak(NamedTuple):
+class _CorrelationPeak(NamedTuple):
+    """A peak of correlation: its index among a window's correlations, its offset in seconds, and its height."""
+
     position: int
     offset: float
     correlation: float
@@ -102,48 +104,48 @@ def place(reference: Envelope, distorted: Envelope, mapping: Mapping) -> Placeme
     count = max(int((mapping.end - mapping.start - WINDOW) / STEP) + 2, 1)
     times = mapping.start + WINDOW / 2 + STEP * np.arange(count)
     offsets, is_audible, is_unlike = np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool)
-    in_sync = believed = round(REACH / HOP)
-    proposed: list[tuple[int, _Peak]] = []
+    in_sync = accepted = round(REACH / HOP)
+    proposed: list[tuple[int, _CorrelationPeak]] = []
     for k, window in enumerate(_windows(reference, distorted, mapping, count)):
         is_audible[k] = window.is_audible
-        is_unlike[k] = window.is_audible and _level_difference(window, believed) > _OTHER_LEVELS
+        is_unlike[k] = window.is_audible and _level_difference(window, accepted) > _OTHER_LEVELS
         if window.correlations is None:
             continue
-        expected = [believed, *(peak.position for _, peak in proposed[-1:]), in_sync]
-        if (peak := _choose(window.correlations, expected)) is None:
+        expected = [accepted, *(peak.position for _, peak in proposed[-1:]), in_sync]
+        if (peak := _choose_peak(window.correlations, expected)) is None:
             proposed = []
-        elif abs(peak.position - believed) <= _NEAR or abs(peak.position - in_sync) <= _NEAR:
-            offsets[k], believed, proposed = peak.offset, peak.position, []
+        elif abs(peak.position - accepted) <= _NEAR or abs(peak.position - in_sync) <= _NEAR:
+            offsets[k], accepted, proposed = peak.offset, peak.position, []
         else:
             goes_on = bool(proposed) and abs(peak.position - proposed[-1][1].position) <= _NEAR
             proposed = [*proposed, (k, peak)] if goes_on else [(k, peak)]
             if sum(np.arctanh(min(each.correlation, 0.95)) for _, each in proposed) > _EVIDENCE:
                 for number, each in proposed:
                     offsets[number] = each.offset
-                believed, proposed = peak.position, []
+                accepted, proposed = peak.position, []
     return Placement(times, offsets, is_audible, is_unlike & np.isnan(offsets))
 
 
-def _choose(correlations: Array, expected: list[int]) -> _Peak | None:
+def _choose_peak(correlations: Array, expected: list[int]) -> _CorrelationPeak | None:
     best = _peak(correlations, int(correlations.argmax()))
     for position in expected:
         first = max(position - _NEAR, 0)
         near = _peak(correlations, first + int(correlations[first : position + _NEAR + 1].argmax()))
-        if near.correlation >= max(_MATCHES, best.correlation - _AS_GOOD):
+        if near.correlation >= max(_CONFIRMS, best.correlation - _AS_GOOD):
             return near
-    return best if best.correlation >= _PROVES else None
+    return best if best.correlation >= _PROPOSES else None
 
 
-def _peak(correlations: Array, position: int) -> _Peak:
-    """A parabola through three values places it between two hops."""
+def _peak(correlations: Array, position: int) -> _CorrelationPeak:
+    """The peak at a position. A parabola through three values places it between two hops."""
     before, at, after = correlations.take([position - 1, position, position + 1], mode="clip").tolist()
     curvature = before - 2 * at + after
     between = min(max((before - after) / (2 * curvature), -0.5), 0.5) if curvature < 0 else 0.0
-    return _Peak(position, REACH - (position + between) * HOP, at)
+    return _CorrelationPeak(position, REACH - (position + between) * HOP, at)
 
 
-def _level_difference(window: _Window, position: int) -> float:
-    """Over twentieths of a second, and but for a gain."""
+def _level_difference(window: _SoundWindow, position: int) -> float:
+    """The spread, in dB, of the spectra's difference over twentieths of a second. A plain gain adds nothing to it."""
     difference = window.spectrum - window.reference_spectra[position : position + len(window.spectrum)]
     return float(difference.reshape(-1, 5, BANDS).mean(axis=1).std())
 
@@ -158,43 +160,44 @@ def _audible_part(spectrum: Array, floor: float) -> Array:
     return levels
 
 
-def _windows(reference: Envelope, distorted: Envelope, mapping: Mapping, count: int) -> Iterator[_Window]:
+def _windows(reference: Envelope, distorted: Envelope, mapping: Mapping, count: int) -> Iterator[_SoundWindow]:
     reach, length = round(REACH / HOP), _WINDOW_STEPS * _STEP_HOPS
     floors = _floor(reference), _floor(distorted)
     for first in range(0, count, _CHUNK):
         windows = min(_CHUNK, count - first)
         hops = (windows + _WINDOW_STEPS - 1) * _STEP_HOPS
         times = mapping.start + first * STEP + HOP * np.arange(-reach - 1, hops + reach + 1)
-        theirs = _audible_part(reference.spectrum(mapping(times)), floors[0])
-        own = _audible_part(distorted.spectrum(times[reach:-reach]), floors[1])
-        their_rises, own_rises = (np.tanh((each[2:] - each[:-2]) / _ONSET) for each in (theirs, own))
-        products = _products(their_rises, own_rises)
-        their_energy, own_energy = (_window_energies(each, length) for each in (their_rises, own_rises))
-        least_energy = _LIVELY**2 * length * BANDS
+        reference_levels = _audible_part(reference.spectrum(mapping(times)), floors[0])
+        distorted_levels = _audible_part(distorted.spectrum(times[reach:-reach]), floors[1])
+        rises = [np.tanh((each[2:] - each[:-2]) / _ONSET) for each in (reference_levels, distorted_levels)]
+        products = _products(*rises)
+        reference_energy, distorted_energy = (_window_energies(each, length) for each in rises)
+        least_energy = _LEAST_CHANGE**2 * length * BANDS
         for k in range(windows):
             at = k * _STEP_HOPS
-            energies = their_energy[at : at + 2 * reach + 1]
-            spectrum, spectra = own[at + 1 : at + 1 + length], theirs[at + 1 : at + 1 + length + 2 * reach]
+            energies = reference_energy[at : at + 2 * reach + 1]
+            spectrum = distorted_levels[at + 1 : at + 1 + length]
+            spectra = reference_levels[at + 1 : at + 1 + length + 2 * reach]
             is_audible = _is_audible(spectrum, floors[1]) and _is_audible(spectra[reach:-reach], floors[0])
             correlations = None
-            if own_energy[at] > least_energy and spectrum.max() > _QUIETEST:
-                scales = np.sqrt(own_energy[at] * np.maximum(energies, least_energy))
+            if distorted_energy[at] > least_energy and spectrum.max() > _QUIETEST:
+                scales = np.sqrt(distorted_energy[at] * np.maximum(energies, least_energy))
                 correlations = products[k : k + _WINDOW_STEPS].sum(axis=0) / scales
-            yield _Window(correlations, spectrum, spectra, is_audible)
+            yield _SoundWindow(correlations, spectrum, spectra, is_audible)
 
 
 def _is_audible(spectrum: Array, floor: float) -> bool:
-    """For most of the window."""
+    """Whether there is sound for most of the window."""
     loudest = spectrum.max(axis=1)
     return bool(np.mean(loudest > max(floor + _ONSET, _QUIETEST)) > 0.5)
 
 
 def _products(reference: Array, distorted: Array) -> Array:
-    """For each step of the encode, its product with the reference at each offset."""
+    """Multiply each step of the distorted sound by the reference at each offset."""
     steps, reach = len(distorted) // _STEP_HOPS, len(reference) - len(distorted)
-    stretches = np.ascontiguousarray(sliding_window_view(reference.ravel(), _STEP_HOPS * BANDS)[::BANDS])
+    shifted = np.ascontiguousarray(sliding_window_view(reference.ravel(), _STEP_HOPS * BANDS)[::BANDS])
     by_step = enumerate(distorted.reshape(steps, -1))
-    return np.array([stretches[k * _STEP_HOPS :][: reach + 1] @ step for k, step in by_step])
+    return np.array([shifted[k * _STEP_HOPS :][: reach + 1] @ step for k, step in by_step])
 
 
 def _window_energies(rises: Array, length: int) -> Array:

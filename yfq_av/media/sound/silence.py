@@ -8,13 +8,13 @@ from ...runs import stretches
 from .envelope import BLOCK, Array, Envelope
 
 AUDIBLE = -55.0
-"""dB of full scale. What is fainter a starved codec may leave out."""
+"""A codec at a low bitrate may leave out what is fainter than this, in dB of full scale."""
 _SILENT = -85.0
 _GONE = 40.0
-"""dB under what the reference and the change of loudness lead one to expect."""
+"""Sound is gone if it is this many dB under what the reference and the change of loudness predict."""
 _LEAST_GAIN = -35.0
 _SHORTEST = 0.25
-"""Seconds of audible sound that must be missing."""
+"""At least this many seconds of audible sound must be missing."""
 _CHUNK = 4096
 
 
@@ -25,18 +25,18 @@ def _sources(reference: Envelope, distorted: Envelope, channel: int) -> list[int
         is_renamed = sorted(reference.channels) != sorted(distorted.channels) or len({*reference.channels}) == 1
         return [channel if is_renamed else reference.channels.index(name)]
     names = {name, "FC"} if name in ("FL", "FR") and "FC" not in distorted.channels else {name}
-    return [k for k, theirs in enumerate(reference.channels) if theirs in names and theirs != "NONE"]
+    return [k for k, source in enumerate(reference.channels) if source in names and source != "NONE"]
 
 
 def main_channels(envelope: Envelope) -> list[int]:
-    """A downmix leaves the low-frequency effects out."""
+    """All channels but the low-frequency effects, which a downmix leaves out."""
     return [k for k, name in enumerate(envelope.channels) if name != "LFE"] or [0]
 
 
 def silences(
     reference: Envelope, distorted: Envelope, start: float, end: float, mapping: Callable[[Array], Array]
 ) -> dict[str | None, list[tuple[float, float]]]:
-    """Seconds of the encode: under None where it is silent altogether, and by channel where only that one is."""
+    """Find the distorted side's silent spans, in seconds: under None for all channels, and else by channel."""
     times = np.arange(start, end, BLOCK)
     found: dict[str | None, list[tuple[float, float]]] = {}
     groups: list[tuple[str | None, list[int], list[int]]] = [(None, main_channels(reference), main_channels(distorted))]
@@ -45,11 +45,12 @@ def silences(
             groups.append((str(k + 1) if name == "NONE" else name, sources, [k]))
     explained, gain = np.zeros(len(times), bool), 0.0
     for label, sources, channels in groups if len(times) else ():
-        theirs, own = _loudest(reference, sources, mapping(times)), _loudest(distorted, channels, times)
-        if label is None and (both := (theirs > AUDIBLE) & (own > _SILENT)).any():
-            gain = max(float(np.median((own - theirs)[both])), _LEAST_GAIN)
-        is_silent = own < np.maximum(theirs + gain - _GONE, _SILENT)
-        is_lost = is_silent & (theirs + min(gain, 0) / 2 > AUDIBLE) & ~explained
+        reference_level = _loudest(reference, sources, mapping(times))
+        distorted_level = _loudest(distorted, channels, times)
+        if label is None and (both := (reference_level > AUDIBLE) & (distorted_level > _SILENT)).any():
+            gain = max(float(np.median((distorted_level - reference_level)[both])), _LEAST_GAIN)
+        is_silent = distorted_level < np.maximum(reference_level + gain - _GONE, _SILENT)
+        is_lost = is_silent & (reference_level + min(gain, 0) / 2 > AUDIBLE) & ~explained
         for first, stop in stretches(is_silent):
             if len(lost := first + np.flatnonzero(is_lost[first:stop])) * BLOCK >= _SHORTEST:
                 found.setdefault(label, []).append((float(times[lost[0]]), float(times[lost[-1]])))

@@ -7,6 +7,6 @@ T = TypeVar("T")
 
 
 def plainest(misfits: Mapping[T, float], tie: float) -> T:
-    """Of candidates that are listed plainest first, the first whose misfit is within ``tie`` times the least."""
+    """Pick the first candidate whose misfit is within ``tie`` times the least. They are listed plainest first."""
     least = min(misfits.values())
     return next(candidate for candidate, misfit in misfits.items() if misfit <= tie * least)

@@ -14,33 +14,33 @@ from ..stream import DecodedFrame, StreamHeader
 from .choice import plainest
 from .excerpts import Excerpts
 from .fit import FINE, Patches, Warp
-from .luma import Luma, LumaReader, Seen
+from .luma import Luma, LumaFrame, LumaReader
 
 _RUN = 5
-"""Consecutive frames of the encode at each place: a whole cycle of a pulldown."""
+"""This many consecutive distorted frames are read at each place: a whole cycle of a pulldown."""
 _SHARP = 0.66
 """The Gaussian that still tells one deinterlacer from another."""
 _TIE = 1.004
 _TOO_CLOSE = 1.015
 """Compression favours the softer deinterlacer by about this much, so a narrower win proves nothing."""
 _AGAINST_THE_RATE = 1.05
-"""That of a treatment that would not by itself give the encode's frame rate."""
+"""The handicap of a treatment that would not by itself give the distorted side's frame rate."""
 _UNFLAGGED = 1.1
 """Without a flag to say that there are fields, the pictures must say it clearly."""
 _OF_THE_ENCODE = 1.3
 """Deinterlacing the encode also smooths its noise, which improves any fit."""
-_OUT_OF_THE_RACE = 1.25
+_RULED_OUT = 1.25
 """A candidate that has fitted this many times worse than the best so far is not tried at further places."""
 _FILM_FRAMES = 4 / 5
-"""Of the frames of a 3:2 pulldown."""
+"""This share of the frames of a 3:2 pulldown is left once it is removed."""
 _REACH = 1.6
-"""Frames of the reference by which the one that an encoded frame shows may be off its time."""
-_TOOTH, _COMBED = 6.0, 0.002
+"""The reference frame that a distorted frame shows may be this many frames off its time."""
+_COMB_HEIGHT, _COMBED = 6.0, 0.002
 """A frame is combed if this share of it lies in rows that alternate by at least so many levels."""
 
 
-class Fields(NamedTuple):
-    """What to do to each side. None leaves it woven."""
+class FieldHandling(NamedTuple):
+    """How each side is deinterlaced. None leaves its fields woven."""
 
     reference: Deinterlacing | None = None
     distorted: Deinterlacing | None = None
@@ -54,24 +54,19 @@ class Fields(NamedTuple):
 
 
 def _rate_ratio(headers: Sequence[StreamHeader]) -> float:
-    """The encode's frames to one of the reference."""
+    """The distorted side's frame rate over the reference's."""
     return float(headers[1].rate / headers[0].rate) if headers[0].rate and headers[1].rate else 1.0
 
 
-def _deinterlacer(headers: Sequence[StreamHeader]) -> Deinterlacing:
-    # Each scored frame keeps its own number, so only the reference can be split into fields.
-    return Deinterlacing(fields="both" if _rate_ratio(headers) > 1.5 else "first")
-
-
-def stated_fields(headers: Sequence[StreamHeader], setting: str) -> Fields:
+def stated_fields(headers: Sequence[StreamHeader], setting: str) -> FieldHandling:
     """What the flags alone call for."""
     if setting == "off":
-        return Fields()
+        return FieldHandling()
     reference, distorted = (header.first.interlaced_frame for header in headers)
-    return Fields(
-        _deinterlacer(headers) if setting == "on" or (reference and not distorted) else None,
-        Deinterlacing() if distorted and not reference else None,
-    )
+    # Each scored frame keeps its own number, so only the reference can be split into fields.
+    how = Deinterlacing(fields="both" if _rate_ratio(headers) > 1.5 else "first")
+    of_reference = how if setting == "on" or (reference and not distorted) else None
+    return FieldHandling(of_reference, Deinterlacing() if distorted and not reference else None)
 
 
 def shows_one_field(distorted: Luma, reference: Luma, warp: Warp) -> bool:
@@ -85,24 +80,25 @@ def shows_one_field(distorted: Luma, reference: Luma, warp: Warp) -> bool:
 
 
 def _is_combed(luma: Luma) -> bool:
-    """Noise and fine texture alternate from column to column as much as from row to row."""
-    down, across = (_teeth(plane, _TOOTH / luma.gain) for plane in (luma.plane, luma.plane.T))
+    """Whether rows alternate far more than columns do. In noise and fine texture they alternate equally."""
+    down, across = (_combed_share(plane, _COMB_HEIGHT / luma.gain) for plane in (luma.plane, luma.plane.T))
     return down > max(_COMBED, 2 * across)
 
 
-def _teeth(plane: Array, height: float) -> float:
+def _combed_share(plane: Array, height: float) -> float:
     """The share of the plane that lies in rows that alternate."""
     rises = np.diff(plane[:, :: max(plane.shape[1] // 160, 1)].astype(np.float32), axis=0)
-    teeth = np.less(rises[:-1] * rises[1:], -(height**2))
-    return float((teeth[:-3] & teeth[1:-2] & teeth[2:-1] & teeth[3:]).mean()) if len(teeth) > 3 else 0.0
+    alternates = np.less(rises[:-1] * rises[1:], -(height**2))
+    is_combed = alternates[:-3] & alternates[1:-2] & alternates[2:-1] & alternates[3:]
+    return float(is_combed.mean()) if len(alternates) > 3 else 0.0
 
 
 def candidates(
     headers: Sequence[StreamHeader], flagged: Sequence[bool], combed: bool, setting: str
-) -> dict[Fields, float]:
-    """Plainest first, each with the factor on its misfit. ``combed`` says that the reference looks interlaced."""
+) -> dict[FieldHandling, float]:
+    """List handlings, plainest first, each with a factor on its misfit. A ``combed`` reference looks interlaced."""
     if setting == "off":
-        return {Fields(): 1.0}
+        return {FieldHandling(): 1.0}
     ratio = _rate_ratio(headers)
     is_same_rate, is_film, is_field_rate = abs(ratio - 1) < 0.01, abs(ratio - _FILM_FRAMES) < 0.01, ratio > 1.5
     has_fields = flagged[0] or combed or setting == "on"
@@ -110,21 +106,23 @@ def candidates(
     if (has_fields or is_film) and not is_field_rate and setting != "on":
         ways[Deinterlacing("fieldmatch")] = 1.0 if is_film else _AGAINST_THE_RATE
     if has_fields:
-        parts = ["both"] if is_field_rate else ["first", "second"] if is_same_rate else ["first", "second", "both"]
-        for part in parts:
-            handicap = _AGAINST_THE_RATE if is_film or (part == "both" and not is_field_rate) else 1.0
+        parts = ["first", "second"] if is_same_rate else ["first", "second", "both"]
+        for part in ["both"] if is_field_rate else parts:
+            gives_another_rate = is_film or (part == "both" and not is_field_rate)
+            handicap = _AGAINST_THE_RATE if gives_another_rate else 1.0
             ways |= {Deinterlacing(name, part): handicap for name in ("bwdif", "yadif")}
     if not flagged[0]:
         ways |= {replace(way, order="bff"): handicap for way, handicap in ways.items()}
         ways = {way: handicap * _UNFLAGGED for way, handicap in ways.items()}
     if setting == "on":
-        own = stated_fields(headers, setting).distorted
-        return {Fields(way, own): handicap for way, handicap in ways.items()}
-    found = {Fields(): _AGAINST_THE_RATE if flagged[0] and (is_film or is_field_rate) else 1.0}
-    found |= {Fields(reference=way): handicap for way, handicap in ways.items()}
+        of_distorted = stated_fields(headers, setting).distorted
+        return {FieldHandling(way, of_distorted): handicap for way, handicap in ways.items()}
+    handlings = {FieldHandling(): _AGAINST_THE_RATE if flagged[0] and (is_film or is_field_rate) else 1.0}
+    handlings |= {FieldHandling(reference=way): handicap for way, handicap in ways.items()}
     if flagged[1] and not flagged[0]:
-        found |= {Fields(distorted=way): _OF_THE_ENCODE for way in (Deinterlacing(), Deinterlacing("fieldmatch"))}
-    return found
+        for name in ("bwdif", "fieldmatch"):
+            handlings[FieldHandling(distorted=Deinterlacing(name))] = _OF_THE_ENCODE
+    return handlings
 
 
 def rough_versions(frames: list[DecodedFrame]) -> list[DecodedFrame]:
@@ -135,31 +133,31 @@ def rough_versions(frames: list[DecodedFrame]) -> list[DecodedFrame]:
 
 
 def choose_fields(
-    choices: Mapping[Fields, float],
+    choices: Mapping[FieldHandling, float],
     places: Sequence[tuple[float, float]],
     excerpts: Sequence[Excerpts],
     readers: Sequence[LumaReader],
     warp: Warp,
-) -> tuple[Fields, list[Notice]]:
-    """``places`` are matched times of the reference and the encode."""
-    logs: dict[Fields, list[float]] = {choice: [] for choice in choices}
+) -> tuple[FieldHandling, list[Notice]]:
+    """Choose the handling that fits best at ``places``, which are matched reference and distorted times."""
+    logs: dict[FieldHandling, list[float]] = {choice: [] for choice in choices}
     for times in sorted(places):
         references, run = _windows(excerpts, times)
         reach = _REACH * excerpts[0].interval
         for choice, values in logs.items():
-            versions = [Seen(each, readers[0](each.frame)) for each in deinterlace(references, choice.reference)]
+            versions = [LumaFrame(each, readers[0](each.frame)) for each in deinterlace(references, choice.reference)]
             for decoded in deinterlace(run, choice.distorted):
                 due = decoded.time + times[0] - times[1]
-                near = [seen.luma for seen in versions if abs(seen.decoded.time - due) <= reach]
+                near = [version.luma for version in versions if abs(version.decoded.time - due) <= reach]
                 values.append(math.log(_misfit(readers[1](decoded.frame), near or [versions[-1].luma], warp)))
         misfits = {choice: choices[choice] * math.exp(np.mean(values)) for choice, values in logs.items()}
-        limit = _OUT_OF_THE_RACE * min(misfits.values())
+        limit = _RULED_OUT * min(misfits.values())
         logs = {choice: values for choice, values in logs.items() if misfits[choice] <= limit}
     best = plainest(misfits, _TIE)
-    return best, _doubts(best, misfits, excerpts[1].header.name)
+    return best, _unsure_notices(best, misfits, excerpts[1].header.name)
 
 
-def _doubts(best: Fields, misfits: Mapping[Fields, float], distorted: str) -> list[Notice]:
+def _unsure_notices(best: FieldHandling, misfits: Mapping[FieldHandling, float], distorted: str) -> list[Notice]:
     if best.reference is None or best.reference.filter == "fieldmatch":
         return []
     other = replace(best.reference, filter="yadif" if best.reference.filter == "bwdif" else "bwdif")
@@ -177,7 +175,7 @@ def _windows(excerpts: Sequence[Excerpts], times: tuple[float, float]) -> tuple[
 
 
 def _misfit(distorted: Luma, references: Sequence[Luma], warp: Warp) -> float:
-    """Against whichever reference suits it best."""
+    """The misfit against whichever reference suits the distorted picture best."""
     patches = Patches(distorted, references[0], warp, FINE)
     best = min(references, key=lambda luma: patches.misfit(luma, warp))
     return Patches(distorted, references[0], warp, _SHARP).misfit_but_for_blur(best, warp)

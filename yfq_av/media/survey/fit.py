@@ -17,29 +17,29 @@ from .luma import Luma
 FINE = 1.2
 """The narrowest Gaussian through which pictures are compared, in pixels of the side that has fewer."""
 _COARSEST = 1 / 32
-"""The widest, as a share of the picture's longer side. A warp is found from up to about twice as far away."""
+"""The widest Gaussian, as a share of the picture's longer side. A warp is found from up to about twice as far away."""
 _OCTAVE = 2.5
 _PATCH, _SPACING = 4, 1.5
 """A patch has this many samples a side, this many standard deviations apart."""
 _MEAN = np.full(_PATCH**2, 1 / _PATCH**2, np.float32)
 """A product with it is several times faster than numpy's mean over so short an axis."""
 _MARGIN = 2.0
-"""Standard deviations between the patches and the edge of what both sides show."""
+"""The patches keep this many standard deviations from the edge of what both sides show."""
 _LEAST_PATCHES, _MOST_PATCHES = 5, 30
 _STEPS, _CONVERGED = 6, 0.02
 _NOISE = 0.02
 """A variance, in squared levels, that rounding alone leaves. It keeps ratios of next to nothing from meaning much."""
 
 
-class Axis(NamedTuple):
-    """Where a position in the distorted picture is in the reference."""
+class AxisWarp(NamedTuple):
+    """A scale and a shift along one axis, which take a position in the distorted picture to the reference."""
 
     scale: float
     offset: float
 
     @classmethod
     def between(cls, reference: Sequence[float], distorted: Sequence[float]) -> Self:
-        """That which lays one extent on the other."""
+        """The scale and shift that lay the distorted extent on the reference's."""
         scale = (reference[1] - reference[0]) / (distorted[1] - distorted[0])
         return cls(scale, reference[0] - scale * distorted[0])
 
@@ -51,13 +51,15 @@ class Axis(NamedTuple):
 
 
 class Warp(NamedTuple):
-    x: Axis
-    y: Axis
+    """A scale and a shift along each axis, from the distorted picture to the reference."""
+
+    x: AxisWarp
+    y: AxisWarp
 
     @classmethod
     def whole(cls, reference: tuple[int, int], distorted: tuple[int, int]) -> Self:
-        """That which lays a picture of one size on the whole of the other."""
-        return cls(*(Axis(theirs / own, 0.0) for theirs, own in zip(reference, distorted, strict=True)))
+        """The warp that lays a picture of one size on the whole of the other."""
+        return cls(*(AxisWarp(reference[axis] / distorted[axis], 0.0) for axis in (0, 1)))
 
     def distance(self, other: "Warp", size: tuple[int, int]) -> float:
         """The furthest that an edge of a distorted picture of this size moves, in the reference's pixels."""
@@ -65,31 +67,34 @@ class Warp(NamedTuple):
         return max(abs(a.to_reference(edge) - b.to_reference(edge)) for a, b, length in axes for edge in (0, length))
 
 
-IDENTITY = Warp(Axis(1.0, 0.0), Axis(1.0, 0.0))
+IDENTITY = Warp(AxisWarp(1.0, 0.0), AxisWarp(1.0, 0.0))
 
 
-class Fit(NamedTuple):
+class WarpFit(NamedTuple):
+    """A warp, and the misfit that is left under it."""
+
     warp: Warp
     misfit: float
 
 
 class Patches:
-    """A distorted picture, sampled where both it and a reference like ``like`` show picture under ``warp``.
+    """A distorted picture, sampled where both it and the reference show picture under ``warp``.
 
     ``sigma`` is the Gaussian's width in pixels of whichever side has fewer.
     """
 
-    def __init__(self, distorted: Luma, like: Luma, warp: Warp, sigma: float) -> None:
+    def __init__(self, distorted: Luma, reference: Luma, warp: Warp, sigma: float) -> None:
         self._luma = distorted
         self._sigmas = [sigma * max(1.0, 1 / axis.scale) for axis in warp]
         self._positions: list[Array] = []
         self.has_overlap = True
-        for axis, own, theirs, width in zip(warp, distorted.picture, like.picture, self._sigmas, strict=True):
-            start = max(own.start, axis.to_distorted(theirs.start))
-            stop = min(own.stop, axis.to_distorted(theirs.stop))
-            self.has_overlap &= stop - start > min(own.length, theirs.length / axis.scale) / 2
-            self._positions.append(_patch_positions(start, stop, width))
-        self._values = self._own_patches()
+        for k, axis in enumerate(warp):
+            extent, reference_extent = distorted.picture[k], reference.picture[k]
+            start = max(extent.start, axis.to_distorted(reference_extent.start))
+            stop = min(extent.stop, axis.to_distorted(reference_extent.stop))
+            self.has_overlap &= stop - start > min(extent.length, reference_extent.length / axis.scale) / 2
+            self._positions.append(_patch_positions(start, stop, self._sigmas[k]))
+        self._values = self._distorted_patches()
         energy = _energies(self._values)
         # No single edge may outvote the rest: it could be a subtitle.
         self._weights = 1 / (energy + energy.mean() + _NOISE)
@@ -99,11 +104,11 @@ class Patches:
         """The contrast within the patches, in levels."""
 
     @classmethod
-    def at_share(cls, distorted: Luma, like: Luma, warp: Warp, share: float) -> Self:
+    def at_share(cls, distorted: Luma, reference: Luma, warp: Warp, share: float) -> Self:
         """The patches through a Gaussian that is this share of the picture's longer side."""
-        return cls(distorted, like, warp, sigma_for(share, distorted, warp))
+        return cls(distorted, reference, warp, sigma_for(share, distorted, warp))
 
-    def _own_patches(self, dx: float = 0.0, dy: float = 0.0) -> Array:
+    def _distorted_patches(self, dx: float = 0.0, dy: float = 0.0) -> Array:
         return _centred(self._luma.sample(self._positions[0] + dx, self._positions[1] + dy, self._sigmas))
 
     def _warped(self, reference: Luma, warp: Warp, blur: tuple[float, float] = (1.0, 1.0)) -> Array:
@@ -124,7 +129,7 @@ class Patches:
         return self._share(self._residual(self._warped(reference, warp))) if self.has_overlap else 1.0
 
     def misfit_but_for_blur(self, reference: Luma, warp: Warp) -> float:
-        """The same, with the reference softened as suits it best. Otherwise the softer of two would always win."""
+        """The `misfit` with the reference softened as suits it best. Otherwise the softer of two would always win."""
         roots = np.sqrt(self._weights)[:, None]
         versions = [self._warped(reference, warp, blur) * roots for blur in ((1, 1), (1, 1.8), (1.8, 1), (3, 3))]
         basis, target = np.reshape(versions, (len(versions), -1)).astype(float), (self._values * roots).ravel()
@@ -135,40 +140,37 @@ class Patches:
     def _slopes(self) -> Array:
         """How the patches change as the left, right, top and bottom edge of the picture move by one pixel."""
         half_x, half_y = (sigma / 4 for sigma in self._sigmas)
-        across = (self._own_patches(half_x, 0) - self._own_patches(-half_x, 0)) / (2 * half_x)
-        down = (self._own_patches(0, half_y) - self._own_patches(0, -half_y)) / (2 * half_y)
+        across = (self._distorted_patches(half_x, 0) - self._distorted_patches(-half_x, 0)) / (2 * half_x)
+        down = (self._distorted_patches(0, half_y) - self._distorted_patches(0, -half_y)) / (2 * half_y)
         axes = zip(self._positions, self._luma.size, strict=True)
         centres = [positions.reshape(-1, _PATCH).mean(axis=1) / length for positions, length in axes]
         right, bottom = (grid.reshape(-1, 1).astype(np.float32) for grid in np.meshgrid(*centres))
         return np.array([across * (1 - right), across * right, down * (1 - bottom), down * bottom])
 
     def normal_equations(self, reference: Luma, warp: Warp) -> tuple[Array, Array]:
-        """For the movement of the four edges. Patches that fit badly count for less: something else moved there."""
+        """The equations for moving the four edges. Badly fitting patches count less: something else moved there."""
         residual = self._residual(self._warped(reference, warp))
         errors = _energies(residual)
         weighted = (self._slopes / (errors + errors.mean() + _NOISE)[:, None]).reshape(4, -1)
         return (weighted @ self._slopes.reshape(4, -1).T).astype(float), (weighted @ residual.ravel()).astype(float)
 
     def stepped(self, warp: Warp, matrix: Array, vector: Array) -> Warp:
-        """An edge of which the pictures say nothing, as along stripes, stays where it is."""
+        """Take one Gauss-Newton step. An edge of which the pictures say nothing, as along stripes, stays put."""
         damping = np.eye(4) * (1e-4 * np.trace(matrix) + 1e-9)
         moves = np.linalg.solve(matrix + damping, vector).reshape(2, 2).tolist()
         axes = []
         for axis, (first, last), length, sigma in zip(warp, moves, self._luma.size, self._sigmas, strict=True):
             limit = min(2 * sigma, length / 8)  # Beyond it the slopes mean nothing.
             edges = min(max(first, -limit), limit), length + min(max(last, -limit), limit)
-            axes.append(Axis.between([axis.to_reference(edge) for edge in edges], (0, length)))
+            axes.append(AxisWarp.between([axis.to_reference(edge) for edge in edges], (0, length)))
         return Warp(*axes)
 
-    def improve(self, reference: Luma, warp: Warp, steps: int = _STEPS) -> Warp:
-        return improve_together([(self, reference)], warp, steps)
-
     def is_same(self, first: Warp, second: Warp) -> bool:
-        """As far as patches of this coarseness can tell."""
+        """Whether two warps are the same, as far as patches of this coarseness can tell."""
         return first.distance(second, self._luma.size) < _CONVERGED * self._sigmas[0] * first.x.scale
 
 
-def improve_together(pairs: Sequence[tuple[Patches, Luma]], warp: Warp, steps: int = _STEPS) -> Warp:
+def improve_warp(pairs: Sequence[tuple[Patches, Luma]], warp: Warp, steps: int = _STEPS) -> Warp:
     """The warp that suits all these pairs of patches and their reference best."""
     for _ in range(steps):
         matrices, vectors = zip(*(patches.normal_equations(luma, warp) for patches, luma in pairs), strict=True)
@@ -184,15 +186,15 @@ def sigma_for(share: float, distorted: Luma, warp: Warp) -> float:
     return max(share * longer, FINE)
 
 
-def refine(distorted: Luma, reference: Luma, warp: Warp, finest: float = 0.0, coarsest: float = _COARSEST) -> Fit:
-    """From coarse to fine. The limits are shares of the picture's longer side."""
+def refine(distorted: Luma, reference: Luma, warp: Warp, finest: float = 0.0, coarsest: float = _COARSEST) -> WarpFit:
+    """Improve a warp through ever finer Gaussians. The limits are shares of the picture's longer side."""
     first, last = sigma_for(coarsest, distorted, warp), sigma_for(finest, distorted, warp)
     for sigma in np.geomspace(first, last, 1 + math.ceil(math.log(first / last, _OCTAVE))).tolist():
         patches = Patches(distorted, reference, warp, sigma)
         if not patches.has_overlap:
-            return Fit(warp, 1.0)
-        warp = patches.improve(reference, warp)
-    return Fit(warp, patches.misfit(reference, warp))
+            return WarpFit(warp, 1.0)
+        warp = improve_warp([(patches, reference)], warp)
+    return WarpFit(warp, patches.misfit(reference, warp))
 
 
 def _patch_positions(start: float, stop: float, sigma: float) -> Array:
@@ -204,7 +206,7 @@ def _patch_positions(start: float, stop: float, sigma: float) -> Array:
 
 
 def _centred(samples: Array) -> Array:
-    """One patch to a row, less its mean."""
+    """Lay the samples out with one patch to a row, and take each patch's mean off."""
     rows, columns = (extent // _PATCH for extent in samples.shape)
     patches = samples.reshape(rows, _PATCH, columns, _PATCH).swapaxes(1, 2).reshape(rows * columns, -1)
     centred: Array = patches - (patches @ _MEAN)[:, None]

@@ -11,10 +11,10 @@ from ..conform.geometry import Framing, Geometry, Rect
 from ..conform.plan import CroppedBars
 from ..stream import StreamHeader
 from .choice import plainest
-from .cuts import Cut, choose_cuts, profiles
+from .crops import AxisCrop, choose_crops, profiles
 from .fit import Warp
-from .luma import Extent, Luma, Profile
-from .matching import Match
+from .luma import Extent, LineProfile, Luma
+from .matching import FrameMatch
 
 _EDGES = (("left", "right", "column"), ("top", "bottom", "row"))
 _BLOCK = 16
@@ -25,32 +25,32 @@ _SMEARED = 2.0
 """Padding repeats the last line of the picture, to within this many levels."""
 
 
-class Framings:
-    """The framing of both sides, reference first, and what was done to get there.
+class FramingChoice:
+    """The choice of both sides' framing, reference first, with the conversions and warnings that it brings.
 
-    It begins as the headers and the options say, and `register` or `guess` narrows it.
+    It begins as the headers and the options say, and `narrow_to_matches` or `narrow_unmatched` narrows it.
     """
 
     def __init__(self, headers: Sequence[StreamHeader], options: Options, same_shape_is_whole: bool) -> None:
         self._headers, self._stretch = headers, options.stretch
-        self.framings = [Framing.of(header) for header in headers]
-        self._rects = [Rect(*framing.size) for framing in self.framings]
+        self.sides = [Framing.of(header) for header in headers]
+        self._rects = [Rect(*framing.size) for framing in self.sides]
         self._is_given = [bool(options.crop_ref), bool(options.crop_dist)]
         self.cropped_bars: CroppedBars | None = None
         self.conversions: list[str] = []
         self.notices: list[Notice] = []
         for k, (crop, flag) in enumerate(((options.crop_ref, "--crop-ref"), (options.crop_dist, "--crop-dist"))):
-            header, framing = headers[k], self.framings[k]
+            header, framing = headers[k], self.sides[k]
             if framing.crop[:2] != framing.stored:
                 self.conversions.append(f"{header.role}: cropped to {framing.crop} (container crop)")
             if any(framing.orientation):
                 self.conversions.append(f"{header.role}: {framing.orientation} (display matrix)")
             if crop:
                 self._crop(k, _requested(header, framing, crop, flag), flag)
-        self.whole = Warp.whole(self.framings[0].size, self.framings[1].size)
+        self.whole = Warp.whole(self.sides[0].size, self.sides[1].size)
         is_same_shape = abs(self.whole.x.scale / self.whole.y.scale - 1) < 1e-4
         self.is_fixed = options.stretch or all(self._is_given) or (same_shape_is_whole and is_same_shape)
-        """The options leave nothing to find."""
+        """Whether the options leave nothing to find."""
 
     @property
     def geometry(self) -> Geometry:
@@ -59,44 +59,44 @@ class Framings:
     @property
     def squeeze(self) -> float:
         """The horizontal scale over the vertical one, from the encode to the reference, that keeps the shape."""
-        reference, distorted = (each.aspect * each.size[1] / each.size[0] for each in self.framings)
+        reference, distorted = (each.aspect * each.size[1] / each.size[0] for each in self.sides)
         return distorted / reference
 
     def _crop(self, k: int, rect: Rect, reason: str) -> None:
-        if rect != Rect(*self.framings[k].size):
-            self.framings[k] = self.framings[k].cropped(rect)
+        if rect != Rect(*self.sides[k].size):
+            self.sides[k] = self.sides[k].cropped(rect)
             self._rects[k] = rect._replace(x=rect.x + self._rects[k].x, y=rect.y + self._rects[k].y)
             self.conversions.append(f"{self._headers[k].role}: cropped to {self._rects[k]} ({reason})")
 
     def _tolerance(self) -> float:
-        """Encoders round sizes to even numbers at least, and 848x480 passes for 16:9."""
-        return max(0.01, min(2 / min(*self.framings[0].size, *self.framings[1].size), 0.05))
+        """How far two shapes may differ. Encoders round sizes to even numbers, and 848x480 passes for 16:9."""
+        return max(0.01, min(2 / min(*self.sides[0].size, *self.sides[1].size), 0.05))
 
     def _shape_errors(self) -> tuple[float, float]:
         """The relative difference of the two shapes: on the screen, and in samples."""
-        (width, height), (other_width, other_height) = (framing.size for framing in self.framings)
-        on_screen = self.framings[0].aspect / self.framings[1].aspect
+        (width, height), (other_width, other_height) = (framing.size for framing in self.sides)
+        on_screen = self.sides[0].aspect / self.sides[1].aspect
         return abs(on_screen - 1), abs(width * other_height / (height * other_width) - 1)
 
-    def register(self, matches: Sequence[Match], warp: Warp) -> None:
+    def narrow_to_matches(self, matches: Sequence[FrameMatch], warp: Warp) -> None:
         """Narrow both sides to what the matched frames show to be common."""
-        cuts = choose_cuts(matches, warp)
-        rects = [_rect(*extents) for extents in zip(*cuts, strict=True)]
-        sizes = [framing.size for framing in self.framings]
+        crops = choose_crops(matches, warp)
+        rects = [_rect(*extents) for extents in zip(*crops, strict=True)]
+        sizes = [framing.size for framing in self.sides]
         overrules_a_given_crop = any(self._is_given[k] and rects[k] != Rect(*sizes[k]) for k in (0, 1))
         if overrules_a_given_crop and min(self._shape_errors()) <= self._tolerance():
             return
-        lost = [_lost_lines(matches, cuts, k) for k in (0, 1)]
-        shift = self._shift(cuts)
+        lost = [_lost_lines(matches, crops, k) for k in (0, 1)]
+        shift = self._shift(crops)
         if not any(lost[0]) and rects[0] != Rect(*sizes[0]):
-            self.cropped_bars = CroppedBars(self.framings[0], _rect(*_shown(matches, cuts, 0)))
+            self.cropped_bars = CroppedBars(self.sides[0], _rect(*_shown(matches, crops, 0)))
         for k, rect in enumerate(rects):
-            is_padding = _is_padding(matches, cuts, k)
+            is_padding = _is_padding(matches, crops, k)
             if shift:
                 reason = "shift"
             elif any(lost[k]):
                 reason = "codec padding" if is_padding else f"not in the {self._headers[1 - k].role} picture"
-            elif _rect(*_shown(matches, cuts, k)) == Rect(*sizes[k]):
+            elif _rect(*_shown(matches, crops, k)) == Rect(*sizes[k]):
                 reason = "so that the edges meet"
             else:
                 reason = "black bars"
@@ -112,47 +112,45 @@ class Framings:
             message = f"{distorted} lacks part of the picture of {reference}: {', '.join(parts)}"
             self.notices.append(Notice("picture_cropped", f"{message}; only what both show is scored"))
 
-    def _shift(self, cuts: Sequence[Cut]) -> str:
-        """In words, if the pictures are at the scale of their frames and do not begin at the same corner."""
+    def _shift(self, crops: Sequence[AxisCrop]) -> str:
+        """Word the shift, if the pictures are at the scale of their frames and do not begin at the same corner."""
         words = []
-        sizes = zip(self.framings[0].size, self.framings[1].size, strict=True)
-        directions = ("left", "right"), ("up", "down")
-        for cut, whole, (length, own), ways in zip(cuts, self.whole, sizes, directions, strict=True):
-            if abs(cut.axis.scale - whole.scale) * own > 0.5:
+        for k, ways in enumerate((("left", "right"), ("up", "down"))):
+            axis, (length, distorted_length) = crops[k].axis, (side.size[k] for side in self.sides)
+            if abs(axis.scale - self.whole[k].scale) * distorted_length > 0.5:
                 return ""
-            if pixels := round(length / 2 - cut.axis.to_reference(own / 2)):
+            if pixels := round(length / 2 - axis.to_reference(distorted_length / 2)):
                 words.append(f"{count(abs(pixels), 'pixel')} {ways[pixels > 0]}")
         return " and ".join(words)
 
-    def guess(self, lumas: Sequence[Sequence[Luma]]) -> None:
+    def narrow_unmatched(self, lumas: Sequence[Sequence[Luma]]) -> None:
         """With no frames matched, only padding or bars that explain a difference of size are removed."""
-        if not any(self._is_given) and self._remove_padding():
+        was_padded = not any(self._is_given) and self._remove_padding()
+        if was_padded or self._is_same_shape or not lumas:
             return
-        if self._is_same_shape or not lumas:
-            return
-        errors = {(0, Rect(*self.framings[0].size)): self._shape_error(*self.framings)}
+        errors = {(0, Rect(*self.sides[0].size)): self._framing_error(*self.sides)}
         for k in (1, 0):
-            brightest = (Profile.brightest([pair[k].profiles[axis] for pair in lumas]) for axis in (0, 1))
+            brightest = (LineProfile.brightest([pair[k].profiles[axis] for pair in lumas]) for axis in (0, 1))
             columns, rows = (profile.dim_picture() for profile in brightest)
-            width, height = (Extent(0, length) for length in self.framings[k].size)
+            width, height = (Extent(0, length) for length in self.sides[k].size)
             for rect in (_rect(width, rows), _rect(columns, height), _rect(columns, rows)):
-                errors[k, rect] = self._shape_error(self.framings[k].cropped(rect), self.framings[1 - k])
+                errors[k, rect] = self._framing_error(self.sides[k].cropped(rect), self.sides[1 - k])
         side, rect = plainest(errors, _SHAPE_TIE)
         if errors[side, rect] <= self._tolerance() and not self._is_given[side]:
             self._crop(side, rect, "black bars")
 
     @staticmethod
-    def _shape_error(first: Framing, second: Framing) -> float:
-        """No less than what rounding a size to an even number leaves."""
+    def _framing_error(first: Framing, second: Framing) -> float:
+        """The relative difference of two shapes, but no less than rounding a size to an even number leaves."""
         return max(abs(first.aspect / second.aspect - 1), 1 / min(*first.size, *second.size))
 
     @property
     def _is_same_shape(self) -> bool:
-        """To the pixel, on the screen or in samples."""
-        return min(self._shape_errors()) <= 1 / min(*self.framings[0].size, *self.framings[1].size)
+        """Whether the shapes agree to the pixel, on the screen or in samples."""
+        return min(self._shape_errors()) <= 1 / min(*self.sides[0].size, *self.sides[1].size)
 
-    def admit_flat(self) -> None:
-        """In place of `check_shapes`, where no frame had the detail to show how the pictures lie."""
+    def check_flat_shapes(self) -> None:
+        """Do as `check_shapes` does, where no frame had the detail to show how the pictures lie."""
         if self._stretch or self._is_same_shape:
             self.check_shapes(is_verified=False)
             return
@@ -162,21 +160,21 @@ class Framings:
 
     def _remove_padding(self) -> bool:
         for k in (1, 0):
-            (width, height), (other_width, other_height) = self.framings[k].size, self.framings[1 - k].size
+            (width, height), (other_width, other_height) = self.sides[k].size, self.sides[1 - k].size
             if width == other_width and height in (1082, 1088) and other_height == 1080:
                 self._crop(k, Rect(width, other_height), "codec padding")
                 return True
         return False
 
     def check_shapes(self, is_verified: bool) -> None:
-        """``is_verified`` says that the framed pictures were seen to lie on each other."""
+        """Explain or refuse a difference of shape. ``is_verified`` says that the pictures were seen to match."""
         agree_on_screen, agree_in_samples = (error <= self._tolerance() for error in self._shape_errors())
         if agree_on_screen:
             return
-        reference, distorted = self.framings
+        reference, distorted = self.sides
         shapes = " and ".join(
             f"{header.name} is {framing.size[0]}x{framing.size[1]} ({framing.aspect:.3f}:1)"
-            for header, framing in zip(self._headers, self.framings, strict=True)
+            for header, framing in zip(self._headers, self.sides, strict=True)
         )
         change = f"distorted: stretched from {distorted.aspect:.3f}:1 to {reference.aspect:.3f}:1"
         if agree_in_samples:
@@ -199,33 +197,34 @@ def _rect(columns: Extent, rows: Extent) -> Rect:
     return Rect(columns.length, rows.length, columns.start, rows.start)
 
 
-def _shown(matches: Sequence[Match], cuts: Sequence[Cut], side: int) -> Iterator[Extent]:
-    """The lines of one side that the other has too. Some may have been trimmed only to make the edges meet."""
-    for axis, cut in enumerate(cuts):
-        convert = cut.axis.to_distorted if side else cut.axis.to_reference
+def _shown(matches: Sequence[FrameMatch], crops: Sequence[AxisCrop], side: int) -> Iterator[Extent]:
+    """The columns, then the rows, of one side that the other has too, with any that were trimmed to make edges meet."""
+    for axis, crop in enumerate(crops):
+        convert = crop.axis.to_distorted if side else crop.axis.to_reference
         start, stop = (round(convert(edge)) for edge in profiles(matches, axis)[1 - side].picture())
-        yield Extent(min(cut[side].start, start), max(cut[side].stop, stop))
+        yield Extent(min(crop[side].start, start), max(crop[side].stop, stop))
 
 
-def _lost_lines(matches: Sequence[Match], cuts: Sequence[Cut], side: int) -> list[int]:
+def _lost_lines(matches: Sequence[FrameMatch], crops: Sequence[AxisCrop], side: int) -> list[int]:
     """How many lines that are not black one side loses at the left, right, top and bottom."""
     lost = []
-    for axis, shown in enumerate(_shown(matches, cuts, side)):
+    for axis, shown in enumerate(_shown(matches, crops, side)):
         lit = profiles(matches, axis)[side].lit() or shown
         lost += [max(shown.start - lit.start, 0), max(lit.stop - shown.stop, 0)]
     return lost
 
 
-def _is_padding(matches: Sequence[Match], cuts: Sequence[Cut], side: int) -> bool:
-    """Whether all that is cut is a few last rows or columns, which repeat the edge of the picture."""
+def _is_padding(matches: Sequence[FrameMatch], crops: Sequence[AxisCrop], side: int) -> bool:
+    """Whether all that is cropped is a few last rows or columns, which repeat the edge of the picture."""
     for match in matches:
         luma = (match.reference, match.distorted)[side].luma
-        for cut, plane in zip(cuts, (luma.plane.T, luma.plane), strict=True):
-            rest = plane[cut[side].stop - 1 :].astype(np.float32)
-            if cut[side].start or len(rest) > _BLOCK or np.abs(rest[-1] - rest[0]).mean() * luma.gain > _SMEARED:
+        for crop, plane in zip(crops, (luma.plane.T, luma.plane), strict=True):
+            rest = plane[crop[side].stop - 1 :].astype(np.float32)
+            if crop[side].start or len(rest) > _BLOCK or np.abs(rest[-1] - rest[0]).mean() * luma.gain > _SMEARED:
                 return False
     sizes = (matches[0].reference, matches[0].distorted)[side].luma.size
-    return all(cut[side].stop == size or size % 8 == 0 or size == 1082 for cut, size in zip(cuts, sizes, strict=True))
+    may_be_padded = [size % 8 == 0 or size == 1082 for size in sizes]
+    return all(crops[axis][side].stop == sizes[axis] or may_be_padded[axis] for axis in (0, 1))
 
 
 def _requested(header: StreamHeader, framing: Framing, crop: tuple[int, ...], flag: str) -> Rect:

@@ -10,7 +10,7 @@ from ...kernels.layout import Array
 from ...kernels.thumbnails import area_means
 from ...notices import Notice
 from ..conform.geometry import Framing
-from ..conform.levels import Levels
+from ..conform.levels import LevelConversion
 from ..conform.recipe import Change, Conformer, plain_recipe
 from ..pixels import MATRICES, colour_of, describe
 from ..stream import StreamHeader
@@ -20,12 +20,12 @@ _RANGE_TIE, _MATRIX_TIE = 4.0, 1.3
 """A change of range is large, so one that is real fits many times better."""
 _NOISE = 0.01
 _GRID = (27, 48)
-"""Cells so large that compression averages out."""
+"""Pictures are compared in cells so large that compression averages out."""
 _EXPAND, _COMPRESS = Change("limited", "full"), Change("full", "limited")
 _LUMA_WEIGHTS = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
-"""Of red and of blue."""
+"""Each matrix's weights of red and of blue."""
 _CODES = {"limited": (16.0, 219.0, 224.0), "full": (0.0, 255.0, 255.0)}
-"""Black, and the spans of luma and of chroma."""
+"""Each range's code for black, and its spans of luma and of chroma."""
 
 
 class LevelChoice:
@@ -40,10 +40,10 @@ class LevelChoice:
         self._source = 0 if is_rgb[0] else 1
         self._from_rgb, self._both_rgb = any(is_rgb), all(is_rgb)
         source, target = headers[self._source].first, headers[1 - self._source].first
-        self._range_tags = colour_of(source).range, colour_of(target).range
+        colours = colour_of(source), colour_of(target)
+        self._range_tags = colours[0].range, colours[1].range
         self._is_full_against_untagged = "full" in self._range_tags and None in self._range_tags
         self._matrix_tags = MATRICES.get(source.colorspace), MATRICES.get(target.colorspace)
-        colours = colour_of(source), colour_of(target)
         self._has_hdr = any(colour.is_hdr for colour in colours)
         self._is_tone_mapped = self._has_hdr and colours[0].transfer != colours[1].transfer
         self._ranges, self._matrices = self._range_candidates(), self._matrix_candidates()
@@ -65,35 +65,36 @@ class LevelChoice:
         return [None, *(Change(a, b) for a in sources for b in targets if a != b)]
 
     @property
-    def is_open(self) -> bool:
+    def is_in_doubt(self) -> bool:
         """Whether the tags themselves raise a doubt, so that the survey should take care to find lit frames."""
         if self._from_rgb:
             return not self._both_rgb
         matrices_differ = None not in self._matrix_tags and self._matrix_tags[0] != self._matrix_tags[1]
         return matrices_differ or self._is_full_against_untagged
 
-    def stated(self) -> Levels:
+    def stated(self) -> LevelConversion:
         """What the tags alone call for."""
         both_state_a_matrix = not self._from_rgb and None not in self._matrix_tags
-        return Levels(self._ranges[0], self._matrices[-1 if both_state_a_matrix else 0])
+        return LevelConversion(self._ranges[0], self._matrices[-1 if both_state_a_matrix else 0])
 
     def choose(
         self, pairs: Sequence[Sequence[av.VideoFrame]], framings: Sequence[Framing], matched: bool
-    ) -> tuple[Levels, list[Notice]]:
-        """``pairs`` are frames of the reference and the encode. Unless ``matched``, they only share a time."""
+    ) -> tuple[LevelConversion, list[Notice]]:
+        """Choose by ``pairs`` of reference and distorted frames. Unless ``matched``, they only share a time."""
         if self._both_rgb or not pairs:
-            return Levels(self._ranges[0], self._matrices[0]), [] if self._both_rgb else self._range_notices(None, {})
+            notices = [] if self._both_rgb else self._range_notices(None, {})
+            return LevelConversion(self._ranges[0], self._matrices[0]), notices
         cells = [[_cells(*side) for side in zip(self._headers, framings, pair, strict=True)] for pair in pairs]
         errors = {
-            levels: {matrix: self._error(cells, Levels(levels, matrix), matched) for matrix in self._matrices}
+            levels: {matrix: self._error(cells, LevelConversion(levels, matrix), matched) for matrix in self._matrices}
             for levels in self._ranges
         }
         by_range = {levels: min(each.values()) for levels, each in errors.items()}
         if not matched or self._is_tone_mapped:
             # Only pictures that belong together can overrule a tag.
-            by_range = {levels: error for levels, error in by_range.items() if self._is_tags_reading(levels)}
+            by_range = {levels: error for levels, error in by_range.items() if self._is_allowed_by_tags(levels)}
         levels = plainest(by_range, _RANGE_TIE)
-        can_tell_the_matrix = not self._is_tone_mapped and (matched or self.is_open)
+        can_tell_the_matrix = not self._is_tone_mapped and (matched or self.is_in_doubt)
         matrix = plainest(errors[levels], _MATRIX_TIE) if can_tell_the_matrix else self._matrices[0]
         notices = self._range_notices(levels, by_range)
         needs_an_unstated_matrix = self._from_rgb and self._matrix_tags[1] is None
@@ -101,10 +102,10 @@ class LevelChoice:
             name = self._headers[1 - self._source].name
             message = f"{name} does not state its matrix, and no frame was found that shows it; BT.601 is assumed"
             notices.append(Notice("matrix_unspecified", message))
-        return Levels(levels, matrix), notices
+        return LevelConversion(levels, matrix), notices
 
-    def _is_tags_reading(self, levels: Change | None) -> bool:
-        """Whether the tags allow it, if one that is unstated may be the same as the other, or limited."""
+    def _is_allowed_by_tags(self, levels: Change | None) -> bool:
+        """Whether the tags allow a change of range, if an unstated tag may be the same as the other, or limited."""
         source, target = self._range_tags
         if self._from_rgb:
             return levels is not None and target in (None, levels.target)
@@ -112,7 +113,7 @@ class LevelChoice:
             return source is None or target is None or source == target
         return levels == (source or "limited", target or "limited")
 
-    def _error(self, cells: Sequence[Sequence[Array]], levels: Levels, matched: bool) -> float:
+    def _error(self, cells: Sequence[Sequence[Array]], levels: LevelConversion, matched: bool) -> float:
         total = _NOISE
         for pair in cells:
             made, target = self._luma(pair[self._source], levels).ravel(), pair[1 - self._source][0].ravel()
@@ -121,7 +122,7 @@ class LevelChoice:
             total += float(np.square(made - target).mean()) / len(cells)
         return total
 
-    def _luma(self, yuv: Array, levels: Levels) -> Array:
+    def _luma(self, yuv: Array, levels: LevelConversion) -> Array:
         """What the conversions would make of the source's cells."""
         kept = "full" if "full" in self._range_tags else "limited"
         source, target = levels.range or (kept, kept)
@@ -146,7 +147,7 @@ class LevelChoice:
                 full, silent = (source, target) if self._range_tags[0] else (target, source)
                 message = f"{full.name} is full range and {silent.name} does not state its range"
                 return [Notice("range_unspecified", f"{message}; levels are compared as they are")]
-        if not errors or self._is_tags_reading(levels):
+        if not errors or self._is_allowed_by_tags(levels):
             return []
         stated = " and ".join(
             f"{header.name} is tagged {colour_of(header.first).range or 'with no'} range" for header in self._headers

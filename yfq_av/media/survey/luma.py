@@ -23,11 +23,11 @@ LIT = 8.0
 _BLACK_PEAK = 56.0
 """A line with anything brighter holds a subtitle or a star, however low its mean."""
 _EDGE_BLUR = 3
-"""Lines over which scaling and compression may smear the edge of a bar."""
+"""Scaling and compression may smear the edge of a bar over this many lines."""
 _LEAST_PICTURE = 0.125
 """With a smaller share of its lines lit, a frame is dark, and has no bars."""
 _LEAST_SIGMA = 0.6
-"""In samples. A narrower Gaussian is not centred on its position."""
+"""A Gaussian that is narrower than this many samples is not centred on its position."""
 _PROFILE_SAMPLES = 96
 
 
@@ -42,7 +42,7 @@ class Extent(NamedTuple):
         return self.stop - self.start
 
 
-class Profile(NamedTuple):
+class LineProfile(NamedTuple):
     """The mean and the brightest level of each column, or of each row."""
 
     means: Array
@@ -53,7 +53,7 @@ class Profile(NamedTuple):
         return cls(np.max([each.means for each in profiles], 0), np.max([each.peaks for each in profiles], 0))
 
     def lit(self, black: float = BLACK) -> Extent | None:
-        """From the first line that is not black to the last."""
+        """The extent from the first line that is not black to the last."""
         length = len(self.means)
         lit = np.flatnonzero((self.means > black) | (self.peaks > _BLACK_PEAK))
         if not len(lit):
@@ -66,7 +66,7 @@ class Profile(NamedTuple):
         return lit if lit and lit.length > _LEAST_PICTURE * length else Extent(0, length)
 
     def dim_picture(self) -> Extent:
-        """The same for a picture that may be nearly as dark as its bars."""
+        """Do as `picture` does, for a picture that may be nearly as dark as its bars."""
         darkest, usual = float(self.means.min()), float(np.median(self.means))
         return self.picture(min(BLACK, (darkest + usual) / 2) if darkest < _PURE_BLACK else BLACK)
 
@@ -82,7 +82,7 @@ def _edge(means: Array, first_lit: int) -> int:
 
 
 class Luma:
-    """``gain`` and ``lift`` turn the plane's codes into levels. ``size`` is the picture's, if the plane is reduced."""
+    """A luma plane whose codes ``gain`` and ``lift`` turn into levels. ``size`` is the picture's, if it is reduced."""
 
     def __init__(self, plane: Array, gain: float = 1.0, lift: float = 0.0, size: tuple[int, int] | None = None) -> None:
         self.plane, self.gain, self._lift = plane, gain, lift
@@ -90,7 +90,7 @@ class Luma:
         self._pyramid = {1: plane}
 
     def sample(self, xs: Array, ys: Array, sigmas: Sequence[float]) -> Array:
-        """Positions and the Gaussian's width and height are in pixels of the picture."""
+        """Sample a grid through a Gaussian. The positions and both ``sigmas`` are in pixels of the picture."""
         narrowest = min(sigmas[0] * self.plane.shape[1] / self.size[0], sigmas[1] * len(self.plane) / self.size[1])
         factor = 4 ** max(int(math.log(narrowest / 0.75, 4)), 0)
         if factor not in self._pyramid:
@@ -116,14 +116,14 @@ class Luma:
         return Luma(plane, self.gain, self._lift, self.size)
 
     @functools.cached_property
-    def profiles(self) -> tuple[Profile, Profile]:
-        """Of the columns, and of the rows, of the plane."""
+    def profiles(self) -> tuple[LineProfile, LineProfile]:
+        """The profile of the plane's columns, and that of its rows."""
         return self._profile(self.plane), self._profile(self.plane.T)
 
-    def _profile(self, plane: Array) -> Profile:
+    def _profile(self, plane: Array) -> LineProfile:
         codes = np.ascontiguousarray(plane[:: max(len(plane) // _PROFILE_SAMPLES, 1)])
         means, peaks = codes.mean(axis=0, dtype=np.float32), codes.max(axis=0)
-        return Profile(means * self.gain + self._lift, peaks * np.float32(self.gain) + self._lift)
+        return LineProfile(means * self.gain + self._lift, peaks * np.float32(self.gain) + self._lift)
 
     @functools.cached_property
     def picture(self) -> tuple[Extent, ...]:
@@ -134,7 +134,7 @@ class Luma:
         return tuple(extents)
 
 
-class Seen(NamedTuple):
+class LumaFrame(NamedTuple):
     """A decoded frame, or one version of an interlaced frame, with its luma."""
 
     decoded: DecodedFrame
@@ -142,7 +142,7 @@ class Seen(NamedTuple):
 
 
 class LumaReader:
-    """Makes the `Luma` of one side's frames, within a framing."""
+    """A reader that makes the `Luma` of one side's frames, within a framing."""
 
     def __init__(self, header: StreamHeader, framing: Framing) -> None:
         recipe = plain_recipe(framing, header.first)

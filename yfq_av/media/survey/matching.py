@@ -16,38 +16,39 @@ from .choice import plainest
 from .excerpts import Excerpts
 from .fields import rough_versions
 from .fit import FINE, Patches, Warp, refine
-from .luma import Luma, LumaReader, Seen
+from .luma import Luma, LumaFrame, LumaReader
 from .proposals import between_the_bars
-from .search import CONVINCING, MEDIUM, RELATED, SAME_TIME, Search, followed
+from .search import CONVINCING, MEDIUM, RELATED, SAME_TIME, Search, refit
 
 NEIGHBOURS = 2
-"""Frames on either side of the expected one that are always looked at."""
+"""This many frames on either side of the expected frame are always looked at."""
 _SMALL = 192
 """A search keeps each frame with this many samples on its longer side."""
 _SAME_WARP = 1.1
 """A free warp must fit this many times better than the one that is known, to be preferred."""
 _MOVED = 0.4
-"""Pixels of the reference by which an edge must move for a warp to be another."""
+"""An edge must move by this many pixels of the reference for a warp to count as another."""
 _REFINEMENT = 2.0
-"""Those by which a warp that was found may be corrected at the next place, with no new search."""
+"""A warp that was found may be corrected by this many pixels at the next place, with no new search."""
 _RECENTRINGS = 4
 
 
 @dataclass(frozen=True)
-class Match:
-    """``reference`` fits best under ``warp``. ``rivals`` are the neighbours that fit best under plainer warps."""
+class FrameMatch:
+    """A distorted frame, and the reference frame and the warp that fit it best."""
 
-    distorted: Seen
-    reference: Seen
+    distorted: LumaFrame
+    reference: LumaFrame
     rivals: tuple[Luma, ...]
+    """The neighbouring reference frames that fit best under plainer warps."""
     warp: Warp
     misfit: float
     moved: bool
-    """The warp is not the one that was expected."""
+    """Whether the warp differs from the expected warp."""
 
 
-class Matcher:
-    """Learns the offset and the warp from each match, and expects them at the next place.
+class FrameMatcher:
+    """A matcher of frames that learns the offset and the warp from each match, and expects them at the next place.
 
     ``fixed`` says that the user has settled the warp.
     """
@@ -65,14 +66,14 @@ class Matcher:
         self.failures = 0
 
     def expected(self, seconds: float) -> float:
-        """The reference's time for one of the encode."""
+        """The time in the reference at which a time of the distorted side is expected."""
         return seconds * self._speeds[0] + self._offset
 
-    def match(self, distorted: Seen, earliest: float = -math.inf) -> Match | None:
-        """The first look goes no further back in the reference than ``earliest``, which saves decoding a GOP."""
+    def match(self, distorted: LumaFrame, earliest: float = -math.inf) -> FrameMatch | None:
+        """Match a frame. The first try goes no further back than ``earliest``, which saves decoding a GOP."""
         time = self.expected(distorted.decoded.time)
-        near = self._near(distorted, time, self._warp, earliest)
-        found = near if near and self._is_as_expected(near, time) else self._far(distorted, near)
+        near = self._match_nearby(distorted, time, self._warp, earliest)
+        found = near if near and self._is_as_expected(near, time) else self._match_anywhere(distorted, near)
         if found is None:
             self.failures += 1
         else:
@@ -80,7 +81,7 @@ class Matcher:
             self._warp = found.warp
         return found
 
-    def _is_as_expected(self, match: Match, time: float) -> bool:
+    def _is_as_expected(self, match: FrameMatch, time: float) -> bool:
         if self._is_at_the_edge(match, time):
             return False
         if self._has_searched:
@@ -89,40 +90,40 @@ class Matcher:
             return match.misfit < RELATED and (is_refinement or not match.moved)
         return match.misfit < CONVINCING and not match.moved
 
-    def _near(
-        self, distorted: Seen, time: float, warp: Warp, earliest: float = -math.inf, is_rough: bool = False
-    ) -> Match | None:
+    def _match_nearby(
+        self, distorted: LumaFrame, time: float, warp: Warp, earliest: float = -math.inf, is_rough: bool = False
+    ) -> FrameMatch | None:
         """The best of the frames around a time, for a warp that is about right.
 
-        One that ``is_rough`` may only make up for the camera's motion since a wrong frame, so each frame gets its own.
+        A warp that ``is_rough`` may only make up for the camera's motion since a wrong frame, so all are refitted.
         """
         interval = self._reference.interval
         start = max(time - NEIGHBOURS * interval, earliest)
         frames = self._reference.take(start + interval / 4, 1 + NEIGHBOURS + max(round((time - start) / interval), 0))
         versions = rough_versions(frames) if self._tries_fields else frames
-        window = [Seen(each, self._read_luma(each.frame)) for each in versions]
+        window = [LumaFrame(each, self._read_luma(each.frame)) for each in versions]
         if not window:
             return None
-        window.sort(key=lambda seen: abs(seen.decoded.time - time))
-        own, like = distorted.luma, window[0].luma
-        patches = Patches(own, like, warp, FINE)
+        window.sort(key=lambda candidate: abs(candidate.decoded.time - time))
+        luma, nearest = distorted.luma, window[0].luma
+        patches = Patches(luma, nearest, warp, FINE)
         best, misfit = _best_frame(patches, window, warp)
         rivals, moved = [best.luma], False
         if not self._fixed:
-            fit = refine(own, best.luma, warp, coarsest=MEDIUM)
+            fit = refine(luma, best.luma, warp, coarsest=MEDIUM)
             may_be_camera_motion = is_rough and warp != self._whole
-            if may_be_camera_motion or fit.warp.distance(warp, own.size) > _MOVED:
-                levels = [Patches.at_share(own, like, fit.warp, MEDIUM), patches]
-                fits = {seen: followed(levels, seen.luma, fit.warp) for seen in window}
-                free = plainest({seen: each.misfit for seen, each in fits.items()}, SAME_TIME)
+            if may_be_camera_motion or fit.warp.distance(warp, luma.size) > _MOVED:
+                levels = [Patches.at_share(luma, nearest, fit.warp, MEDIUM), patches]
+                fits = {candidate: refit(levels, candidate.luma, fit.warp) for candidate in window}
+                free = plainest({candidate: each.misfit for candidate, each in fits.items()}, SAME_TIME)
                 if moved := fits[free].misfit * _SAME_WARP < misfit:
                     best, warp = free, fits[free].warp
         if warp != self._whole:
-            rivals.append(_best_frame(Patches(own, like, self._whole, FINE), window, self._whole)[0].luma)
-        likeness = Patches.at_share(own, best.luma, warp, MEDIUM).misfit(best.luma, warp)
-        return Match(distorted, best, tuple({*rivals} - {best.luma}), warp, likeness, moved)
+            rivals.append(_best_frame(Patches(luma, nearest, self._whole, FINE), window, self._whole)[0].luma)
+        likeness = Patches.at_share(luma, best.luma, warp, MEDIUM).misfit(best.luma, warp)
+        return FrameMatch(distorted, best, tuple({*rivals} - {best.luma}), warp, likeness, moved)
 
-    def _far(self, distorted: Seen, near: Match | None) -> Match | None:
+    def _match_anywhere(self, distorted: LumaFrame, near: FrameMatch | None) -> FrameMatch | None:
         plain = [self._whole, self._warp]
         if near and not self._fixed:
             plain.append(between_the_bars(near.reference.luma, distorted.luma))
@@ -132,29 +133,29 @@ class Matcher:
             self._speeds = [*self._speeds[1:], self._speeds[0]]
         else:
             return None
-        if (found := self._settled(distorted, *rough)) is None:
+        if (found := self._recentred(distorted, *rough)) is None:
             return None
         if near and not near.moved and near.misfit <= _SAME_WARP * found.misfit:
             found = near
         self._has_searched |= found.misfit < RELATED
         return found if found.misfit < RELATED else None
 
-    def _settled(self, distorted: Seen, time: float, warp: Warp) -> Match | None:
-        """In a slow scene, the reduced frames may have been a few too early or late."""
+    def _recentred(self, distorted: LumaFrame, time: float, warp: Warp) -> FrameMatch | None:
+        """Match nearby until the best frame is inside the window. In a slow scene a search may be some frames off."""
         found = None
         for _ in range(_RECENTRINGS):
-            found = self._near(distorted, time, warp, is_rough=True)
+            found = self._match_nearby(distorted, time, warp, is_rough=True)
             if found is None or not self._is_at_the_edge(found, time):
                 break
             time, warp = found.reference.decoded.time, found.warp
         return found
 
-    def _is_at_the_edge(self, match: Match, time: float) -> bool:
-        """Of the frames around that time, so that a better one may lie beyond."""
+    def _is_at_the_edge(self, match: FrameMatch, time: float) -> bool:
+        """Whether the match is the first or last of the frames around a time, so that a better one may lie beyond."""
         return abs(match.reference.decoded.time - time) > (NEIGHBOURS - 0.25) * self._reference.interval
 
     def _search(self, distorted: Luma, expected: float, plain: Sequence[Warp]) -> tuple[float, Warp] | None:
-        """Every frame within reach, reduced, under the ``plain`` warps and then any. Gives a rough time and warp."""
+        """Find a rough time and warp among all frames within reach, under the ``plain`` warps and then any."""
         frames = self._reference.read(expected - self._reach)
         frames = itertools.takewhile(lambda each: each.time <= max(expected, 0) + self._reach, frames)
         small = [(each.time, self._read_luma(each.frame).reduced(_SMALL)) for each in frames]
@@ -162,7 +163,7 @@ class Matcher:
             return None
         times, lumas = [time for time, _ in small], [luma for _, luma in small]
         search = Search(distorted.reduced(_SMALL), lumas, np.argsort(np.abs(np.array(times) - expected)).tolist())
-        options = {warp: search.under(warp) for warp in dict.fromkeys(plain)}
+        options = {warp: search.best_under_warp(warp) for warp in dict.fromkeys(plain)}
         if not self._fixed:
             position, fit = search.freely([self._warp], self._squeeze)
             options[fit.warp] = position, fit.misfit
@@ -171,14 +172,14 @@ class Matcher:
         return (times[position], warp) if misfit < RELATED else None
 
 
-def _best_frame(patches: Patches, window: Sequence[Seen], warp: Warp) -> tuple[Seen, float]:
-    misfits = {seen: patches.misfit(seen.luma, warp) for seen in window}
+def _best_frame(patches: Patches, window: Sequence[LumaFrame], warp: Warp) -> tuple[LumaFrame, float]:
+    misfits = {candidate: patches.misfit(candidate.luma, warp) for candidate in window}
     best = plainest(misfits, SAME_TIME)
     return best, misfits[best]
 
 
 def _speeds(reference: Excerpts, distorted: Excerpts) -> list[float]:
-    """Seconds of the reference to one of the encode, likeliest first: 24 frames a second may be played as 25."""
+    """The likely speeds, in reference seconds per distorted second: 24 frames a second may be played as 25."""
     frame_for_frame = reference.interval / distorted.interval
     if abs(frame_for_frame - 1) < 1e-4:
         return [1.0]

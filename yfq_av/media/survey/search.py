@@ -1,53 +1,55 @@
-"""One picture against many frames, under any warp."""
+"""The search among many reference frames, under any warp, for the frame that one distorted picture shows."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from .choice import plainest
-from .fit import Fit, Patches, Warp, refine
+from .fit import Patches, Warp, WarpFit, improve_warp, refine
 from .luma import Luma
 from .proposals import proposed_warps, searched_warp
 
 MEDIUM = 1 / 160
 """The Gaussian at which compression hardly shows and motion does, as a share of the picture's longer side."""
 _ROUGH = 1 / 48
-"""That at which a proposal need not be exact."""
+"""The Gaussian at which a proposed warp need not be exact."""
 CONVINCING, RELATED = 0.15, 0.5
-"""Misfits at `MEDIUM`: that of the right frame of all but starved encodes, and the most for any match."""
+"""At `MEDIUM`, the right frame of all but the worst encodes is under the first misfit, and any match the second."""
 SAME_TIME = 1.03
 """Frames whose misfits are within this ratio tie, and the one nearest to the expected time wins."""
 _SEARCHED_FRAMES = 5
-"""Of the references, spread over them, in which a large crop is searched for."""
+"""A large crop is searched for in this many reference frames, evenly spread."""
 
 
 class Search:
-    """One reduced picture against many. ``order`` lists their positions, nearest to the expected time first."""
+    """A search for one distorted picture among many references. ``order`` lists their positions, likeliest first."""
 
     def __init__(self, distorted: Luma, references: list[Luma], order: list[int]) -> None:
-        self._own, self._references, self._order = distorted, references, order
+        self._distorted, self._references, self._order = distorted, references, order
         # A frame that is lit shows where the bars are.
-        self._like = max(references[:: max(len(references) // 12, 1)], key=lambda luma: float(luma.plane.std()))
+        some = references[:: max(len(references) // 12, 1)]
+        self._lit_reference = max(some, key=lambda luma: float(luma.plane.std()))
 
-    def under(self, warp: Warp, share: float = MEDIUM) -> tuple[int, float]:
+    def best_under_warp(self, warp: Warp, share: float = MEDIUM) -> tuple[int, float]:
         """The position that fits best under a warp, and its misfit."""
-        patches = Patches.at_share(self._own, self._like, warp, share)
+        patches = Patches.at_share(self._distorted, self._lit_reference, warp, share)
         misfits = {k: patches.misfit(self._references[k], warp) for k in self._order}
         best = plainest(misfits, SAME_TIME)
         return best, misfits[best]
 
-    def _from(self, warp: Warp) -> tuple[int, Fit]:
-        position, _ = self.under(warp, _ROUGH)
-        return position, refine(self._own, self._references[position], warp, finest=MEDIUM)
+    def _refined_from(self, warp: Warp) -> tuple[int, WarpFit]:
+        position, _ = self.best_under_warp(warp, _ROUGH)
+        return position, refine(self._distorted, self._references[position], warp, finest=MEDIUM)
 
-    def freely(self, known: list[Warp], squeeze: float) -> tuple[int, Fit]:
+    def freely(self, known: list[Warp], squeeze: float) -> tuple[int, WarpFit]:
         """The position that fits best under any warp."""
-        seeds = [self._from(warp) for warp in dict.fromkeys([*known, *proposed_warps(self._like, self._own, squeeze)])]
+        warps = dict.fromkeys([*known, *proposed_warps(self._lit_reference, self._distorted, squeeze)])
+        seeds = [self._refined_from(warp) for warp in warps]
         position, fit = min(seeds, key=lambda seed: seed[1].misfit)
         if fit.misfit > CONVINCING:
             spread = np.linspace(0, len(self._references) - 1, _SEARCHED_FRAMES).astype(int).tolist()
             for k in dict.fromkeys([self._order[0], position, *spread]):
-                seeds.append(self._from(searched_warp(self._references[k], self._own, squeeze)))
+                seeds.append(self._refined_from(searched_warp(self._references[k], self._distorted, squeeze)))
                 if seeds[-1][1].misfit <= CONVINCING:
                     break
             position, fit = min(seeds, key=lambda seed: seed[1].misfit)
@@ -55,19 +57,19 @@ class Search:
         best = plainest({k: fits[k].misfit for k in self._order if k in fits}, SAME_TIME)
         return best, fits[best]
 
-    def _followed_through_time(self, seed: int, fit: Fit) -> dict[int, Fit]:
-        """Each frame starts from the warp of its neighbour, so a pan is followed to where nothing else moves."""
-        fits, patches = {seed: fit}, Patches.at_share(self._own, self._like, fit.warp, MEDIUM)
+    def _followed_through_time(self, seed: int, fit: WarpFit) -> dict[int, WarpFit]:
+        """Fit every frame, each from its neighbour's warp, so that a pan is followed to where nothing else moves."""
+        fits, patches = {seed: fit}, Patches.at_share(self._distorted, self._lit_reference, fit.warp, MEDIUM)
         for positions in (range(seed + 1, len(self._references)), range(seed - 1, -1, -1)):
             warp = fit.warp
             for k in positions:
-                fits[k] = followed([patches], self._references[k], warp, steps=2)
+                fits[k] = refit([patches], self._references[k], warp, steps=2)
                 warp = fits[k].warp if fits[k].misfit < max(RELATED, 1.2 * fit.misfit) else fit.warp
         return fits
 
 
-def followed(levels: Sequence[Patches], reference: Luma, warp: Warp, steps: int = 4) -> Fit:
-    """A warp that suited a neighbouring frame, improved on each level in turn."""
+def refit(levels: Sequence[Patches], reference: Luma, warp: Warp, steps: int = 4) -> WarpFit:
+    """Improve a warp that suited a neighbouring frame, on each level in turn."""
     for patches in levels:
-        warp = patches.improve(reference, warp, steps)
-    return Fit(warp, levels[-1].misfit(reference, warp))
+        warp = improve_warp([(patches, reference)], warp, steps)
+    return WarpFit(warp, levels[-1].misfit(reference, warp))

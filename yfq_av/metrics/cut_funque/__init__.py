@@ -18,7 +18,7 @@ _CHOICES = {
     "range": ("limited", "full"),
     "depth": ("8", "10"),
 }
-_DIGEST = {
+_SUMMARIES = {
     "ssim_l_sig_unweighted": "luma structure",
     "ssim_c_sig_unweighted": "chroma structure",
     "vif_l_unweighted": "luma information that is kept",
@@ -29,7 +29,7 @@ _DIGEST = {
 
 
 @dataclass(frozen=True)
-class _Side:
+class _AnalysedPicture:
     """All that depends on one picture alone. ``pyramids`` and ``fits`` have the plain space, then HDRMAX."""
 
     luma: Array
@@ -50,11 +50,11 @@ def _standard(colour: Colour, side: str, options: dict[str, str]) -> Standard:
     return Standard(transfer, primaries, int(depth or colour.depth), (levels or colour.range) == "limited")
 
 
-def _analysed(picture: Picture, standard: Standard, side: int) -> _Side:
-    def analyse() -> _Side:
+def _analysed(picture: Picture, standard: Standard, side: int) -> _AnalysedPicture:
+    def analyse() -> _AnalysedPicture:
         spaces = [first := plain(pucolor(picture, standard)), expanded(first)]
         fits = [scene.fit_space(space, 8 * k + side) for k, space in enumerate(spaces)]
-        return _Side(first.luma.copy(), [moments.pyramids(space) for space in spaces], fits)
+        return _AnalysedPicture(first.luma.copy(), [moments.pyramids(space) for space in spaces], fits)
 
     return picture.derived((standard, side), analyse)
 
@@ -85,7 +85,7 @@ def _features() -> tuple[Feature, ...]:
         for name in (*scene.GLOBALS, *(f"{name}_{way}" for way in pooling.POOLINGS for name in _MAPS)):
             direction = "lower" if pooling.lower_is_better(name) else "none" if name in scene.GLOBALS else "higher"
             limits = (-1.0, 1.0) if "ssim" in name else (-math.inf if "aggdmu" in name else 0.0, math.inf)
-            summary = _DIGEST[name] + where if name in _DIGEST else ""
+            summary = _SUMMARIES[name] + where if name in _SUMMARIES else ""
             features.append(Feature(f"cut_funque_{space}_{name}", direction, limits, summary))
     return tuple(features)
 

@@ -11,7 +11,7 @@ from ...picture import Picture
 
 _LUMA_TAPS = np.array([-3, -9, 29, 111, 111, 29, -9, -3], np.int32)
 _CHROMA_TAPS = np.array([-3, 20, 222, 20, -3], np.int32)
-"""Repeating 4:2:0 chroma and then halving it, as one filter."""
+"""This one filter repeats 4:2:0 chroma and then halves it."""
 
 _PEAKS = {"pq": 10000, "hlg": 1000, "srgb": 100, "bt709": 100}
 _PRIMARIES = {
@@ -76,7 +76,7 @@ def _gain_table() -> Array:
 
 @functools.cache
 def _matrices(standard: Standard) -> tuple[Array, Array]:
-    """From (Y, Cb, Cr, 1) to R'G'B', and from linear RGB to the three opponent responses."""
+    """The matrices from (Y, Cb, Cr, 1) to R'G'B', and from linear RGB to the three opponent responses."""
     # The authors give every 10-bit standard the coefficients of BT.2020.
     kr, kb = (0.2126, 0.0722) if standard.depth == 8 and standard.primaries == "bt709" else (0.2627, 0.0593)
     middle = 2 ** (standard.depth - 1)
@@ -95,18 +95,17 @@ def _levels(stored_depth: int, standard: Standard) -> Array:
     if standard.limited:
         step = 2 ** (standard.depth - 8)
         codes = np.floor((codes - 16 * step) * ((2**standard.depth - 1) / (219 * step)))
-    levels: Array = codes.astype(np.int32)
-    return levels
+    return np.asarray(codes, np.int32)
 
 
 def to_pucolor(codes: tuple[Array, Array, Array], standard: Standard, out: Array) -> None:
-    """Full-range Y, Cb and Cr, as int32, into the top left of ``out``."""
+    """Convert full-range Y, Cb and Cr, as int32, into the top left of ``out``."""
     to_rgb, mix = _matrices(standard)
     to_opponent(codes, to_rgb, _transfer_table(standard.transfer), mix, _gain_table(), _LIMITS, _OFFSETS, out)
 
 
 def pucolor(picture: Picture, standard: Standard) -> Array:
-    """The padding is a mirror image, and counts as picture from here on."""
+    """The half-size planes L, a and b. Their padding is a mirror image, and counts as picture from here on."""
     levels = _levels(picture.colour.depth, standard)
     y, cb, cr = (np.ascontiguousarray(plane).view() for plane in picture.planes)
     for plane in (y, cb, cr):

@@ -8,7 +8,7 @@ from ...kernels.cut_funque.extremes import local_positions
 from ...kernels.layout import Array
 
 
-class Space(NamedTuple):
+class ColourPlanes(NamedTuple):
     """Luma, the two chroma planes, and the chroma magnitude."""
 
     luma: Array
@@ -17,8 +17,8 @@ class Space(NamedTuple):
     chroma: Array
 
 
-def plain(lab: Array) -> Space:
-    return Space(lab[0], lab[1], lab[2], np.sqrt(lab[1] * lab[1] + lab[2] * lab[2]))
+def plain(lab: Array) -> ColourPlanes:
+    return ColourPlanes(lab[0], lab[1], lab[2], np.sqrt(lab[1] * lab[1] + lab[2] * lab[2]))
 
 
 def expand(plane: Array) -> Array:
@@ -31,8 +31,8 @@ def expand(plane: Array) -> Array:
     return result
 
 
-def expanded(space: Space) -> Space:
-    """Chroma is expanded by its magnitude, so a negative result reverses the hue."""
+def expanded(space: ColourPlanes) -> ColourPlanes:
+    """Expand all planes. Chroma is expanded by its magnitude, so a negative result reverses the hue."""
     chroma, grey = expand(space.chroma), space.chroma == 0
     factor = chroma / (space.chroma + grey)
-    return Space(expand(space.luma), (space.a + grey) * factor, space.b * factor, np.abs(chroma))
+    return ColourPlanes(expand(space.luma), (space.a + grey) * factor, space.b * factor, np.abs(chroma))

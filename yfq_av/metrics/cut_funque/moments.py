@@ -10,11 +10,11 @@ from ...kernels import filtered, haar
 from ...kernels.cut_funque.sums import product_sums
 from ...kernels.layout import A, Array, H, Level, V
 from ..transform import WATSON
-from .hdrmax import Space
+from .hdrmax import ColourPlanes
 from .tiles import SCALES, joined
 
 Pyramids: TypeAlias = Sequence[Sequence[Level]]
-"""Of L, a and b."""
+"""The Haar pyramids of L, a and b."""
 
 # The weights of H and V, and of D, at levels 4 to 6; and those of the A band at levels 3 to 6.
 _DETAILS = (
@@ -34,7 +34,7 @@ MAPS = (
 )
 
 
-class Moments(NamedTuple):
+class TileMoments(NamedTuple):
     """Variances and covariance of luma, then of chroma. Only the squared sizes of chroma's ``cxy`` and ``q`` matter."""
 
     vx: Array
@@ -46,7 +46,7 @@ class Moments(NamedTuple):
     q2: Array
 
 
-def pyramids(space: Space) -> Pyramids:
+def pyramids(space: ColourPlanes) -> Pyramids:
     result = []
     for plane, fine, coarse in zip(space[:3], WATSON, _DETAILS, strict=True):
         levels = [filtered.first_level(plane, 1, (1.0,), fine[0])]
@@ -57,7 +57,7 @@ def pyramids(space: Space) -> Pyramids:
 
 
 def means(side: Pyramids) -> Array:
-    """``mx`` of L, a and b."""
+    """The weighted mean ``mx`` of each tile of L, a and b."""
     planes = [zip(SCALES, levels[2:], weights, strict=True) for levels, weights in zip(side, _MEANS, strict=True)]
     return np.array([joined(_bands(level)[A] * (level.unit * w / 2**k) for k, level, w in plane) for plane in planes])
 
@@ -66,13 +66,13 @@ def _bands(level: Level) -> Array:
     return level.bands[..., : level.width].astype(np.float64)
 
 
-def moments(now: Pyramids, before: Pyramids = ()) -> Moments:
-    """``now`` and ``before`` each hold the reference's pyramids and then the distorted side's."""
+def moments(now: Pyramids, before: Pyramids = ()) -> TileMoments:
+    """The moments of ``now``, less ``before``. Each holds the reference's pyramids and then the distorted side's."""
     sums = product_sums(now, before)[2:]
     per_pixel = (s[:7] * 4.0**-k for k, s in zip(SCALES, sums, strict=True))
     vx, vy, cxy, chroma_vx, chroma_vy, real, imaginary = joined(per_pixel)
     q = joined(level[7:] for level in sums) / 4096  # The authors divide by this at every scale.
-    return Moments(vx, vy, cxy, chroma_vx, chroma_vy, real**2 + imaginary**2, q[0] ** 2 + q[1] ** 2)
+    return TileMoments(vx, vy, cxy, chroma_vx, chroma_vy, real**2 + imaginary**2, q[0] ** 2 + q[1] ** 2)
 
 
 def _determinant(v: Array, z2: Array, c: Array | float) -> Array:
@@ -80,7 +80,7 @@ def _determinant(v: Array, z2: Array, c: Array | float) -> Array:
     return result
 
 
-def _vif(m: Moments) -> tuple[Array, Array]:
+def _vif(m: TileMoments) -> tuple[Array, Array]:
     g = m.cxy / (m.vx + 1e-10)
     luma = (np.log1p(g * g * m.vx / (np.abs(m.vy - g * m.cxy) + 0.1)) + 1e-4) / (np.log1p(m.vx / 0.1) + 1e-4)
     explained = m.chroma_cxy2 / (m.chroma_vx + 1e-10)
@@ -89,8 +89,8 @@ def _vif(m: Moments) -> tuple[Array, Array]:
     return luma, (kept + 1e-4) / (np.abs(np.log(_determinant(m.chroma_vx, m.q2, 0.1) / 0.01)) + 1e-4)
 
 
-def _weighted_entropies(m: Moments) -> tuple[Array, Array]:
-    """``z`` and ``E z``, each for luma's two sides and then chroma's. The reference's ``q`` serves both sides."""
+def _weighted_entropies(m: TileMoments) -> tuple[Array, Array]:
+    """Give ``z`` and ``E z``, for luma's two sides and then chroma's. The reference's ``q`` serves both sides."""
     variances = np.array([m.vx, m.vy, m.chroma_vx, m.chroma_vy])
     luma = (np.log(variances[:2] + 0.1) + _ENTROPY) / 2
     chroma = np.log(_determinant(variances[2:], m.q2, 0.1)) + _ENTROPY
@@ -111,8 +111,8 @@ def dlm_map(reference: Level, distorted: Level) -> Array:
     return result
 
 
-def wavelet_maps(x: Pyramids, y: Pyramids, mx: Array, my: Array, now: Moments, change: Moments) -> list[Array]:
-    """`MAPS`, with one value per tile."""
+def wavelet_maps(x: Pyramids, y: Pyramids, mx: Array, my: Array, now: TileMoments, change: TileMoments) -> list[Array]:
+    """Compute the `MAPS`, with one value per tile."""
     size_x, size_y = np.sqrt(mx[1] ** 2 + mx[2] ** 2), np.sqrt(my[1] ** 2 + my[2] ** 2)
     ssim = [
         (2 * mx[0] * my[0] + 0.01) / (mx[0] ** 2 + my[0] ** 2 + 0.01),

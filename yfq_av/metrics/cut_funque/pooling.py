@@ -14,13 +14,13 @@ _BINS = 4
 
 
 def descriptors(mean: Array, variance: Array, recent: tuple[Array, Array, Array], first: Array) -> Array:
-    """Of each tile of the reference's luma. The authors' running sums measure change since the first frame."""
+    """The brightness, contrast and change of each reference tile. The authors measure change since the first frame."""
     spread, drift = nested_means(change_sums(recent, first), first.shape[1] // 8)[:, :-1]
     return np.array([mean, np.sqrt(variance) / np.maximum(mean, 1e-6), spread / np.maximum(drift, 1e-6)])
 
 
 def bin_weights(values: Array) -> Array:
-    """For each tile, a plain weight and then four for each descriptor. They sum to 1 over each scale."""
+    """Give each tile a plain weight, and then four for each descriptor. They sum to 1 over each scale."""
     weights = np.ones((1 + _BINS * len(values), values.shape[1]))
     for scale in scale_slices(values.shape[1]):
         part = values[:, None, scale]
@@ -36,7 +36,7 @@ def lower_is_better(name: str) -> bool:
 
 
 def pool(names: Sequence[str], maps: Sequence[Array], weights: Array) -> list[float]:
-    """Every map under the first of `POOLINGS`, then every map under the next."""
+    """Pool every map by the first of `POOLINGS`, then every map by the next."""
     is_ssim, lower = np.array([["ssim" in name, lower_is_better(name)] for name in names]).T
     table = np.array(maps)
     deficits = 1 - table[is_ssim]

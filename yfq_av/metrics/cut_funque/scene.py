@@ -10,7 +10,7 @@ import numpy as np
 
 from ...kernels.cut_funque import fits, mscn
 from ...kernels.layout import Array
-from .hdrmax import Space
+from .hdrmax import ColourPlanes
 
 TYPES = ("l", "l_sig", "c", "c_sig")
 MAPS = tuple(f"{name}_{kind}_mscn" for name in ("kld", "kld_prod") for kind in TYPES)
@@ -26,11 +26,11 @@ ALPHA = 0.025 + 0.01 * np.arange(fits.AGGD_SHAPES)
 _LOG_GAMMA = np.array([[math.lgamma(n / alpha) for alpha in ALPHA.tolist()] for n in (1, 2, 3)])
 _RHO, _ROOT = np.exp(2 * _LOG_GAMMA[1] - _LOG_GAMMA[0] - _LOG_GAMMA[2]), np.exp((_LOG_GAMMA[2] - _LOG_GAMMA[0]) / 2)
 _LOG_NORM = _LOG_GAMMA[0] - np.log(ALPHA)
-_drawing = threading.Lock()
+_dither_lock = threading.Lock()
 
 
 class Fit(NamedTuple):
-    """As `fits.fit` lays them out: one column per tile, and a last one for the whole frame."""
+    """Generalised Gaussians as `fits.fit` lays them out: one column per tile, and a last one for the whole frame."""
 
     shapes: Array
     scales: Array
@@ -52,9 +52,9 @@ def fit_plane(plane: Array, dither: Array) -> tuple[Fit, Array]:
     return fit, sigma
 
 
-def fit_space(space: Space, first_dither: int) -> list[Fit]:
+def fit_space(space: ColourPlanes, first_dither: int) -> list[Fit]:
     """One fit for each of `TYPES`. Every other dither plane is the other side's."""
-    with _drawing:
+    with _dither_lock:
         dither = _dither(space.luma.shape)[first_dither::2]
     result = []
     for k, plane in ((0, space.luma), (2, space.chroma)):
@@ -64,7 +64,7 @@ def fit_space(space: Space, first_dither: int) -> list[Fit]:
 
 
 def divergences(x: Fit, y: Fit) -> tuple[Array, Array]:
-    """Of the symmetric fits, and the mean over the four products of the asymmetric ones."""
+    """The divergence of the symmetric fits, and the mean divergence of the four products' asymmetric fits."""
     q, z, alpha = fits.shape_terms(x.shapes.ravel(), y.shapes.ravel(), ALPHA, _LOG_NORM).reshape(3, *x.shapes.shape)
     bx, by = x.scales.astype(np.float64), y.scales.astype(np.float64)
     logs = np.log(bx / by)

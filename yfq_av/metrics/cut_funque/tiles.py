@@ -10,7 +10,7 @@ SCALES = (3, 4, 5, 6)
 
 
 def joined(levels: Iterable[Array]) -> Array:
-    """The last two axes of each become one, as float64."""
+    """Flatten the last two axes of each level, and join the levels end to end as float64."""
     return np.concatenate([level.reshape(*level.shape[:-2], -1) for level in levels], axis=-1, dtype=np.float64)
 
 
