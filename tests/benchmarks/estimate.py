@@ -15,7 +15,7 @@ from yfq_av.kernels.path import TICK
 from yfq_av.media.reading.source import Source
 from yfq_av.options import Options
 from yfq_av.pipeline.estimate.sampler import Rounds, Sampler, encode_clues, interval
-from yfq_av.pipeline.estimate.stretches import FRAMES
+from yfq_av.pipeline.estimate.samples import FRAMES
 
 from ..support import YFQ, ffmpeg
 from .commands import BASELINE, in_turns

@@ -20,7 +20,7 @@ _SAMPLE = 9
 """Frames from which the rate is judged."""
 
 
-class Starved(BlockingIOError):
+class InputNeeded(BlockingIOError):
     def __init__(self, filter_input: "FilterInput") -> None:
         self.filter_input = filter_input
 
@@ -31,7 +31,7 @@ class FilterInput:
         self.frames: deque[DecodedFrame] = deque()
         self.count = 0
         self.ended = self.ignored = False
-        self.see: Callable[[list[DecodedFrame]], NDArray[Any]] | None = None
+        self.make_thumbnails: Callable[[list[DecodedFrame]], NDArray[Any]] | None = None
         self._clock = Timestamps(1 / 25)
         self._rate: Fraction | None = None
         self._shape = (0, 0, "")
@@ -52,7 +52,7 @@ class FilterInput:
 
     def header(self, sample_aspect: Fraction) -> StreamHeader:
         if len(self.frames) < _SAMPLE and not self.ended:
-            raise Starved(self)
+            raise InputNeeded(self)
         if not self.frames:
             raise InputError(f"{self.name} ended without a frame")
         first = self.frames[0].frame
@@ -68,10 +68,10 @@ class FilterInput:
 
     def __next__(self) -> tuple[list[DecodedFrame], NDArray[Any]]:
         if not self.frames:
-            raise StopIteration if self.ended else Starved(self)
-        assert self.see is not None
+            raise StopIteration if self.ended else InputNeeded(self)
+        assert self.make_thumbnails is not None
         frames = [self.frames.popleft()]
-        return frames, self.see(frames)
+        return frames, self.make_thumbnails(frames)
 
     def info(self) -> StreamInfo:
         rate = float(self._rate) if self._rate else None

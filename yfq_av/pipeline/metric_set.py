@@ -33,13 +33,13 @@ class MetricSet:
         self.metrics: list[Metric] = []
         for name in names:
             self._add(registry.select(name))
-        self.model = self._choose("default" if SCORE in keys and model == "auto" else model)
+        self.model = self._choose_model("default" if SCORE in keys and model == "auto" else model)
         if self.model:
-            self._supply(self.model)
+            self._add_model_inputs(self.model)
         if not self.metrics:
             self._add(registry.select(registry.DEFAULT))
         for key in keys:
-            self._bring(key)
+            self._add_provider(key)
         self.features = tuple(feature for metric in self.metrics for feature in metric.features)
         if self.model:
             score = Feature(SCORE, self.model.direction, self.model.range, self.model.describe()["summary"])
@@ -65,13 +65,13 @@ class MetricSet:
     def _add(self, metric: Metric) -> None:
         if not is_available(metric):
             raise OptionError(f"{metric.name}: this FFmpeg build lacks its filter; PyAV's wheels have it")
-        twin = next((other for other in self.metrics if other.name == metric.name), None)
-        if twin is None:
+        namesake = next((other for other in self.metrics if other.name == metric.name), None)
+        if namesake is None:
             self.metrics.append(metric)
-        elif twin.options != metric.options:
+        elif namesake.options != metric.options:
             raise OptionError(f"{metric.name} is needed with two sets of options, and their log keys would collide")
 
-    def _choose(self, model: Any) -> Model | None:
+    def _choose_model(self, model: Any) -> Model | None:
         if isinstance(model, Model):
             return model
         if model is None or model == "none":
@@ -83,16 +83,16 @@ class MetricSet:
         applies = not self.metrics or any(metric.name == registry.DEFAULT for metric in self.metrics)
         return load_model() if applies else None
 
-    def _supply(self, model: Model) -> None:
+    def _add_model_inputs(self, model: Model) -> None:
         if unknown := [key for key in model.features if registry.provider(key) is None]:
             hint = "-m vmaf runs VMAF's own models" if "VMAF" in unknown[0] else "`yfq metrics` lists the known ones"
             raise ModelError(f"{model.name}: the model needs unknown features: {', '.join(unknown[:6])}; {hint}")
         for name in model.metrics:
             self._add(registry.select(name))
         for key in model.features:
-            self._bring(key)
+            self._add_provider(key)
 
-    def _bring(self, key: str) -> None:
+    def _add_provider(self, key: str) -> None:
         if key == SCORE:
             if not self.model:
                 raise OptionError("there is no 'score' with --model none; name a model, or use another key")

@@ -18,7 +18,7 @@ from ..media.survey.excerpts import Excerpts
 from ..media.survey.survey import survey
 from ..media.tagging import tagged
 from ..options import Options
-from .filter_input import FilterInput, Starved, end_of_stream
+from .filter_input import FilterInput, InputNeeded, end_of_stream
 from .metric_set import MetricSet
 from .pairing import Pairing
 from .result import FrameScore, Result
@@ -130,10 +130,10 @@ class QualityFilter:
         try:
             while not self._done:
                 self._step(self._pairing or self._start())
-        except Starved as starved:
-            self.wanted = self._filter_inputs.index(starved.filter_input)
+        except InputNeeded as needed:
+            self.wanted = self._filter_inputs.index(needed.filter_input)
             if frame is not None:
-                self._check_buffers(index, starved.filter_input)
+                self._check_buffers(index, needed.filter_input)
 
     def _start(self) -> Pairing:
         dist, ref = (
@@ -142,7 +142,7 @@ class QualityFilter:
         )
         plan = Plan((ref, dist), self._survey(ref, dist), self._options, self._metric_set.needs)
         for filter_input, side, conformer in zip(self._filter_inputs, (dist, ref), plan.common[::-1], strict=True):
-            filter_input.see = partial(thumbnails, conformer, plan.tone_mapped)
+            filter_input.make_thumbnails = partial(thumbnails, conformer, plan.tone_mapped)
             self._tracks.append(Track(side, filter_input))
         tracks = self._tracks[1], self._tracks[0]
         self._pairing = Pairing(tracks, plan, self._metric_set, self._options, self._pool)
@@ -153,11 +153,16 @@ class QualityFilter:
         most = min(_SURVEYED_FRAMES, self._max_buffer or _SURVEYED_FRAMES)
         for filter_input in self._filter_inputs:
             if len(filter_input.frames) < min(self._survey_at, most) and not filter_input.ended:
-                raise Starved(filter_input)
+                raise InputNeeded(filter_input)
         growing = [each for each in self._filter_inputs if len(each.frames) < most and not each.ended]
-        own, theirs = (list(filter_input.frames) for filter_input in self._filter_inputs)
+        distorted_frames, reference_frames = (list(filter_input.frames) for filter_input in self._filter_inputs)
         try:
-            found = survey(Excerpts(reference, theirs), Excerpts(distorted, own), self._options, may_deinterlace=False)
+            found = survey(
+                Excerpts(reference, reference_frames),
+                Excerpts(distorted, distorted_frames),
+                self._options,
+                may_deinterlace=False,
+            )
         except InputError:
             if not growing:
                 raise
@@ -165,7 +170,7 @@ class QualityFilter:
             if found.is_certain or not growing:
                 return found
         self._survey_at = 2 * min(len(each.frames) for each in growing)
-        raise Starved(min(growing, key=lambda each: len(each.frames)))
+        raise InputNeeded(min(growing, key=lambda each: len(each.frames)))
 
     @property
     def _decided(self) -> int:
@@ -188,16 +193,16 @@ class QualityFilter:
             if self._output:
                 self._scores.extend(scored.scores(self._metric_set.keys))
 
-    def _check_buffers(self, index: int, starved: FilterInput) -> None:
+    def _check_buffers(self, index: int, needed: FilterInput) -> None:
         rate = max([1 / track.interval for track in self._tracks] or [60])
         limit = self._max_buffer or round(2 * self._options.max_offset * rate) + 128
         filter_input, used = (
             self._filter_inputs[index],
             self._pairing.position if index and self._pairing else self._decided,
         )
-        if filter_input is not starved and filter_input.count - used > limit:
+        if filter_input is not needed and filter_input.count - used > limit:
             raise InputError(
-                f"{starved.name} is starved: over {limit} frames wait on {filter_input.name}; "
+                f"{needed.name} is starved: over {limit} frames wait on {filter_input.name}; "
                 "push to the input that `wanted` names, or end it with None"
             )
         if len(self._frames) > limit + 128:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.layout import Array
-from ..media.align.aligner import PAUSE, Aligner, Match
+from ..media.align.aligner import PAUSE, Aligner, FramePair
 from ..media.align.state import AlignerState
 from ..media.align.track import Track
 from ..media.conform.plan import Plan
@@ -25,7 +25,7 @@ from .checks.colour import ColourCheck
 from .checks.local import LEAST_SIZE, LocalDamageCheck
 from .checks.metadata import metadata_notices
 from .checks.registration import RegistrationCheck
-from .checks.sound import Heard, SoundCheck, SoundReport
+from .checks.sound import FileSound, SoundCheck, SoundReport
 from .findings import SOUND
 from .metric_set import MetricSet
 from .pooling import pool
@@ -76,8 +76,8 @@ class PairingState:
     last_time: float | None = None
     memories: tuple[Any, ...] = ()
 
-    def goes_on_like(self, other: "PairingState") -> bool:
-        return self.aligner.goes_on_like(other.aligner) and replace(self, aligner=other.aligner) == other
+    def is_equivalent(self, other: "PairingState") -> bool:
+        return self.aligner.is_equivalent(other.aligner) and replace(self, aligner=other.aligner) == other
 
 
 class Pairing:
@@ -101,7 +101,7 @@ class Pairing:
         """The first reference position that may still be needed."""
         return self.aligner.position
 
-    def step(self, may_score: bool = True) -> tuple[Match, bool] | None:
+    def step(self, may_score: bool = True) -> tuple[FramePair, bool] | None:
         """Deal with one distorted frame, and say whether it will have a score. None at the end."""
         match = self.aligner.next()
         if match is None:
@@ -176,7 +176,7 @@ class Pairing:
         infos: Sequence[StreamInfo],
         conversions: Sequence[str],
         notices: Sequence[Notice],
-        heard: Sequence[Heard] = (),
+        heard: Sequence[FileSound] = (),
     ) -> Result:
         """Once the aligner is closed. The arguments are what the inputs have to say, the reference first."""
         metric_set, log, model = self._metric_set, self.aligner.log, self._metric_set.model

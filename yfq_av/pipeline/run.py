@@ -11,12 +11,12 @@ from ..media.stream import StreamInfo
 from ..media.survey.excerpts import Excerpts, StreamExcerpts
 from ..media.survey.survey import survey
 from ..options import Options
-from .checks.sound import Heard
+from .checks.sound import FileSound
 from .comparison import Progress
-from .lineup import Encode, Lineup
 from .metric_set import MetricSet
 from .result import Result
 from .rows import PLACES, Scored
+from .session import Encode, Session
 from .worst import WorstFrames
 
 
@@ -28,13 +28,13 @@ class Closing(NamedTuple):
     are_read_through: tuple[bool, bool]
 
 
-def closings(lineup: Lineup, options: Options) -> dict[int, Closing]:
+def closings(session: Session, options: Options) -> dict[int, Closing]:
     """Read the rest of each stream, as far as that is needed to say what is missing."""
-    reference, whole, found = lineup.reference, options.duration is None, {}
-    reference_length = reference.finish(whole or any(reader.track.ended for reader in lineup.readers.values()))
-    for k, reader in lineup.readers.items():
-        aligner, theirs, own = lineup.pairings[k].aligner, reference.source, reader.source
-        ending = aligner.ending(reference_length, reader.finish(whole or aligner.past_end))
+    reference, whole, found = session.reference, options.duration is None, {}
+    reference_length = reference.finish(whole or any(feeder.track.ended for feeder in session.feeders.values()))
+    for k, feeder in session.feeders.items():
+        aligner, theirs, own = session.pairings[k].aligner, reference.source, feeder.source
+        ending = aligner.ending(reference_length, feeder.finish(whole or aligner.past_end))
         found[k] = Closing(ending, (theirs.info(), own.info()), (theirs.is_read_through, own.is_read_through))
     return found
 
@@ -66,7 +66,7 @@ class Run:
                 self.deferred.append(k)
         self.repeatable = not reference.location.is_pipe
         self.expected = sum(source.expected_frames or 0 for source, _ in self.encodes.values()) or None
-        self.lineup = Lineup(reference, self.encodes, metric_set, options)
+        self.session = Session(reference, self.encodes, metric_set, options)
         self.lead = metric_set.feature(worst[1])
         self.progress: Progress | None = None
         """For work that gives its scores only at its end."""
@@ -77,33 +77,35 @@ class Run:
         for k, scored in self._scores():
             self._worst[k].offer(scored)
             yield scored
-        for k, closing in (self._closings or closings(self.lineup, self.options)).items():
-            readers = self.lineup.reference, self.lineup.readers[k]
-            self.results[k] = self._worst[k].attach(self._result(k, closing), readers)
+        for k, closing in (self._closings or closings(self.session, self.options)).items():
+            feeders = self.session.reference, self.session.feeders[k]
+            self.results[k] = self._worst[k].attach(self._result(k, closing), feeders)
 
     def _scores(self) -> Iterator[tuple[int, Scored]]:
         """A run that does not read the files' ends itself sets ``_closings``."""
         if self.options.start:
-            self.lineup.skip_to(self.options.start)
-        yield from self.lineup.to_the_end()
+            self.session.skip_to(self.options.start)
+        yield from self.session.to_the_end()
 
     def _result(self, k: int, closing: Closing) -> Result:
-        pairing, sources = self.lineup.pairings[k], (self.lineup.reference.source, self.encodes[k].source)
+        pairing, sources = self.session.pairings[k], (self.session.reference.source, self.encodes[k].source)
         pairing.aligner.close(closing.ending)
         notices = [n for source, info in zip(sources, closing.infos, strict=True) for n in source.notices(info)]
         heard = self._heard(k, sources, closing) if self.options.audio and len(pairing.rows) else []
         return pairing.result(closing.infos, sources[0].choice + sources[1].choice, notices, heard)
 
-    def _heard(self, k: int, sources: Sequence[Source], closing: Closing) -> list[Heard]:
-        rows, heard = self.lineup.pairings[k].rows, []
+    def _heard(self, k: int, sources: Sequence[Source], closing: Closing) -> list[FileSound]:
+        rows, heard = self.session.pairings[k].rows, []
         for side, (source, column) in enumerate(zip(sources, ("reference_time", "time"), strict=True)):
             times, is_read_through = rows[:, PLACES.index(column)], closing.are_read_through[side]
             tracks = source.sound(times[0], math.inf if is_read_through else times[-1])
-            heard.append(Heard(source.location.name, tracks, closing.infos[side].duration if is_read_through else None))
+            heard.append(
+                FileSound(source.location.name, tracks, closing.infos[side].duration if is_read_through else None)
+            )
         return heard
 
     def close(self) -> None:
-        self.lineup.close()
+        self.session.close()
 
 
 def _excerpts(source: Source, options: Options) -> Excerpts:

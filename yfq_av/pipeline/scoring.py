@@ -33,7 +33,7 @@ class Found(NamedTuple):
 
 
 @dataclass
-class _Job:
+class _ScoringTask:
     """One batch. ``native`` has the values that each `NativeStage` has given so far."""
 
     native: list[list[list[float]]]
@@ -42,7 +42,7 @@ class _Job:
 
 
 @dataclass
-class _Waiting:
+class _PendingPairs:
     """The pairs of a job that is not yet full, and which checks look at which of them."""
 
     common: list[Pair] = field(default_factory=list)
@@ -50,7 +50,7 @@ class _Waiting:
     looks: list[tuple[int, int]] = field(default_factory=list)
 
 
-class _History:
+class _PairHistory:
     """Makes each `Pair`, with the earlier ones that temporal atoms need."""
 
     def __init__(self, conformers: list[Conformer], depth: int, keeps_first: bool) -> None:
@@ -98,58 +98,60 @@ class ScoringQueue:
         # One job more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
         self._depth = max(pool.cores // pool.queues + (not plan.own), 1)
         self._batch = 1 if plan.own else pool.batch
-        self._common = _History(plan.common, metric_set.history, False)
-        self._own = _History(plan.own, metric_set.history, True) if plan.own else None
+        self._common = _PairHistory(plan.common, metric_set.history, False)
+        self._own = _PairHistory(plan.own, metric_set.history, True) if plan.own else None
         natives = [(m, m.extract) for m in metric_set.metrics if isinstance(m.extract, NativeFilter)]
         self._stage_makers = [partial(NativeStage, metric, spec, plan, rate, pool.cores) for metric, spec in natives]
         self._stages = [make() for make in self._stage_makers]
-        self._jobs: deque[_Job] = deque()
-        self._job, self._waiting = self._new_job(), _Waiting()
+        self._tasks: deque[_ScoringTask] = deque()
+        self._task, self._waiting = self._new_task(), _PendingPairs()
         self._has_found = [True] * len(checks)
         self.last_time: float | None = None
         """That of the latest pair that was wanted."""
         self.journal: list[Found] | None = None
         """Set it to a list, and what the checks find goes there instead of into them."""
 
-    def _new_job(self) -> _Job:
-        return _Job([[] for _ in self._stages])
+    def _new_task(self) -> _ScoringTask:
+        return _ScoringTask([[] for _ in self._stages])
 
     def add(self, reference: DecodedFrame, distorted: DecodedFrame, wanted: bool) -> None:
         """A pair that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour."""
         common, own = self._common(reference, distorted), self._own(reference, distorted) if self._own else None
-        job, waiting = self._job, self._waiting
+        task, waiting = self._task, self._waiting
         for k, stage in enumerate(self._stages):
-            stage.add(common, job.native[k] if wanted else None)
+            stage.add(common, task.native[k] if wanted else None)
         if not wanted:
             return
         for k, check in enumerate(self._checks):
             if is_due(check, distorted.time, self.last_time):
-                waiting.looks.append((k, len(job.frames)))
+                waiting.looks.append((k, len(task.frames)))
         self.last_time = distorted.time
-        job.frames.append((reference, distorted))
+        task.frames.append((reference, distorted))
         waiting.common.append(common)
         if own:
             waiting.own.append(own)
-        if len(job.frames) >= self._batch:
+        if len(task.frames) >= self._batch:
             self._submit()
 
     def _submit(self) -> None:
-        job, waiting = self._job, self._waiting
-        if not job.frames:
+        task, waiting = self._task, self._waiting
+        if not task.frames:
             return
-        self._job, self._waiting = self._new_job(), _Waiting()
-        measure = partial(self._measure, waiting, job.frames)
+        self._task, self._waiting = self._new_task(), _PendingPairs()
+        measure = partial(self._measure, waiting, task.frames)
         if self._stages:  # A job may wait long for libvmaf, and must not keep the transforms meanwhile.
-            job.frames = [(reference.bare(), distorted.bare()) for reference, distorted in job.frames]
+            task.frames = [(reference.bare(), distorted.bare()) for reference, distorted in task.frames]
         if self._executor:
-            if len(self._jobs) >= self._depth:
-                self._jobs[-self._depth].work.result()
-            job.work = self._executor.submit(measure)
+            if len(self._tasks) >= self._depth:
+                self._tasks[-self._depth].work.result()
+            task.work = self._executor.submit(measure)
         else:
-            job.work.set_result(measure())
-        self._jobs.append(job)
+            task.work.set_result(measure())
+        self._tasks.append(task)
 
-    def _measure(self, pairs: _Waiting, frames: list[tuple[DecodedFrame, DecodedFrame]]) -> tuple[Array, list[Found]]:
+    def _measure(
+        self, pairs: _PendingPairs, frames: list[tuple[DecodedFrame, DecodedFrame]]
+    ) -> tuple[Array, list[Found]]:
         own = Batch(pairs.own, self._wanted) if pairs.own else None
         values, evidence = self._metric_set.measure(Batch(pairs.common, self._wanted), own), []
         for check, k in pairs.looks:
@@ -169,20 +171,22 @@ class ScoringQueue:
 
     def results(self, wait: bool = False) -> Iterator[Scored]:
         """Those that are finished, or with ``wait`` all that need no further frame."""
-        while self._jobs and (wait or self._jobs[0].work.done()):
-            job = self._jobs[0]
-            if any(len(given) < len(job.frames) for given in job.native):
+        while self._tasks and (wait or self._tasks[0].work.done()):
+            task = self._tasks[0]
+            if any(len(given) < len(task.frames) for given in task.native):
                 return
-            self._jobs.popleft()
-            values = self._digest(job)
-            for stage, given in zip(self._stages, job.native, strict=True):
+            self._tasks.popleft()
+            values = self._weigh_evidence(task)
+            for stage, given in zip(self._stages, task.native, strict=True):
                 values[:, self._metric_set.columns_of(stage.metric)] = given
-            places = [(d.number, r.number, d.time, math.nan if d.pts is None else d.pts, r.time) for r, d in job.frames]
-            yield Scored(np.concatenate([places, self._metric_set.fuse(values)], axis=1), job.frames)
+            places = [
+                (d.number, r.number, d.time, math.nan if d.pts is None else d.pts, r.time) for r, d in task.frames
+            ]
+            yield Scored(np.concatenate([places, self._metric_set.fuse(values)], axis=1), task.frames)
 
-    def _digest(self, job: _Job) -> Array:
+    def _weigh_evidence(self, task: _ScoringTask) -> Array:
         """Give the checks their evidence, once."""
-        values, evidence = job.work.result()
+        values, evidence = task.work.result()
         for k, frame, time, seen in evidence:
             finding = self._checks[k].weigh(seen)
             if finding or self._has_found[k]:
@@ -200,8 +204,8 @@ class ScoringQueue:
     def catch_up(self) -> None:
         """Wait until the checks have seen every pair so far. Each one's next finding is recorded, whatever it is."""
         self._submit()
-        for job in self._jobs:
-            self._digest(job)
+        for task in self._tasks:
+            self._weigh_evidence(task)
         self._has_found = [True] * len(self._checks)
 
     @property
@@ -218,14 +222,14 @@ class ScoringQueue:
         """After a seek. All results must have been taken."""
         self.close()
         self._stages = [make() for make in self._stage_makers]
-        self._job, self._waiting = self._new_job(), _Waiting()
+        self._task, self._waiting = self._new_task(), _PendingPairs()
         self._has_found, self.last_time = [True] * len(self._checks), None
         for history in filter(None, (self._common, self._own)):
             history.earlier = ()
 
     def close(self) -> None:
-        for job in self._jobs:
-            job.work.cancel()
-        self._jobs.clear()
+        for task in self._tasks:
+            task.work.cancel()
+        self._tasks.clear()
         for stage in self._stages:
             stage.meter.close()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..media.align.reader import Reader
+from ..media.align.feeder import TrackFeeder
 from ..media.conform.plan import Plan
 from ..media.stills import rgb
 from ..media.stream import DecodedFrame
@@ -21,7 +21,7 @@ _APART = 0.5
 """Seconds. Neighbouring frames would show the same damage."""
 
 
-class _Candidate(NamedTuple):
+class _WorstCandidate(NamedTuple):
     """``frames`` are the reference's and the encode's, or None if they must be decoded again."""
 
     score: FrameScore
@@ -31,23 +31,23 @@ class _Candidate(NamedTuple):
 class WorstFrames:
     def __init__(self, feature: Feature, keys: Sequence[str], count: int, plan: Plan) -> None:
         self._feature, self._keys, self._count, self._plan = feature, keys, count, plan
-        self._kept: list[_Candidate] = []
+        self._kept: list[_WorstCandidate] = []
 
-    def _badness(self, candidate: _Candidate) -> float:
+    def _badness(self, candidate: _WorstCandidate) -> float:
         value = candidate.score[self._feature.key]
         return -math.inf if math.isnan(value) else value if self._feature.direction == "lower" else -value
 
     def offer(self, scored: Scored) -> None:
         for k, score in enumerate(scored.scores(self._keys) if self._count else ()):
-            candidate = _Candidate(score)
+            candidate = _WorstCandidate(score)
             near = [kept for kept in self._kept if score.time - kept.score.time < _APART]
             if all(self._badness(candidate) > self._badness(kept) for kept in near):
                 if scored.frames:
-                    candidate = _Candidate(score, (scored.frames[k][0].bare(), scored.frames[k][1].bare()))
+                    candidate = _WorstCandidate(score, (scored.frames[k][0].bare(), scored.frames[k][1].bare()))
                 others = [kept for kept in self._kept if score.time - kept.score.time >= _APART]
                 self._kept = sorted([*others, candidate], key=self._badness, reverse=True)[: self._count]
 
-    def attach(self, result: Result, readers: Sequence[Reader]) -> Result:
+    def attach(self, result: Result, feeders: Sequence[TrackFeeder]) -> Result:
         """The worst frames, and one for each finding. Those are known only now, so they are decoded again."""
         if not self._count:
             return result
@@ -58,11 +58,11 @@ class WorstFrames:
                 continue
             row = self._row(result, notice)
             [score] = result._scores(row, row + 1)
-            if score.frame not in made and (still := self._still(score, readers)):
+            if score.frame not in made and (still := self._still(score, feeders)):
                 made[score.frame] = still
             if score.frame in made:
                 shown[notice.code] = made[score.frame]
-        worst = filter(None, (self._still(kept.score, readers) for kept in self._kept))
+        worst = filter(None, (self._still(kept.score, feeders) for kept in self._kept))
         return replace(result, worst=tuple(worst), finding_stills=shown)
 
     def _row(self, result: Result, notice: Notice) -> int:
@@ -75,16 +75,16 @@ class WorstFrames:
         badness = np.nan_to_num(values[rows] if self._feature.direction == "lower" else -values[rows], nan=-np.inf)
         return int(rows[badness.argmax()])
 
-    def _fetch(self, score: FrameScore, readers: Sequence[Reader]) -> tuple[DecodedFrame, DecodedFrame] | None:
+    def _fetch(self, score: FrameScore, feeders: Sequence[TrackFeeder]) -> tuple[DecodedFrame, DecodedFrame] | None:
         if frames := next((kept.frames for kept in self._kept if kept.score.frame == score.frame), None):
             return frames
-        reference, distorted = readers[0].frame_again(score.ref_frame), readers[1].frame_again(score.frame)
+        reference, distorted = feeders[0].frame_again(score.ref_frame), feeders[1].frame_again(score.frame)
         return (reference, distorted) if reference and distorted else None
 
-    def _still(self, score: FrameScore, readers: Sequence[Reader]) -> Still | None:
+    def _still(self, score: FrameScore, feeders: Sequence[TrackFeeder]) -> Still | None:
         from ..metrics.region import damage_map
 
-        if (frames := self._fetch(score, readers)) is None:
+        if (frames := self._fetch(score, feeders)) is None:
             return None
         sides = list(zip(self._plan.common, frames, strict=True))
         x, y = (conformer.picture(decoded) for conformer, decoded in sides)

@@ -9,16 +9,16 @@ from typing import NamedTuple
 from ...kernels.path import TICK
 from ...options import Options
 from .decision import FLOOR, UNMATCHED, Decision, Noise, tolerable
-from .faraway import Elsewhere, FarSearch
-from .landing import Aim
+from .far_search import FarMatch, FarSearch
 from .log import AlignmentLog
-from .neighbours import NEIGHBOURS, Neighbours
+from .near_search import NearSearch, SearchResult
+from .neighbours import NEIGHBOURS, NeighbourCheck
 from .opening import Opening, read_opening
-from .search import Finding, Search
+from .seeking import SeekTarget
 from .state import AlignerState
 from .timeline import Timeline
-from .track import Entry, Track
-from .window import Origin, Start, Window
+from .track import Track, TrackEntry
+from .window import Window, WindowOrigin, WindowStart
 
 _RIVAL_RATIO, _RIVAL_MARGIN = 1.02, 0.001
 """A neighbour that matches this much better raises a doubt."""
@@ -40,7 +40,7 @@ trace.propagate = False
 TRACE_COLUMNS = "frame,reference,mismatch,noise,phase"
 
 
-class Match(NamedTuple):
+class FramePair(NamedTuple):
     """Positions in the two tracks. ``reference`` is None for a frame that shows nothing of the reference."""
 
     distorted: int
@@ -48,7 +48,7 @@ class Match(NamedTuple):
     in_range: bool
 
 
-PAUSE = Match(-1, None, False)
+PAUSE = FramePair(-1, None, False)
 """No frame was dealt with. The aligner has moved on in the reference, and its owner can let go of what is behind."""
 
 
@@ -60,11 +60,11 @@ class Phase(enum.Enum):
     PAST_END = "the reference has run out"
 
 
-class _Leap(NamedTuple):
+class _PendingJump(NamedTuple):
     """What a far search has found. ``missing`` is the reference frame that was due."""
 
-    to: Elsewhere
-    missing: Entry
+    to: FarMatch
+    missing: TrackEntry
 
 
 class Ending(NamedTuple):
@@ -77,7 +77,9 @@ class Ending(NamedTuple):
 
 
 class Aligner:
-    """Timestamps propose, and thumbnails verify. Only a doubt starts a `Search`, and only its failure a `FarSearch`.
+    """Pairs each distorted frame with a reference frame: the timestamps propose one, and the thumbnails verify it.
+
+    Only a doubt starts a `NearSearch`, and only its failure a `FarSearch`.
 
     ``d`` and ``r`` are positions in the distorted and the reference track. A call that a feed interrupts with
     BlockingIOError has changed nothing, and may be repeated.
@@ -90,14 +92,14 @@ class Aligner:
         self.log = AlignmentLog("offset" if options.align == "auto" and not self.searches else options.align)
         self._far = None if options.is_stated("max_offset") else FarSearch(reference, distorted)
         may_look_far = self._far is not None and self._far.is_possible
-        self._search = Search(reference, distorted, self.timeline, options.max_offset, may_look_far)
-        self._neighbours = Neighbours(reference, distorted)
+        self._search = NearSearch(reference, distorted, self.timeline, options.max_offset, may_look_far)
+        self._neighbours = NeighbourCheck(reference, distorted)
         self._has_moved_on = False
         self._stop = options.stop - _ROUNDING
         self._phase, self._noise, self._opening = Phase.OPENING, Noise(), Opening()
-        self._queue: deque[Decision] = deque()
-        self._leap: _Leap | None = None
-        self._last: int | None = None
+        self._decisions: deque[Decision] = deque()
+        self._jump: _PendingJump | None = None
+        self._latest: int | None = None
         """The reference position of the latest pair."""
         self._now = 0.0
         self.decided = 0
@@ -110,19 +112,19 @@ class Aligner:
     @property
     def position(self) -> int:
         """The first reference position that may still be needed."""
-        if self._leap and self._leap.to.reference > self._leap.missing.position:
-            return max(self._leap.to.reference - _margin(self._ref), self._leap.missing.position)
-        return max(self._options.offset or 0, 0) if self._last is None else self._last
+        if self._jump and self._jump.to.reference > self._jump.missing.position:
+            return max(self._jump.to.reference - _margin(self._ref), self._jump.missing.position)
+        return max(self._options.offset or 0, 0) if self._latest is None else self._latest
 
     def state(self) -> AlignerState | None:
         """None unless the latest frame has moved on in the reference, and nothing after it is decided or in doubt."""
-        is_calm = self._phase is Phase.FOLLOWING and self._has_moved_on and not (self._queue or self._leap)
-        if not is_calm or self._last is None or self.decided < self._opening.padding:
+        is_calm = self._phase is Phase.FOLLOWING and self._has_moved_on and not (self._decisions or self._jump)
+        if not is_calm or self._latest is None or self.decided < self._opening.padding:
             return None
         d, far = self.decided - 1, self._far
         return AlignerState(
             d,
-            self._last,
+            self._latest,
             self.timeline.state(),
             self._noise.state(),
             searched_to=self._search.searched_to if self._search.searched_to > d else 0,
@@ -134,45 +136,49 @@ class Aligner:
 
     def restore(self, state: AlignerState) -> None:
         """The tracks must then hold that pair, and a few reference frames before it."""
-        self.decided, self._last, self._now = state.distorted + 1, state.reference, state.clock.shown_since
+        self.decided, self._latest, self._now = state.distorted + 1, state.reference, state.clock.shown_since
         self._phase, self._noise, self._opening = Phase.FOLLOWING, Noise(state.noise), Opening()
-        self._leap, self._has_moved_on, self._search.searched_to = None, True, state.searched_to
+        self._jump, self._has_moved_on, self._search.searched_to = None, True, state.searched_to
         self.log.shown_to = state.logged_to
-        self._queue.clear()
+        self._decisions.clear()
         self._neighbours.forget()
         self.timeline.restore(state.clock)
         if self._far:
             self._far.failures, self._far.not_before = state.far_failures, state.far_not_before
 
-    def look(self, known: AlignerState, aim: Aim, rows: int) -> Window | None:
-        """After a seek to ``aim``, at its first ``rows`` frames. ``known`` is an earlier state, for its clock."""
-        if not (self._dist.has(aim.distorted) and self._ref.has(aim.expected)):
+    def window_at(self, known: AlignerState, target: SeekTarget, rows: int) -> Window | None:
+        """After a seek to ``target``, at its first ``rows`` frames. ``known`` is an earlier state, for its clock."""
+        if not (self._dist.has(target.distorted) and self._ref.has(target.expected)):
             return None
         self.restore(known)
-        origin = Origin(aim.distorted, aim.first, Start.EXPECTED, ahead=aim.expected - aim.first)
-        return Window(self._ref, self._dist, self.timeline, origin, rows, aim.last - aim.expected)
+        origin = WindowOrigin(
+            target.distorted, target.first, WindowStart.EXPECTED, ahead=target.expected - target.first
+        )
+        return Window(self._ref, self._dist, self.timeline, origin, rows, target.last - target.expected)
 
-    def land(self, aim: Aim, window: Window) -> None:
-        """Go on from the first pair of what `look` gave."""
-        r = window.all_decisions()[0].reference if self.searches else aim.expected
+    def resume_at(self, target: SeekTarget, window: Window) -> None:
+        """Go on from the first pair of what `window_at` gave."""
+        r = window.all_decisions()[0].reference if self.searches else target.expected
         assert r is not None
-        self.timeline.land(aim.distorted, r, keeps_the_clock=abs(r - aim.expected) <= self.timeline.leeway)
-        self.decided, self._last, self._noise = aim.distorted + 1, r, Noise([window.noise])
+        self.timeline.resume_after_seek(
+            target.distorted, r, keeps_the_clock=abs(r - target.expected) <= self.timeline.leeway
+        )
+        self.decided, self._latest, self._noise = target.distorted + 1, r, Noise([window.noise])
 
-    def next(self) -> Match | None:
+    def next(self) -> FramePair | None:
         d = self.decided
         self._now = now = self._dist.time(d)
         if now >= self._stop:
             return None
         if not self._dist.has(d):
             return PAUSE if self._pass_final_repeats() else None
-        if not self._queue:
-            self._queue.extend(self._decide(d))
-        if not self._queue:
+        if not self._decisions:
+            self._decisions.extend(self._decide(d))
+        if not self._decisions:
             return PAUSE
-        if (r := self._queue[0].reference) is not None:
+        if (r := self._decisions[0].reference) is not None:
             self._ref.has(r + 1)  # Recording reads this far, and must not be interrupted.
-        decision = self._queue.popleft()
+        decision = self._decisions.popleft()
         self.decided += 1
         in_range = now >= self._options.start - _ROUNDING
         r = self._record(d, decision, in_range)
@@ -180,85 +186,92 @@ class Aligner:
             shown = "" if r is None else self._ref[r].number
             evidence = decision.mismatch, self._noise.usual, self._phase.name.lower()
             trace.debug("%d,%s,%.4g,%.4g,%s", self._dist[d].number, shown, *evidence)
-        return Match(d, r, in_range)
+        return FramePair(d, r, in_range)
 
     def _decide(self, d: int) -> list[Decision]:
         """For ``d`` and perhaps some frames after it. Nothing, if the reference must first be let go of."""
         if self.past_end:
             return [UNMATCHED]
-        if self._leap:
-            return self._land(d, self._leap)
+        if self._jump:
+            return self._decide_after_jump(d, self._jump)
         if not self.searches:
-            return [self._as_told(d)]
-        if self._last is None:
-            return self._search_from(Origin(d, 0, Start.OPENING))
+            return [self._decide_without_search(d)]
+        if self._latest is None:
+            return self._search_from(WindowOrigin(d, 0, WindowStart.OPENING))
         is_held = self._phase in (Phase.HOLDING, Phase.INSERTING)
-        r = self._last if is_held else self.timeline.scheduled(d, self._last)
-        if not self._ref.has(r) and not self._ref.has(self._last + 1):
+        r = self._latest if is_held else self.timeline.scheduled(d, self._latest)
+        if not self._ref.has(r) and not self._ref.has(self._latest + 1):
             return [Decision(r)]
-        own, best = self._neighbours(d, r, self._last)
-        has_a_rival = own > best * _RIVAL_RATIO + _RIVAL_MARGIN
-        if has_a_rival or not self._noise.tolerates(own):
-            return self._search_from(Origin(d, self._last, Start.HELD if is_held else Start.MOVING, self._noise.usual))
-        return [Decision(r, own, is_held)]
+        due_mismatch, least_mismatch = self._neighbours(d, r, self._latest)
+        has_a_rival = due_mismatch > least_mismatch * _RIVAL_RATIO + _RIVAL_MARGIN
+        if has_a_rival or not self._noise.tolerates(due_mismatch):
+            return self._search_from(
+                WindowOrigin(d, self._latest, WindowStart.HELD if is_held else WindowStart.MOVING, self._noise.usual)
+            )
+        return [Decision(r, due_mismatch, is_held)]
 
-    def _as_told(self, d: int) -> Decision:
+    def _decide_without_search(self, d: int) -> Decision:
         """By the timestamps or the offset alone."""
-        r = (self._options.offset or 0) + d if self._last is None else self.timeline.scheduled(d, self._last)
+        r = (self._options.offset or 0) + d if self._latest is None else self.timeline.scheduled(d, self._latest)
         if r < 0:
             return UNMATCHED
         if not self._ref.has(r):
             return Decision(r)
-        own, best = self._neighbours(d, r, max((r if self._last is None else self._last) - NEIGHBOURS, 0))
-        if own + FLOOR > _ASTRAY * (best + FLOOR) and self._dist.time(d) >= self._options.start - _ROUNDING:
+        due_mismatch, least_mismatch = self._neighbours(
+            d, r, max((r if self._latest is None else self._latest) - NEIGHBOURS, 0)
+        )
+        if (
+            due_mismatch + FLOOR > _ASTRAY * (least_mismatch + FLOOR)
+            and self._dist.time(d) >= self._options.start - _ROUNDING
+        ):
             self.log.astray += 1
-        return Decision(r, own)
+        return Decision(r, due_mismatch)
 
-    def _search_from(self, origin: Origin) -> list[Decision]:
-        finding = self._search(origin)
+    def _search_from(self, origin: WindowOrigin) -> list[Decision]:
+        found = self._search(origin)
         due = origin.reference if origin.start.is_afresh else origin.reference + 1
-        if self._is_worth_a_far_search(finding, origin) and self._far and self._ref.has(due):
-            nearby = min(decision.mismatch for decision in finding.decisions)
-            if elsewhere := self._far(origin.distorted, due, max(nearby, finding.noise)):
-                self._leap = _Leap(elsewhere, self._ref[due])
+        if self._is_worth_a_far_search(found, origin) and self._far and self._ref.has(due):
+            nearby = min(decision.mismatch for decision in found.decisions)
+            if far_match := self._far(origin.distorted, due, max(nearby, found.noise)):
+                self._jump = _PendingJump(far_match, self._ref[due])
                 return []
-        if origin.start is not Start.OPENING:
-            decisions = finding.decisions
+        if origin.start is not WindowStart.OPENING:
+            decisions = found.decisions
             is_routine = len(decisions) <= _IN_STEP // 2 and not any(decision.is_held for decision in decisions)
             return decisions[: _IN_STEP - origin.distorted % _IN_STEP] if is_routine else decisions
-        self._noise.add(finding.noise)
-        opening = read_opening(finding.decisions, self._ref, self._dist)
+        self._noise.add(found.noise)
+        opening = read_opening(found.decisions, self._ref, self._dist)
         self._opening = opening._replace(padding=origin.distorted + opening.padding)
-        return [*[UNMATCHED] * opening.leader, *finding.decisions[opening.leader :]]
+        return [*[UNMATCHED] * opening.leader, *found.decisions[opening.leader :]]
 
-    def _is_worth_a_far_search(self, finding: Finding, origin: Origin) -> bool:
-        if finding.is_lost or not finding.is_suspect:
-            return finding.is_lost
+    def _is_worth_a_far_search(self, found: SearchResult, origin: WindowOrigin) -> bool:
+        if found.is_lost or not found.is_suspect:
+            return found.is_lost
         # A starved encode of the whole title is suspect too, but it is as long as the reference.
         spare = abs(self._ref.seconds_left(origin.reference) - self._dist.seconds_left(origin.distorted))
         return spare > self._options.max_offset
 
-    def _land(self, d: int, leap: _Leap) -> list[Decision]:
+    def _decide_after_jump(self, d: int, jump: _PendingJump) -> list[Decision]:
         """Go on near the place that a far search has found."""
-        if d < leap.to.distorted - _margin(self._dist):
-            return [UNMATCHED if self._last is None else Decision(self._last, math.inf, is_held=True)]
-        if leap.to.reference == leap.missing.position:  # It was found in the encode, and is now within reach.
-            self._leap = None
+        if d < jump.to.distorted - _margin(self._dist):
+            return [UNMATCHED if self._latest is None else Decision(self._latest, math.inf, is_held=True)]
+        if jump.to.reference == jump.missing.position:  # It was found in the encode, and is now within reach.
+            self._jump = None
             return self._decide(d)
         first = self.position
         if not self._ref.has(first):
-            self._leap = None
+            self._jump = None
             return [Decision(first)]
         self.timeline.begin(d, first)
-        finding = self._search(Origin(d, first, Start.ANYWHERE))
-        self._noise.add(finding.noise)
-        return finding.decisions
+        found = self._search(WindowOrigin(d, first, WindowStart.ANYWHERE))
+        self._noise.add(found.noise)
+        return found.decisions
 
     def _record(self, d: int, decision: Decision, in_range: bool) -> int | None:
         """Follow a decision, and return the reference frame to score against."""
-        ref, last, r = self._ref, self._last, decision.reference
-        if self._leap and self._leap.to.reference > self._leap.missing.position and r is not None:
-            self._record_leap(d, r, self._leap, in_range)
+        ref, last, r = self._ref, self._latest, decision.reference
+        if self._jump and self._jump.to.reference > self._jump.missing.position and r is not None:
+            self._record_jump(d, r, self._jump, in_range)
         elif r is None:
             self.log.unmatched(in_range, is_after=self.past_end)
             return None
@@ -280,7 +293,7 @@ class Aligner:
                 self._record_move(d, last, r, in_range)
         is_holding = decision.is_held and r == last and d >= self._opening.padding
         self._has_moved_on = r != last
-        self._phase, self._last = Phase.HOLDING if is_holding else Phase.FOLLOWING, r
+        self._phase, self._latest = Phase.HOLDING if is_holding else Phase.FOLLOWING, r
         self._noise.add(decision.mismatch)
         if in_range:
             self.log.paired(self._dist[d], ref[r], decision.mismatch)
@@ -297,42 +310,42 @@ class Aligner:
         is_late = ref.time(r) > dist.interval - 2 * TICK
         self.log.head_missing = r if in_range and is_late else 0
 
-    def _record_leap(self, d: int, r: int, leap: _Leap, in_range: bool) -> None:
-        self._leap = None
-        if self._last is None:
+    def _record_jump(self, d: int, r: int, jump: _PendingJump, in_range: bool) -> None:
+        self._jump = None
+        if self._latest is None:
             self._record_start(d, r, in_range)
             return
         self.timeline.begin(d, r)
-        if in_range and r > leap.missing.position:
-            self.log.event("dropped", r - leap.missing.position, self._dist[d], leap.missing)
+        if in_range and r > jump.missing.position:
+            self.log.event("dropped", r - jump.missing.position, self._dist[d], jump.missing)
 
     def _record_move(self, d: int, last: int, r: int, in_range: bool) -> None:
         if self._phase is Phase.INSERTING:
-            self.timeline.resume(d, last + 1)
+            self.timeline.resume_after_insertion(d, last + 1)
         if (slip := self.timeline.move(d, last, r)) and in_range:
             self.log.event(slip.kind, slip.frames, self._dist[d], self._ref[slip.reference], slip.weight)
 
     def _pass_final_repeats(self) -> bool:
         """An encode that leaves out repeats ends with the first of its last picture. Whether some more were passed."""
-        if self._last is None or self.past_end or not self.timeline.omitted:
+        if self._latest is None or self.past_end or not self.timeline.omitted:
             return False
-        start = self._last
+        start = self._latest
         self._ref.has(start + _REPEATS_AT_ONCE)
-        while self._last < start + _REPEATS_AT_ONCE and self._ref.repeats(self._last + 1, start):
-            self._last += 1
-        self.log.still_shown(self._ref[self._last])
-        self.timeline.omitted += self._last - start
-        return self._last == start + _REPEATS_AT_ONCE
+        while self._latest < start + _REPEATS_AT_ONCE and self._ref.repeats(self._latest + 1, start):
+            self._latest += 1
+        self.log.still_shown(self._ref[self._latest])
+        self.timeline.omitted += self._latest - start
+        return self._latest == start + _REPEATS_AT_ONCE
 
     def ending(self, reference_length: int, distorted_length: int) -> Ending:
         """Given the positions that each stream has in all."""
-        reference_left = reference_length - (self._last or 0) - 1
+        reference_left = reference_length - (self._latest or 0) - 1
         return Ending(reference_left, distorted_length - self.decided, self._now, self.past_end)
 
     def close(self, ending: Ending) -> None:
         """Account for the frames after the last pair."""
         ref, dist, log = self._ref, self._dist, self.log
-        if self._last is None:
+        if self._latest is None:
             return
         seconds_asked_for = max(self._stop - ending.time, 0)
         if ending.is_past_end:

@@ -13,12 +13,12 @@ from ...errors import InputError
 from ...files import reporting
 from ...kernels.path import TICK
 from ..stream import DecodedFrame
-from .track import Entry
+from .track import TrackEntry
 
 _WORTH_A_SEEK = 100
 
 
-class Replay:
+class RedecodingArchive:
     """A second decoder that trails the first. ``again(seconds)`` starts it at that time, or a little before."""
 
     def __init__(
@@ -36,7 +36,7 @@ class Replay:
     def put(self, position: int, decoded: DecodedFrame) -> None:
         pass
 
-    def get(self, entry: Entry) -> DecodedFrame:
+    def get(self, entry: TrackEntry) -> DecodedFrame:
         if entry.position < self._next:
             self.close()
         if self._may_seek and entry.position - self._next > _WORTH_A_SEEK:
@@ -62,7 +62,7 @@ class Replay:
         self._frames, self._next = None, 0
 
 
-class Spill:
+class SpoolingArchive:
     """Raw planes in a temporary file, which is emptied whenever the search has caught up."""
 
     def __init__(self) -> None:
@@ -78,7 +78,7 @@ class Spill:
         shape = frame.width, frame.height, frame.format.name
         self._index.append((position, start, shape, frame.color_range, frame.colorspace, sizes))
 
-    def get(self, entry: Entry) -> DecodedFrame:
+    def get(self, entry: TrackEntry) -> DecodedFrame:
         assert self._file is not None
         while self._index[0][0] < entry.position:
             self._index.popleft()

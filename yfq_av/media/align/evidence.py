@@ -33,7 +33,7 @@ _ANY_HOLD, _HOLD_OF_A_WITNESS = 0.002, 0.01
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PairingCosts:
     """``moving`` and ``held`` are the costs of a row at a column, and ``stepping`` of having come from the one before.
 
     ``ratios`` are the log ratios to each row's best match, and ``against`` is what is left of them beyond doubt.
@@ -46,7 +46,9 @@ class Evidence:
     against: Table
 
 
-def weigh(distorted: Table, reference: Table, costs: Table, shapes: Table, schedule: Table, noise: float) -> Evidence:
+def weigh(
+    distorted: Table, reference: Table, costs: Table, shapes: Table, schedule: Table, noise: float
+) -> PairingCosts:
     """``costs`` and ``shapes`` are the two tables of `mismatch` of these thumbnails, with `FLOOR` added.
 
     ``schedule`` has the column that the timestamps give each row.
@@ -66,7 +68,7 @@ def weigh(distorted: Table, reference: Table, costs: Table, shapes: Table, sched
     step_trust = np.minimum(trust, trust[np.arange(-1, len(trust) - 1)])
     stepping, standing = (step_trust * table for table in _against_steps(distorted, reference, noise))
     held = np.minimum(placed, as_foreign) + standing + _ANY_HOLD + _HOLD_OF_A_WITNESS * trust
-    return Evidence(placed + _OFF_SCHEDULE * off_schedule, held, stepping, ratios, against)
+    return PairingCosts(placed + _OFF_SCHEDULE * off_schedule, held, stepping, ratios, against)
 
 
 def _beyond(ratios: Table, doubt: float) -> Table:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...notices import Notice, count, timecode
 from .events import Alignment, Event, event_notices
-from .track import Entry
+from .track import TrackEntry
 
 _FROZEN = 3
 """So many repeats in a row are a freeze."""
@@ -47,7 +47,7 @@ class AlignmentLog:
     def has_poor_matches(self) -> bool:
         return bool(self._poor)
 
-    def event(self, kind: str, frames: int, distorted: Entry, reference: Entry, weight: float = 1.0) -> None:
+    def event(self, kind: str, frames: int, distorted: TrackEntry, reference: TrackEntry, weight: float = 1.0) -> None:
         """``weight`` is the number of reference frames to one distorted frame."""
         if kind == "duplicated":
             self._repeats += 1
@@ -69,12 +69,12 @@ class AlignmentLog:
         elif in_range:
             self.before += 1
 
-    def still_shown(self, reference: Entry) -> None:
+    def still_shown(self, reference: TrackEntry) -> None:
         """The encode has come as far as this frame."""
         self._shown += 1 if self.shown_to is None else reference.position - self.shown_to
         self.shown_to = reference.position
 
-    def paired(self, distorted: Entry, reference: Entry, cost: float) -> None:
+    def paired(self, distorted: TrackEntry, reference: TrackEntry, cost: float) -> None:
         self._paired += 1
         self.still_shown(reference)
         if cost > _NOTICEABLE:

@@ -10,7 +10,7 @@ NEIGHBOURS, _MOST_PASSED = 2, 32
 _MOST_AT_ONCE = 32
 
 
-class Neighbours:
+class NeighbourCheck:
     """It works ahead along the diagonal, as far as both tracks have been read anyway."""
 
     def __init__(self, reference: Track, distorted: Track) -> None:

@@ -25,9 +25,9 @@ def read_opening(decisions: Sequence[Decision], ref: Track, dist: Track) -> Open
     if not any(decision.is_held for decision in run):
         return Opening()
     # The last of the run shows frame 0 for certain. A rate change may have repeated it.
-    own, first_two = run[-1].mismatch, ref.thumbnails(0, 2)
+    first_mismatch, first_two = run[-1].mismatch, ref.thumbnails(0, 2)
     motion = mismatch(first_two, first_two)[0, -1, 0]  # A real frame before it would differ about this much more.
-    limit = own + max(_COPY * own + FLOOR, min(_COPY * motion, tolerable(own)))
+    limit = first_mismatch + max(_COPY * first_mismatch + FLOOR, min(_COPY * motion, tolerable(first_mismatch)))
     leader = max((row + 1 for row, decision in enumerate(run) if decision.mismatch > limit), default=0)
     # The ffmpeg command fills the time until a late video starts with copies of its first frame.
     copies = len(run) - leader - 1

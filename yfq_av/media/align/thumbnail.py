@@ -26,13 +26,13 @@ def thumbnails(conformer: Conformer, ranked: bool, frames: Sequence[DecodedFrame
     lumas = [conformer.picture(decoded).luma or conformer.stored_luma(decoded.frame) for decoded in frames]
     rows, done = np.empty((len(frames), CELLS + 1), np.float32), 0
     # A stream may change its size or format midway.
-    for _, run in itertools.groupby(zip(frames, lumas, strict=True), _form):
-        samples = _cells(conformer, *zip(*run, strict=True)).reshape(-1, CELLS)
+    for _, group in itertools.groupby(zip(frames, lumas, strict=True), _shape_and_format):
+        samples = _cells(conformer, *zip(*group, strict=True)).reshape(-1, CELLS)
         if ranked:
             samples = np.array([_ranks(row) for row in samples])
-        own, means = rows[done : done + len(samples)], samples.sum(axis=1, keepdims=True) / CELLS
-        np.subtract(samples, means, out=own[:, :-1])
-        own[:, -1:] = means
+        target, means = rows[done : done + len(samples)], samples.sum(axis=1, keepdims=True) / CELLS
+        np.subtract(samples, means, out=target[:, :-1])
+        target[:, -1:] = means
         done += len(samples)
     return rows
 
@@ -42,7 +42,7 @@ def thumbnail(conformer: Conformer, ranked: bool, decoded: DecodedFrame) -> NDAr
     return row
 
 
-def _form(entry: tuple[DecodedFrame, Plane | None]) -> object:
+def _shape_and_format(entry: tuple[DecodedFrame, Plane | None]) -> object:
     decoded, luma = entry
     return luma and (luma.height, luma.width, decoded.frame.format.name)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...kernels.path import TICK
 from ...notices import count
-from .state import Clock
+from .state import TimelineState
 from .track import Track
 
 # Shares by which two rates may differ.
@@ -72,11 +72,11 @@ class Timeline:
             return not self._is_timed or (has_same_frames and has_another_rate)
         return self._method == "index" or (not self._is_timed and has_another_rate)
 
-    def state(self) -> Clock:
+    def state(self) -> TimelineState:
         counts = self.omitted, self._converted, min(self._single_steps, _RETIMED)
-        return Clock(self.by_index, *counts, tuple(self._steps), self._origin, self._slip, self._shown_since)
+        return TimelineState(self.by_index, *counts, tuple(self._steps), self._origin, self._slip, self._shown_since)
 
-    def restore(self, clock: Clock) -> None:
+    def restore(self, clock: TimelineState) -> None:
         self.by_index, self.omitted, self._converted = clock.by_index, clock.omitted, clock.converted
         self._single_steps, self._steps = clock.single_steps, deque(clock.steps, maxlen=_REMEMBERED_STEPS)
         self._origin, self._slip, self._shown_since = clock.origin, clock.slip, clock.shown_since
@@ -116,14 +116,14 @@ class Timeline:
         self._shown_since = self._dist.time(d)
         self._origin = self._shown_since - self._ref.time(r)
 
-    def land(self, d: int, r: int, keeps_the_clock: bool) -> None:
+    def resume_after_seek(self, d: int, r: int, keeps_the_clock: bool) -> None:
         """After a seek."""
         if not keeps_the_clock:
             self.begin(d, r)
         self._shown_since = self._dist.time(d)
         self._slip = self._slip_at(self._shown_since, r)
 
-    def resume(self, d: int, r: int) -> None:
+    def resume_after_insertion(self, d: int, r: int) -> None:
         """Frames that were not the reference's have moved the clock."""
         self._origin += self._slip_at(self._dist.time(d), r) - self._slip
 

@@ -12,11 +12,11 @@ from ..stream import DecodedFrame, StreamHeader
 from .thumbnail import CELLS
 
 if TYPE_CHECKING:
-    from .faraway import Haystack
+    from .far_search import SearchableStream
 
 KEPT_BEHIND = 8
 """Thumbnails before the frames that are needed."""
-_WORTH_HURRYING = 200
+_WORTH_SKIPPING = 200
 _SAME_PICTURE, _CODING_NOISE = 0.5, 8.0
 """Levels. A repeat may differ in a cell by the first, and by what a cell's mean leaves of the second in each pixel."""
 
@@ -25,7 +25,7 @@ Feed: TypeAlias = Iterator[tuple[Sequence[DecodedFrame], NDArray[Any]]]
 
 
 @dataclass(slots=True)
-class Entry:
+class TrackEntry:
     """``position`` counts the frames of the feed. It is not ``number`` where frames are split into fields."""
 
     position: int
@@ -41,7 +41,7 @@ class Archive(Protocol):
 
     def put(self, position: int, decoded: DecodedFrame) -> None: ...
 
-    def get(self, entry: Entry) -> DecodedFrame: ...
+    def get(self, entry: TrackEntry) -> DecodedFrame: ...
 
     def close(self) -> None: ...
 
@@ -55,9 +55,9 @@ class Track:
         self.name, self.timed, self.lead = side.name, side.timed, side.lead
         self.interval = float(1 / (side.rate or 25)) / fields
         self.declared = side.frames and side.frames * fields
-        self.haystack: Haystack | None = None
+        self.searchable: SearchableStream | None = None
         """Set where the stream is a file that can be searched."""
-        self.hurry: Callable[[int], None] | None = None
+        self.skip_to_frame: Callable[[int], None] | None = None
         """Set where the feed can leave frames out. It is given the first position that is wanted."""
         cell_side = math.sqrt(side.first.width * side.first.height / CELLS)
         self._same_picture = _SAME_PICTURE + _CODING_NOISE / cell_side
@@ -69,7 +69,7 @@ class Track:
         self.length = position
         """The position after the last entry that has been read."""
         self.ended = False
-        self._feed, self._entries = feed, list[Entry]()
+        self._feed, self._entries = feed, list[TrackEntry]()
         self._first = self._needed = position
         self._held, self._end = 0, 0.0
 
@@ -88,7 +88,7 @@ class Track:
             if decoded.number > self.length:  # The feed was hurried.
                 self._entries.clear()
                 self._first = self.length = decoded.number
-            entry = Entry(self.length, decoded.number, decoded.time, decoded.pts, thumbnail, None)
+            entry = TrackEntry(self.length, decoded.number, decoded.time, decoded.pts, thumbnail, None)
             if self.length >= self._needed:
                 if self._archive is None or self._held < self._room:
                     entry.decoded = decoded
@@ -101,7 +101,7 @@ class Track:
         self._end = last.time + max(self.interval, (last.frame.duration or 0) * float(last.frame.time_base or 0))
         self._forget()
 
-    def __getitem__(self, position: int) -> Entry:
+    def __getitem__(self, position: int) -> TrackEntry:
         assert position >= self._first
         return self._entries[position - self._first]
 
@@ -144,8 +144,8 @@ class Track:
         for entry in self._entries[max(self._needed - self._first, 0) : position - self._first]:
             self._held -= entry.decoded is not None
             entry.decoded = None
-        if position - self.length > _WORTH_HURRYING and self.hurry:
-            self.hurry(position - KEPT_BEHIND)
+        if position - self.length > _WORTH_SKIPPING and self.skip_to_frame:
+            self.skip_to_frame(position - KEPT_BEHIND)
         self._needed = position
 
     def _forget(self) -> None:

@@ -33,7 +33,7 @@ _MOST_COLUMNS = 2000
 """An encode that leaves out repeats may pass over minutes of the reference in a few frames."""
 
 
-class Start(enum.Enum):
+class WindowStart(enum.Enum):
     """How a window begins. After `MOVING` and `HELD`, its row 0 is the last frame that was decided."""
 
     OPENING = enum.auto()
@@ -46,11 +46,11 @@ class Start(enum.Enum):
 
     @property
     def is_afresh(self) -> bool:
-        return self in (Start.OPENING, Start.ANYWHERE, Start.EXPECTED)
+        return self in (WindowStart.OPENING, WindowStart.ANYWHERE, WindowStart.EXPECTED)
 
 
 @dataclass(frozen=True)
-class Origin:
+class WindowOrigin:
     """The first frame to decide, the first reference frame that it can show, and the noise so far.
 
     The timestamps put it ``ahead`` frames after that one.
@@ -58,7 +58,7 @@ class Origin:
 
     distorted: int
     reference: int
-    start: Start
+    start: WindowStart
     noise: float = 0.0
     ahead: int = 0
 
@@ -66,7 +66,9 @@ class Origin:
 class Window:
     """It has up to ``rows`` distorted frames, and ``reach`` more reference frames than their timestamps ask for."""
 
-    def __init__(self, ref: Track, dist: Track, timeline: Timeline, origin: Origin, rows: int, reach: int) -> None:
+    def __init__(
+        self, ref: Track, dist: Track, timeline: Timeline, origin: WindowOrigin, rows: int, reach: int
+    ) -> None:
         self._timeline, self._origin, self._reach = timeline, origin, reach
         self._decided_rows = 0 if origin.start.is_afresh else 1
         self.top = top = origin.distorted - self._decided_rows
@@ -82,7 +84,7 @@ class Window:
         self._times = np.array([ref.time(first + column) for column in range(self._costs.shape[1] + 1)])
         self._rows = np.arange(len(schedule))
         self._steps = _steps(np.array([dist.time(top + row) for row in range(len(schedule))]))
-        self.noise = self._own_noise() if origin.start.is_afresh else origin.noise
+        self.noise = self._estimated_noise() if origin.start.is_afresh else origin.noise
         columns = slice(self._behind, None)
         self._evidence = weigh(
             distorted, reference[columns], self._costs, shapes[:, columns], self._schedule, self.noise
@@ -90,7 +92,7 @@ class Window:
         self._path, self._held = self._solve()
         self._mend_single_frames()
 
-    def _own_noise(self) -> float:
+    def _estimated_noise(self) -> float:
         best = np.sort(self._costs.min(axis=1))
         return min(float(best[int(len(best) * _NOISE_QUANTILE)]), WORST_NOISE)
 
@@ -108,13 +110,13 @@ class Window:
     def _start_costs(self) -> Table:
         costs = np.full((self._costs.shape[1], 2), np.inf)
         (moving, held), start = costs.T, self._origin.start
-        if start is Start.MOVING:
+        if start is WindowStart.MOVING:
             moving[0] = 0
-        elif start is Start.HELD:
+        elif start is WindowStart.HELD:
             held[0] = 0
-        elif start is Start.ANYWHERE:
+        elif start is WindowStart.ANYWHERE:
             moving[:], held[:] = 0, EVENT
-        elif start is Start.EXPECTED:
+        elif start is WindowStart.EXPECTED:
             moving[:], held[:] = _LATE_START, EVENT
             leeway = self._timeline.leeway
             moving[max(self._origin.ahead - leeway, 0) : self._origin.ahead + leeway + 1] = 0

@@ -78,7 +78,7 @@ class RandomAccess:
         with contextlib.closing(self._reopen()) as decoder:
             for packet in decoder.packets():
                 if packet.pts is not None and (number := wanted.pop(packet.pts, None)) is not None:
-                    for frame in decoder.alone(packet)[:1]:
+                    for frame in decoder.decode_alone(packet)[:1]:
                         yield DecodedFrame(frame, number, float(index.times[number]), packet.pts)
 
     def entry_before(self, number: int) -> tuple[int, int] | None:

@@ -2,10 +2,10 @@
 
 from ...notices import Notice, count
 from ..filters import fraction
-from .decoder import Decoder, Tally
+from .decoder import Decoder, PacketTally
 
 
-class Declared:
+class DeclaredLength:
     """A stream's length by its header. Lengths that FFmpeg merely estimates are no evidence, and are left out."""
 
     def __init__(self, decoder: Decoder, pictures: int | None, interval: float) -> None:
@@ -27,12 +27,12 @@ class Declared:
         elif decoder.family == "mxf" or (decoder.family == "matroska" and not stream.duration):
             self._end = self.seconds
 
-    def is_short(self, tally: Tally) -> bool:
+    def is_short(self, tally: PacketTally) -> bool:
         if not tally.complete:
             return False
         # These declare no length, but a cut seldom falls between two frames or two transport packets.
         if self._family == "yuv4mpegpipe":
-            return self._bytes > tally.reach + len("FRAME\n")
+            return self._bytes > tally.last_byte + len("FRAME\n")
         if self._family == "mpegts":
             return self._bytes > 0 and all(self._bytes % size for size in (188, 192, 204))
         if self._packets:

@@ -15,7 +15,7 @@ from ...options import MAX_PIXELS, MAX_SIDE, SIZE_LIMIT
 from ..filters import fraction
 from ..stream import DecodedFrame
 from .location import Location
-from .tail import Tail
+from .tail import TailRecovery
 from .timestamps import Timestamps
 
 Packets: TypeAlias = Iterator["av.Packet[Any]"]
@@ -25,22 +25,22 @@ _MAX_READ_ERRORS = 100
 _MAX_THREADS = 8
 THREADED_PIXELS = 30_000
 """A smaller picture takes less time to deal with than to hand to another thread."""
-_SKIPS_SAFELY = ("h264", "mpeg2video")
+_CAN_SKIP_NON_REFERENCE = ("h264", "mpeg2video")
 """Nothing depends on their non-reference frames. In HEVC a higher temporal layer may."""
 _SPLICES = 0x200  # AVFMT_TS_DISCONT
 _SEEKABLE = ("mov", "matroska", "mpegts", "mpeg", "mxf", "flv", "nut", "ivf", "yuv4mpegpipe", "rawvideo", "image2")
 
 
 @dataclass
-class Tally:
-    """What went by. ``end`` is the latest time of any stream, and ``reach`` the last byte."""
+class PacketTally:
+    """What went by. ``end`` is the latest time of any stream, and ``last_byte`` the last byte."""
 
     packets: int = 0
     bytes: int = 0
     errors: int = 0
     end: float = 0.0
-    reach: int = 0
-    skimmed: int = 0
+    last_byte: int = 0
+    undecoded: int = 0
     complete: bool = False
 
 
@@ -105,8 +105,8 @@ class Decoder:
         # AVI stores no presentation times, but a codec that does not reorder its frames needs none.
         in_order = self.family == "avi" and not self.stream.codec_context.has_b_frames
         self.can_seek = not location.is_pipe and (self.family in _SEEKABLE or in_order)
-        self.tally = Tally()
-        self.skim = False
+        self.tally = PacketTally()
+        self.counts_only = False
         """Set it to stop decoding: the remaining packets are only counted."""
         self.resume_at: tuple[int, int] | None = None
         """Set it to the number and the timestamp of a later keyframe, and a whole pass decodes nothing before that."""
@@ -122,7 +122,7 @@ class Decoder:
 
     def packets(self) -> Packets:
         """The video packets that can be read."""
-        tally, failures, own_index = self.tally, 0, self.stream.index
+        tally, failures, video_index = self.tally, 0, self.stream.index
         units = [float(fraction(stream.time_base) or 0) for stream in self.container.streams]
         while failures < _MAX_READ_ERRORS:
             try:
@@ -130,8 +130,8 @@ class Decoder:
                     pts, size, index = packet.pts, packet.size, packet.stream_index
                     if pts is not None and (end := (pts + (packet.duration or 0)) * units[index]) > tally.end:
                         tally.end = end
-                    if size and index == own_index:
-                        tally.packets, tally.reach = tally.packets + 1, (packet.pos or 0) + size
+                    if size and index == video_index:
+                        tally.packets, tally.last_byte = tally.packets + 1, (packet.pos or 0) + size
                         tally.bytes += 0 if packet.is_discard else size
                         yield packet
                     elif self.on_other_packet:
@@ -161,7 +161,7 @@ class Decoder:
         """The packets, as `resume_at` asks. ``resumed`` gets the number of each keyframe that follows a gap."""
         first_pts = -math.inf
         for packet in packets:
-            if (entry := self.resume_at) and not self.skim:
+            if (entry := self.resume_at) and not self.counts_only:
                 number, first_pts = entry
                 if packet.pts is None or packet.pts < first_pts:
                     continue
@@ -173,7 +173,7 @@ class Decoder:
 
     def leading_to(self, pts: int, packets: Packets) -> Packets:
         """The same packets. Frames before ``pts`` are decoded only if later ones may need them."""
-        if self.codec in _SKIPS_SAFELY:
+        if self.codec in _CAN_SKIP_NON_REFERENCE:
             for packet in packets:
                 self._context.skip_frame = "NONREF" if packet.pts is not None and packet.pts < pts else "DEFAULT"
                 yield packet
@@ -181,7 +181,7 @@ class Decoder:
                     break
         yield from packets
 
-    def alone(self, packet: "av.Packet[Any]") -> list[av.VideoFrame]:
+    def decode_alone(self, packet: "av.Packet[Any]") -> list[av.VideoFrame]:
         """Decode a keyframe with no regard to what came before."""
         frames = list(self.frames(iter([packet])))
         self.stream.codec_context.flush_buffers()
@@ -189,11 +189,11 @@ class Decoder:
 
     def frames(self, packets: Packets) -> Iterator[av.VideoFrame]:
         started = False  # A capture that begins between keyframes is not damaged.
-        tail = Tail(self._threads)
+        tail = TailRecovery(self._threads)
         for packet in packets:
             started = started or packet.is_keyframe
-            if self.skim:
-                self.tally.skimmed += not packet.is_discard
+            if self.counts_only:
+                self.tally.undecoded += not packet.is_discard
             elif packet.is_corrupt and self.family == "mov":
                 # The cut-off packet of a truncated file. Decoding it would cost the frames still in other threads.
                 self.tally.errors += 1
@@ -205,7 +205,9 @@ class Decoder:
         if self._threads > 1 and tail.is_short:
             yield from self._recover(tail)
 
-    def _decode(self, packet: "av.Packet[av.VideoStream] | None", started: bool, tail: Tail) -> list[av.VideoFrame]:
+    def _decode(
+        self, packet: "av.Packet[av.VideoStream] | None", started: bool, tail: TailRecovery
+    ) -> list[av.VideoFrame]:
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError:
@@ -214,22 +216,22 @@ class Decoder:
         for frame in frames:
             if packet is None:  # PyAV gives a frame the time base of the packet that it came out with.
                 frame.time_base = self.stream.time_base
-            tail.received(self._admit(frame))
+            tail.received(self._checked(frame))
         return frames
 
-    def _admit(self, frame: av.VideoFrame) -> av.VideoFrame:
+    def _checked(self, frame: av.VideoFrame) -> av.VideoFrame:
         check_size(self.name, frame.width, frame.height)
         self.tally.errors += frame.is_corrupt
         return frame
 
-    def _recover(self, tail: Tail) -> Iterator[av.VideoFrame]:
+    def _recover(self, tail: TailRecovery) -> Iterator[av.VideoFrame]:
         errors = tail.errors_before
-        for frame in tail.again(self.stream.codec_context, self._options):
+        for frame in tail.decode_again(self.stream.codec_context, self._options):
             if frame is None:
                 errors += 1
             else:
                 frame.time_base = self.stream.time_base
-                yield self._admit(frame)
+                yield self._checked(frame)
         self.tally.errors = max(self.tally.errors, errors)
 
     def close(self) -> None:

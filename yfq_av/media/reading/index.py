@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..filters import fraction
-from .decoder import Decoder, Tally
+from .decoder import Decoder, PacketTally
 from .timestamps import DISCONTINUITY
 
 _VP8_SHOW_FRAME = 0x10
@@ -27,7 +27,7 @@ class FrameIndex:
     pts: NDArray[Any]
     sizes: NDArray[Any]
     keyframes: NDArray[Any]
-    tally: Tally
+    tally: PacketTally
 
     @classmethod
     def scan(cls, decoder: Decoder, first_pts: int) -> Self | None:

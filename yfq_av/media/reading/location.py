@@ -17,7 +17,7 @@ from av.container import InputContainer
 from ...errors import InputError, OptionError
 from ...options import MAX_PIXELS
 from .pipe import Pipe
-from .segments import Joined, Segment
+from .segments import JoinedSegments, Segment
 
 _RAW_FORMATS = dict.fromkeys((".yuv", ".raw", ".i420"), "yuv420p")
 _RAW_FORMATS |= {".nv12": "nv12", ".p010": "p010le", ".rgb": "rgb24", ".gray": "gray"}
@@ -66,7 +66,7 @@ class Location:
         guards = {"protocol_whitelist": "file,crypto", **self.options}
         target: Any = self.url.reader() if isinstance(self.url, Pipe) else self.url
         if isinstance(self.url, tuple):
-            target = Joined(self.url)
+            target = JoinedSegments(self.url)
         try:
             container: InputContainer = av.open(
                 target,

@@ -14,7 +14,7 @@ class Segment(NamedTuple):
     size: int
 
 
-class Joined:
+class JoinedSegments:
     """A file object for PyAV. It keeps no file open."""
 
     def __init__(self, segments: Sequence[Segment]) -> None:

@@ -25,8 +25,8 @@ from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .access import RandomAccess
 from .background import in_background
 from .container_facts import ContainerFacts, container_facts
-from .damage import Declared, damage_notices
-from .decoder import Decoder, Tally, moving_pictures
+from .damage import DeclaredLength, damage_notices
+from .decoder import Decoder, PacketTally, moving_pictures
 from .location import Raw, locate
 from .renditions import Rendition
 
@@ -57,9 +57,9 @@ class Source:
         self._warming: Future[None] | None = None
         self._changes: list[tuple[int, tuple[int, int, str]]] = []
         self._has_seeked = self._has_strayed = False
-        self._hearing: Future[list[Envelope | None]] | None = None
-        self._hears = bool(options.audio)
-        self._listener = Listener(self._decoder.container, self._decoder.may_splice) if self._hears else None
+        self._sound_pass: Future[list[Envelope | None]] | None = None
+        self._reads_sound = bool(options.audio)
+        self._listener = Listener(self._decoder.container, self._decoder.may_splice) if self._reads_sound else None
         self._decoder.on_other_packet = self._listener.add if self._listener else None
         try:
             self._inspect(raw)
@@ -81,7 +81,7 @@ class Source:
         self.guessed_rate = fraction(stream.guessed_rate) or self._rate or Fraction(25)
         """The one that the ffmpeg command gives to an encoder."""
         self._interval = float(1 / (self._rate or 25))
-        self._declared = Declared(decoder, self.location.pictures, self._interval)
+        self._declared = DeclaredLength(decoder, self.location.pictures, self._interval)
         facts = container_facts(stream) if decoder.family in ("mov", "matroska", "mpegts") else ContainerFacts()
         self._margins, self._has_dolby_vision = facts
         self._sample_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
@@ -158,7 +158,7 @@ class Source:
         self._head.clear()
         self._has_seeked, self._has_strayed = True, False
         self._listener = self._decoder.on_other_packet = self._decoder.resume_at = None
-        self._decoder.tally, self._decoder.skim = Tally(), False
+        self._decoder.tally, self._decoder.counts_only = PacketTally(), False
         del self._changes[1:]
         return self._counted(self._held_to_the_index(self._seek(number), number))
 
@@ -186,14 +186,14 @@ class Source:
         index = self.access.index
         return index is not None and number < len(index) and index.pts.item(number) == pts
 
-    def hurry(self, number: int) -> None:
+    def skip_to_frame(self, number: int) -> None:
         """The one full pass may leave out frames before this one. Their packets, and the sound, are still read."""
         if (entry := self.access.entry_before(number)) and entry[0] > self._frames + _IN_FLIGHT:
             self._decoder.resume_at = entry
 
-    def skim(self) -> None:
+    def stop_decoding(self) -> None:
         """Count the rest of the packets without decoding them."""
-        self._decoder.skim = True
+        self._decoder.counts_only = True
 
     def listed_info(self) -> StreamInfo:
         """By the index, with nothing decoded."""
@@ -203,16 +203,16 @@ class Source:
 
     def info(self) -> StreamInfo:
         tally = self._decoder.tally
-        frames, seconds = self._frames + tally.skimmed, self._clock.end + tally.skimmed * self._interval
+        frames, seconds = self._frames + tally.undecoded, self._clock.end + tally.undecoded * self._interval
         # The last frames to be decoded before the rest was skimmed may have had gaps.
-        if tally.skimmed and self.access.is_cheap_to_scan and (index := self.access.index):
+        if tally.undecoded and self.access.is_cheap_to_scan and (index := self.access.index):
             seconds = float(index.times[-1]) + self._interval
         if self._has_seeked and (index := self.access.index):
             whole = dataclasses.replace(index.tally, errors=tally.errors)
             tally = whole if tally.complete else dataclasses.replace(tally, bytes=int(index.sizes[:frames].sum()))
         return self._info(frames, seconds, tally)
 
-    def _info(self, frames: int, seconds: float, tally: Tally) -> StreamInfo:
+    def _info(self, frames: int, seconds: float, tally: PacketTally) -> StreamInfo:
         return StreamInfo(
             self.path,
             self.codec,
@@ -229,18 +229,18 @@ class Source:
     def is_read_through(self) -> bool:
         return self._decoder.tally.complete
 
-    def listen_meanwhile(self) -> None:
+    def start_sound_pass(self) -> None:
         """Read all the sound in a pass of its own, which begins now."""
-        if self._hears:
-            self._hearing = in_background(lambda: listen_to_span(self._reopen, self._origin, 0, math.inf))
+        if self._reads_sound:
+            self._sound_pass = in_background(lambda: listen_to_span(self._reopen, self._origin, 0, math.inf))
 
     def sound(self, start: float, stop: float) -> list[Envelope | None]:
         """Each track, or None for one that cannot be decoded. It covers at least these seconds of the picture."""
-        if not self._hears:
+        if not self._reads_sound:
             return []
         apart = [envelope for track in self.location.sound for envelope in listen_to_track(track, self._origin)]
-        if self._hearing:
-            return [*self._hearing.result(), *apart]
+        if self._sound_pass:
+            return [*self._sound_pass.result(), *apart]
         if self._listener:
             return [*self._listener.finish(self._origin), *apart]
         return [*listen_to_span(self._reopen, self._origin, start, stop), *apart]

@@ -15,7 +15,7 @@ _CONTEXT = ("extradata", "width", "height", "codec_tag", "bits_per_coded_sample"
 _TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 
 
-class Tail:
+class TailRecovery:
     """Give it every packet that goes in and every frame that comes out. ``threads`` packets may be in flight."""
 
     def __init__(self, threads: int) -> None:
@@ -52,7 +52,7 @@ class Tail:
     def errors_before(self) -> int:
         return self._gops[0][1]
 
-    def again(self, like: av.VideoCodecContext, options: dict[str, str]) -> Iterator[av.VideoFrame | None]:
+    def decode_again(self, like: av.VideoCodecContext, options: dict[str, str]) -> Iterator[av.VideoFrame | None]:
         """With one thread: the frames after the last that was received, and None for each error."""
         codec: Any = av.CodecContext.create(like.name, "r")
         for name in (*_CONTEXT, *_TAGS):

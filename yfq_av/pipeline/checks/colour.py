@@ -40,7 +40,7 @@ _EXPLAINS = 0.25
 """A cause is named if it leaves this share of the squared error."""
 
 
-class _Chroma:
+class _ChromaCells:
     """One side's chroma in cells, as complex numbers U + iV around grey, in 8-bit levels."""
 
     def __init__(self, header: StreamHeader, conformer: Conformer, grid: tuple[int, int]) -> None:
@@ -78,14 +78,14 @@ class ColourCheck(Check):
         self._names = [header.name for header in plan.headers]
         cell = max(_CELL, max(plan.size) / _MOST_CELLS)
         self._grid = max(int(plan.size[1] / cell), 2), max(int(plan.size[0] / cell), 2)
-        self._sides = [_Chroma(*side, self._grid) for side in zip(plan.headers, plan.common, strict=True)]
+        self._sides = [_ChromaCells(*side, self._grid) for side in zip(plan.headers, plan.common, strict=True)]
         self._spans = Spans(bridged=1.0)
         self._causes: Counter[str] = Counter()
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> str | None:
         """What is wrong, in words."""
-        theirs, own = self._sides[0](reference.frame), self._sides[1](distorted.frame)
-        errors = np.abs(own - theirs)
+        reference_chroma, distorted_chroma = self._sides[0](reference.frame), self._sides[1](distorted.frame)
+        errors = np.abs(distorted_chroma - reference_chroma)
         may_be_wide = np.vdot(errors, errors) > _WIDE_ERROR**2 * errors.size * _LEAST_HALF
         may_be_patchy = any(np.count_nonzero(errors > level) >= share * errors.size for level, share in _PATCHES)
         if not (may_be_wide or may_be_patchy):
@@ -93,13 +93,13 @@ class ColourCheck(Check):
         luma = area_means(tiles(pair)[0], *self._grid)
         rows, columns = (extent // 2 for extent in self._grid)
         for half in (np.s_[:], np.s_[:rows], np.s_[rows:], np.s_[:, :columns], np.s_[:, columns:]):
-            if may_be_wide and _is_wrong_all_over(errors[half], theirs[half], luma[half]):
-                return _cause(theirs[half], own[half])
+            if may_be_wide and _is_wrong_all_over(errors[half], reference_chroma[half], luma[half]):
+                return _cause(reference_chroma[half], distorted_chroma[half])
         excess = errors - np.sqrt(luma) - _PATCH_ALLOWANCE * math.sqrt(np.quantile(luma, _WORSE_CELLS))
-        excess[errors < _PATCH_SATURATION * np.abs(theirs)] = 0
+        excess[errors < _PATCH_SATURATION * np.abs(reference_chroma)] = 0
         for level, share in _PATCHES:
             if (is_wrong := excess > level).mean() >= share:
-                return _cause(theirs[is_wrong], own[is_wrong])
+                return _cause(reference_chroma[is_wrong], distorted_chroma[is_wrong])
         return None
 
     def add(self, frame: int, time: float, finding: str | None) -> None:

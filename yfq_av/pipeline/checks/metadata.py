@@ -20,33 +20,35 @@ _MASTERING_DISPLAY, _LIGHT_LEVELS = struct.Struct("=22i"), struct.Struct("=2I")
 _RELATIVE, _ABSOLUTE = 0.002, 0.0002
 """Each codec stores the mastering display in steps of its own."""
 
-Value = str | tuple[float, ...]
+TagValue = str | tuple[float, ...]
 
 
 def metadata_notices(plan: Plan) -> list[Notice]:
-    theirs, own = (_signalled(header) for header in plan.headers)
+    reference_tags, distorted_tags = (_signalled(header) for header in plan.headers)
     levels = plan.registration.levels
     layouts = {describe(header.first.format.name).layout for header in plan.headers}
     # What was really converted, and is tagged as it now is, was not lost.
-    if layouts & {"rgb", "gray"} or (levels.matrix and "the matrix tag" in own):
-        theirs.pop("the matrix tag", None)
+    if layouts & {"rgb", "gray"} or (levels.matrix and "the matrix tag" in distorted_tags):
+        reference_tags.pop("the matrix tag", None)
     if layouts & {"rgb", "gray"} or levels.range:
-        theirs.pop("the full-range tag", None)
+        reference_tags.pop("the full-range tag", None)
     lost = []
-    for name, value in theirs.items():
-        if name not in own:
+    for name, value in reference_tags.items():
+        if name not in distorted_tags:
             lost.append(f"{name} ({value}) is dropped" if value and isinstance(value, str) else f"{name} is dropped")
-        elif not _is_same(value, own[name]):
-            lost.append(f"{name} is {own[name]}, not {value}" if isinstance(value, str) else f"{name} is changed")
+        elif not _is_same(value, distorted_tags[name]):
+            lost.append(
+                f"{name} is {distorted_tags[name]}, not {value}" if isinstance(value, str) else f"{name} is changed"
+            )
     if not lost:
         return []
     reference, distorted = (header.name for header in plan.headers)
     return [Notice("metadata_lost", f"{distorted} lacks metadata of {reference}: {'; '.join(lost)}")]
 
 
-def _signalled(header: StreamHeader) -> dict[str, Value]:
+def _signalled(header: StreamHeader) -> dict[str, TagValue]:
     frame = header.first
-    found: dict[str, Value] = {}
+    found: dict[str, TagValue] = {}
     for name, code, words in (
         ("the primaries tag", frame.color_primaries, _PRIMARIES),
         ("the transfer tag", frame.color_trc, _TRANSFERS),
@@ -77,7 +79,7 @@ def _side_data(frame: av.VideoFrame, kind: str) -> bytes:
     return b"" if data is None else bytes(data)
 
 
-def _is_same(first: Value, second: Value) -> bool:
+def _is_same(first: TagValue, second: TagValue) -> bool:
     if isinstance(first, str) or isinstance(second, str):
         return first == second
     return all(math.isclose(a, b, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE) for a, b in zip(first, second, strict=True))

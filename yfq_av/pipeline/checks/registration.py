@@ -72,7 +72,7 @@ class Displacement(NamedTuple):
         return float(vector @ np.linalg.lstsq(matrix, vector)[0] / (each + 1e-9))
 
 
-class Evidence(NamedTuple):
+class RegistrationEvidence(NamedTuple):
     """``cells`` are both pictures, reduced."""
 
     displacement: Displacement
@@ -87,7 +87,7 @@ class Look(NamedTuple):
     displacements: Array | None
 
 
-class _Memory(NamedTuple):
+class _RegistrationMemory(NamedTuple):
     """``earlier`` is the reference's cells at the last look, as bytes, so that two memories can be compared."""
 
     earlier: bytes = b""
@@ -104,7 +104,7 @@ class _Run:
 
 class RegistrationCheck(Check):
     looks_a_second = 3
-    memory: _Memory = _Memory()
+    memory: _RegistrationMemory = _RegistrationMemory()
 
     def __init__(self, reference: str, distorted: str, is_scaled: bool) -> None:
         self._least = _LEAST_WHEN_SCALED if is_scaled else _LEAST_DISPLACEMENT
@@ -113,7 +113,7 @@ class RegistrationCheck(Check):
         self._run: _Run | None = None
         self._looks = 0
 
-    def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> Evidence | None:
+    def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> RegistrationEvidence | None:
         """None where the reference is flat."""
         planes = lumas([pair.reference, pair.distorted])
         height, width = planes[0].height, planes[0].width
@@ -132,9 +132,9 @@ class RegistrationCheck(Check):
         if not (usable := [level for level in levels if level]):
             return None
         best = max(usable, key=lambda level: (level.exceeds(_LEAST_DISPLACEMENT), level.explained))
-        return Evidence(best, cells, unlikeness(x, y, _FLAT) > _UNLIKE)
+        return RegistrationEvidence(best, cells, unlikeness(x, y, _FLAT) > _UNLIKE)
 
-    def weigh(self, evidence: Evidence | None) -> Look | None:
+    def weigh(self, evidence: RegistrationEvidence | None) -> Look | None:
         if evidence is None:
             return None
         is_displaced = evidence.displacement.exceeds(self._least) and not self._is_lag(evidence)
@@ -157,7 +157,7 @@ class RegistrationCheck(Check):
         else:
             self._run = _Run(Span(frame, frame, time, time), 1, displacements)
 
-    def _is_lag(self, evidence: Evidence) -> bool:
+    def _is_lag(self, evidence: RegistrationEvidence) -> bool:
         """A starved encoder leaves the soft parts of a pan where they were, and keeps the sharp ones in place."""
         now, displacement = evidence.cells[0], evidence.displacement
         if not self.memory.earlier or displacement.evenness(_tiles(*now.shape)) > _EVEN:
@@ -166,7 +166,7 @@ class RegistrationCheck(Check):
         motion = _regress(halved(now), halved(earlier), _tiles(*now.shape), (1.0, 1.0))
         return motion is not None and _is_same(motion.moves.ravel(), displacement.moves.ravel())
 
-    def _is_far_away(self, evidence: Evidence) -> bool:
+    def _is_far_away(self, evidence: RegistrationEvidence) -> bool:
         """Whether a large crop or zoom makes unlike pictures alike. While none does, it is sought less and less."""
         self.memory = self.memory._replace(unlike_looks=self.memory.unlike_looks + 1 if evidence.is_unlike else 0)
         if not evidence.is_unlike:

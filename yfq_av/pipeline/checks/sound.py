@@ -27,7 +27,7 @@ Seconds = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Heard:
+class FileSound:
     """One file's tracks. ``picture_end`` is in seconds, and None unless the file was read to its end."""
 
     name: str
@@ -45,7 +45,9 @@ class SoundReport:
 class SoundCheck:
     """``frames`` and ``times`` are those of the encode's scored frames, and ``reference_times`` of what they show."""
 
-    def __init__(self, reference: Heard, distorted: Heard, frames: Array, times: Array, reference_times: Array) -> None:
+    def __init__(
+        self, reference: FileSound, distorted: FileSound, frames: Array, times: Array, reference_times: Array
+    ) -> None:
         self._reference, self._distorted = reference, distorted
         self._frames, self._times, self._mapping = frames, times, Mapping(times, reference_times)
         self._report = SoundReport()
@@ -63,44 +65,46 @@ class SoundCheck:
         return report
 
     def _track(self, number: int) -> AudioTrack:
-        own, originals = self._distorted.tracks[number], self._reference.tracks
+        sound, originals = self._distorted.tracks[number], self._reference.tracks
         name = f"sound track {number}" if len(self._distorted.tracks) > 1 else "the sound"
         name += f" of {self._distorted.name}"
-        if own is None or not any(originals):
-            which = name if own is None else f"the sound of {self._reference.name}"
-            return AudioTrack(number, not_checked=self._give_up(SOUND, f"{which} cannot be decoded"))
-        source, original, placement = self._original(number, own)
+        if sound is None or not any(originals):
+            which = name if sound is None else f"the sound of {self._reference.name}"
+            return AudioTrack(number, not_checked=self._mark_not_checked(SOUND, f"{which} cannot be decoded"))
+        source, original, placement = self._original(number, sound)
         if placement.placed_share < _PLACED and None in originals:
             reason = f"{name} may be a track of {self._reference.name} that cannot be decoded"
-            return AudioTrack(number, not_checked=self._give_up(SOUND, reason))
+            return AudioTrack(number, not_checked=self._mark_not_checked(SOUND, reason))
         differs = self._check_likeness(name, placement)
-        self._check_silence(name, original, own, placement, differs)
-        self._check_length(name, original, own, placement)
+        self._check_silence(name, original, sound, placement, differs)
+        self._check_length(name, original, sound, placement)
         self._check_sync(name, placement)
         if placement.placed_share >= _PLACED:
             offsets = 1000 * placement.offsets[placement.is_placed]
             least, usual, most = (np.quantile(offsets, [0, 0.5, 1]).round(1) + 0.0).tolist()
             return AudioTrack(number, source, usual, least, most)
         if differs:
-            reason = self._give_up(["audio_sync"], f"{name} is too unlike the reference's to be placed", warn=False)
+            reason = self._mark_not_checked(
+                ["audio_sync"], f"{name} is too unlike the reference's to be placed", warn=False
+            )
         else:
             # Silence for silence leaves no doubt to warn of, and silence for sound has its own finding.
-            is_heard = min(audible_until(original), audible_until(own)) > -np.inf
+            is_heard = min(audible_until(original), audible_until(sound)) > -np.inf
             reason = f"{name} is too quiet or too steady to be placed"
-            self._give_up(["audio_sync", "audio_differs"], reason, warn=is_heard)
+            self._mark_not_checked(["audio_sync", "audio_differs"], reason, warn=is_heard)
         return AudioTrack(number, source, not_checked=reason)
 
-    def _original(self, number: int, own: Envelope) -> tuple[int, Envelope, Placement]:
+    def _original(self, number: int, sound: Envelope) -> tuple[int, Envelope, Placement]:
         """The track of the reference that this one was made from. Transcodes drop and reorder tracks."""
         tried = []
         for source, original in sorted(enumerate(self._reference.tracks), key=lambda track: track[0] != number):
             if original:
-                tried.append((source, original, place(original, own, self._mapping)))
+                tried.append((source, original, place(original, sound, self._mapping)))
                 if tried[-1][2].placed_share > _SAME_TRACK:
                     break
         return max(tried, key=lambda each: int(each[2].is_placed.sum()))
 
-    def _give_up(self, codes: Sequence[str], reason: str, warn: bool = True) -> str:
+    def _mark_not_checked(self, codes: Sequence[str], reason: str, warn: bool = True) -> str:
         self._report.not_checked |= dict.fromkeys(codes, reason)
         if warn:
             self._report.notices.append(Notice("audio_not_checked", f"not checked: {reason}"))
@@ -120,7 +124,7 @@ class SoundCheck:
         )
 
     def _check_silence(
-        self, name: str, original: Envelope, own: Envelope, placement: Placement, differs: Sequence[Span]
+        self, name: str, original: Envelope, sound: Envelope, placement: Placement, differs: Sequence[Span]
     ) -> None:
         def is_pause(start: float, end: float) -> bool:
             """A dub pauses in other places."""
@@ -132,7 +136,7 @@ class SoundCheck:
 
         # Masters keep each channel as a track of its own, and which went where is not known.
         is_one_of_many = len(original.channels) == 1 < len(self._reference.tracks)
-        found = silences(original, own, self._mapping.start, min(self._mapping.end, own.end), source_times)
+        found = silences(original, sound, self._mapping.start, min(self._mapping.end, sound.end), source_times)
         for channel, seconds in found.items():
             seconds = [each for each in seconds if not is_pause(*each)]
             if seconds and (channel is None or not is_one_of_many):
@@ -140,24 +144,26 @@ class SoundCheck:
                 message = f"{what} is silent at {listed(spans)}, where that of {self._reference.name} is not"
                 self._report.notices.append(Notice("audio_silent", message, spans))
 
-    def _check_length(self, name: str, original: Envelope, own: Envelope, placement: Placement) -> None:
-        their_picture, picture = self._reference.picture_end, self._distorted.picture_end
-        if their_picture is None or picture is None:
-            self._give_up(["audio_length"], "the files were not read to their ends", warn=False)
+    def _check_length(self, name: str, original: Envelope, sound: Envelope, placement: Placement) -> None:
+        reference_end, distorted_end = self._reference.picture_end, self._distorted.picture_end
+        if reference_end is None or distorted_end is None:
+            self._mark_not_checked(["audio_length"], "the files were not read to their ends", warn=False)
             return
         # All on the encode's clock. Sound that is out of sync ends out of sync too, which is no second finding.
         last = np.array([self._mapping.end])
         lead, offset = float((self._mapping(last) - last)[0]), float(placement.offset_at(last)[0])
         due = audible_until(original) - lead
-        if their_picture - lead > picture + _ENDS_APART:  # The picture was cut too.
-            due = min(due, picture)
-        latest = max(original.end - lead, picture if audible_until(own) < original.end - lead + _ENDS_APART else 0)
-        if picture > their_picture - lead + _ENDS_APART:  # More picture may have more sound.
-            latest = max(latest, picture)
-        if due - own.end + min(offset, 0) > _ENDS_APART:
-            spans, how = self._spans([(own.end, due)]), f"{due - own.end:.1f} s before"
-        elif own.end - latest - max(offset, 0) > _ENDS_APART:
-            spans, how = self._spans([(latest, own.end)]), f"{own.end - latest:.1f} s after"
+        if reference_end - lead > distorted_end + _ENDS_APART:  # The picture was cut too.
+            due = min(due, distorted_end)
+        latest = max(
+            original.end - lead, distorted_end if audible_until(sound) < original.end - lead + _ENDS_APART else 0
+        )
+        if distorted_end > reference_end - lead + _ENDS_APART:  # More picture may have more sound.
+            latest = max(latest, distorted_end)
+        if due - sound.end + min(offset, 0) > _ENDS_APART:
+            spans, how = self._spans([(sound.end, due)]), f"{due - sound.end:.1f} s before"
+        elif sound.end - latest - max(offset, 0) > _ENDS_APART:
+            spans, how = self._spans([(latest, sound.end)]), f"{sound.end - latest:.1f} s after"
         else:
             return
         message = f"{name} ends {how} that of {self._reference.name}, at {listed(spans)}"

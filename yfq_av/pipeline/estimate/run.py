@@ -13,15 +13,15 @@ import numpy as np
 from ...kernels.layout import Array
 from ...kernels.path import TICK
 from ...media.align.aligner import Ending
-from ...media.align.landing import Course
+from ...media.align.seeking import Extrapolation
 from ...media.reading.index import FrameIndex
 from ...media.reading.source import Source
-from ..lineup import Encode, Lineup
 from ..result import Estimate, Result
 from ..rows import Scored
 from ..run import Closing, Run
+from ..session import Encode, Session
 from .sampler import Interval, Rounds, Sampler, encode_clues, interval
-from .stretches import FRAMES, NoEstimate, Stretch, score_stretch, sums_and_counts
+from .samples import FRAMES, NoEstimate, Stretch, score_stretch, sums_and_counts
 
 _log = logging.getLogger("yfq_av")
 
@@ -51,8 +51,8 @@ class EstimateRun(Run):
             yield from super()._scores()
             return
         self.is_sampled = True
-        reference, self._closings = self.lineup.reference.source.listed_info(), {}
-        for k, pairing in self.lineup.pairings.items():
+        reference, self._closings = self.session.reference.source.listed_info(), {}
+        for k, pairing in self.session.pairings.items():
             pairing.aligner.log, clock = self._openings[k]
             pairing.aligner.timeline.restore(clock)
             infos = reference, self.encodes[k].source.listed_info()
@@ -73,10 +73,10 @@ class EstimateRun(Run):
         options, indexes = self.options, self._indexes()
         assert options.estimate is not None and options.seed is not None
         threads = min(options.cores, _MOST_THREADS, max(_MOST_DECODERS // len(indexes), 1))
-        idle: queue.SimpleQueue[Lineup] = queue.SimpleQueue()
+        idle: queue.SimpleQueue[Session] = queue.SimpleQueue()
         idle.put(first := stack.enter_context(contextlib.closing(self._twin())))
-        courses = self._courses(first)
-        edges = _edges(courses[0], options.start, options.stop)
+        extrapolations = self._courses(first)
+        edges = _edges(extrapolations[0], options.start, options.stop)
         rounds = Rounds(options.estimate, self.lead.range[1] - self.lead.range[0])
         done: dict[int, dict[int, Stretch]] = {}
         if len(edges) <= 2 * rounds.total:
@@ -85,15 +85,15 @@ class EstimateRun(Run):
         affordable = (len(edges) - 1) * FRAMES / _stretch_cost(indexes)
         for _ in range(threads - 1):
             other = stack.enter_context(contextlib.closing(self._twin()))
-            other.meet_the_first_frame()
+            other.read_first_pair()
             idle.put(other)
 
         def score(number: int) -> dict[int, Stretch]:
-            lineup = idle.get()
+            session = idle.get()
             try:
-                return score_stretch(lineup, courses, edges[number], edges[number + 1], self.metric_set.history)
+                return score_stretch(session, extrapolations, edges[number], edges[number + 1], self.metric_set.history)
             finally:
-                idle.put(lineup)
+                idle.put(session)
 
         pool = ThreadPoolExecutor(threads, "yfq")
         stack.callback(pool.shutdown, cancel_futures=True)
@@ -105,19 +105,21 @@ class EstimateRun(Run):
                 done[number] = stretch
                 if self.progress:
                     self.progress(len(done) * FRAMES, rounds.total * FRAMES)
-            intervals = {k: self._interval([done[number].get(k) for number in sampler.drawn]) for k in courses}
+            intervals = {k: self._interval([done[number].get(k) for number in sampler.drawn]) for k in extrapolations}
             if rounds.is_enough(max(each.margin for each in intervals.values())):
                 break
         self._estimates = {}
         for k, (mean, margin) in intervals.items():
             own = [each[k] for each in done.values() if k in each]
-            self._estimates[k] = self._estimate(Interval(mean, rounds.honest(margin)), own, courses[k], options.seed)
+            self._estimates[k] = self._estimate(
+                Interval(mean, rounds.honest(margin)), own, extrapolations[k], options.seed
+            )
         return done
 
     def _indexes(self) -> list[FrameIndex]:
         """The reference's, and then the encodes'."""
         indexes = []
-        for source in (self.lineup.reference.source, *(encode.source for encode in self.encodes.values())):
+        for source in (self.session.reference.source, *(encode.source for encode in self.encodes.values())):
             if source.location.is_pipe:
                 raise NoEstimate(f"{source.location.name} is a pipe")
             if (index := source.access.index) is None:
@@ -127,35 +129,38 @@ class EstimateRun(Run):
             indexes.append(index)
         return indexes
 
-    def _twin(self) -> Lineup:
+    def _twin(self) -> Session:
         options = replace(self.options, threads=1)
         with contextlib.ExitStack() as stack:
 
             def twin(source: Source) -> Source:
                 return stack.enter_context(contextlib.closing(source.twin(options)))
 
-            reference, encodes = twin(self.lineup.reference.source), {}
+            reference, encodes = twin(self.session.reference.source), {}
             for k, (source, plan) in self.encodes.items():
                 encodes[k] = Encode(twin(source), plan)
-            lineup = Lineup(reference, encodes, self.metric_set, options, _BATCH)
+            session = Session(reference, encodes, self.metric_set, options, _BATCH)
             stack.pop_all()
-        return lineup
+        return session
 
-    def _courses(self, lineup: Lineup) -> dict[int, Course]:
+    def _courses(self, session: Session) -> dict[int, Extrapolation]:
         """From how each encode opens. What is said of that goes into the result."""
-        if (states := lineup.openings(before=_LATEST_OPENING)) is None:
+        if (states := session.openings(before=_LATEST_OPENING)) is None:
             raise NoEstimate("the first frames are damaged, or do not follow the reference")
-        courses = {k: lineup.course(k, state) for k, state in states.items()}
-        for k, course in courses.items():
-            aligner, name = lineup.pairings[k].aligner, self.encodes[k].source.location.name
-            if slack := aligner.timeline.leeway * lineup.reference.track.interval:
-                ends_apart = abs(course.distorted[-1] - course.known.clock.origin - course.reference[-1]) > slack
+        extrapolations = {k: session.extrapolation(k, state) for k, state in states.items()}
+        for k, extrapolation in extrapolations.items():
+            aligner, name = session.pairings[k].aligner, self.encodes[k].source.location.name
+            if slack := aligner.timeline.leeway * session.reference.track.interval:
+                ends_apart = (
+                    abs(extrapolation.distorted[-1] - extrapolation.known.clock.origin - extrapolation.reference[-1])
+                    > slack
+                )
             else:
-                ends_apart = course.surplus != 0
+                ends_apart = extrapolation.surplus != 0
             if ends_apart or aligner.log.alignment().events:
                 raise NoEstimate(f"{name} has slipped, or is not as long as the reference")
-        self._openings = {k: (lineup.pairings[k].aligner.log, state.aligner.clock) for k, state in states.items()}
-        return courses
+        self._openings = {k: (session.pairings[k].aligner.log, state.aligner.clock) for k, state in states.items()}
+        return extrapolations
 
     def _interval(self, stretches: list[Stretch | None]) -> Interval:
         sums, counts = sums_and_counts(stretches, self.metric_set.keys.index(self.lead.key))
@@ -163,19 +168,21 @@ class EstimateRun(Run):
             raise NoEstimate(f"{self.lead.key} has no finite value in the stretches")
         return interval(sums, counts)
 
-    def _estimate(self, found: Interval, stretches: Sequence[Stretch], course: Course, seed: int) -> Estimate:
+    def _estimate(
+        self, found: Interval, stretches: Sequence[Stretch], extrapolation: Extrapolation, seed: int
+    ) -> Estimate:
         (mean, margin), (least, most), options = found, self.lead.range, self.options
         frames = sum(len(stretch.rows) for stretch in stretches)
-        span = course.frame_at(options.stop) - course.frame_at(options.start)
+        span = extrapolation.frame_at(options.stop) - extrapolation.frame_at(options.start)
         low, high = max(mean - margin, min(least, mean)), min(mean + margin, max(most, mean))
         return Estimate(self.lead.key, mean, low, high, frames, span, len(stretches), seed)
 
 
-def _edges(course: Course, start: float, stop: float) -> Array:
+def _edges(extrapolation: Extrapolation, start: float, stop: float) -> Array:
     """Where each stretch begins and the last one ends, on the reference's clock."""
-    first = max(course.frame_at(start), course.first)
-    times = np.append(course.distorted, math.inf)[first : course.frame_at(stop) + 1]
-    edges: Array = np.append(times[:-1:FRAMES], times[-1:]) - course.known.clock.origin - TICK
+    first = max(extrapolation.frame_at(start), extrapolation.first)
+    times = np.append(extrapolation.distorted, math.inf)[first : extrapolation.frame_at(stop) + 1]
+    edges: Array = np.append(times[:-1:FRAMES], times[-1:]) - extrapolation.known.clock.origin - TICK
     return edges
 
 

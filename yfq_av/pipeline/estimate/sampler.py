@@ -58,8 +58,8 @@ def clues(index: FrameIndex, times: Array) -> list[Array]:
 
 def encode_clues(reference: FrameIndex, distorted: FrameIndex, times: Array) -> list[Array]:
     """The reference's keyframe tells one scene from another, and the packets how hard it is squeezed."""
-    (their_packets, their_keys), (packets, _) = clues(reference, times), clues(distorted, times)
-    return [their_keys, packets - their_packets, their_keys, packets]
+    (reference_packets, reference_keys), (packets, _) = clues(reference, times), clues(distorted, times)
+    return [reference_keys, packets - reference_packets, reference_keys, packets]
 
 
 class Sampler:
@@ -84,11 +84,11 @@ class Sampler:
         """The stretches that bring those drawn to ``total``."""
         known = len(self._places)
         while len(self._places) < min(total, len(self)):
-            place = int(self._emptiest() * len(self))
+            place = int(self._least_drawn_place() * len(self))
             self._places.setdefault(int(self._line[place]), place)
         return list(self._places)[known:]
 
-    def _emptiest(self) -> float:
+    def _least_drawn_place(self) -> float:
         """A share of the line: in the half that has fewer draws, in the emptier half of that, and so on."""
         part = 0
         for level in range(_DRAWN_LEVELS):

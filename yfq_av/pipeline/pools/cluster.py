@@ -19,7 +19,9 @@ def run_on_cluster(tasks: Mapping[int, Task], address: str) -> Finished:
         raise InputError(f"{address}: no Dask scheduler answers there ({error})") from error
     with client:
         _check_releases(client, address)
-        futures = {client.submit(_Errand(release(), task), pure=False): number for number, task in tasks.items()}
+        futures = {
+            client.submit(_ReleaseCheckedTask(release(), task), pure=False): number for number, task in tasks.items()
+        }
         for future in as_completed(list(futures), loop=client.loop):
             try:
                 outcome = future.result()
@@ -28,7 +30,7 @@ def run_on_cluster(tasks: Mapping[int, Task], address: str) -> Finished:
             yield futures.pop(future), outcome
 
 
-class _Errand:
+class _ReleaseCheckedTask:
     """A task for a worker that may have another release. Dask would look for tasks of its own in bare arguments."""
 
     __name__ = "yfq"
@@ -43,12 +45,14 @@ class _Errand:
 
 
 def _check_releases(client: Any, address: str) -> None:
-    """Of the workers that are there now. `_Errand` stops one that joins later."""
+    """Of the workers that are there now. `_ReleaseCheckedTask` stops one that joins later."""
     try:
         answers = client.run(release, on_error="return")
     except Exception:  # A worker that cannot even import the function fails the whole call.
         answers = {"a worker": None}
     for worker, answer in answers.items():
         if answer != release():
-            theirs = f"yfq {answer}" if isinstance(answer, str) else "an older yfq or none"
-            raise InputError(f"{address}: {worker} has {theirs}, and this is {release()}; install the same everywhere")
+            installed = f"yfq {answer}" if isinstance(answer, str) else "an older yfq or none"
+            raise InputError(
+                f"{address}: {worker} has {installed}, and this is {release()}; install the same everywhere"
+            )

@@ -18,9 +18,9 @@ from .worker import CHANNEL
 
 class _Worker:
     def __init__(self) -> None:
-        self._channel, theirs = multiprocessing.Pipe()
-        with theirs:
-            handle = theirs.fileno()
+        self._channel, worker_end = multiprocessing.Pipe()
+        with worker_end:
+            handle = worker_end.fileno()
             inherit: dict[str, Any]
             if sys.platform == "win32":
                 os.set_handle_inheritable(handle, True)
@@ -37,7 +37,7 @@ class _Worker:
                 **inherit,
             )
 
-    def ask(self, task: Task) -> Any:
+    def run(self, task: Task) -> Any:
         try:
             self._channel.send(task)
             return self._channel.recv()
@@ -49,7 +49,7 @@ class _Worker:
         return self.process.wait()
 
 
-class _Workers:
+class _WorkerPool:
     """One process per slot, and a new one after a death. A shared pool would fail every task that it held."""
 
     def __init__(self, tasks: Mapping[int, Task]) -> None:
@@ -71,7 +71,7 @@ class _Workers:
                 except OSError as error:
                     self.finished.put((index, Lost(f"cannot start a worker: {error}")))
                     continue
-            self.finished.put((index, worker.ask(task)))
+            self.finished.put((index, worker.run(task)))
 
     def close(self) -> None:
         with self._lock:
@@ -81,7 +81,7 @@ class _Workers:
 
 
 def run_locally(tasks: Mapping[int, Task], workers: int) -> Finished:
-    with contextlib.closing(_Workers(tasks)) as pool:
+    with contextlib.closing(_WorkerPool(tasks)) as pool:
         for _ in range(min(workers, len(tasks))):
             in_background(pool.serve)
         for _ in tasks:

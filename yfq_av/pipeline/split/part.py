@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 from ...errors import YfqError
 from ...kernels.layout import Array
-from ...media.align.landing import LEAD_IN
 from ...media.align.log import AlignmentLog
-from ...media.align.state import Clock
+from ...media.align.seeking import LEAD_IN
+from ...media.align.state import TimelineState
 from ...media.conform.plan import Plan, Registration
 from ...media.reading.decoder import decoder_threads
 from ...media.reading.index import FrameIndex
 from ...media.reading.source import Source
 from ...options import Options
-from ..lineup import Encode, Lineup
 from ..metric_set import MetricSet
 from ..pairing import Pairing, PairingState
 from ..pools.task import Lost
 from ..run import Closing, closings
 from ..scoring import Found
+from ..session import Encode, Session
 
 _FIRST_GAP, _LONGEST_GAP = 32, 4096
 """Frames between checkpoints. A wrong guess mostly comes right within seconds, so they begin close together."""
@@ -61,13 +61,13 @@ class Part:
     checkpoints: list[Checkpoint] = field(default_factory=list)
     rows: Array | None = None
     closing: Closing | None = None
-    clock: Clock | None = None
+    clock: TimelineState | None = None
 
 
 def score_part(order: Order) -> Part | Lost:
     try:
-        with contextlib.closing(_open(order)) as lineup:
-            return _score(lineup, order) if _enter(lineup, order) else Part()
+        with contextlib.closing(_open(order)) as session:
+            return _score(session, order) if _enter(session, order) else Part()
     except YfqError as error:
         return Lost(str(error))
     except Exception as error:
@@ -76,7 +76,7 @@ def score_part(order: Order) -> Part | Lost:
         gc.collect()  # PyAV's containers and graphs are cycles that hold frames, and a worker lives long.
 
 
-def _open(order: Order) -> Lineup:
+def _open(order: Order) -> Session:
     options, sources = order.options, list[Source]()
     with contextlib.ExitStack() as stack:
         for path, role, index in zip(order.paths, ("reference", "distorted"), order.indexes, strict=True):
@@ -85,44 +85,44 @@ def _open(order: Order) -> Lineup:
             sources[-1].access.adopt(index)
         metric_set = MetricSet(options.metrics, options.model)
         plan = Plan([source.header() for source in sources], order.registration, options, metric_set.needs)
-        lineup = Lineup(sources[0], {0: Encode(sources[1], plan)}, metric_set, options)
+        session = Session(sources[0], {0: Encode(sources[1], plan)}, metric_set, options)
         stack.pop_all()
-    return lineup
+    return session
 
 
-def _enter(lineup: Lineup, order: Order) -> bool:
-    pairing, course = lineup.pairings[0], lineup.course(0, order.known)
-    lineup.meet_the_first_frame()
+def _enter(session: Session, order: Order) -> bool:
+    pairing, extrapolation = session.pairings[0], session.extrapolation(0, order.known)
+    session.read_first_pair()
     if order.start is None:
-        lineup.restore({0: order.known})
+        session.restore({0: order.known})
         return True
-    if not lineup.land({0: course}, {0: order.start}, far=False, must_be_sure=False):
+    if not session.resume_near({0: extrapolation}, {0: order.start}, far=False, must_be_sure=False):
         return False
     if order.options.subsample > 1:
-        counted_to = max(order.known.aligner.distorted + 1, course.frame_at(order.options.start))
+        counted_to = max(order.known.aligner.distorted + 1, extrapolation.frame_at(order.options.start))
         pairing.restart(order.known.candidates + max(order.start + 1 - counted_to, 0))
     return True
 
 
-def _score(lineup: Lineup, order: Order) -> Part:
-    pairing, part, gap = lineup.pairings[0], Part(), _FIRST_GAP
+def _score(session: Session, order: Order) -> Part:
+    pairing, part, gap = session.pairings[0], Part(), _FIRST_GAP
     due = 0 if order.start is None else order.start + LEAD_IN
     stop = math.inf if order.stop is None else order.stop + LEAD_IN
     while not pairing.ended:
         if pairing.aligner.decided >= due and (state := pairing.state()):
-            if not lineup.is_regular(0, state.aligner.distorted, state.aligner.reference):
+            if not session.is_regular(0, state.aligner.distorted, state.aligner.reference):
                 break
             part.checkpoints.append(_checkpoint(pairing, state))
             if pairing.aligner.decided >= stop:
                 break
             due, gap = int(min(pairing.aligner.decided + gap, stop)), min(2 * gap, _LONGEST_GAP)
-        lineup.advance(0, min(max(due - pairing.aligner.decided, 1), lineup.batch))
+        session.advance(0, min(max(due - pairing.aligner.decided, 1), session.batch))
         list(pairing.results())
     has_ended, clock = pairing.ended, pairing.aligner.timeline.state()
-    list(lineup.settle(0))
+    list(session.settle(0))
     if has_ended:
-        closing = closings(lineup, order.options)[0]
-        if lineup.is_undamaged(0):
+        closing = closings(session, order.options)[0]
+        if session.is_undamaged(0):
             part.closing, part.clock = closing, clock
     part.rows = pairing.rows
     return part

@@ -10,14 +10,14 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...media.align.state import Clock
+from ...media.align.state import TimelineState
 from ..pairing import PairingState
 from ..pools.cluster import run_on_cluster
 from ..pools.local import run_locally
 from ..pools.task import Finished, Lost, Task
 from ..rows import PLACES, Scored
 from ..run import Run
-from .cuts import cuts, part_count, worker_count
+from .boundaries import part_boundaries, part_count, worker_count
 from .part import Order, Part, score_part
 
 _log = logging.getLogger("yfq_av")
@@ -32,18 +32,18 @@ class SplitRun(Run):
 
     def _scores(self) -> _Scores:
         if self.options.start:
-            self.lineup.skip_to(self.options.start)
+            self.session.skip_to(self.options.start)
         if (workers := self._workers()) > 1 or self.options.scheduler:
             yield from self._split(workers)
         if self._closings is None:
             self._move_decoders()
-            yield from self.lineup.to_the_end()
+            yield from self.session.to_the_end()
 
     def _workers(self) -> int:
         (source, plan), options = self.encodes[0], self.options
         if plan.own and not (options.split or options.scheduler):
             return 1  # These metrics keep every thread busy, and a process of theirs needs twice the memory.
-        interval = self.lineup.readers[0].track.interval
+        interval = self.session.feeders[0].track.interval
         seconds = min((source.expected_frames or 0) * interval, options.stop) - options.start
         return worker_count(options, max(round(seconds / interval), 0), plan.size[0] * plan.size[1])
 
@@ -52,16 +52,16 @@ class SplitRun(Run):
             _log.info("not split: %s", why)
 
     def _split(self, workers: int) -> _Scores:
-        lineup, pairing, options = self.lineup, self.lineup.pairings[0], self.options
-        if not lineup.can_seek:
+        session, pairing, options = self.session, self.session.pairings[0], self.options
+        if not session.can_seek:
             return self._explain("an input is a pipe, or has no timestamps to seek by")
         while not pairing.ended and (known := pairing.state()) is None:
             yield from self._advance(1)
         if pairing.ended or known is None or not (orders := self._orders(known, workers)):
             return self._explain("the encode is short, or has too few keyframes")
-        for reader in (lineup.reference, lineup.readers[0]):
+        for feeder in (session.reference, session.feeders[0]):
             if options.audio and not options.start and not options.duration:
-                reader.source.listen_meanwhile()
+                feeder.source.start_sound_pass()
         tasks = {number: Task(score_part, (order,)) for number, order in enumerate(orders)}
         pool = run_on_cluster(tasks, options.scheduler) if options.scheduler else run_locally(tasks, workers)
         with contextlib.closing(pool):
@@ -72,56 +72,59 @@ class SplitRun(Run):
                     yield from self._join(part)
                 if self._closings or (pairing.ended and not self._skipped_to):
                     return None
-                if not lineup.is_undamaged(0):
+                if not session.is_undamaged(0):
                     return self._explain("from where an input is damaged or changes its format, one process goes on")
         return None
 
     def _orders(self, known: PairingState, workers: int) -> list[Order]:
-        lineup, options, (source, plan) = self.lineup, self.options, self.encodes[0]
-        theirs, own, fields = lineup.reference.source.access.index, source.access.index, lineup.readers[0].fields
+        session, options, (source, plan) = self.session, self.options, self.encodes[0]
+        theirs, own, fields = session.reference.source.access.index, source.access.index, session.feeders[0].fields
         assert theirs is not None and own is not None
-        stop = lineup.course(0, known).frame_at(options.stop) // fields
+        stop = session.extrapolation(0, known).frame_at(options.stop) // fields
         first = known.aligner.distorted // fields
-        starts = [fields * cut for cut in cuts(theirs, own, first, stop, part_count(options, workers, stop - first))]
+        starts = [
+            fields * cut
+            for cut in part_boundaries(theirs, own, first, stop, part_count(options, workers, stop - first))
+        ]
         if not starts and not options.scheduler:
             return []
         threads = (options.threads or 1) if options.scheduler else max(options.cores // workers, 1)
         specs = [metric.spec for metric in self.metric_set.metrics]
         settings = replace(options, threads=threads, audio=False, metrics=specs, model=self.metric_set.model)
-        paths = os.path.realpath(lineup.reference.source.path), os.path.realpath(source.path)
+        paths = os.path.realpath(session.reference.source.path), os.path.realpath(source.path)
         spans = zip([None, *starts], [*starts, None], strict=True)
         return [Order(paths, (theirs, own), settings, plan.registration, known, *span) for span in spans]
 
     def _move_decoders(self) -> None:
         if self._skipped_to:
-            self.lineup.restore({0: self._skipped_to})
+            self.session.restore({0: self._skipped_to})
             self._skipped_to = None
 
     def _advance(self, frames: int) -> _Scores:
-        self.lineup.advance(0, frames)
-        return ((0, scored) for scored in self.lineup.pairings[0].results())
+        self.session.advance(0, frames)
+        return ((0, scored) for scored in self.session.pairings[0].results())
 
     def _join(self, part: Part) -> _Scores:
         """Go on to each of its checkpoints in turn, and take all the rest from the first that is this run's state."""
-        pairing = self.lineup.pairings[0]
+        pairing = self.session.pairings[0]
         for number, (theirs, _, _) in enumerate(part.checkpoints[: None if part.closing else -1]):
             if self._skipped_to and self._skipped_to.aligner.distorted < theirs.aligner.distorted:
                 self._move_decoders()
             while not self._skipped_to and (left := theirs.aligner.distorted + 1 - pairing.aligner.decided) > 0:
-                if pairing.ended or not self.lineup.is_undamaged(0):
+                if pairing.ended or not self.session.is_undamaged(0):
                     return
-                yield from self._advance(min(left, self.lineup.batch))
+                yield from self._advance(min(left, self.session.batch))
             own = self._skipped_to or pairing.state()
-            if own and own.goes_on_like(theirs):
+            if own and own.is_equivalent(theirs):
                 if not self._skipped_to:
-                    if not self.lineup.is_regular(0, own.aligner.distorted, own.aligner.reference):
+                    if not self.session.is_regular(0, own.aligner.distorted, own.aligner.reference):
                         return
-                    yield from ((0, scored) for scored in self.lineup.settle(0))
+                    yield from ((0, scored) for scored in self.session.settle(0))
                 yield 0, self._take(part, number, own.aligner.clock)
                 return
 
-    def _take(self, part: Part, number: int, clock: Clock) -> Scored:
-        pairing, (begun, _, _), (last, _, _) = self.lineup.pairings[0], part.checkpoints[number], part.checkpoints[-1]
+    def _take(self, part: Part, number: int, clock: TimelineState) -> Scored:
+        pairing, (begun, _, _), (last, _, _) = self.session.pairings[0], part.checkpoints[number], part.checkpoints[-1]
         for _, log, journal in part.checkpoints[number : None if part.closing else -1]:
             pairing.aligner.log.extend(log)
             for found in journal:
@@ -130,13 +133,13 @@ class SplitRun(Run):
         times = part.rows[:, PLACES.index("time")]
         is_taken = times > begun.aligner.clock.shown_since
         if part.closing and part.clock:
-            pairing.aligner.timeline.restore(part.clock.counted_on(begun.aligner.clock, clock))
-            sources = self.lineup.reference.source, self.encodes[0].source
+            pairing.aligner.timeline.restore(part.clock.with_counts_from(begun.aligner.clock, clock))
+            sources = self.session.reference.source, self.encodes[0].source
             theirs, own = (replace(info, path=s.path) for info, s in zip(part.closing.infos, sources, strict=True))
             self._closings = {0: part.closing._replace(infos=(theirs, own))}
         else:
             is_taken &= times <= last.aligner.clock.shown_since
-            counted = last.aligner.clock.counted_on(begun.aligner.clock, clock)
+            counted = last.aligner.clock.with_counts_from(begun.aligner.clock, clock)
             self._skipped_to = replace(last, aligner=replace(last.aligner, clock=counted))
         return pairing.keep(Scored(part.rows[is_taken]))
 

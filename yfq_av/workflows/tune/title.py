@@ -74,7 +74,7 @@ def as_argument(path: str) -> str:
 def _info(source: Source) -> StreamInfo:
     if source.access.index:
         return source.listed_info()
-    source.skim()
+    source.stop_decoding()
     for _ in source.frames():
         pass
     return source.info()

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.layout import Array
-from ...media.align.landing import Course
 from ...media.align.log import AlignmentLog
+from ...media.align.seeking import Extrapolation
 from ...notices import timecode
-from ..lineup import Lineup
 from ..rows import PLACES
 from ..scoring import Found
+from ..session import Session
 
 FRAMES = 8
 """In a stretch. Its neighbours would say little more, and most of the cost is decoding up to it."""
@@ -31,34 +31,34 @@ class Stretch(NamedTuple):
 
 
 def score_stretch(
-    lineup: Lineup, courses: Mapping[int, Course], start: float, stop: float, history: int
+    session: Session, extrapolations: Mapping[int, Extrapolation], start: float, stop: float, history: int
 ) -> dict[int, Stretch]:
     """The frames between these times of the reference, by encode. ``history`` earlier pairs are read too."""
-    spans, aims, rows = {}, {}, {}
-    for k, course in courses.items():
-        origin = course.known.clock.origin
-        first, end = (course.frame_at(time + origin) for time in (start, stop))
-        first = max(first, course.first)
+    spans, targets, rows = {}, {}, {}
+    for k, extrapolation in extrapolations.items():
+        origin = extrapolation.known.clock.origin
+        first, end = (extrapolation.frame_at(time + origin) for time in (start, stop))
+        first = max(first, extrapolation.first)
         if first < end:
-            earliest = max(first - history, course.first)
-            aims[k] = course.aim(earliest, _REACH + lineup.pairings[k].aligner.timeline.leeway)
+            earliest = max(first - history, extrapolation.first)
+            targets[k] = extrapolation.target(earliest, _REACH + session.pairings[k].aligner.timeline.leeway)
             spans[k], rows[k] = range(first, end), end - earliest + 1
-    if not aims:
+    if not targets:
         return {}
-    windows = lineup.look(courses, aims, rows)
+    windows = session.windows_at(extrapolations, targets, rows)
     where = f"at {timecode(start)}"
-    if len(windows) < len(aims):
+    if len(windows) < len(targets):
         raise NoEstimate(f"a file is damaged {where}, or changes its format")
     stretches = {}
     for k, window in windows.items():
-        pairing, ref, dist = lineup.pairings[k], lineup.reference.track, lineup.readers[k].track
+        pairing, ref, dist = session.pairings[k], session.reference.track, session.feeders[k].track
         if pairing.aligner.searches and window.furthest_off_schedule() > pairing.aligner.timeline.leeway:
             raise NoEstimate(f"{dist.name} has slipped {where}")
         log, journal = AlignmentLog(""), list[Found]()
         pairing.restart()
         pairing.queue.journal = journal
         decisions = window.all_decisions() if pairing.aligner.searches else window.scheduled_decisions()
-        for d, decision in enumerate(decisions, aims[k].distorted):
+        for d, decision in enumerate(decisions, targets[k].distorted):
             assert decision.reference is not None
             log.paired(dist[d], ref[decision.reference], decision.mismatch)
             pairing.add(d, decision.reference, d in spans[k])
@@ -66,7 +66,7 @@ def score_stretch(
             raise NoEstimate(f"{dist.name} differs greatly from the reference {where}")
         pairing.queue.flush()
         scored = [each.rows for each in pairing.queue.results(wait=True)]
-        if sum(map(len, scored)) < len(spans[k]) or not lineup.is_regular(k, spans[k][-1], aims[k].expected):
+        if sum(map(len, scored)) < len(spans[k]) or not session.is_regular(k, spans[k][-1], targets[k].expected):
             raise NoEstimate(f"{dist.name} is damaged {where}")
         stretches[k] = Stretch(np.concatenate(scored), journal)
     return stretches

@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ..media.align.landing import LEAD_IN, NEAR, Aim, Course
-from ..media.align.reader import Reader, batch_size, largest_picture
+from ..media.align.feeder import TrackFeeder, batch_size, largest_picture
+from ..media.align.seeking import LEAD_IN, NEAR, Extrapolation, SeekTarget
 from ..media.align.track import KEPT_BEHIND
 from ..media.align.window import Window
 from ..media.conform.plan import Plan
@@ -28,7 +28,7 @@ class Encode(NamedTuple):
     plan: Plan
 
 
-class Lineup:
+class Session:
     """Readers and pairings are by the keys of ``encodes``. It owns the sources.
 
     With ``batch``, that many frames are read at a time, and not as many as suit their size.
@@ -48,16 +48,18 @@ class Lineup:
         cores = 1 if max(map(largest_picture, plans)) < THREADED_PIXELS and not is_live else options.cores
         self.batch = batch or (1 if is_live else max(min(map(batch_size, plans)) // (1 + len(encodes) // 4), 1))
         ahead = 0 if cores == 1 else 3 if len(encodes) == 1 and self.batch == 1 else 2
-        self.readers: dict[int, Reader] = {}
+        self.feeders: dict[int, TrackFeeder] = {}
         self.pairings: dict[int, Pairing] = {}
         with contextlib.ExitStack() as stack:
-            self.reference = Reader(reference, plans[0], 0, self.batch, ahead)
+            self.reference = TrackFeeder(reference, plans[0], 0, self.batch, ahead)
             stack.callback(self.reference.close)
             pool = stack.enter_context(contextlib.closing(ScoringPool.of(cores, len(encodes), self.batch)))
             for k, (source, plan) in encodes.items():
-                self.readers[k] = stack.enter_context(contextlib.closing(Reader(source, plan, 1, self.batch, ahead)))
+                self.feeders[k] = stack.enter_context(
+                    contextlib.closing(TrackFeeder(source, plan, 1, self.batch, ahead))
+                )
             for k, (_, plan) in encodes.items():
-                tracks = self.reference.track, self.readers[k].track
+                tracks = self.reference.track, self.feeders[k].track
                 self.pairings[k] = Pairing(tracks, plan, metric_set, options, pool)
                 stack.callback(self.pairings[k].queue.close)
             self._stack = stack.pop_all()
@@ -94,15 +96,15 @@ class Lineup:
 
     @property
     def can_seek(self) -> bool:
-        return all(reader.times is not None for reader in (self.reference, *self.readers.values()))
+        return all(feeder.times is not None for feeder in (self.reference, *self.feeders.values()))
 
     def is_undamaged(self, k: int) -> bool:
         """As far as both streams have been read. A change of format counts as damage."""
-        return self.reference.source.is_regular and self.readers[k].source.is_regular
+        return self.reference.source.is_regular and self.feeders[k].source.is_regular
 
     def is_regular(self, k: int, d: int, r: int) -> bool:
         """Whether both streams have come to these positions undamaged, and as their indexes say."""
-        sides = (self.reference, r), (self.readers[k], d)
+        sides = (self.reference, r), (self.feeders[k], d)
         is_listed = all(side.source.is_listed(side.track[at].number, side.track[at].pts) for side, at in sides)
         return is_listed and self.is_undamaged(k)
 
@@ -111,7 +113,7 @@ class Lineup:
         states = {}
         for k, pairing in self.pairings.items():
             while (state := pairing.state()) is None:
-                if pairing.ended or self.readers[k].track.time(pairing.aligner.decided) >= before:
+                if pairing.ended or self.feeders[k].track.time(pairing.aligner.decided) >= before:
                     return None
                 self.advance(k, 1, may_score=False)
             if not self.is_regular(k, state.aligner.distorted, state.aligner.reference):
@@ -119,69 +121,71 @@ class Lineup:
             states[k] = state
         return states
 
-    def meet_the_first_frame(self) -> None:
+    def read_first_pair(self) -> None:
         """Before any seek. The metrics that read a picture's own colour hold every frame against the title's first."""
         if any(pairing.plan.own for pairing in self.pairings.values()):
             self.openings(before=math.inf)
 
-    def course(self, k: int, known: PairingState) -> Course:
-        reference, distorted = self.reference.times, self.readers[k].times
+    def extrapolation(self, k: int, known: PairingState) -> Extrapolation:
+        reference, distorted = self.reference.times, self.feeders[k].times
         assert reference is not None and distorted is not None
-        return Course(known.aligner, reference, distorted)
+        return Extrapolation(known.aligner, reference, distorted)
 
     def restore(self, states: Mapping[int, PairingState]) -> None:
         firsts = {k: min([*s.recent, (s.aligner.distorted, s.aligner.reference)]) for k, s in states.items()}
         self.reference.seek(min(r for _, r in firsts.values()) - KEPT_BEHIND)
         for k, state in states.items():
-            self.readers[k].seek(firsts[k][0])
+            self.feeders[k].seek(firsts[k][0])
             self.pairings[k].restore(state)
 
-    def look(
-        self, courses: Mapping[int, Course], aims: Mapping[int, Aim], rows: Mapping[int, int]
+    def windows_at(
+        self, extrapolations: Mapping[int, Extrapolation], targets: Mapping[int, SeekTarget], rows: Mapping[int, int]
     ) -> dict[int, Window]:
         """Seek, and hold some frames of each encode against the reference. One that is damaged there is left out."""
-        self.reference.seek(min(aim.seek_to for aim in aims.values()))
-        for k, aim in aims.items():
-            self.readers[k].seek(aim.distorted)
+        self.reference.seek(min(target.seek_to for target in targets.values()))
+        for k, target in targets.items():
+            self.feeders[k].seek(target.distorted)
         windows = {}
-        for k, aim in aims.items():
-            window = self.pairings[k].aligner.look(courses[k].known, aim, rows[k])
-            if window and self.is_regular(k, aim.distorted, aim.expected):
+        for k, target in targets.items():
+            window = self.pairings[k].aligner.window_at(extrapolations[k].known, target, rows[k])
+            if window and self.is_regular(k, target.distorted, target.expected):
                 windows[k] = window
         return windows
 
-    def land(self, courses: Mapping[int, Course], frames: Mapping[int, int], far: bool, must_be_sure: bool) -> bool:
+    def resume_near(
+        self, extrapolations: Mapping[int, Extrapolation], frames: Mapping[int, int], far: bool, must_be_sure: bool
+    ) -> bool:
         """Take up each encode at one of its ``frames``. With ``far``, it is looked for as far as ``max_offset`` says.
 
         Unless it ``must_be_sure``, a place that the pictures do not confirm is taken from the timestamps.
         """
         furthest = round(self._options.max_offset / self.reference.track.interval)
         reach = max(furthest, NEAR) if far else NEAR
-        choices = {k: course.aims(frames[k], reach, furthest) for k, course in courses.items()}
-        tries = [{k: aims[min(n, len(aims) - 1)] for k, aims in choices.items()} for n in (0, 1)]
+        choices = {k: extrapolation.targets(frames[k], reach, furthest) for k, extrapolation in extrapolations.items()}
+        tries = [{k: targets[min(n, len(targets) - 1)] for k, targets in choices.items()} for n in (0, 1)]
         tries = tries[:1] if tries[0] == tries[1] else tries if must_be_sure else [*tries, tries[0]]
-        for number, aims in enumerate(tries, start=1):
-            windows = self.look(courses, aims, dict.fromkeys(aims, _LANDING_ROWS))
+        for number, targets in enumerate(tries, start=1):
+            windows = self.windows_at(extrapolations, targets, dict.fromkeys(targets, _LANDING_ROWS))
             is_sure = all(w.is_unmistakable() or not self.pairings[k].aligner.searches for k, w in windows.items())
-            if len(windows) == len(aims) and (is_sure or (number == len(tries) and not must_be_sure)):
+            if len(windows) == len(targets) and (is_sure or (number == len(tries) and not must_be_sure)):
                 for k, window in windows.items():
                     self.pairings[k].restart()
-                    self.pairings[k].aligner.land(aims[k], window)
-                    self.readers[k].track.release(aims[k].distorted + 1)
+                    self.pairings[k].aligner.resume_at(targets[k], window)
+                    self.feeders[k].track.release(targets[k].distorted + 1)
                 return True
         return False
 
     def skip_to(self, seconds: float) -> None:
         """Go on a little before this time of the encodes, where the pictures show the place beyond doubt."""
-        is_worth_it = all(seconds > 2 * LEAD_IN * reader.track.interval for reader in self.readers.values())
+        is_worth_it = all(seconds > 2 * LEAD_IN * feeder.track.interval for feeder in self.feeders.values())
         if not is_worth_it or not self.can_seek or (states := self.openings(before=seconds / 2)) is None:
             return
-        courses, back = {k: self.course(k, state) for k, state in states.items()}, LEAD_IN
+        extrapolations, back = {k: self.extrapolation(k, state) for k, state in states.items()}, LEAD_IN
         while True:
-            frames = {k: min(c.frame_at(seconds), len(c.distorted)) - back for k, c in courses.items()}
-            if any(frames[k] <= course.known.distorted for k, course in courses.items()):
+            frames = {k: min(c.frame_at(seconds), len(c.distorted)) - back for k, c in extrapolations.items()}
+            if any(frames[k] <= extrapolation.known.distorted for k, extrapolation in extrapolations.items()):
                 break
-            if self.land(courses, frames, far=back > LEAD_IN, must_be_sure=True):
+            if self.resume_near(extrapolations, frames, far=back > LEAD_IN, must_be_sure=True):
                 return
             back *= _BACKING_OFF
         if back > LEAD_IN:

@@ -15,8 +15,8 @@ from ..pixels import byte_size
 from ..reading.background import Prefetch
 from ..reading.source import Source
 from ..stream import DecodedFrame
-from .archives import Replay, Spill
-from .faraway import Haystack
+from .archives import RedecodingArchive, SpoolingArchive
+from .far_search import SearchableStream
 from .thumbnail import thumbnail, thumbnails
 from .track import Track
 
@@ -37,7 +37,7 @@ def batch_size(plan: Plan) -> int:
     return min(max(_BATCH_PIXELS // largest_picture(plan), 1), _LARGEST_BATCH)
 
 
-class Reader:
+class TrackFeeder:
     """``side`` is 0 for the reference and 1 for the distorted stream.
 
     Frames are read ``batch`` at a time, and ``ahead`` batches are decoded in advance.
@@ -47,22 +47,24 @@ class Reader:
         self.source, self._how = source, plan.registration.deinterlacing[side]
         self._batch, self._ahead = batch, ahead
         facts = source.header()
-        self._see_all = partial(thumbnails, plan.common[side], plan.tone_mapped)
-        see = partial(thumbnail, plan.common[side], plan.tone_mapped)
+        self._make_thumbnails = partial(thumbnails, plan.common[side], plan.tone_mapped)
+        make_thumbnail = partial(thumbnail, plan.common[side], plan.tone_mapped)
         self._feed = self._start(deinterlace(source.frames(), self._how))
         self._archive = (
-            Spill() if source.location.is_pipe else Replay(facts.name, self._again, see, source.access.can_seek)
+            SpoolingArchive()
+            if source.location.is_pipe
+            else RedecodingArchive(facts.name, self._again, make_thumbnail, source.access.can_seek)
         )
         self.fields = 2 if self._how and self._how.fields == "both" else 1
         room = min(max(_ROOM // byte_size(facts.first), _LEAST_ROOM), _MOST_ROOM) + batch - 1
         self.track = Track(facts, self._feed, self._archive, room, self.fields)
         if not source.location.is_pipe:
-            self.track.haystack = Haystack(source.access, see, self.fields)
-            self.track.hurry = None if self._how else source.hurry
+            self.track.searchable = SearchableStream(source.access, make_thumbnail, self.fields)
+            self.track.skip_to_frame = None if self._how else source.skip_to_frame
 
     def _start(self, frames: Iterator[DecodedFrame]) -> Prefetch[tuple[Sequence[DecodedFrame], NDArray[Any]]]:
         batches = iter(lambda: list(itertools.islice(frames, self._batch)), [])
-        return Prefetch(((batch, self._see_all(batch)) for batch in batches), self._ahead)
+        return Prefetch(((batch, self._make_thumbnails(batch)) for batch in batches), self._ahead)
 
     @cached_property
     def times(self) -> NDArray[Any] | None:
@@ -101,7 +103,7 @@ class Reader:
         track = self.track
         track.release(track.length + _DECODED_TAIL)
         if to_the_end and track.has(track.length + _DECODED_TAIL) and not self.source.location.is_pipe:
-            self.source.skim()
+            self.source.stop_decoding()
             for _ in self._feed:
                 pass
             return max(self.source.info().frames * self.fields, track.length)

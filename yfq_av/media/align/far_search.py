@@ -21,11 +21,11 @@ from .decision import FLOOR
 from .evidence import Table
 from .track import Track
 
-_PROBE_SECONDS, _LOOK_AHEAD = 10.0, 60.0
+_QUERY_SECONDS, _LOOK_AHEAD = 10.0, 60.0
 """So much is looked for, beginning with the first frame that has contrast within the second figure."""
 _LEAST_VARIANCE = 4.0
 """A flatter thumbnail would be found in any fade."""
-_MOST_PROBES, _WITNESSES, _LEAST_HITS = 300, 60, 3
+_MOST_QUERY_FRAMES, _THINNED_FRAMES, _LEAST_HITS = 300, 60, 3
 _MOST_KEYFRAMES, _KEYFRAME_SPACING = 2000, 2.0
 _QUANTILES = 16
 _CHUNK = 256
@@ -45,24 +45,24 @@ _MOST_FAILURES = 3
 
 
 @dataclass(frozen=True)
-class Probe:
+class ThumbnailQuery:
     """Thumbnails with contrast, and their times from the frame that the search is for."""
 
     thumbnails: Table
     times: Table
 
     @classmethod
-    def of(cls, track: Track, position: int) -> "Probe | None":
+    def of(cls, track: Track, position: int) -> "ThumbnailQuery | None":
         start, chosen = track.time(position), list[int]()
         for later in itertools.takewhile(track.has, itertools.count(position)):
-            limit = track.time(chosen[0]) + _PROBE_SECONDS if chosen else start + _LOOK_AHEAD
+            limit = track.time(chosen[0]) + _QUERY_SECONDS if chosen else start + _LOOK_AHEAD
             if track.time(later) > limit:
                 break
             if track[later].thumbnail[:-1].var() >= _LEAST_VARIANCE:
                 chosen.append(later)
         if len(chosen) < _LEAST_HITS:
             return None
-        entries = [track[each] for each in chosen[:: math.ceil(len(chosen) / _MOST_PROBES)]]
+        entries = [track[each] for each in chosen[:: math.ceil(len(chosen) / _MOST_QUERY_FRAMES)]]
         return cls(np.array([e.thumbnail for e in entries]), np.array([e.time - start for e in entries]))
 
     @cached_property
@@ -70,30 +70,30 @@ class Probe:
         variances: Table = self.thumbnails[:, :-1].var(axis=1)
         return variances
 
-    def before(self, time: float) -> "Probe | None":
+    def before(self, time: float) -> "ThumbnailQuery | None":
         """None if too little is left to be looked for."""
         is_earlier = self.times < time
         is_enough = time - self.times[0] > _CHECKED_SECONDS / 2 and is_earlier.sum() >= _LEAST_HITS
-        return Probe(self.thumbnails[is_earlier], self.times[is_earlier]) if is_enough else None
+        return ThumbnailQuery(self.thumbnails[is_earlier], self.times[is_earlier]) if is_enough else None
 
-    def witnesses(self) -> "Probe":
-        step = math.ceil(len(self.times) / _WITNESSES)
-        return Probe(self.thumbnails[::step], self.times[::step])
+    def thinned(self) -> "ThumbnailQuery":
+        step = math.ceil(len(self.times) / _THINNED_FRAMES)
+        return ThumbnailQuery(self.thumbnails[::step], self.times[::step])
 
 
-class _Hit(NamedTuple):
+class _QueryHit(NamedTuple):
     """The frame that a probe counts from, the probe's first time that was found, and the frames a second there."""
 
     number: int
-    probe_time: float
+    query_time: float
     rate: float
 
 
-class Haystack:
-    """A file to search in. ``see`` makes its thumbnails, and each frame is ``fields`` positions of its track."""
+class SearchableStream:
+    """A file that the far search can look through. Each of its frames is ``fields`` positions of its track."""
 
-    def __init__(self, access: RandomAccess, see: Callable[[DecodedFrame], Table], fields: int) -> None:
-        self._access, self._see, self._fields = access, see, fields
+    def __init__(self, access: RandomAccess, make_thumbnail: Callable[[DecodedFrame], Table], fields: int) -> None:
+        self._access, self._make_thumbnail, self._fields = access, make_thumbnail, fields
 
     @cached_property
     def _keyframes(self) -> tuple[list[int], Table]:
@@ -102,10 +102,12 @@ class Haystack:
         assert index is not None
         spacing = max(_KEYFRAME_SPACING, index.times[-1] / _MOST_KEYFRAMES)
         _, spaced = np.unique(index.times[index.keyframes] // spacing, return_index=True)
-        seen = {each.number: self._see(each) for each in self._access.keyframes(index.keyframes[spaced].tolist())}
+        seen = {
+            each.number: self._make_thumbnail(each) for each in self._access.keyframes(index.keyframes[spaced].tolist())
+        }
         return list(seen), np.array(list(seen.values()))
 
-    def _stretches(self, probe: Probe, first: int) -> Iterator[tuple[int, int | None]]:
+    def _candidate_ranges(self, query: ThumbnailQuery, first: int) -> Iterator[tuple[int, int | None]]:
         """Ranges of frames from ``first`` on, the likeliest first. With no index, all must be read in order."""
         index = self._access.index
         if index is None or len(self._keyframes[0]) < 2:
@@ -113,52 +115,54 @@ class Haystack:
             return
         numbers, thumbnails = self._keyframes
         stops, budget = [*numbers[1:], len(index)], max(_BUDGET_SHARE * len(index), _LEAST_BUDGET)
-        ranked = ((max(numbers[k], first), stops[k]) for k in _likeliest_first(probe, thumbnails) if stops[k] > first)
+        ranked = ((max(numbers[k], first), stops[k]) for k in _likeliest_first(query, thumbnails) if stops[k] > first)
         for start, stop in ranked:
             if budget > 0:
                 budget -= stop - start
                 yield start, stop
                 continue
             # A probe that spans a keyframe ranks first. One that does not begins early enough to end before the next.
-            latest_start = index.times[stop - 1] - (probe.times[-1] - probe.times[0])
+            latest_start = index.times[stop - 1] - (query.times[-1] - query.times[0])
             if latest_start >= index.times[start] - _SAME_OFFSET:
                 yield start, min(index.number_at(latest_start + _CHECKED_SECONDS / 2), stop)
 
-    def find(self, probe: Probe, after: int, to_beat: float) -> int | None:
+    def find(self, query: ThumbnailQuery, after: int, to_beat: float) -> int | None:
         """The position of the frame that the probe's times count from. It is not looked for before ``after``."""
         first, found = after // self._fields, None
-        while hit := self._first_hit(probe, self._stretches(probe, first), to_beat):
-            found, earlier = hit.number, probe.before(hit.probe_time)
+        while hit := self._first_hit(query, self._candidate_ranges(query, first), to_beat):
+            found, earlier = hit.number, query.before(hit.query_time)
             # The probe may itself hold a cut. Then its beginning is not where this hit puts it, and is looked for anew.
             if earlier is None or self._first_hit(earlier, [self._expected(earlier, hit)], to_beat):
                 break
-            probe = earlier
+            query = earlier
         return None if found is None else found * self._fields
 
-    def _expected(self, probe: Probe, hit: _Hit) -> tuple[int, int]:
-        start = hit.number + round(probe.times[0] * hit.rate)
+    def _expected(self, query: ThumbnailQuery, hit: _QueryHit) -> tuple[int, int]:
+        start = hit.number + round(query.times[0] * hit.rate)
         return start, start + math.ceil(_CHECKED_SECONDS * hit.rate)
 
-    def _first_hit(self, probe: Probe, stretches: Iterable[tuple[int, int | None]], to_beat: float) -> _Hit | None:
-        witnesses = probe.witnesses()
-        for start, stop in stretches:
+    def _first_hit(
+        self, query: ThumbnailQuery, ranges: Iterable[tuple[int, int | None]], to_beat: float
+    ) -> _QueryHit | None:
+        thinned = query.thinned()
+        for start, stop in ranges:
             with contextlib.closing(self._access.frames_from(start)) as frames:
-                seen = ((each.number, each.time, self._see(each)) for each in frames)
-                stretch = itertools.islice(seen, None if stop is None else stop - start)
-                while len(chunk := list(itertools.islice(stretch, _CHUNK))) > 1:
+                seen = ((each.number, each.time, self._make_thumbnail(each)) for each in frames)
+                in_range = itertools.islice(seen, None if stop is None else stop - start)
+                while len(chunk := list(itertools.islice(in_range, _CHUNK))) > 1:
                     numbers, times, thumbnails = map(np.array, zip(*chunk, strict=True))
-                    if agreed := _agreed_start(witnesses, times, thumbnails, to_beat):
-                        (seconds, probe_time), index = agreed, self._access.index
+                    if agreed := _agreed_start(thinned, times, thumbnails, to_beat):
+                        (seconds, query_time), index = agreed, self._access.index
                         rate = (numbers[-1] - numbers[0]) / (times[-1] - times[0])
                         by_rate = max(round(numbers[0] + (seconds - times[0]) * rate), 0)
-                        return _Hit(index.number_at(seconds) if index else by_rate, probe_time, rate)
+                        return _QueryHit(index.number_at(seconds) if index else by_rate, query_time, rate)
         return None
 
 
-def _likeliest_first(probe: Probe, keyframes: Table) -> list[int]:
+def _likeliest_first(query: ThumbnailQuery, keyframes: Table) -> list[int]:
     """The stretches that begin at these keyframes. Three clues each rank them, and take turns."""
-    exact = (mismatch(probe.thumbnails, keyframes)[0] / probe.variances[:, None]).min(axis=0)
-    rough = np.square(_levels(probe.thumbnails)[:, None] - _levels(keyframes)).sum(axis=2).min(axis=0)
+    exact = (mismatch(query.thumbnails, keyframes)[0] / query.variances[:, None]).min(axis=0)
+    rough = np.square(_levels(query.thumbnails)[:, None] - _levels(keyframes)).sum(axis=2).min(axis=0)
     next_exact, next_rough = (np.append(clue[1:], clue[-1]) for clue in (exact, rough))
     holds_a_keyframe, shares_a_shot = np.minimum(exact, next_exact), np.minimum(rough, next_rough)
     lies_between_two = rough + next_rough
@@ -174,23 +178,23 @@ def _levels(thumbnails: Table) -> Table:
     return levels
 
 
-def _agreed_start(probe: Probe, times: Table, thumbnails: Table, to_beat: float) -> tuple[float, float] | None:
+def _agreed_start(query: ThumbnailQuery, times: Table, thumbnails: Table, to_beat: float) -> tuple[float, float] | None:
     """The time from which the probe counts, if enough of its frames agree on it; and the first of those frames."""
-    costs = mismatch(probe.thumbnails, thumbnails)[0] + FLOOR
-    best, starts = costs.min(axis=1), times[costs.argmin(axis=1)] - probe.times
+    costs = mismatch(query.thumbnails, thumbnails)[0] + FLOOR
+    best, starts = costs.min(axis=1), times[costs.argmin(axis=1)] - query.times
     is_better = best * _BETTER < to_beat
-    is_sharp = (best < _LIKENESS * probe.variances) & (best * _SHARPNESS < np.median(costs, axis=1))
+    is_sharp = (best < _LIKENESS * query.variances) & (best * _SHARPNESS < np.median(costs, axis=1))
     hits = np.flatnonzero(is_better & is_sharp)
     agreeing = (np.abs(starts[hits, None] - starts[hits]) < _SAME_OFFSET).sum(axis=1)
     if (agreed := hits[agreeing >= _LEAST_HITS]).size:
-        return float(starts[agreed[0]]), float(probe.times[agreed[0]])
-    stills = np.flatnonzero(is_better & (best < _SAME_STILL * probe.variances))
+        return float(starts[agreed[0]]), float(query.times[agreed[0]])
+    stills = np.flatnonzero(is_better & (best < _SAME_STILL * query.variances))
     if len(stills) < max(_LEAST_HITS, len(best) / 2):
         return None
-    return float(np.median(starts[stills])), float(probe.times[stills[0]])
+    return float(np.median(starts[stills])), float(query.times[stills[0]])
 
 
-class Elsewhere(NamedTuple):
+class FarMatch(NamedTuple):
     """About where the two tracks meet again. One of the two positions is where its track already was."""
 
     distorted: int
@@ -207,9 +211,9 @@ class FarSearch:
 
     @property
     def is_possible(self) -> bool:
-        return bool(self._ref.haystack or self._dist.haystack) and self.failures < _MOST_FAILURES
+        return bool(self._ref.searchable or self._dist.searchable) and self.failures < _MOST_FAILURES
 
-    def __call__(self, d: int, r: int, to_beat: float) -> Elsewhere | None:
+    def __call__(self, d: int, r: int, to_beat: float) -> FarMatch | None:
         """From these positions on. ``to_beat`` is the least mismatch that was found nearby."""
         ref, dist = self._ref, self._dist
         if not self.is_possible or dist.time(d) < self.not_before:
@@ -222,19 +226,19 @@ class FarSearch:
                 self.not_before = dist.time(d) + (found.distorted - d) * dist.interval + _SAME_OFFSET
                 return found
         self.failures += 1
-        self.not_before = dist.time(d) + _PROBE_SECONDS * 4 ** (self.failures - 1)
+        self.not_before = dist.time(d) + _QUERY_SECONDS * 4 ** (self.failures - 1)
         return None
 
-    def _in_the_reference(self, d: int, r: int, to_beat: float) -> Elsewhere | None:
-        position = _later(self._ref, r, Probe.of(self._dist, d), to_beat)
-        return None if position is None else Elsewhere(d, position)
+    def _in_the_reference(self, d: int, r: int, to_beat: float) -> FarMatch | None:
+        position = _later(self._ref, r, ThumbnailQuery.of(self._dist, d), to_beat)
+        return None if position is None else FarMatch(d, position)
 
-    def _in_the_encode(self, d: int, r: int, to_beat: float) -> Elsewhere | None:
-        position = _later(self._dist, d, Probe.of(self._ref, r), to_beat)
-        return None if position is None else Elsewhere(position, r)
+    def _in_the_encode(self, d: int, r: int, to_beat: float) -> FarMatch | None:
+        position = _later(self._dist, d, ThumbnailQuery.of(self._ref, r), to_beat)
+        return None if position is None else FarMatch(position, r)
 
 
-def _later(track: Track, after: int, probe: Probe | None, to_beat: float) -> int | None:
-    position = track.haystack.find(probe, after, to_beat) if track.haystack and probe else None
+def _later(track: Track, after: int, query: ThumbnailQuery | None, to_beat: float) -> int | None:
+    position = track.searchable.find(query, after, to_beat) if track.searchable and query else None
     # Frames that are found where they are due were not moved: what lies before them is damaged or replaced.
     return position if position is not None and (position - after) * track.interval > 2 * _SAME_OFFSET else None

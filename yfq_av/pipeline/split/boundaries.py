@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...machine import room_for
-from ...media.align.landing import LEAD_IN
+from ...media.align.seeking import LEAD_IN
 from ...media.reading.index import FrameIndex
 from ...options import Options
 
@@ -45,14 +45,14 @@ def part_count(options: Options, workers: int, frames: int) -> int:
     return workers * min(max(frames // workers // _LEAST_SPARE_PART, 1), _PARTS_A_WORKER)
 
 
-def cuts(reference: FrameIndex, distorted: FrameIndex, first: int, stop: int, parts: int) -> list[int]:
+def part_boundaries(reference: FrameIndex, distorted: FrameIndex, first: int, stop: int, parts: int) -> list[int]:
     """Keyframes of the encode that divide these frames into up to so many parts of equal work."""
     keyframes = distorted.keyframes[(distorted.keyframes > first) & (distorted.keyframes < stop - LEAD_IN)]
     if not len(keyframes):
         return []
     # About half of a decoder's time goes by the frame, and half by the byte.
-    theirs = np.interp(distorted.times, reference.times, _cumulative_share(reference.sizes))
-    work = np.linspace(0, 2, len(distorted)) + _cumulative_share(distorted.sizes) + theirs
+    reference_share = np.interp(distorted.times, reference.times, _cumulative_share(reference.sizes))
+    work = np.linspace(0, 2, len(distorted)) + _cumulative_share(distorted.sizes) + reference_share
     even = np.linspace(work[first], work[stop - 1], parts + 1)[1:-1]
     nearest = np.abs(work[keyframes + LEAD_IN, None] - even).argmin(axis=0)
     found: list[int] = np.unique(keyframes[nearest]).tolist()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .decision import Decision
 from .timeline import Timeline
 from .track import Track
-from .window import WORST_NOISE, Origin, Start, Window
+from .window import WORST_NOISE, Window, WindowOrigin, WindowStart
 
 _NARROW_WINDOWS = ((8, 4), (32, 16))
 """Rows, and reach in reference frames. The widest window has the rows of the last beyond its own reach."""
@@ -14,7 +14,7 @@ _SUSPECT_NOISE = 1.0
 
 
 @dataclass(frozen=True)
-class Finding:
+class SearchResult:
     """``noise`` is the mismatch that the ``decisions`` were judged by.
 
     ``is_lost`` says that the widest window found nothing, so that the decisions are only what the timestamps say.
@@ -27,7 +27,7 @@ class Finding:
     is_suspect: bool = False
 
 
-class Search:
+class NearSearch:
     """With ``stops_where_lost``, nothing is decided beyond a frame from which the caller could search further."""
 
     def __init__(
@@ -38,27 +38,27 @@ class Search:
         self.searched_to = 0
         """The widest window has lately looked at the frames before this one, and would find nothing new."""
 
-    def __call__(self, origin: Origin) -> Finding:
-        seconds = self._seconds + (self._ref.lead if origin.start is Start.OPENING else 0)
+    def __call__(self, origin: WindowOrigin) -> SearchResult:
+        seconds = self._seconds + (self._ref.lead if origin.start is WindowStart.OPENING else 0)
         rows, reach = (round(seconds / track.interval) for track in (self._dist, self._ref))
         for narrow_rows, narrow_reach in _NARROW_WINDOWS:
             window = self._window(origin, narrow_rows, min(narrow_reach, reach))
-            if origin.start is not Start.ANYWHERE and window.is_settled():
-                return Finding(window.decisions(), window.noise)
+            if origin.start is not WindowStart.ANYWHERE and window.is_settled():
+                return SearchResult(window.decisions(), window.noise)
         is_futile = window.top < self.searched_to and not origin.start.is_afresh
         if is_futile and window.lost_from() is None:
-            return Finding(window.decisions(), window.noise)
+            return SearchResult(window.decisions(), window.noise)
         return self._widest(origin, rows + narrow_rows, reach)
 
-    def _window(self, origin: Origin, rows: int, reach: int) -> Window:
+    def _window(self, origin: WindowOrigin, rows: int, reach: int) -> Window:
         return Window(self._ref, self._dist, self._timeline, origin, rows, reach)
 
-    def _widest(self, origin: Origin, rows: int, reach: int) -> Finding:
+    def _widest(self, origin: WindowOrigin, rows: int, reach: int) -> SearchResult:
         window = self._window(origin, rows, reach)
         decisions, lost_from = window.decisions(), window.lost_from()
         self.searched_to = origin.distorted + rows // 2
         if self._stops_where_lost and lost_from is not None and lost_from > origin.distorted:
-            return Finding(decisions[: lost_from - origin.distorted], window.noise)
-        is_unconfirmed = origin.start is Start.OPENING and not window.is_confirmed()
+            return SearchResult(decisions[: lost_from - origin.distorted], window.noise)
+        is_unconfirmed = origin.start is WindowStart.OPENING and not window.is_confirmed()
         is_lost = lost_from == origin.distorted or (is_unconfirmed and window.noise >= WORST_NOISE)
-        return Finding(decisions, window.noise, is_lost, is_unconfirmed and window.noise > _SUSPECT_NOISE)
+        return SearchResult(decisions, window.noise, is_lost, is_unconfirmed and window.noise > _SUSPECT_NOISE)

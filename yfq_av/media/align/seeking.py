@@ -16,7 +16,7 @@ NEAR = 16
 """Reference frames to either side of the expected place, within which a first try looks."""
 
 
-class Aim(NamedTuple):
+class SeekTarget(NamedTuple):
     """``distorted`` is looked for from ``first`` to ``last`` of the reference, and is ``expected`` between them."""
 
     distorted: int
@@ -30,7 +30,7 @@ class Aim(NamedTuple):
         return self.first - KEPT_BEHIND // 2
 
 
-class Course:
+class Extrapolation:
     """Where the timestamps lead from a ``known`` pair on. ``reference`` and ``distorted`` are all their times."""
 
     def __init__(self, known: AlignerState, reference: NDArray[Any], distorted: NDArray[Any]) -> None:
@@ -55,19 +55,19 @@ class Course:
             return self._within(len(self.reference) - (len(self.distorted) - d))
         return self._nearest(self.reference[-1] - (self.distorted[-1] - self.distorted[d]))
 
-    def aim(self, d: int, reach: int) -> Aim:
-        return self._aim(d, self.expected(d), self.expected(d), reach)
+    def target(self, d: int, reach: int) -> SeekTarget:
+        return self._target(d, self.expected(d), self.expected(d), reach)
 
-    def aims(self, d: int, reach: int, furthest: int) -> list[Aim]:
+    def targets(self, d: int, reach: int, furthest: int) -> list[SeekTarget]:
         """One that takes in both guesses, or one for each if they are more than ``furthest`` frames apart."""
         expected, other = self.expected(d), self.from_the_end(d)
         if abs(other - expected) <= furthest:
-            return [self._aim(d, expected, other, reach)]
-        return [self._aim(d, guess, guess, reach) for guess in (expected, other)]
+            return [self._target(d, expected, other, reach)]
+        return [self._target(d, guess, guess, reach) for guess in (expected, other)]
 
-    def _aim(self, d: int, expected: int, other: int, reach: int) -> Aim:
+    def _target(self, d: int, expected: int, other: int, reach: int) -> SeekTarget:
         first, last = self._within(min(expected, other) - reach), self._within(max(expected, other) + reach)
-        return Aim(d, expected, first, last)
+        return SeekTarget(d, expected, first, last)
 
     def _within(self, position: int) -> int:
         return min(max(position, 0), len(self.reference) - 1)
