@@ -12,6 +12,7 @@ import pytest
 import yfq_av
 from yfq_av.media.pixels import planes_of
 from yfq_av.media.reading import pipe
+from yfq_av.media.reading.reader import frames_from
 from yfq_av.media.reading.source import Source
 from yfq_av.options import Options
 
@@ -51,13 +52,13 @@ def facts(frames):
 def read_everywhere(path, places=None):
     """Returns the index, once reading from around the keyframes has given what a whole pass gives."""
     with contextlib.closing(Source(path, "reference", Options(), 2)) as source:
-        whole, index = facts(source.frames()), source.access.index
+        whole, index = facts(source.frames()), source.stream.index
         keys = index.keyframes.tolist() if index else [17]
         numbers = sorted({k + step for k in keys for step in (-1, 0, 1)} & set(range(len(whole))) | {len(whole) - 1})
         if places:
             numbers = np.random.RandomState(0).permutation(numbers)[:places].tolist()
         for number in numbers:
-            with contextlib.closing(source.access.frames_from(number)) as frames:
+            with contextlib.closing(frames_from(source.stream, number)) as frames:
                 assert facts(itertools.islice(frames, 4)) == whole[number : number + 4], number
         if index:
             assert index.pts.tolist() == [pts for _, _, pts, _ in whole]
@@ -96,7 +97,7 @@ def test_a_seek_decodes_one_gop_and_not_the_title(master, tmp_path, name, monkey
     with contextlib.closing(Source(ffmpeg(master, SEEKABLE[name], tmp_path / name), "reference", Options(), 1)) as s:
         packets, decode = [], Decoder._decode
         monkeypatch.setattr(Decoder, "_decode", lambda *call: packets.append(call) or decode(*call))
-        assert next(s.access.frames_from(60)).number == 60
+        assert next(frames_from(s.stream, 60)).number == 60
         assert len(packets) < 25
 
 

@@ -33,7 +33,7 @@ ENCODES = [
 
 def index_of(path):
     with contextlib.closing(Source(path, "reference", Options(), 1)) as source:
-        return source.access.index
+        return source.stream.index
 
 
 @functools.cache

@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.layout import Array
 from ..media.align.aligner import PAUSE, Aligner, FramePair
+from ..media.align.far_search import Searchable
 from ..media.align.state import AlignerState
 from ..media.align.track import Track
 from ..media.conform.plan import Plan
@@ -82,11 +83,17 @@ class PairingState:
 
 class Pairing:
     def __init__(
-        self, tracks: tuple[Track, Track], plan: Plan, metric_set: MetricSet, options: Options, threads: ScoringPool
+        self,
+        tracks: tuple[Track, Track],
+        plan: Plan,
+        metric_set: MetricSet,
+        options: Options,
+        threads: ScoringPool,
+        files: Searchable = (None, None),
     ) -> None:
         self._ref, self._dist = tracks
         self.plan, self._metric_set, self._options = plan, metric_set, options
-        self.aligner = Aligner(*tracks, options)
+        self.aligner = Aligner(*tracks, options, files)
         self._checks = _checks(plan)
         self.queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, threads, self._checks)
         self._rows = array("d")

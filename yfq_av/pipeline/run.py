@@ -109,7 +109,7 @@ class Run:
 
 
 def _excerpts(source: Source, options: Options) -> Excerpts:
-    return Excerpts(source.header()) if options.register == "off" else StreamExcerpts(source.header(), source.access)
+    return Excerpts(source.header()) if options.register == "off" else StreamExcerpts(source.header(), source.stream)
 
 
 def _view(plan: Plan) -> object:

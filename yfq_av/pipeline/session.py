@@ -60,7 +60,9 @@ class Session:
                 )
             for k, (_, plan) in encodes.items():
                 tracks = self.reference.track, self.feeders[k].track
-                self.pairings[k] = Pairing(tracks, plan, metric_set, options, pool)
+                self.pairings[k] = Pairing(
+                    tracks, plan, metric_set, options, pool, (self.reference.searchable, self.feeders[k].searchable)
+                )
                 stack.callback(self.pairings[k].queue.close)
             self._stack = stack.pop_all()
 

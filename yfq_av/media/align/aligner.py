@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...kernels.path import TICK
 from ...options import Options
 from .decision import FLOOR, UNMATCHED, Decision, Noise, tolerable
-from .far_search import FarMatch, FarSearch
+from .far_search import FarMatch, FarSearch, Searchable
 from .log import AlignmentLog
 from .near_search import NearSearch, SearchResult
 from .neighbours import NEIGHBOURS, NeighbourCheck
@@ -85,12 +85,12 @@ class Aligner:
     BlockingIOError has changed nothing, and may be repeated.
     """
 
-    def __init__(self, reference: Track, distorted: Track, options: Options) -> None:
+    def __init__(self, reference: Track, distorted: Track, options: Options, files: Searchable = (None, None)) -> None:
         self._ref, self._dist, self._options = reference, distorted, options
         self.searches = options.align == "auto" and options.offset is None
         self.timeline = Timeline(reference, distorted, options.align)
         self.log = AlignmentLog("offset" if options.align == "auto" and not self.searches else options.align)
-        self._far = None if options.is_stated("max_offset") else FarSearch(reference, distorted)
+        self._far = None if options.is_stated("max_offset") else FarSearch(reference, distorted, files)
         may_look_far = self._far is not None and self._far.is_possible
         self._search = NearSearch(reference, distorted, self.timeline, options.max_offset, may_look_far)
         self._neighbours = NeighbourCheck(reference, distorted)

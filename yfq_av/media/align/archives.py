@@ -1,9 +1,10 @@
-"""Getting back frames that a search looked past: from the file again, or for a pipe from a temporary file."""
+"""Getting back frames that a search looked past: from the file again, or for a pipe from a spool."""
 
+import itertools
 import tempfile
 from collections import deque
-from collections.abc import Callable, Generator
-from typing import IO, Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -12,90 +13,97 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...files import reporting
 from ...kernels.path import TICK
+from ..conform.interlace import LEAD_IN, Deinterlacing, deinterlace
+from ..reading.reader import FrameReader
+from ..reading.source import Source
+from ..reading.spool import Spool
 from ..stream import DecodedFrame
 from .track import TrackEntry
 
-_WORTH_A_SEEK = 100
-
 
 class RedecodingArchive:
-    """A second decoder that trails the first. ``again(seconds)`` starts it at that time, or a little before."""
+    """An archive that keeps nothing: a second reader trails the first."""
 
     def __init__(
-        self,
-        name: str,
-        again: Callable[[float], Generator[DecodedFrame, None, None]],
-        thumbnail: Callable[[DecodedFrame], NDArray[Any]],
-        can_seek: bool,
+        self, source: Source, how: Deinterlacing | None, make_thumbnail: Callable[[DecodedFrame], NDArray[Any]]
     ) -> None:
-        self._name, self._again, self._thumbnail = name, again, thumbnail
-        self._frames: Generator[DecodedFrame, None, None] | None = None
-        self._next = 0
-        self._may_seek = can_seek
+        self._name, self._how, self._make_thumbnail = source.location.name, how, make_thumbnail
+        self._reader, self._may_seek = FrameReader(source.stream), source.stream.can_seek
+        self._lead_in = LEAD_IN * source.stream.interval if how else 0.0
+        self._frames: Iterator[DecodedFrame] = iter(())
+        self._next: int | None = None
+        """The position of the frame that comes next."""
 
     def put(self, position: int, decoded: DecodedFrame) -> None:
         pass
 
     def get(self, entry: TrackEntry) -> DecodedFrame:
-        if entry.position < self._next:
-            self.close()
-        if self._may_seek and entry.position - self._next > _WORTH_A_SEEK:
-            self.close()
-            self._frames = self._again(entry.time)
+        is_behind = self._next is None or entry.position < self._next
+        if self._may_seek and (is_behind or self._reader.is_worth_a_seek(entry.time)):
+            self._frames = deinterlace(self._reader.frames_at(entry.time - self._lead_in), self._how)
             decoded = next((each for each in self._frames if each.time >= entry.time - TICK), None)
         else:
-            self._frames = self._frames or self._again(0)
-            decoded = next((each for at, each in enumerate(self._frames, self._next) if at == entry.position), None)
+            if is_behind:
+                self._frames, self._next = deinterlace(self._reader.frames_from(0), self._how), 0
+            decoded = next(itertools.islice(self._frames, entry.position - (self._next or 0), None), None)
         self._next = entry.position + 1
         # In a damaged file, a frame's number and its picture depend on where decoding began.
-        if self._may_seek and (decoded is None or not np.array_equal(self._thumbnail(decoded), entry.thumbnail)):
-            self._may_seek = False
-            self.close()
+        if self._may_seek and (decoded is None or not np.array_equal(self._make_thumbnail(decoded), entry.thumbnail)):
+            self._may_seek, self._next = False, None
             return self.get(entry)
         if decoded is None:
             raise InputError(f"{self._name}: frame {entry.number} is gone on a second reading; has the file changed?")
         return DecodedFrame(decoded.frame, entry.number, entry.time, entry.pts)
 
     def close(self) -> None:
-        if self._frames:
-            self._frames.close()
-        self._frames, self._next = None, 0
+        self._frames, self._next = iter(()), None
+        self._reader.close()
+
+
+class _SpooledFrame(NamedTuple):
+    """Where the planes of a frame lie in the spool, and what is needed to make a frame of them."""
+
+    position: int
+    start: int
+    sizes: list[int]
+    shape: tuple[int, int, str]
+    tags: tuple[int, int]
 
 
 class SpoolingArchive:
-    """Raw planes in a temporary file, which is emptied whenever the search has caught up."""
+    """An archive of raw planes in a spool, which is emptied whenever the search has caught up."""
 
     def __init__(self) -> None:
-        self._file: IO[bytes] | None = None
-        self._index: deque[tuple[int, int, tuple[int, int, str], int, int, list[int]]] = deque()
+        self._spool, self._frames = Spool(), deque[_SpooledFrame]()
 
     def put(self, position: int, decoded: DecodedFrame) -> None:
         frame = decoded.frame
+        planes = [_rows(plane).tobytes() for plane in frame.planes]
         with reporting(f"a temporary file in {tempfile.gettempdir()}"):
-            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            start = self._file.seek(0, 2) if self._index else self._file.truncate(self._file.seek(0))
-            sizes = [self._file.write(_rows(plane).tobytes()) for plane in frame.planes]
-        shape = frame.width, frame.height, frame.format.name
-        self._index.append((position, start, shape, frame.color_range, frame.colorspace, sizes))
+            if not self._frames:
+                self._spool.clear()
+            start = self._spool.size
+            for plane in planes:
+                self._spool.append(plane)
+        shape, tags = (frame.width, frame.height, frame.format.name), (frame.color_range, frame.colorspace)
+        self._frames.append(_SpooledFrame(position, start, [*map(len, planes)], shape, tags))
 
     def get(self, entry: TrackEntry) -> DecodedFrame:
-        assert self._file is not None
-        while self._index[0][0] < entry.position:
-            self._index.popleft()
-        _, start, shape, color_range, colorspace, sizes = self._index.popleft()
+        while self._frames[0].position < entry.position:
+            self._frames.popleft()
+        _, start, sizes, shape, tags = self._frames.popleft()
         frame = av.VideoFrame(*shape)
-        frame.color_range, frame.colorspace = color_range, colorspace
-        self._file.seek(start)
+        frame.color_range, frame.colorspace = tags
         for plane, size in zip(frame.planes, sizes, strict=True):
             target = _rows(plane)
-            stored = np.frombuffer(self._file.read(size), np.uint8).reshape(len(target), -1)
+            stored = np.frombuffer(self._spool.read(start, size), np.uint8).reshape(len(target), -1)
             width = min(stored.shape[1], target.shape[1])
             target[:, :width] = stored[:, :width]
+            start += size
         return DecodedFrame(frame, entry.number, entry.time, entry.pts)
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
+        self._spool.close()
 
 
 def _rows(plane: av.video.plane.VideoPlane) -> NDArray[Any]:

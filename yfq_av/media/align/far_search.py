@@ -10,12 +10,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...kernels.thumbnails import mismatch
-from ..reading.access import RandomAccess
+from ..reading.index import IndexedStream
+from ..reading.reader import FrameReader, frames_from
 from ..stream import DecodedFrame
 from .decision import FLOOR
 from .evidence import Table
@@ -92,24 +93,24 @@ class _QueryHit(NamedTuple):
 class SearchableStream:
     """A file that the far search can look through. Each of its frames is ``fields`` positions of its track."""
 
-    def __init__(self, access: RandomAccess, make_thumbnail: Callable[[DecodedFrame], Table], fields: int) -> None:
-        self._access, self._make_thumbnail, self._fields = access, make_thumbnail, fields
+    def __init__(self, stream: IndexedStream, make_thumbnail: Callable[[DecodedFrame], Table], fields: int) -> None:
+        self._stream, self._make_thumbnail, self._fields = stream, make_thumbnail, fields
 
     @cached_property
     def _keyframes(self) -> tuple[list[int], Table]:
         """Their numbers and their thumbnails."""
-        index = self._access.index
+        index = self._stream.index
         assert index is not None
         spacing = max(_KEYFRAME_SPACING, index.times[-1] / _MOST_KEYFRAMES)
         _, spaced = np.unique(index.times[index.keyframes] // spacing, return_index=True)
-        seen = {
-            each.number: self._make_thumbnail(each) for each in self._access.keyframes(index.keyframes[spaced].tolist())
-        }
+        with contextlib.closing(FrameReader(self._stream)) as reader:
+            keyframes = reader.keyframes(index, index.keyframes[spaced].tolist())
+            seen = {each.number: self._make_thumbnail(each) for each in keyframes}
         return list(seen), np.array(list(seen.values()))
 
     def _candidate_ranges(self, query: ThumbnailQuery, first: int) -> Iterator[tuple[int, int | None]]:
         """Ranges of frames from ``first`` on, the likeliest first. With no index, all must be read in order."""
-        index = self._access.index
+        index = self._stream.index
         if index is None or len(self._keyframes[0]) < 2:
             yield first, None
             return
@@ -146,13 +147,13 @@ class SearchableStream:
     ) -> _QueryHit | None:
         thinned = query.thinned()
         for start, stop in ranges:
-            with contextlib.closing(self._access.frames_from(start)) as frames:
+            with contextlib.closing(frames_from(self._stream, start)) as frames:
                 seen = ((each.number, each.time, self._make_thumbnail(each)) for each in frames)
                 in_range = itertools.islice(seen, None if stop is None else stop - start)
                 while len(chunk := list(itertools.islice(in_range, _CHUNK))) > 1:
                     numbers, times, thumbnails = map(np.array, zip(*chunk, strict=True))
                     if agreed := _agreed_start(thinned, times, thumbnails, to_beat):
-                        (seconds, query_time), index = agreed, self._access.index
+                        (seconds, query_time), index = agreed, self._stream.index
                         rate = (numbers[-1] - numbers[0]) / (times[-1] - times[0])
                         by_rate = max(round(numbers[0] + (seconds - times[0]) * rate), 0)
                         return _QueryHit(index.number_at(seconds) if index else by_rate, query_time, rate)
@@ -194,6 +195,10 @@ def _agreed_start(query: ThumbnailQuery, times: Table, thumbnails: Table, to_bea
     return float(np.median(starts[stills])), float(query.times[stills[0]])
 
 
+Searchable: TypeAlias = tuple[SearchableStream | None, SearchableStream | None]
+"""The reference and the encode, or None for a side that is no file."""
+
+
 class FarMatch(NamedTuple):
     """About where the two tracks meet again. One of the two positions is where its track already was."""
 
@@ -204,14 +209,14 @@ class FarMatch(NamedTuple):
 class FarSearch:
     """For when nothing near matches: an excerpt or a cut is further on in the reference, and a leader in the encode."""
 
-    def __init__(self, reference: Track, distorted: Track) -> None:
-        self._ref, self._dist = reference, distorted
+    def __init__(self, reference: Track, distorted: Track, files: Searchable) -> None:
+        self._ref, self._dist, self._files = reference, distorted, files
         self.failures = 0
         self.not_before = 0.0
 
     @property
     def is_possible(self) -> bool:
-        return bool(self._ref.searchable or self._dist.searchable) and self.failures < _MOST_FAILURES
+        return any(self._files) and self.failures < _MOST_FAILURES
 
     def __call__(self, d: int, r: int, to_beat: float) -> FarMatch | None:
         """From these positions on. ``to_beat`` is the least mismatch that was found nearby."""
@@ -230,15 +235,17 @@ class FarSearch:
         return None
 
     def _in_the_reference(self, d: int, r: int, to_beat: float) -> FarMatch | None:
-        position = _later(self._ref, r, ThumbnailQuery.of(self._dist, d), to_beat)
+        position = _later(self._ref, self._files[0], r, ThumbnailQuery.of(self._dist, d), to_beat)
         return None if position is None else FarMatch(d, position)
 
     def _in_the_encode(self, d: int, r: int, to_beat: float) -> FarMatch | None:
-        position = _later(self._dist, d, ThumbnailQuery.of(self._ref, r), to_beat)
+        position = _later(self._dist, self._files[1], d, ThumbnailQuery.of(self._ref, r), to_beat)
         return None if position is None else FarMatch(position, r)
 
 
-def _later(track: Track, after: int, query: ThumbnailQuery | None, to_beat: float) -> int | None:
-    position = track.searchable.find(query, after, to_beat) if track.searchable and query else None
+def _later(
+    track: Track, file: SearchableStream | None, after: int, query: ThumbnailQuery | None, to_beat: float
+) -> int | None:
+    position = file.find(query, after, to_beat) if file and query else None
     # Frames that are found where they are due were not moved: what lies before them is damaged or replaced.
     return position if position is not None and (position - after) * track.interval > 2 * _SAME_OFFSET else None

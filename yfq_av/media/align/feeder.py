@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..conform.interlace import LEAD_IN, deinterlace
 from ..conform.plan import Plan
 from ..pixels import byte_size
 from ..reading.background import Prefetch
+from ..reading.reader import frames_from
 from ..reading.source import Source
 from ..stream import DecodedFrame
 from .archives import RedecodingArchive, SpoolingArchive
@@ -46,21 +47,17 @@ class TrackFeeder:
     def __init__(self, source: Source, plan: Plan, side: int, batch: int, ahead: int) -> None:
         self.source, self._how = source, plan.registration.deinterlacing[side]
         self._batch, self._ahead = batch, ahead
-        facts = source.header()
+        header = source.header()
         self._make_thumbnails = partial(thumbnails, plan.common[side], plan.tone_mapped)
         make_thumbnail = partial(thumbnail, plan.common[side], plan.tone_mapped)
         self._feed = self._start(deinterlace(source.frames(), self._how))
-        self._archive = (
-            SpoolingArchive()
-            if source.location.is_pipe
-            else RedecodingArchive(facts.name, self._again, make_thumbnail, source.access.can_seek)
-        )
         self.fields = 2 if self._how and self._how.fields == "both" else 1
-        room = min(max(_ROOM // byte_size(facts.first), _LEAST_ROOM), _MOST_ROOM) + batch - 1
-        self.track = Track(facts, self._feed, self._archive, room, self.fields)
-        if not source.location.is_pipe:
-            self.track.searchable = SearchableStream(source.access, make_thumbnail, self.fields)
-            self.track.skip_to_frame = None if self._how else source.skip_to_frame
+        is_file = not source.location.is_pipe
+        self._archive = RedecodingArchive(source, self._how, make_thumbnail) if is_file else SpoolingArchive()
+        self.searchable = SearchableStream(source.stream, make_thumbnail, self.fields) if is_file else None
+        room = min(max(_ROOM // byte_size(header.first), _LEAST_ROOM), _MOST_ROOM) + batch - 1
+        self.track = Track(header, self._feed, self._archive, room, self.fields)
+        self.track.skip_to_frame = source.skip_to_frame if is_file and not self._how else None
 
     def _start(self, frames: Iterator[DecodedFrame]) -> Prefetch[tuple[Sequence[DecodedFrame], NDArray[Any]]]:
         batches = iter(lambda: list(itertools.islice(frames, self._batch)), [])
@@ -69,7 +66,7 @@ class TrackFeeder:
     @cached_property
     def times(self) -> NDArray[Any] | None:
         """Of every position, by the index. None for a stream that has none, and so cannot `seek`."""
-        if (index := self.source.access.index) is None:
+        if (index := self.source.stream.index) is None:
             return None
         times: NDArray[Any] = (index.times[:, None] + np.arange(self.fields) * self.track.interval).ravel()
         return times
@@ -79,21 +76,21 @@ class TrackFeeder:
         self._feed.stop()
         self._archive.close()
         number = max(position, 0) // self.fields
-        frames = deinterlace(self.source.frames_from(max(number - (LEAD_IN if self._how else 0), 0)), self._how)
-        self._feed = self._start(itertools.dropwhile(lambda decoded: decoded.number < number, frames))
+        self._feed = self._start(self._from_frame(number, self.source.frames_from(self._with_lead_in(number))))
         self.track.restart(self._feed, number * self.fields)
 
-    def _again(self, seconds: float) -> Generator[DecodedFrame, None, None]:
-        lead_in = LEAD_IN * self.track.interval * self.fields if self._how else 0.0
-        yield from deinterlace(self.source.access.frames_at(seconds - lead_in), self._how)
-
     def frame_again(self, number: int) -> DecodedFrame | None:
-        """After the pass. None where that would take more than a seek."""
-        if not self.source.access.can_seek and (self.source.location.is_pipe or number > _DECODED_AGAIN):
+        """Decode one frame after the pass. None where that would take more than a seek."""
+        if not self.source.stream.can_seek and (self.source.location.is_pipe or number > _DECODED_AGAIN):
             return None
-        frames = self.source.access.frames_from(max(number - (LEAD_IN if self._how else 0), 0))
-        with contextlib.closing(frames):
-            return next((decoded for decoded in deinterlace(frames, self._how) if decoded.number >= number), None)
+        with contextlib.closing(frames_from(self.source.stream, self._with_lead_in(number))) as frames:
+            return next(self._from_frame(number, frames), None)
+
+    def _with_lead_in(self, number: int) -> int:
+        return max(number - LEAD_IN, 0) if self._how else number
+
+    def _from_frame(self, number: int, frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:
+        return itertools.dropwhile(lambda decoded: decoded.number < number, deinterlace(frames, self._how))
 
     def finish(self, to_the_end: bool) -> int:
         """Learn the stream's length, and return it in positions: with no ``to_the_end``, as far as it was read.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,10 @@ from numpy.typing import NDArray
 from ..stream import DecodedFrame, StreamHeader
 from .thumbnail import CELLS
 
-if TYPE_CHECKING:
-    from .far_search import SearchableStream
-
 KEPT_BEHIND = 8
 """Thumbnails before the frames that are needed."""
-_WORTH_SKIPPING = 200
+_LONG_JUMP = 200
+"""The feed is told of a jump over more frames than this."""
 _SAME_PICTURE, _CODING_NOISE = 0.5, 8.0
 """Levels. A repeat may differ in a cell by the first, and by what a cell's mean leaves of the second in each pixel."""
 
@@ -55,8 +53,6 @@ class Track:
         self.name, self.timed, self.lead = side.name, side.timed, side.lead
         self.interval = float(1 / (side.rate or 25)) / fields
         self.declared = side.frames and side.frames * fields
-        self.searchable: SearchableStream | None = None
-        """Set where the stream is a file that can be searched."""
         self.skip_to_frame: Callable[[int], None] | None = None
         """Set where the feed can leave frames out. It is given the first position that is wanted."""
         cell_side = math.sqrt(side.first.width * side.first.height / CELLS)
@@ -85,7 +81,7 @@ class Track:
             self.ended = True
             return
         for decoded, thumbnail in zip(frames, thumbnails, strict=True):
-            if decoded.number > self.length:  # The feed was hurried.
+            if decoded.number > self.length:  # The feed has skipped frames.
                 self._entries.clear()
                 self._first = self.length = decoded.number
             entry = TrackEntry(self.length, decoded.number, decoded.time, decoded.pts, thumbnail, None)
@@ -144,7 +140,7 @@ class Track:
         for entry in self._entries[max(self._needed - self._first, 0) : position - self._first]:
             self._held -= entry.decoded is not None
             entry.decoded = None
-        if position - self.length > _WORTH_SKIPPING and self.skip_to_frame:
+        if position - self.length > _LONG_JUMP and self.skip_to_frame:
             self.skip_to_frame(position - KEPT_BEHIND)
         self._needed = position
 

@@ -1,7 +1,6 @@
 """Holding what was decoded against what the file declares."""
 
 from ...notices import Notice, count
-from ..filters import fraction
 from .decoder import Decoder, PacketTally
 
 
@@ -9,8 +8,7 @@ class DeclaredLength:
     """A stream's length by its header. Lengths that FFmpeg merely estimates are no evidence, and are left out."""
 
     def __init__(self, decoder: Decoder, pictures: int | None, interval: float) -> None:
-        stream, container = decoder.stream, decoder.container
-        unit = float(fraction(stream.time_base) or 0)
+        stream, container, unit = decoder.stream, decoder.container, decoder.unit
         self._family = decoder.family
         self.stated = decoder.family not in ("yuv4mpegpipe", "mpegts")
         self._slack = max(0.1, 2 * interval)

@@ -1,7 +1,6 @@
 """One pass over one video stream, which survives damage and keeps count of it."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -13,7 +12,6 @@ from av.stream import Disposition
 from ...errors import InputError
 from ...options import MAX_PIXELS, MAX_SIDE, SIZE_LIMIT
 from ..filters import fraction
-from ..stream import DecodedFrame
 from .location import Location
 from .tail import TailRecovery
 from .timestamps import Timestamps
@@ -101,6 +99,8 @@ class Decoder:
         self.name = location.name
         self.family = self.container.format.name.split(",")[0]
         self.codec = self.stream.codec_context.codec.canonical_name
+        self.unit = float(fraction(self.stream.time_base) or 0)
+        """The seconds in a tick of its timestamps."""
         self.may_splice = bool(self.container.format.flags & _SPLICES)
         # AVI stores no presentation times, but a codec that does not reorder its frames needs none.
         in_order = self.family == "avi" and not self.stream.codec_context.has_b_frames
@@ -108,8 +108,6 @@ class Decoder:
         self.tally = PacketTally()
         self.counts_only = False
         """Set it to stop decoding: the remaining packets are only counted."""
-        self.resume_at: tuple[int, int] | None = None
-        """Set it to the number and the timestamp of a later keyframe, and a whole pass decodes nothing before that."""
         self.on_other_packet: Callable[[av.Packet[Any]], None] | None = None
         """Called with the packets of the other streams."""
         self._context = codec = self.stream.codec_context
@@ -144,32 +142,7 @@ class Decoder:
 
     def clock(self, interval: float) -> Timestamps:
         # With B-frames, the presentation times that FFmpeg makes up for AVI are out of order.
-        unit = float(fraction(self.stream.time_base) or 0)
-        return Timestamps(interval, unit=unit, use_dts=self.family == "avi", splices=self.may_splice)
-
-    def timed_frames(self, clock: Timestamps, packets: Packets | None = None) -> Iterator[DecodedFrame]:
-        """A whole pass, or the rest of one that begins with these ``packets``."""
-        number, resumed = 0, dict[int | None, int]()
-        for frame in self.frames(self._hurried(packets or self.packets(), resumed)):
-            if (pts := frame.pts) in resumed:
-                number = resumed.pop(pts)
-                clock.expect_a_jump()
-            yield DecodedFrame(frame, number, clock(frame), pts)
-            number += 1
-
-    def _hurried(self, packets: Packets, resumed: dict[int | None, int]) -> Packets:
-        """The packets, as `resume_at` asks. ``resumed`` gets the number of each keyframe that follows a gap."""
-        first_pts = -math.inf
-        for packet in packets:
-            if (entry := self.resume_at) and not self.counts_only:
-                number, first_pts = entry
-                if packet.pts is None or packet.pts < first_pts:
-                    continue
-                self.resume_at, resumed[packet.pts] = None, number
-                self.stream.codec_context.flush_buffers()
-            # The leading frames of an open GOP lack their references.
-            if packet.pts is None or packet.pts >= first_pts:
-                yield packet
+        return Timestamps(interval, unit=self.unit, use_dts=self.family == "avi", splices=self.may_splice)
 
     def leading_to(self, pts: int, packets: Packets) -> Packets:
         """The same packets. Frames before ``pts`` are decoded only if later ones may need them."""

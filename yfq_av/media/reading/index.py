@@ -1,6 +1,8 @@
 """Where each frame and keyframe of a stream is, from its packets and with no decoding."""
 
+import contextlib
 from array import array
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,11 +10,14 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from ..filters import fraction
+from ...picture import Memo
+from ..stream import DecodedFrame
 from .decoder import Decoder, PacketTally
 from .timestamps import DISCONTINUITY
 
 _VP8_SHOW_FRAME = 0x10
+_CHEAP_SCAN = 1 << 30
+"""Bytes. A larger file is not read through only to find a few places in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +40,7 @@ class FrameIndex:
 
         ``first_pts`` is that of the first frame that can be decoded: a capture may begin between keyframes.
         """
-        unit = float(fraction(decoder.stream.time_base) or 0)
+        unit = decoder.unit
         stamps, sizes, keys = array("q"), array("q"), array("b")
         for packet in decoder.packets():
             if (stamp := packet.pts) is None:
@@ -66,6 +71,42 @@ class FrameIndex:
         """Where decoding must begin to reach a frame. The leading frames of an open GOP need the GOP before."""
         earlier = int(np.searchsorted(self.keyframes, number, "right"))
         return int(self.keyframes[earlier - 1]) if earlier else 0
+
+
+class IndexedStream:
+    """What all the readers of one stream share: how to open it, where it begins, and its index.
+
+    ``interval`` is the usual time between two frames. It cannot seek until it has been told its first frames.
+    """
+
+    def __init__(self, open_decoder: Callable[[], Decoder], decoder: Decoder, interval: float) -> None:
+        self.open, self.interval = open_decoder, interval
+        self.is_cheap_to_scan = (decoder.container.size or 0) <= _CHEAP_SCAN and decoder.codec != "rawvideo"
+        self.can_seek, self._container_can_seek = False, decoder.can_seek
+        self._memo = Memo()
+
+    def set_first_frames(self, frames: Sequence[DecodedFrame], origin: float | None) -> None:
+        """``origin`` is that of the clock which has timed them."""
+        self._first_stamps = stamps = [decoded.pts for decoded in frames]
+        self.first_pts, self.origin = stamps[0] or 0, origin
+        self.can_seek = self._container_can_seek and None not in stamps and len(set(stamps)) == len(stamps)
+
+    @property
+    def index(self) -> FrameIndex | None:
+        """It is scanned on first use, unless it was set to the index of another opening."""
+        return self._memo.derived("index", self._scan)
+
+    @index.setter
+    def index(self, index: FrameIndex | None) -> None:
+        self._memo.keep("index", index)
+
+    def _scan(self) -> FrameIndex | None:
+        if not self.can_seek:
+            return None
+        with contextlib.closing(self.open()) as decoder:
+            index = FrameIndex.scan(decoder, self.first_pts)
+        # A stream that is coded as fields may have two packets to a frame.
+        return index if index and index.pts[: len(self._first_stamps)].tolist() == self._first_stamps else None
 
 
 def is_hidden(codec: str, packet: "av.Packet[Any]") -> bool:

@@ -1,16 +1,14 @@
 """A pipe whose beginning can be read more than once."""
 
-import contextlib
-import tempfile
+from .spool import Spool
 
 RECORDING_LIMIT = 2 << 30
 """Bytes. That is 27 seconds of raw 1080p25, and the whole of most compressed titles."""
-_IN_MEMORY = 8 << 20
 _MAGIC = 16
 
 
 class Pipe:
-    """Records what is read in a temporary file, until `stop_recording`. Only one thread may use it at a time.
+    """A pipe that records what is read in a spool, until `stop_recording`. Only one thread may use it at a time.
 
     The first `reader` gets the whole stream. Later ones get as much as can be recorded.
     The pipe itself is unbuffered, so that a reader left blocked at exit holds no lock.
@@ -18,8 +16,7 @@ class Pipe:
 
     def __init__(self, path: str) -> None:
         self._file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: SIM115
-        self._record = tempfile.SpooledTemporaryFile(_IN_MEMORY, buffering=0)  # noqa: SIM115
-        self._recorded = self._readers = 0
+        self._record, self._readers = Spool(), 0
         self._recording = True
         self._unrecorded = b""
         self.start = b""
@@ -36,9 +33,8 @@ class Pipe:
 
     def read_at(self, position: int, size: int, whole: bool) -> bytes:
         """Up to ``size`` bytes. Only the reader of the ``whole`` stream goes on where the recording ends."""
-        if position < self._recorded and not self._record.closed:
-            self._record.seek(position)
-            return self._record.read(min(size, self._recorded - position))
+        if position < self._record.size:
+            return self._record.read(position, size)
         if self._recording:
             data = self._file.read(size) or b""
             if self._keep(data):
@@ -51,14 +47,13 @@ class Pipe:
         return data or self._file.read(size) or b""
 
     def _keep(self, data: bytes) -> bool:
-        if self._recorded + len(data) > RECORDING_LIMIT:
+        if self._record.size + len(data) > RECORDING_LIMIT:
             return False
-        with contextlib.suppress(OSError):  # A full disk only ends the recording.
-            self._record.seek(self._recorded)
-            if self._record.write(data) == len(data):
-                self._recorded += len(data)
-                return True
-        return False
+        try:
+            self._record.append(data)
+        except OSError:  # A full disk only ends the recording.
+            return False
+        return True
 
 
 class PipeReader:

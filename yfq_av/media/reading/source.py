@@ -22,18 +22,17 @@ from ..sound.envelope import Envelope
 from ..sound.listener import Listener
 from ..sound.passes import listen_to_span, listen_to_track
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
-from .access import RandomAccess
 from .background import in_background
 from .container_facts import ContainerFacts, container_facts
 from .damage import DeclaredLength, damage_notices
 from .decoder import Decoder, PacketTally, moving_pictures
+from .index import IndexedStream
 from .location import Raw, locate
+from .reader import FrameReader
 from .renditions import Rendition
 
 _HEAD = 12
 _WARM = 32 << 20
-_IN_FLIGHT = 64
-"""The decoder may have been sent the packets of so many frames that it has not given yet."""
 
 
 class Source:
@@ -51,60 +50,54 @@ class Source:
         else:
             self.path, self.location = os.fspath(path), locate(path, raw, number)
         self.role, self._number = role, number
-        self._reopen = functools.partial(Decoder, self.location, number, threads, options.film_grain)
-        self._decoder = self._reopen()
+        open_decoder = functools.partial(Decoder, self.location, number, threads, options.film_grain)
+        decoder = open_decoder()
+        self._rate = _declared_rate(decoder.stream)
+        self._interval = float(1 / (self._rate or 25))
+        self.stream = IndexedStream(open_decoder, decoder, self._interval)
+        self._reader = FrameReader(self.stream, decoder)
         self._frames = 0
         self._warming: Future[None] | None = None
         self._changes: list[tuple[int, tuple[int, int, str]]] = []
         self._has_seeked = self._has_strayed = False
         self._sound_pass: Future[list[Envelope | None]] | None = None
         self._reads_sound = bool(options.audio)
-        self._listener = Listener(self._decoder.container, self._decoder.may_splice) if self._reads_sound else None
-        self._decoder.on_other_packet = self._listener.add if self._listener else None
+        self._listener = Listener(decoder.container, decoder.may_splice) if self._reads_sound else None
+        decoder.on_other_packet = self._listener.add if self._listener else None
         try:
-            self._inspect(raw)
+            self._inspect(decoder, raw)
         except BaseException:
             self.close()
             raise
 
-    def twin(self, options: Options) -> "Source":
-        """Another opening of a file that has an index, for one thread."""
-        twin = Source(self.path, self.role, options, 1)
-        twin.access.adopt(self.access.index)
-        return twin
-
-    def _inspect(self, raw: Raw) -> None:
-        decoder, stream = self._decoder, self._decoder.stream
-        self.codec = decoder.codec
+    def _inspect(self, decoder: Decoder, raw: Raw) -> None:
+        stream, self.codec = decoder.stream, decoder.codec
         self.video_indices = [video.index for video in moving_pictures(decoder.container)]
-        self._rate = _declared_rate(stream)
         self.guessed_rate = fraction(stream.guessed_rate) or self._rate or Fraction(25)
         """The one that the ffmpeg command gives to an encoder."""
-        self._interval = float(1 / (self._rate or 25))
         self._declared = DeclaredLength(decoder, self.location.pictures, self._interval)
         facts = container_facts(stream) if decoder.family in ("mov", "matroska", "mpegts") else ContainerFacts()
         self._margins, self._has_dolby_vision = facts
         self._sample_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
-        self._clock = decoder.clock(self._interval)
-        self._rest = self._counted(decoder.timed_frames(self._clock))
+        self._rest = self._counted(self._reader.frames_from(0))
         self._head = deque(itertools.islice(self._rest, 2))
         if not self._head:
             too_large = "" if stream.codec_context.width else f", or its picture is beyond {SIZE_LIMIT}"
             raise InputError(f"{self.location.name}: no frame can be decoded; it is damaged or not a video{too_large}")
         self._first = first = self._head[0].frame
-        self.access = RandomAccess(self._reopen, decoder, self._head, self._interval)
+        self.stream.set_first_frames(self._head, self._reader.clock.origin)
         self._start = decoder.container.start_time
         self._shape = first.width, first.height, first.format.name
         headerless = decoder.family in ("rawvideo", "image2") or decoder.family.endswith("_pipe")
-        self._timed = raw.rate is not None if headerless else not self._clock.repaired
+        self._timed = raw.rate is not None if headerless else not self._reader.clock.repaired
 
     def warm_up(self, with_index: bool) -> None:
         """Decode in the background the first few frames, or as many small ones as fit in `_WARM` bytes."""
         if not self.location.is_pipe:
             count = min(max(_WARM // byte_size(self._first), _HEAD - 2), 128)
             self._warming = in_background(lambda: self._head.extend(itertools.islice(self._rest, count)))
-            if with_index and self.access.is_cheap_to_scan:
-                in_background(lambda: self.access.index)
+            if with_index and self.stream.is_cheap_to_scan:
+                in_background(lambda: self.stream.index)
 
     def _wait(self) -> None:
         if self._warming:
@@ -157,19 +150,11 @@ class Source:
         self._wait()
         self._head.clear()
         self._has_seeked, self._has_strayed = True, False
-        self._listener = self._decoder.on_other_packet = self._decoder.resume_at = None
-        self._decoder.tally, self._decoder.counts_only = PacketTally(), False
+        decoder = self._reader.decoder
+        self._listener = decoder.on_other_packet = None
+        decoder.tally, decoder.counts_only = PacketTally(), False
         del self._changes[1:]
-        return self._counted(self._held_to_the_index(self._seek(number), number))
-
-    def _seek(self, number: int) -> Iterator[DecodedFrame]:
-        if number and (frames := self.access.seek(self._decoder, self._clock, number)):
-            yield from frames
-            return
-        self._decoder.close()
-        self._decoder = self._reopen()
-        self._clock = self._decoder.clock(self._interval)
-        yield from itertools.islice(self._decoder.timed_frames(self._clock), number, None)
+        return self._counted(self._held_to_the_index(self._reader.frames_from(number), number))
 
     def _held_to_the_index(self, frames: Iterator[DecodedFrame], number: int) -> Iterator[DecodedFrame]:
         for count, decoded in enumerate(frames):
@@ -180,34 +165,33 @@ class Source:
     @property
     def is_regular(self) -> bool:
         """No damage, no change of format, and since a seek no frame that the index does not list there."""
-        return not (self._has_strayed or self._decoder.tally.errors or self._changes[1:])
+        return not (self._has_strayed or self._reader.tally.errors or self._changes[1:])
 
     def is_listed(self, number: int, pts: int | None) -> bool:
-        index = self.access.index
+        index = self.stream.index
         return index is not None and number < len(index) and index.pts.item(number) == pts
 
     def skip_to_frame(self, number: int) -> None:
-        """The one full pass may leave out frames before this one. Their packets, and the sound, are still read."""
-        if (entry := self.access.entry_before(number)) and entry[0] > self._frames + _IN_FLIGHT:
-            self._decoder.resume_at = entry
+        """Let the pass leave out frames before this one. Their packets, and the sound, are still read."""
+        self._reader.skip_to(number)
 
     def stop_decoding(self) -> None:
         """Count the rest of the packets without decoding them."""
-        self._decoder.counts_only = True
+        self._reader.decoder.counts_only = True
 
     def listed_info(self) -> StreamInfo:
         """By the index, with nothing decoded."""
-        index = self.access.index
+        index = self.stream.index
         assert index is not None
         return self._info(len(index), float(index.times[-1]) + self._interval, index.tally)
 
     def info(self) -> StreamInfo:
-        tally = self._decoder.tally
-        frames, seconds = self._frames + tally.undecoded, self._clock.end + tally.undecoded * self._interval
+        tally = self._reader.tally
+        frames, seconds = self._frames + tally.undecoded, self._reader.clock.end + tally.undecoded * self._interval
         # The last frames to be decoded before the rest was skimmed may have had gaps.
-        if tally.undecoded and self.access.is_cheap_to_scan and (index := self.access.index):
+        if tally.undecoded and self.stream.is_cheap_to_scan and (index := self.stream.index):
             seconds = float(index.times[-1]) + self._interval
-        if self._has_seeked and (index := self.access.index):
+        if self._has_seeked and (index := self.stream.index):
             whole = dataclasses.replace(index.tally, errors=tally.errors)
             tally = whole if tally.complete else dataclasses.replace(tally, bytes=int(index.sizes[:frames].sum()))
         return self._info(frames, seconds, tally)
@@ -227,12 +211,12 @@ class Source:
 
     @property
     def is_read_through(self) -> bool:
-        return self._decoder.tally.complete
+        return self._reader.tally.complete
 
     def start_sound_pass(self) -> None:
         """Read all the sound in a pass of its own, which begins now."""
         if self._reads_sound:
-            self._sound_pass = in_background(lambda: listen_to_span(self._reopen, self._origin, 0, math.inf))
+            self._sound_pass = in_background(lambda: listen_to_span(self.stream.open, self._origin, 0, math.inf))
 
     def sound(self, start: float, stop: float) -> list[Envelope | None]:
         """Each track, or None for one that cannot be decoded. It covers at least these seconds of the picture."""
@@ -243,7 +227,7 @@ class Source:
             return [*self._sound_pass.result(), *apart]
         if self._listener:
             return [*self._listener.finish(self._origin), *apart]
-        return [*listen_to_span(self._reopen, self._origin, start, stop), *apart]
+        return [*listen_to_span(self.stream.open, self._origin, start, stop), *apart]
 
     @property
     def _origin(self) -> float:
@@ -266,7 +250,7 @@ class Source:
     def close(self) -> None:
         with contextlib.suppress(InputError):
             self._wait()
-        self._decoder.close()
+        self._reader.close()
 
 
 def _worded(shape: tuple[int, int, str]) -> str:

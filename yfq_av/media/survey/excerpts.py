@@ -9,14 +9,13 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.layout import Array
-from ..reading.access import Frames, RandomAccess
+from ..reading.index import IndexedStream
+from ..reading.reader import FrameReader
 from ..stream import DecodedFrame, StreamHeader
 
 _TICK = 0.0011
 """Matroska rounds times to milliseconds."""
 _RECENT = 6
-_WORTH_A_SEEK = 2.0
-"""Seconds ahead, where the keyframes are not known."""
 
 
 class Excerpts:
@@ -49,19 +48,19 @@ class Excerpts:
 
 
 class StreamExcerpts(Excerpts):
-    """Goes on with the same decoder while that is cheaper than a seek."""
+    """Excerpts of a file or a pipe, with the last few frames kept."""
 
-    def __init__(self, header: StreamHeader, access: RandomAccess) -> None:
+    def __init__(self, header: StreamHeader, stream: IndexedStream) -> None:
         super().__init__(header)
-        self._access = access
-        self._index = access.index if access.is_cheap_to_scan else None
-        self._blind = access.can_seek and not access.is_cheap_to_scan and bool(header.frames)
+        self._reader = FrameReader(stream)
+        self._index = stream.index if stream.is_cheap_to_scan else None
+        self._blind = stream.can_seek and not stream.is_cheap_to_scan and bool(header.frames)
         """It can seek, but where its keyframes are is not known."""
         if self._index:
             self.duration, self.keyframe_times = float(self._index.times[-1]), self._index.times[self._index.keyframes]
         elif self._blind:
             self.duration = ((header.frames or 1) - 1) * self.interval
-        self._decoding: Frames | None = None
+        self._decoding: Iterator[DecodedFrame] = iter(())
         self._recent: deque[DecodedFrame] = deque(maxlen=_RECENT)
 
     def keyframe_before(self, seconds: float) -> float:
@@ -74,22 +73,19 @@ class StreamExcerpts(Excerpts):
             self.close()  # A keyframe is quickly reached again, and an idle decoder holds many frames.
         return frames
 
-    def _can_go_on(self, seconds: float) -> bool:
-        if not self._recent or self._recent[0].time > max(seconds, 0) + _TICK:
-            return False
-        reached = self._recent[-1].time
-        return seconds - reached < _WORTH_A_SEEK if self._blind else self.keyframe_before(seconds) <= reached
+    def _has_passed(self, seconds: float) -> bool:
+        return not self._recent or self._recent[0].time > max(seconds, 0) + _TICK
 
     def cost(self, seconds: float, afresh: bool = False) -> float:
         if self._blind:
             return 0.0
-        origin = self._recent[-1].time if self._can_go_on(seconds) and not afresh else self.keyframe_before(seconds)
-        return max(seconds - origin, 0) / self.interval
+        reached = 0.0 if afresh or self._has_passed(seconds) else self._recent[-1].time
+        return max(seconds - max(reached, self.keyframe_before(seconds)), 0) / self.interval
 
     def read(self, start: float) -> Iterator[DecodedFrame]:
-        if not self._can_go_on(start):
-            self.close()
-            self._decoding = self._access.frames_at(start + _TICK)
+        if self._has_passed(start) or self._reader.is_worth_a_seek(start + _TICK):
+            self._recent.clear()
+            self._decoding = self._reader.frames_at(start + _TICK)
         while (not self._recent or self._recent[-1].time < start - _TICK) and self._advance():
             pass
         yield from _from(start, list(self._recent))
@@ -98,7 +94,7 @@ class StreamExcerpts(Excerpts):
 
     def _advance(self) -> bool:
         try:
-            decoded = next(self._decoding, None) if self._decoding else None
+            decoded = next(self._decoding, None)
         except InputError:  # Too little of a pipe was recorded to open it again. The run reports any other cause.
             decoded = None
         if decoded is not None:
@@ -108,9 +104,8 @@ class StreamExcerpts(Excerpts):
         return decoded is not None
 
     def close(self) -> None:
-        if self._decoding:
-            self._decoding.close()
-        self._decoding = None
+        self._decoding = iter(())
+        self._reader.close()
         self._recent.clear()
 
 

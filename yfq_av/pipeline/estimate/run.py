@@ -122,7 +122,7 @@ class EstimateRun(Run):
         for source in (self.session.reference.source, *(encode.source for encode in self.encodes.values())):
             if source.location.is_pipe:
                 raise NoEstimate(f"{source.location.name} is a pipe")
-            if (index := source.access.index) is None:
+            if (index := source.stream.index) is None:
                 raise NoEstimate(f"{source.location.name} has no timestamps to seek by")
             if (info := source.listed_info()).truncated or info.decode_errors:
                 raise NoEstimate(f"{source.location.name} is {'truncated' if info.truncated else 'damaged'}")
@@ -134,7 +134,9 @@ class EstimateRun(Run):
         with contextlib.ExitStack() as stack:
 
             def twin(source: Source) -> Source:
-                return stack.enter_context(contextlib.closing(source.twin(options)))
+                other = stack.enter_context(contextlib.closing(Source(source.path, source.role, options, 1)))
+                other.stream.index = source.stream.index
+                return other
 
             reference, encodes = twin(self.session.reference.source), {}
             for k, (source, plan) in self.encodes.items():

@@ -82,7 +82,7 @@ def _open(order: Order) -> Session:
         for path, role, index in zip(order.paths, ("reference", "distorted"), order.indexes, strict=True):
             sources.append(Source(path, role, options, decoder_threads(options.cores)))
             stack.callback(sources[-1].close)
-            sources[-1].access.adopt(index)
+            sources[-1].stream.index = index
         metric_set = MetricSet(options.metrics, options.model)
         plan = Plan([source.header() for source in sources], order.registration, options, metric_set.needs)
         session = Session(sources[0], {0: Encode(sources[1], plan)}, metric_set, options)

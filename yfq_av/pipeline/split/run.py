@@ -78,7 +78,7 @@ class SplitRun(Run):
 
     def _orders(self, known: PairingState, workers: int) -> list[Order]:
         session, options, (source, plan) = self.session, self.options, self.encodes[0]
-        theirs, own, fields = session.reference.source.access.index, source.access.index, session.feeders[0].fields
+        theirs, own, fields = session.reference.source.stream.index, source.stream.index, session.feeders[0].fields
         assert theirs is not None and own is not None
         stop = session.extrapolation(0, known).frame_at(options.stop) // fields
         first = known.aligner.distorted // fields

@@ -15,6 +15,7 @@ from ...files import PathLike, stamps
 from ...kernels.path import TICK
 from ...media.conform.geometry import Framing
 from ...media.encoding.preparation import Preparation
+from ...media.reading.reader import frames_from
 from ...media.reading.source import Source
 from ...media.stream import DecodedFrame, StreamInfo
 from ...options import Options
@@ -31,8 +32,8 @@ class Title:
             raise InputError(f"{path}: the source is read many times, so it must be a file and not a pipe")
         self.path, self._stream = os.fspath(path), options.ref_stream or 0
         with contextlib.closing(Source(path, "reference", replace(options, film_grain=True), 1)) as source:
-            self.header, self._access, self._location = source.header(), source.access, source.location
-            self.index, self.info = source.access.index, _info(source)
+            self.header, self._indexed, self._location = source.header(), source.stream, source.location
+            self.index, self.info = source.stream.index, _info(source)
             self.notices, self.choice = source.notices(self.info), source.choice
             self._rate = source.guessed_rate if self.header.timed else self.header.rate or Fraction(25)
         self.size = Framing.of(self.header).size
@@ -44,7 +45,7 @@ class Title:
         self.identity = [str(Path(path).resolve()), stamps(Path(path))]
 
     def frames(self, first: int) -> Generator[DecodedFrame, None, None]:
-        return self._access.frames_from(first)
+        return frames_from(self._indexed, first)
 
     def prepared(self, pix_fmt: str, size: tuple[int, int] | None, evened: bool = True) -> Preparation:
         return Preparation(self.header, self._rate, self._is_variable, pix_fmt, size, evened)
@@ -72,7 +73,7 @@ def as_argument(path: str) -> str:
 
 
 def _info(source: Source) -> StreamInfo:
-    if source.access.index:
+    if source.stream.index:
         return source.listed_info()
     source.stop_decoding()
     for _ in source.frames():
