@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import yfq_av
 from yfq_av.media.reading.decoder import Decoder
-from yfq_av.pipeline.split import run as split_run
+from yfq_av.pipeline.split import schedule
 
 from .cluster import dask_cluster
 from .sounds import music, save
@@ -37,21 +37,20 @@ def plain(title):
 
 @contextlib.contextmanager
 def in_this_process():
-    """Parts are pickled as ever, but no process is started. Gives the numbers of frames taken from each part."""
-    taken, take = [], split_run.SplitRun._take
+    """Parts are pickled as ever, but no process is started. Gives the numbers of frames taken from the workers."""
+    taken, take = [], schedule.Scored
 
     def run_here(tasks, _):
         for number, task in reversed(pickle.loads(pickle.dumps(tasks)).items()):
             yield number, pickle.loads(pickle.dumps(task.function(*task.arguments)))
 
-    def counting(*arguments):
-        scored = take(*arguments)
-        taken.append(len(scored.rows))
-        return scored
+    def counting(rows):
+        taken.append(len(rows))
+        return take(rows)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(split_run, "run_locally", run_here)
-        patch.setattr(split_run.SplitRun, "_take", counting)
+        patch.setattr(schedule, "run_locally", run_here)
+        patch.setattr(schedule, "Scored", counting)
         yield taken
 
 

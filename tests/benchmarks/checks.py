@@ -6,7 +6,7 @@ from unittest import mock
 
 import yfq_av
 from yfq_av.media.sound.listener import Listener
-from yfq_av.pipeline import run
+from yfq_av.pipeline import job
 from yfq_av.pipeline.checks.colour import ColourCheck
 from yfq_av.pipeline.checks.local import LocalDamageCheck
 from yfq_av.pipeline.checks.registration import RegistrationCheck
@@ -32,10 +32,10 @@ def _timed(function, clock, spent, name):
 def measure(work):
     pair, spent = (work / "reference_minute.mp4", work / "encode_minute.mp4"), Counter()
     yfq_av.compare(*pair, duration=1)
-    patches = [mock.patch.object(run, "survey", _timed(run.survey, time.perf_counter, spent, "survey"))]
+    patches = [mock.patch.object(job, "survey", _timed(job.survey, time.perf_counter, spent, "survey"))]
     for name, checks in CHECKS.items():
         for check in checks:
-            for method in ("inspect", "weigh", "add"):
+            for method in ("inspect", "weigh"):
                 timed = _timed(getattr(check, method), time.thread_time, spent, name)
                 patches.append(mock.patch.object(check, method, timed))
     for owner, method in ((Listener, "add"), (SoundCheck, "run")):

@@ -1,20 +1,18 @@
 """Scoring one encode against its reference."""
 
 import contextlib
-from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from collections.abc import Generator, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 from ..files import PathLike
 from ..options import Options
 from .inputs import opening
+from .progress import Progress as Progress
 from .result import FrameScore, Result
 from .rows import Scored
 
 if TYPE_CHECKING:
     from .run import Run
-
-Progress: TypeAlias = Callable[[int, int | None], None]
-"""Called with the work that is done, and the total where it is known."""
 
 
 class Comparison:
@@ -61,12 +59,12 @@ class Comparison:
 
 
 def _batches(run: "Run", progress: Progress | None) -> Generator[Scored, None, None]:
-    run.progress = progress
+    expected = run.session.encodes[0].source.expected_frames
     with contextlib.closing(run):
         for scored in run:
-            if progress and not run.is_sampled:
+            if progress and not scored.is_sampled:
                 for frame in scored.rows[:, 0].tolist():
-                    progress(int(frame) + 1, run.expected)
+                    progress(int(frame) + 1, expected)
             yield scored
 
 
@@ -81,11 +79,14 @@ def begin(
     """``keys`` are measured besides what the options ask for. ``worst`` is as for `Run`."""
     with opening(reference, [distorted], options) as sources:
         # Imported only now, so that the kernels load while the first frames decode.
-        from .choice import run_for
+        from .job import surveyed_session
         from .metric_set import MetricSet
+        from .run import Run
 
         metric_set = MetricSet(options.metrics, options.model, keys)
-        return Comparison(run_for(options)(sources, options, metric_set, worst), metric_set.keys, progress)
+        return Comparison(
+            Run(surveyed_session(sources, metric_set, options), worst, progress), metric_set.keys, progress
+        )
 
 
 def iter_scores(

@@ -62,6 +62,10 @@ class MetricSet:
             min_size=max(metric.min_size for metric in self.metrics),
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process looks the metrics up in its own registry."""
+        return MetricSet, ([metric.spec for metric in self.metrics], self.model)
+
     def _add(self, metric: Metric) -> None:
         if not is_available(metric):
             raise OptionError(f"{metric.name}: this FFmpeg build lacks its filter; PyAV's wheels have it")

@@ -1,8 +1,10 @@
 """The metric as a node between libavfilter graphs."""
 
 import errno
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Any, Self
@@ -21,8 +23,11 @@ from ..options import Options
 from .filter_input import FilterInput, InputNeeded, end_of_stream
 from .metric_set import MetricSet
 from .pairing import Pairing
+from .record import Record
 from .result import FrameScore, Result
+from .rows import Scored
 from .scoring import ScoringPool
+from .summary import InputReport, summarise
 
 _FOR_FILES = ("deinterlace", "audio", "metadata", "film_grain", "ref_stream", "dist_stream", "start", "duration")
 _SURVEYED_FRAMES = 48
@@ -75,6 +80,7 @@ class QualityFilter:
         self.inputs = self.distorted, self.reference = _Pad(partial(self._push, 0)), _Pad(partial(self._push, 1))
         self.wanted: int | None = 0
         self._pairing: Pairing | None = None
+        self._record: Record | None = None
         self._tracks: list[Track] = []
         self._pool = ScoringPool.of(self._options.cores)
         self._frames: deque[tuple[av.VideoFrame, bool]] = deque()
@@ -102,7 +108,7 @@ class QualityFilter:
     def pull(self) -> av.VideoFrame:
         """The next frame. Raises BlockingIOError if it needs more input, and EOFError at the end."""
         if self._frames and self._frames[0][1] and not self._scores and self._pairing:
-            self._gather(self._pairing, wait=False)
+            self._gather(self._pairing.results())
         if not self._frames or (self._frames[0][1] and not self._scores):
             raise end_of_stream() if self._done else av.error.BlockingIOError(errno.EAGAIN, "More input is needed")
         frame, has_score = self._frames.popleft()
@@ -121,9 +127,11 @@ class QualityFilter:
         self.push(None)
         assert self._pairing is not None
         dist, ref = self._filter_inputs
-        aligner = self._pairing.aligner
-        aligner.close(aligner.ending(ref.count, self._tracks[0].length))
-        return self._pairing.result([ref.info(), dist.info()], (), ())
+        if self._record is None:
+            self._pairing.end_title((ref.count, self._tracks[0].length), (ref.info(), dist.info()), (True, True))
+            [self._record] = self._pairing.take_records()
+        result = summarise(self._pairing.setup, self._record, InputReport(ref.info()), InputReport(dist.info()))
+        return replace(result, fps=len(result) / (time.perf_counter() - self._began))
 
     def _push(self, index: int, frame: av.VideoFrame | None) -> None:
         self._filter_inputs[index].push(frame)
@@ -146,6 +154,7 @@ class QualityFilter:
             self._tracks.append(Track(side, filter_input))
         tracks = self._tracks[1], self._tracks[0]
         self._pairing = Pairing(tracks, plan, self._metric_set, self._options, self._pool)
+        self._began = time.perf_counter()
         return self._pairing
 
     def _survey(self, reference: StreamHeader, distorted: StreamHeader) -> Registration:
@@ -174,22 +183,22 @@ class QualityFilter:
 
     @property
     def _decided(self) -> int:
-        return self._pairing.aligner.decided if self._pairing else 0
+        return self._pairing.decided if self._pairing else 0
 
     def _step(self, pairing: Pairing) -> None:
         dist, ref = self._tracks
         frame = dist.frame(self._decided).frame if dist.has(self._decided) else None
         ref.release(pairing.position)
         if (step := pairing.step()) is None:
-            pairing.queue.flush()
-        elif frame is not None and self._output:
-            self._frames.append((frame, step[1]))
-        self._gather(pairing, wait=step is None)
-        if step is None:
+            self._gather(pairing.flush())
             self.close()
+            return
+        if frame is not None and self._output:
+            self._frames.append((frame, step[1]))
+        self._gather(pairing.results())
 
-    def _gather(self, pairing: Pairing, wait: bool) -> None:
-        for scored in pairing.results(wait):
+    def _gather(self, results: Iterator[Scored]) -> None:
+        for scored in results:
             if self._output:
                 self._scores.extend(scored.scores(self._metric_set.keys))
 
@@ -215,7 +224,7 @@ class QualityFilter:
             filter_input.ignored = True
             filter_input.frames.clear()
         if self._pairing:
-            self._pairing.queue.close()
+            self._pairing.close()
         self._pool.close()
 
     def __enter__(self) -> Self:

@@ -1,273 +1,212 @@
-"""The engine for one distorted stream: align, score, and gather. Files, ladders and the filter node all drive it."""
+"""The engine for one encode: align, score, and make records. Files, ladders and the filter node all drive it."""
 
 import math
-import time
 from array import array
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.layout import Array
 from ..media.align.aligner import PAUSE, Aligner, FramePair
 from ..media.align.far_search import Searchable
-from ..media.align.state import AlignerState
+from ..media.align.seeking import SeekTarget
 from ..media.align.track import Track
+from ..media.align.window import Window
 from ..media.conform.plan import Plan
 from ..media.stream import StreamInfo
-from ..notices import Notice
 from ..options import Options
-from .checks.bars import BarsCheck
-from .checks.base import Check
-from .checks.colour import ColourCheck
-from .checks.local import LEAST_SIZE, LocalDamageCheck
-from .checks.metadata import metadata_notices
-from .checks.registration import RegistrationCheck
-from .checks.sound import FileSound, SoundCheck, SoundReport
-from .findings import SOUND
+from .checks.registry import checks_for
 from .metric_set import MetricSet
-from .pooling import pool
-from .result import Result
+from .record import Ending, PairingState, Record
 from .rows import PLACES, Scored
 from .scoring import ScoringPool, ScoringQueue
+from .summary import ComparisonSetup
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _NEARBY = 64
 """Frames that may be decoded again to take up a state."""
-_SAME_SIZE = 0.1
-"""A picture within this share of a model's screen is taken to fit it."""
 
 
 def _is_sampled(number: int, stride: int) -> bool:
-    """One frame of every ``stride``, at a place that never falls into step with a GOP."""
+    """Whether this is the one frame of its ``stride``. Their places never fall into step with a GOP."""
     block, place = divmod(number, stride)
     return place == int(block * _GOLDEN % 1 * stride)
 
 
-def _checks(plan: Plan) -> list[Check]:
-    reference, distorted = (header.name for header in plan.headers)
-    is_scaled = any(framing.size != plan.size for framing in plan.registration.framings)
-    checks: list[Check] = [RegistrationCheck(reference, distorted, is_scaled)]
-    if bars := plan.registration.cropped_bars:
-        checks.append(BarsCheck(plan.headers[0], distorted, bars))
-    if not _why_no_picture_checks(plan):
-        checks += [ColourCheck(plan), LocalDamageCheck(distorted)]
-    return checks
+class Pairing:
+    """An aligner and a scoring queue over two tracks, which keep what they find in the record of the open span.
 
-
-def _why_no_picture_checks(plan: Plan) -> str | None:
-    if plan.transfers_differ:
-        return "the transfer functions differ"
-    return "the picture is too small" if min(plan.size) < LEAST_SIZE else None
-
-
-@dataclass(frozen=True)
-class PairingState:
-    """All that the next frames' results depend on.
-
-    ``recent`` are the positions of the pairs that temporal atoms read, and ``memories`` those of the checks.
+    `end_span` closes that record and opens the next. A seek or a `restore` drops it.
     """
 
-    aligner: AlignerState
-    recent: tuple[tuple[int, int], ...] = ()
-    candidates: int = 0
-    last_time: float | None = None
-    memories: tuple[Any, ...] = ()
-
-    def is_equivalent(self, other: "PairingState") -> bool:
-        return self.aligner.is_equivalent(other.aligner) and replace(self, aligner=other.aligner) == other
-
-
-class Pairing:
     def __init__(
         self,
         tracks: tuple[Track, Track],
         plan: Plan,
         metric_set: MetricSet,
         options: Options,
-        threads: ScoringPool,
+        pool: ScoringPool,
         files: Searchable = (None, None),
     ) -> None:
         self._ref, self._dist = tracks
-        self.plan, self._metric_set, self._options = plan, metric_set, options
-        self.aligner = Aligner(*tracks, options, files)
-        self._checks = _checks(plan)
-        self.queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, threads, self._checks)
-        self._rows = array("d")
+        self._subsample, self._row_width = options.subsample, len(PLACES) + len(metric_set.keys)
+        self._aligner, self._checks = Aligner(*tracks, options, files), checks_for(plan)
+        self._queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, pool, self._checks)
+        self.setup = ComparisonSetup.of(plan, options, metric_set, self._aligner.timeline.timing)
         self._recent: deque[tuple[int, int]] = deque(maxlen=metric_set.history)
-        self._candidates = 0
-        """The pairs that ``subsample`` has had to choose from."""
-        self._began = time.perf_counter()
-        self.ended = False
+        self._candidates, self.ended = 0, False
+        self._start: PairingState | None = None
+        self._rows, self._rows_due = array("d"), 0
+        self._closed: list[tuple[Record, int]] = []
+        """Records whose rows may not have come yet, each with the number of rows that are due by its end."""
 
     @property
     def position(self) -> int:
         """The first reference position that may still be needed."""
-        return self.aligner.position
+        return self._aligner.position
+
+    @property
+    def decided(self) -> int:
+        """How many distorted frames have been dealt with."""
+        return self._aligner.decided
+
+    @property
+    def is_past_end(self) -> bool:
+        """Whether the reference has run out."""
+        return self._aligner.past_end
+
+    @property
+    def leeway(self) -> int:
+        """The reference frames by which a rate converter may have put the picture off the clock."""
+        return self._aligner.timeline.leeway
+
+    @property
+    def searches(self) -> bool:
+        """Whether the pictures are asked which frame is which, and not the timestamps or an offset alone."""
+        return self._aligner.searches
 
     def step(self, may_score: bool = True) -> tuple[FramePair, bool] | None:
         """Deal with one distorted frame, and say whether it will have a score. None at the end."""
-        match = self.aligner.next()
-        if match is None:
+        pair = self._aligner.next()
+        if pair is None:
             return None
-        if match is PAUSE:
-            return match, False
-        d, r, wanted = match
+        if pair is PAUSE:
+            return pair, False
+        d, r, wanted = pair
         if r is None:
             wanted = False
         else:
-            if wanted and self._options.subsample > 1:
-                wanted = _is_sampled(self._candidates, self._options.subsample)
+            if wanted and self._subsample > 1:
+                wanted = _is_sampled(self._candidates, self._subsample)
                 self._candidates += 1
-            self.add(d, r, wanted := wanted and may_score)
+            self._add(d, r, wanted := wanted and may_score)
         self._dist.release(d + 1)
-        return match, wanted
+        return pair, wanted
 
-    def add(self, d: int, r: int, wanted: bool) -> None:
+    def _add(self, d: int, r: int, wanted: bool) -> None:
         self._recent.append((d, r))
-        self.queue.add(self._ref.frame(r), self._dist.frame(d), wanted)
+        self._queue.add(self._ref.frame(r), self._dist.frame(d), wanted)
+        self._rows_due += wanted
 
     def advance(self, frames: int, may_score: bool = True) -> None:
-        """Up to so many steps. It stops early where the reference must be let go of, and once it has `ended`."""
+        """Take up to so many steps. It stops early where the reference must be let go of, and once it has `ended`."""
         for _ in range(frames):
             step = self.step(may_score)
-            self.ended = step is None or self.aligner.past_end
+            self.ended = step is None or self._aligner.past_end
             if step is None or self.ended or step[0] is PAUSE:
                 return
 
+    def results(self, wait: bool = False) -> Iterator[Scored]:
+        """The rows that are ready, or with ``wait`` all that need no further frame. The record gets them too."""
+        for scored in self._queue.results(wait):
+            self._rows.frombytes(scored.rows.tobytes())
+            yield scored
+
+    @property
+    def needs_next_pair(self) -> bool:
+        """Whether a value that is due depends on a later pair, as libvmaf's motion does."""
+        return self._queue.needs_more
+
+    def flush(self) -> Iterator[Scored]:
+        """All the rows that are due. This ends FFmpeg's filters, which only a `restore` starts again."""
+        self._queue.flush()
+        return self.results(wait=True)
+
     def state(self) -> PairingState | None:
         """None where the aligner has none, or the pairs before are far back. It waits for the threads that score."""
-        state = self.aligner.state()
+        state = self._aligner.state()
         if state is None or any(max(state.distorted - d, state.reference - r) > _NEARBY for d, r in self._recent):
             return None
-        self.queue.catch_up()
+        self._queue.catch_up()
         memories = tuple(check.memory for check in self._checks)
-        return PairingState(state, tuple(self._recent), self._candidates, self.queue.last_time, memories)
+        return PairingState(state, tuple(self._recent), self._candidates, self._queue.last_time, memories)
 
-    def restart(self, candidates: int = 0) -> None:
-        """After a seek."""
-        self.queue.restart()
-        self._recent.clear()
-        self._candidates, self.ended = candidates, False
+    def end_span(self, end: PairingState | Ending | None) -> None:
+        """Close the open record, in the `state` that the pairing is in."""
+        record = Record(np.empty(0), self._aligner.take_record(), self._queue.take_evidence(), self._start, end)
+        self._closed.append((record, self._rows_due))
+        self._start = end if isinstance(end, PairingState) else None
+
+    def end_title(
+        self, lengths: tuple[int, int], infos: tuple[StreamInfo, StreamInfo], are_read_through: tuple[bool, bool]
+    ) -> None:
+        """Close the last record. ``lengths`` are the positions that the reference and the encode have in all."""
+        self._aligner.count_remainder(*lengths)
+        self.end_span(Ending(self._aligner.timeline.state(), infos, are_read_through))
+
+    def take_records(self) -> list[Record]:
+        """The closed records. Their rows must have come, as they have after a `flush`."""
+        rows, records, first = np.frombuffer(self._rows).reshape(-1, self._row_width), [], 0
+        for record, stop in self._closed:
+            records.append(replace(record, rows=rows[first:stop]))
+            first = stop
+        self._closed, self._rows, self._rows_due = [], array("d"), 0
+        return records
+
+    def is_ready_at(self, state: PairingState) -> bool:
+        """Whether it can go on from this state with no `restore`."""
+        return self._start == state and self.decided == state.next_frame and not self._queue.has_ended_filters
 
     def restore(self, state: PairingState) -> None:
-        """The tracks must have been moved to before its pairs."""
-        self.restart(state.candidates)
-        self.aligner.restore(state.aligner)
+        """Go on from a state. The tracks must have been moved to before its pairs."""
+        self._restart(state.candidates)
+        self._aligner.restore(state.aligner)
         if not (self._ref.has(state.aligner.reference) and self._dist.has(state.aligner.distorted)):
             raise InputError(f"frames of {self._ref.name} or {self._dist.name} are gone on a second reading")
         for d, r in state.recent:
-            self.add(d, r, False)
-        self._dist.release(state.aligner.distorted + 1)
-        self.queue.last_time = state.last_time
+            self._add(d, r, False)
+        self._dist.release(state.next_frame)
+        self._start, self._queue.last_time = state, state.last_time
         for check, memory in zip(self._checks, state.memories, strict=True):
             check.memory = memory
 
-    def results(self, wait: bool = False) -> Iterator[Scored]:
-        return map(self.keep, self.queue.results(wait))
+    def window_at(self, known: PairingState, target: SeekTarget, rows: int) -> Window | None:
+        """Hold the first ``rows`` frames after a seek against the reference, by the clock of an earlier state."""
+        return self._aligner.window_at(known.aligner, target, rows)
 
-    def keep(self, scored: Scored) -> Scored:
-        self._rows.frombytes(scored.rows.tobytes())
-        return scored
+    def resume_at(self, target: SeekTarget, window: Window, candidates: int) -> None:
+        """Go on after the first pair of a window. ``candidates`` are the pairs in range up to there."""
+        self._restart(candidates if self._subsample > 1 else 0)
+        self._aligner.resume_at(target, window)
+        self._dist.release(target.distorted + 1)
 
-    @property
-    def rows(self) -> Array:
-        """All that was scored. It is a view, and must be let go of before any more is."""
-        return np.frombuffer(self._rows).reshape(-1, len(PLACES) + len(self._metric_set.keys))
+    def score_window(self, window: Window, wanted: range) -> Record:
+        """Score the ``wanted`` frames of a window, paired as the window says."""
+        self._restart(0)
+        for d, r in self._aligner.follow(window):
+            self._add(d, r, d in wanted)
+        list(self.flush())
+        self.end_span(None)
+        return self.take_records()[0]
 
-    def result(
-        self,
-        infos: Sequence[StreamInfo],
-        conversions: Sequence[str],
-        notices: Sequence[Notice],
-        heard: Sequence[FileSound] = (),
-    ) -> Result:
-        """Once the aligner is closed. The arguments are what the inputs have to say, the reference first."""
-        metric_set, log, model = self._metric_set, self.aligner.log, self._metric_set.model
-        columns = dict(zip((*PLACES, *metric_set.keys), map(np.array, self.rows.T), strict=True))
-        reference_times = columns.pop("reference_time")
-        columns |= {key: columns[key].astype(np.int64) for key in ("frameNum", "ref_frame")}
-        if not len(columns["time"]):
-            raise InputError(f"{self._dist.name}: no frame to score; {self._why_nothing(infos[1])}")
-        warnings = [
-            *notices,
-            *self.plan.notices,
-            *log.notices(self._ref.name, self._dist.name, not self.plan.tone_mapped),
-        ]
-        warnings += self._findings({notice.code for notice in warnings})
-        sound = SoundReport()
-        if heard:
-            clocks = columns["frameNum"], columns["time"], reference_times
-            sound = SoundCheck(heard[0], heard[1], *clocks).run()
-        warnings += sound.notices
-        aggregate = {}
-        if model:
-            means = {key: pool(columns[key])["mean"] for key in model.features}
-            if model.per_clip:
-                aggregate["clip_score"] = model.predict(means).item()
-            if far := model.outside(means):
-                message = (
-                    f"the model {model.name} was not fitted to input like this ({', '.join(far[:3])} far out of range)"
-                )
-                warnings.append(Notice("model_range", f"{message}; read the score as rough"))
-        return Result(
-            infos[0],
-            infos[1],
-            features=metric_set.features,
-            lead=metric_set.feature(None),
-            columns=columns,
-            alignment=log.alignment(),
-            conversions=(*conversions, *self.plan.conversions, *self.aligner.timeline.conversions()),
-            warnings=tuple(warnings),
-            notes=self._notes(),
-            model=model.describe() if model else None,
-            aggregate=aggregate,
-            options=self._options.settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
-            geometry=self.plan.registration.geometry,
-            audio=tuple(sound.tracks),
-            not_checked=self._not_checked() | sound.not_checked,
-            fps=len(columns["time"]) / (time.perf_counter() - self._began),
-        )
+    def _restart(self, candidates: int) -> None:
+        self._aligner.take_record()
+        self._queue.restart()
+        self._recent.clear()
+        self._candidates, self.ended = candidates, False
+        self._start, self._rows, self._rows_due = None, array("d"), 0
 
-    def _notes(self) -> tuple[str, ...]:
-        model = self._metric_set.model
-        if model is None:
-            return tuple(metric.note for metric in self._metric_set.metrics if metric.note)
-        if model.display is None or self._options.size:
-            return ()
-        # A picture fills the screen one way, held as suits it.
-        (width, height), (short, long) = self.plan.size, sorted(self.plan.size)
-        factor = min(min(model.display) / short, max(model.display) / long)
-        if abs(factor - 1) <= _SAME_SIZE:
-            return ()
-        shown = "x".join(str(2 * round(extent * factor / 2)) for extent in (width, height))
-        return (f"scored at {width}x{height}; --size {shown} scores it as it would fill the model's screen",)
-
-    def _findings(self, known: set[str]) -> list[Notice]:
-        """Those of the checks, but for what a ``known`` warning already says or explains."""
-        found = [notice for check in self._checks for notice in check.notices()]
-        if known & {"misaligned", "unrelated"}:
-            known |= {"misregistered", "local_damage"}
-        if any(notice.code == "misregistered" for notice in found):
-            known |= {"local_damage"}
-        found = [notice for notice in found if notice.code not in known]
-        return found + (metadata_notices(self.plan) if self._options.metadata else [])
-
-    def _not_checked(self) -> dict[str, str]:
-        reasons: dict[str, str] = {}
-        if reason := _why_no_picture_checks(self.plan):
-            reasons |= dict.fromkeys(("colour_mismatch", "local_damage"), reason)
-        if not self._options.audio:
-            reasons |= dict.fromkeys((*SOUND, "audio_missing", "audio_not_checked"), "the sound was not read")
-        if not self._options.metadata:
-            reasons["metadata_lost"] = "the metadata was not compared"
-        return reasons
-
-    def _why_nothing(self, distorted: StreamInfo) -> str:
-        options = self._options
-        if options.start or options.duration:
-            return f"--start and --duration select none of its {distorted.duration:.2f} s that the reference also has"
-        return f"at --offset {options.offset} it does not overlap {self._ref.name}"
+    def close(self) -> None:
+        self._queue.close()

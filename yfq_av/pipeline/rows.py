@@ -16,10 +16,14 @@ PLACES = ("frameNum", "ref_frame", "time", "pts", "reference_time")
 
 @dataclass(frozen=True)
 class Scored:
-    """``frames`` has each row's reference and distorted frame, unless another process has scored them."""
+    """Some rows of scores. ``is_sampled`` says that they are those of an estimate.
+
+    ``frames`` has each row's reference and distorted frame, unless another session has scored them.
+    """
 
     rows: NDArray[Any]
     frames: Sequence[tuple[DecodedFrame, DecodedFrame]] = ()
+    is_sampled: bool = False
 
     def scores(self, keys: Sequence[str]) -> Iterator[FrameScore]:
         for row in self.rows:

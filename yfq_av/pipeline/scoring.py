@@ -17,19 +17,18 @@ from ..media.stream import DecodedFrame
 from ..metrics.base import Batch, NativeFilter, Pair
 from ..metrics.shared import WORST_TILE
 from ..picture import Picture
-from .checks.base import Check, is_due
+from .checks.base import Check, LookRun, append_run
 from .metric_set import MetricSet
 from .native_stage import NativeStage
 from .rows import PLACES, Scored
 
 
-class Found(NamedTuple):
-    """What the ``check``-th check has made of one pair."""
+class _Inspection(NamedTuple):
+    """The evidence that a check has taken from one pair. ``place`` is the distorted frame's number and time."""
 
-    check: int
-    frame: int
-    time: float
-    finding: Any
+    check: Check
+    place: tuple[int, float]
+    evidence: Any
 
 
 @dataclass
@@ -38,7 +37,7 @@ class _ScoringTask:
 
     native: list[list[list[float]]]
     frames: list[tuple[DecodedFrame, DecodedFrame]] = field(default_factory=list)
-    work: "Future[tuple[Array, list[Found]]]" = field(default_factory=Future)
+    work: "Future[tuple[Array, list[_Inspection]]]" = field(default_factory=Future)
 
 
 @dataclass
@@ -47,7 +46,7 @@ class _PendingPairs:
 
     common: list[Pair] = field(default_factory=list)
     own: list[Pair] = field(default_factory=list)
-    looks: list[tuple[int, int]] = field(default_factory=list)
+    looks: list[tuple[Check, int]] = field(default_factory=list)
 
 
 class _PairHistory:
@@ -105,11 +104,10 @@ class ScoringQueue:
         self._stages = [make() for make in self._stage_makers]
         self._tasks: deque[_ScoringTask] = deque()
         self._task, self._waiting = self._new_task(), _PendingPairs()
-        self._has_found = [True] * len(checks)
+        self._runs: dict[str, list[LookRun]] = {check.code: [] for check in checks}
         self.last_time: float | None = None
-        """That of the latest pair that was wanted."""
-        self.journal: list[Found] | None = None
-        """Set it to a list, and what the checks find goes there instead of into them."""
+        """The time of the latest pair that was wanted."""
+        self.has_ended_filters = False
 
     def _new_task(self) -> _ScoringTask:
         return _ScoringTask([[] for _ in self._stages])
@@ -122,9 +120,9 @@ class ScoringQueue:
             stage.add(common, task.native[k] if wanted else None)
         if not wanted:
             return
-        for k, check in enumerate(self._checks):
-            if is_due(check, distorted.time, self.last_time):
-                waiting.looks.append((k, len(task.frames)))
+        for check in self._checks:
+            if check.is_due(distorted.time, self.last_time):
+                waiting.looks.append((check, len(task.frames)))
         self.last_time = distorted.time
         task.frames.append((reference, distorted))
         waiting.common.append(common)
@@ -151,14 +149,14 @@ class ScoringQueue:
 
     def _measure(
         self, pairs: _PendingPairs, frames: list[tuple[DecodedFrame, DecodedFrame]]
-    ) -> tuple[Array, list[Found]]:
+    ) -> tuple[Array, list[_Inspection]]:
         own = Batch(pairs.own, self._wanted) if pairs.own else None
-        values, evidence = self._metric_set.measure(Batch(pairs.common, self._wanted), own), []
+        values, inspections = self._metric_set.measure(Batch(pairs.common, self._wanted), own), []
         for check, k in pairs.looks:
             reference, distorted = frames[k]
-            seen = self._checks[check].inspect(pairs.common[k], reference, distorted)
-            evidence.append(Found(check, distorted.number, distorted.time, seen))
-        return values, evidence
+            evidence = check.inspect(pairs.common[k], reference, distorted)
+            inspections.append(_Inspection(check, (distorted.number, distorted.time), evidence))
+        return values, inspections
 
     def score_now(self, reference: DecodedFrame, distorted: DecodedFrame) -> Array:
         """`add` and `results` in one, for a queue that has no executor. It gives a table of one row."""
@@ -185,28 +183,24 @@ class ScoringQueue:
             yield Scored(np.concatenate([places, self._metric_set.fuse(values)], axis=1), task.frames)
 
     def _weigh_evidence(self, task: _ScoringTask) -> Array:
-        """Give the checks their evidence, once."""
-        values, evidence = task.work.result()
-        for k, frame, time, seen in evidence:
-            finding = self._checks[k].weigh(seen)
-            if finding or self._has_found[k]:
-                self._has_found[k] = bool(finding)
-                self.record(Found(k, frame, time, finding))
-        evidence.clear()
+        """Wait for a task's values, and have the checks weigh its evidence if they have not yet."""
+        values, inspections = task.work.result()
+        for check, place, evidence in inspections:
+            if observation := check.weigh(evidence):
+                append_run(self._runs[check.code], LookRun(*observation, 1, place, place))
+        inspections.clear()
         return values
 
-    def record(self, found: Found) -> None:
-        if self.journal is None:
-            self._checks[found.check].add(found.frame, found.time, found.finding)
-        else:
-            self.journal.append(found)
-
     def catch_up(self) -> None:
-        """Wait until the checks have seen every pair so far. Each one's next finding is recorded, whatever it is."""
+        """Wait until the checks have weighed every pair so far."""
         self._submit()
         for task in self._tasks:
             self._weigh_evidence(task)
-        self._has_found = [True] * len(self._checks)
+
+    def take_evidence(self) -> dict[str, tuple[LookRun, ...]]:
+        """What each check has observed since the last call, by its code."""
+        runs, self._runs = self._runs, {code: [] for code in self._runs}
+        return {code: tuple(each) for code, each in runs.items()}
 
     @property
     def needs_more(self) -> bool:
@@ -217,13 +211,15 @@ class ScoringQueue:
         self._submit()
         for stage in self._stages:
             stage.deliver(stage.meter.flush())
+            self.has_ended_filters = True
 
     def restart(self) -> None:
-        """After a seek. All results must have been taken."""
+        """Forget the pairs so far, as a seek requires. All results must have been taken."""
         self.close()
         self._stages = [make() for make in self._stage_makers]
         self._task, self._waiting = self._new_task(), _PendingPairs()
-        self._has_found, self.last_time = [True] * len(self._checks), None
+        self.last_time, self.has_ended_filters = None, False
+        self.take_evidence()
         for history in filter(None, (self._common, self._own)):
             history.earlier = ()
 

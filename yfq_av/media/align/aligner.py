@@ -4,13 +4,14 @@ import enum
 import logging
 import math
 from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...kernels.path import TICK
 from ...options import Options
 from .decision import FLOOR, UNMATCHED, Decision, Noise, tolerable
 from .far_search import FarMatch, FarSearch, Searchable
-from .log import AlignmentLog
+from .log import AlignmentLog, AlignmentRecord
 from .near_search import NearSearch, SearchResult
 from .neighbours import NEIGHBOURS, NeighbourCheck
 from .opening import Opening, read_opening
@@ -67,15 +68,6 @@ class _PendingJump(NamedTuple):
     missing: TrackEntry
 
 
-class Ending(NamedTuple):
-    """Where a pairing has stopped: how many frames of each side came after, and the encode's time by then."""
-
-    reference_left: int
-    distorted_left: int
-    time: float
-    is_past_end: bool
-
-
 class Aligner:
     """Pairs each distorted frame with a reference frame: the timestamps propose one, and the thumbnails verify it.
 
@@ -89,8 +81,8 @@ class Aligner:
         self._ref, self._dist, self._options = reference, distorted, options
         self.searches = options.align == "auto" and options.offset is None
         self.timeline = Timeline(reference, distorted, options.align)
-        self.log = AlignmentLog("offset" if options.align == "auto" and not self.searches else options.align)
-        self._far = None if options.is_stated("max_offset") else FarSearch(reference, distorted, files)
+        self._log = AlignmentLog()
+        self._far = FarSearch(reference, distorted, files) if options.far_search else None
         may_look_far = self._far is not None and self._far.is_possible
         self._search = NearSearch(reference, distorted, self.timeline, options.max_offset, may_look_far)
         self._neighbours = NeighbourCheck(reference, distorted)
@@ -131,7 +123,7 @@ class Aligner:
             far_failures=far.failures if far else 0,
             far_not_before=far.not_before if far and far.not_before > self._now else 0.0,
             may_undo=self.timeline.may_undo,
-            logged_to=self.log.shown_to,
+            logged_to=self._log.shown_to,
         )
 
     def restore(self, state: AlignerState) -> None:
@@ -139,7 +131,7 @@ class Aligner:
         self.decided, self._latest, self._now = state.distorted + 1, state.reference, state.clock.shown_since
         self._phase, self._noise, self._opening = Phase.FOLLOWING, Noise(state.noise), Opening()
         self._jump, self._has_moved_on, self._search.searched_to = None, True, state.searched_to
-        self.log.shown_to = state.logged_to
+        self._log.shown_to = state.logged_to
         self._decisions.clear()
         self._neighbours.forget()
         self.timeline.restore(state.clock)
@@ -164,6 +156,14 @@ class Aligner:
             target.distorted, r, keeps_the_clock=abs(r - target.expected) <= self.timeline.leeway
         )
         self.decided, self._latest, self._noise = target.distorted + 1, r, Noise([window.noise])
+
+    def follow(self, window: Window) -> Iterator[tuple[int, int]]:
+        """Log and give each pair of what `window_at` gave, with no further search."""
+        decisions = window.all_decisions() if self.searches else window.scheduled_decisions()
+        for d, (r, mismatch, _) in enumerate(decisions, window.top):
+            assert r is not None
+            self._log.paired(self._dist[d], self._ref[r], mismatch)
+            yield d, r
 
     def next(self) -> FramePair | None:
         d = self.decided
@@ -224,7 +224,7 @@ class Aligner:
             due_mismatch + FLOOR > _ASTRAY * (least_mismatch + FLOOR)
             and self._dist.time(d) >= self._options.start - _ROUNDING
         ):
-            self.log.astray += 1
+            self._log.counts["astray"] += 1
         return Decision(r, due_mismatch)
 
     def _search_from(self, origin: WindowOrigin) -> list[Decision]:
@@ -273,21 +273,21 @@ class Aligner:
         if self._jump and self._jump.to.reference > self._jump.missing.position and r is not None:
             self._record_jump(d, r, self._jump, in_range)
         elif r is None:
-            self.log.unmatched(in_range, is_after=self.past_end)
+            self._log.counts["after" if self.past_end else "before"] += in_range
             return None
         else:
             if last is not None and decision.is_held and not ref.has(last + 1):
                 r = max(self.timeline.scheduled(d, last), r)  # The last frame is held only while it is due.
             if not ref.has(r):
                 self._phase = Phase.PAST_END
-                self.log.unmatched(in_range, is_after=True)
+                self._log.counts["after"] += in_range
                 return None
             if last is None or d < self._opening.padding:
                 self._record_start(d, r, in_range)
             elif r == last and self._is_foreign(decision):
                 self._phase = Phase.INSERTING
                 if in_range:
-                    self.log.event("inserted", 1, self._dist[d], ref[r])
+                    self._log.event("inserted", 1, self._dist[d], ref[r])
                 return None
             else:
                 self._record_move(d, last, r, in_range)
@@ -296,7 +296,7 @@ class Aligner:
         self._phase, self._latest = Phase.HOLDING if is_holding else Phase.FOLLOWING, r
         self._noise.add(decision.mismatch)
         if in_range:
-            self.log.paired(self._dist[d], ref[r], decision.mismatch)
+            self._log.paired(self._dist[d], ref[r], decision.mismatch)
         return r
 
     def _is_foreign(self, decision: Decision) -> bool:
@@ -306,9 +306,9 @@ class Aligner:
     def _record_start(self, d: int, r: int, in_range: bool) -> None:
         ref, dist = self._ref, self._dist
         self.timeline.begin(d, r)
-        self.log.offset = ref[r].number - dist[d].number
+        self._log.counts["offset"] = ref[r].number - dist[d].number
         is_late = ref.time(r) > dist.interval - 2 * TICK
-        self.log.head_missing = r if in_range and is_late else 0
+        self._log.counts["head_missing"] = r if in_range and is_late else 0
 
     def _record_jump(self, d: int, r: int, jump: _PendingJump, in_range: bool) -> None:
         self._jump = None
@@ -317,13 +317,13 @@ class Aligner:
             return
         self.timeline.begin(d, r)
         if in_range and r > jump.missing.position:
-            self.log.event("dropped", r - jump.missing.position, self._dist[d], jump.missing)
+            self._log.event("dropped", r - jump.missing.position, self._dist[d], jump.missing)
 
     def _record_move(self, d: int, last: int, r: int, in_range: bool) -> None:
         if self._phase is Phase.INSERTING:
             self.timeline.resume_after_insertion(d, last + 1)
         if (slip := self.timeline.move(d, last, r)) and in_range:
-            self.log.event(slip.kind, slip.frames, self._dist[d], self._ref[slip.reference], slip.weight)
+            self._log.event(slip.kind, slip.frames, self._dist[d], self._ref[slip.reference], slip.weight)
 
     def _pass_final_repeats(self) -> bool:
         """An encode that leaves out repeats ends with the first of its last picture. Whether some more were passed."""
@@ -333,29 +333,23 @@ class Aligner:
         self._ref.has(start + _REPEATS_AT_ONCE)
         while self._latest < start + _REPEATS_AT_ONCE and self._ref.repeats(self._latest + 1, start):
             self._latest += 1
-        self.log.still_shown(self._ref[self._latest])
+        self._log.still_shown(self._ref[self._latest])
         self.timeline.omitted += self._latest - start
         return self._latest == start + _REPEATS_AT_ONCE
 
-    def ending(self, reference_length: int, distorted_length: int) -> Ending:
-        """Given the positions that each stream has in all."""
-        reference_left = reference_length - (self._latest or 0) - 1
-        return Ending(reference_left, distorted_length - self.decided, self._now, self.past_end)
+    def count_remainder(self, reference_length: int, distorted_length: int) -> None:
+        """Log the frames after the last pair that were asked for, given the positions that each stream has in all."""
+        seconds = max(self._stop - self._now, 0)
+        if self.past_end:
+            self._log.counts["after"] += int(min(distorted_length - self.decided, seconds / self._dist.interval))
+        elif self._latest is not None:
+            missing = min(reference_length - self._latest - 1, seconds / self._ref.interval)
+            self._log.counts["tail_missing"] = int(missing)
 
-    def close(self, ending: Ending) -> None:
-        """Account for the frames after the last pair."""
-        ref, dist, log = self._ref, self._dist, self.log
-        if self._latest is None:
-            return
-        seconds_asked_for = max(self._stop - ending.time, 0)
-        if ending.is_past_end:
-            log.after += int(min(ending.distorted_left, seconds_asked_for / dist.interval))
-        else:
-            log.tail_missing = int(min(ending.reference_left, seconds_asked_for / ref.interval))
-        if log.tail_missing * ref.interval <= self.timeline.end_slack:
-            log.tail_missing = 0
-        if log.after * dist.interval <= self.timeline.end_slack:
-            log.after = 0
+    def take_record(self) -> AlignmentRecord:
+        """What was logged since the last call. Where there is a `state`, no event is open across the two."""
+        log, self._log = self._log, AlignmentLog(self._log.shown_to)
+        return log.record()
 
 
 def _margin(track: Track) -> int:

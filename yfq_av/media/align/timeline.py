@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections import deque
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...kernels.path import TICK
@@ -48,13 +49,46 @@ class Slip(NamedTuple):
     weight: float = 1.0
 
 
+@dataclass(frozen=True)
+class Timing:
+    """What the headers say of the two clocks. ``method`` is the option ``align``, and the intervals are in seconds."""
+
+    method: str
+    reference_interval: float
+    distorted_interval: float
+    is_timed: bool = True
+
+    @property
+    def rate_difference(self) -> float:
+        return abs(self.reference_interval / self.distorted_interval - 1)
+
+    def end_slack(self, last: TimelineState) -> float:
+        """The seconds by which the two lengths may differ."""
+        interval = statistics.median(last.steps)
+        has_another_rate = not last.by_index and abs(interval / self.reference_interval - 1) > _NEARLY_SAME_RATE
+        if not (last.converted or has_another_rate):
+            return 0.0
+        return _END_SLACK * max(min(last.steps) if last.omitted else interval, self.reference_interval)
+
+    def conversions(self, last: TimelineState) -> list[str]:
+        """The line that reports a change of frame rate or of speed."""
+        distorted, reference = 1 / self.distorted_interval, 1 / self.reference_interval
+        rates = f"{distorted:.5g} against the reference's {reference:.5g} frames a second"
+        if last.omitted:
+            return [f"distorted: paired by time; it leaves out {count(last.omitted, 'repeated frame')}"]
+        if last.converted and not last.by_index:
+            return [f"distorted: paired by time, at {rates}"]
+        is_retimed = self.rate_difference >= _SAME_RATE and self.method != "index" and self.is_timed
+        return [f"distorted: paired frame for frame, at {rates}"] if is_retimed and last.by_index else []
+
+
 class Timeline:
     """Follows one pairing. ``d`` and ``r`` are positions in the distorted and the reference track."""
 
     def __init__(self, reference: Track, distorted: Track, method: str) -> None:
         self._ref, self._dist, self._method = reference, distorted, method
-        self._rate_difference = abs(reference.interval / distorted.interval - 1)
-        self._is_timed = reference.timed and distorted.timed
+        self.timing = Timing(method, reference.interval, distorted.interval, reference.timed and distorted.timed)
+        self._rate_difference, self._is_timed = self.timing.rate_difference, self.timing.is_timed
         self.by_index = self._starts_by_index()
         """Frames follow one for one, whatever their times."""
         self.omitted = 0
@@ -102,15 +136,6 @@ class Timeline:
     @property
     def on_time(self) -> bool:
         return abs(self._slip) < _SLACK * self._ref.interval or abs(self._slip) < _SLACK * self.interval
-
-    @property
-    def end_slack(self) -> float:
-        """The seconds by which the two lengths may differ."""
-        has_another_rate = not self.by_index and abs(self.interval / self._ref.interval - 1) > _NEARLY_SAME_RATE
-        if not (self._converted or has_another_rate):
-            return 0.0
-        tick = min(self._steps) if self.omitted else self.interval
-        return _END_SLACK * max(tick, self._ref.interval)
 
     def begin(self, d: int, r: int) -> None:
         self._shown_since = self._dist.time(d)
@@ -237,13 +262,3 @@ class Timeline:
     def _undoes_a_guess(self, change: int) -> bool:
         """A still scene hid that 24 frames a second are played as 25, and now the pictures show it."""
         return change == -self._converted and abs(change) < self.may_undo
-
-    def conversions(self) -> list[str]:
-        """The line that reports a change of frame rate or of speed."""
-        rates = f"{1 / self._dist.interval:.5g} against the reference's {1 / self._ref.interval:.5g} frames a second"
-        if self.omitted:
-            return [f"distorted: paired by time; it leaves out {count(self.omitted, 'repeated frame')}"]
-        if self._converted and not self.by_index:
-            return [f"distorted: paired by time, at {rates}"]
-        is_retimed = self._rate_difference >= _SAME_RATE and self._method != "index" and self._is_timed
-        return [f"distorted: paired frame for frame, at {rates}"] if is_retimed and self.by_index else []

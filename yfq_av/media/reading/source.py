@@ -49,7 +49,7 @@ class Source:
             self.location = dataclasses.replace(locate(path, raw, number), name=self.path)
         else:
             self.path, self.location = os.fspath(path), locate(path, raw, number)
-        self.role, self._number = role, number
+        self.given_path, self.role, self._number = path, role, number
         open_decoder = functools.partial(Decoder, self.location, number, threads, options.film_grain)
         decoder = open_decoder()
         self._rate = _declared_rate(decoder.stream)

@@ -1,23 +1,26 @@
 """Whether the bars that were cropped stay black. A film may open up to the whole frame for a few scenes."""
 
+from collections.abc import Sequence
+
 from ...media.conform.plan import CroppedBars
 from ...media.stream import DecodedFrame, StreamHeader
 from ...media.survey.luma import LumaReader
 from ...metrics.base import Pair
 from ...notices import Notice, listed
-from .base import Check, Spans
+from .base import Check, LookRun, spans_found
 
 _RINGING = 4
 """Lines of a bar that a lossy reference may light up next to its picture."""
 
 
 class BarsCheck(Check):
+    """A check for picture in the bars that the encode lacks."""
+
+    code = "picture_cropped"
     looks_a_second = 3
 
-    def __init__(self, reference: StreamHeader, distorted: str, bars: CroppedBars) -> None:
-        self._names, self._inside = (reference.name, distorted), bars.inside
-        self._read_luma = LumaReader(reference, bars.framing)
-        self._spans = Spans()
+    def __init__(self, reference: StreamHeader, bars: CroppedBars) -> None:
+        self._inside, self._read_luma = bars.inside, LumaReader(reference, bars.framing)
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> bool:
         inside = self._inside
@@ -27,11 +30,9 @@ class BarsCheck(Check):
                 return True
         return False
 
-    def add(self, frame: int, time: float, finding: bool) -> None:
-        self._spans.add(frame, time, finding)
-
-    def notices(self) -> list[Notice]:
-        if not self._spans:
+    @classmethod
+    def notices(cls, runs: Sequence[LookRun], reference: str, distorted: str) -> list[Notice]:
+        if not (spans := spans_found(runs)):
             return []
-        message = f"{self._names[1]} lacks the bars of {self._names[0]}, which hold picture at {listed(self._spans)}"
-        return [Notice("picture_cropped", f"{message}; only what both show is scored", tuple(self._spans))]
+        message = f"{distorted} lacks the bars of {reference}, which hold picture at {listed(spans)}"
+        return [Notice("picture_cropped", f"{message}; only what both show is scored", spans)]

@@ -6,6 +6,7 @@ the luma too, so a cell is wrong only if its chroma is much further off than the
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import av
@@ -20,7 +21,7 @@ from ...media.stream import DecodedFrame, StreamHeader
 from ...metrics.base import Pair
 from ...metrics.region import tiles
 from ...notices import Notice, listed
-from .base import Check, Spans
+from .base import Check, LookRun, spans_found
 
 _CELL, _MOST_CELLS = 16, 48
 """A cell has at least so many pixels a side, and the picture's longer side at most so many cells."""
@@ -72,18 +73,17 @@ class _ChromaCells:
 
 
 class ColourCheck(Check):
+    """A check for wrong colours, which observes their likely cause in words."""
+
+    code = "colour_mismatch"
     looks_a_second = 5
 
     def __init__(self, plan: Plan) -> None:
-        self._names = [header.name for header in plan.headers]
         cell = max(_CELL, max(plan.size) / _MOST_CELLS)
         self._grid = max(int(plan.size[1] / cell), 2), max(int(plan.size[0] / cell), 2)
         self._sides = [_ChromaCells(*side, self._grid) for side in zip(plan.headers, plan.common, strict=True)]
-        self._spans = Spans(bridged=1.0)
-        self._causes: Counter[str] = Counter()
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> str | None:
-        """What is wrong, in words."""
         reference_chroma, distorted_chroma = self._sides[0](reference.frame), self._sides[1](distorted.frame)
         errors = np.abs(distorted_chroma - reference_chroma)
         may_be_wide = np.vdot(errors, errors) > _WIDE_ERROR**2 * errors.size * _LEAST_HALF
@@ -102,16 +102,13 @@ class ColourCheck(Check):
                 return _cause(reference_chroma[is_wrong], distorted_chroma[is_wrong])
         return None
 
-    def add(self, frame: int, time: float, finding: str | None) -> None:
-        self._spans.add(frame, time, finding is not None)
-        self._causes.update([finding] if finding else [])
-
-    def notices(self) -> list[Notice]:
-        if not self._spans:
+    @classmethod
+    def notices(cls, runs: Sequence[LookRun], reference: str, distorted: str) -> list[Notice]:
+        if not (spans := spans_found(runs, bridged=1.0)):
             return []
-        [(cause, _)] = self._causes.most_common(1)
-        message = f"the colours of {self._names[1]} are not those of {self._names[0]} at {listed(self._spans)}: {cause}"
-        return [Notice("colour_mismatch", f"{message}. The score does not see this", tuple(self._spans))]
+        [(cause, _)] = Counter(run.kind for run in runs if run.kind for _ in range(run.looks)).most_common(1)
+        message = f"the colours of {distorted} are not those of {reference} at {listed(spans)}: {cause}"
+        return [Notice("colour_mismatch", f"{message}. The score does not see this", spans)]
 
 
 def _is_wrong_all_over(errors: Array, reference: Array, luma_errors: Array) -> bool:

@@ -1,6 +1,7 @@
 """Whether a region is far worse than the rest of its frame, as with corruption, a logo or a caption."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...metrics.base import Pair
 from ...metrics.region import tiles
 from ...metrics.shared import worst_tile
 from ...notices import Notice, listed
-from .base import Check, Spans
+from .base import Check, LookRun, Observation, spans_found
 
 LEAST_SIZE = 32
 """Pixels a side of a region, and so of the least picture."""
@@ -28,7 +29,7 @@ _FLAT = 1.0
 
 
 class Region(NamedTuple):
-    """Its error in 8-bit levels, and its centre in pixels."""
+    """A damaged region: its error in 8-bit levels, and its centre in pixels."""
 
     error: float
     x: int
@@ -43,9 +44,9 @@ def _region_means(values: Array) -> Array:
 
 
 class LocalDamageCheck(Check):
-    def __init__(self, distorted: str) -> None:
-        self._name, self._spans = distorted, Spans(bridged=1.0)
-        self._worst = Region(0.0, 0, 0)
+    """A check for a region that is far worse than the rest of its frame."""
+
+    code = "local_damage"
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> Region | None:
         if worst_tile(pair) < _LEAST_ERROR**2:
@@ -62,13 +63,14 @@ class LocalDamageCheck(Check):
             return None
         return Region(error, (left + 1) * LEAST_SIZE // 2, (top + 1) * LEAST_SIZE // 2)
 
-    def add(self, frame: int, time: float, finding: Region | None) -> None:
-        self._spans.add(frame, time, finding is not None)
-        self._worst = max(self._worst, finding or self._worst)
+    def weigh(self, evidence: Region | None) -> Observation:
+        return Observation(evidence is not None, evidence or ())
 
-    def notices(self) -> list[Notice]:
-        if not self._spans:
+    @classmethod
+    def notices(cls, runs: Sequence[LookRun], reference: str, distorted: str) -> list[Notice]:
+        if not (spans := spans_found(runs, bridged=1.0)):
             return []
-        where = f"at {listed(self._spans)}, most of all around x={self._worst.x}, y={self._worst.y}"
-        message = f"a region of {self._name} is far worse than the rest of its frame {where}"
-        return [Notice("local_damage", f"{message}: corruption, a logo or a caption", tuple(self._spans))]
+        _, x, y = max(run.severity for run in runs)
+        where = f"at {listed(spans)}, most of all around x={x}, y={y}"
+        message = f"a region of {distorted} is far worse than the rest of its frame {where}"
+        return [Notice("local_damage", f"{message}: corruption, a logo or a caption", spans)]

@@ -6,7 +6,7 @@ of the error that explains, and whether it is the same displacement for a while.
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from ...media.survey.search import MEDIUM, Search
 from ...metrics.base import Pair
 from ...metrics.shared import lumas
 from ...notices import Notice, Span, listed
-from .base import Check
+from .base import Check, LookRun, Observation
 
 _TILES = (4, 6)
 _CELLS_A_TILE = 28
@@ -80,11 +80,13 @@ class RegistrationEvidence(NamedTuple):
     is_unlike: bool
 
 
-class Look(NamedTuple):
-    """``displacements`` are None for a picture that is too far away to have any."""
+class Misplacement(NamedTuple):
+    """A picture that is out of place. ``moves`` are the tiles' displacements as bytes, or none if it is far away."""
 
-    is_misplaced: bool
-    displacements: Array | None
+    moves: bytes = b""
+
+    def is_like(self, other: "Misplacement") -> bool:
+        return not (self.moves and other.moves) or _is_same(np.frombuffer(self.moves), np.frombuffer(other.moves))
 
 
 class _RegistrationMemory(NamedTuple):
@@ -95,23 +97,15 @@ class _RegistrationMemory(NamedTuple):
     far_warp: Warp | None = None
 
 
-@dataclass
-class _Run:
-    span: Span
-    looks: int
-    displacements: Array | None
-
-
 class RegistrationCheck(Check):
+    """A check that the two pictures lie on each other. ``is_scaled`` says that a side has gone through a scaler."""
+
+    code = "misregistered"
     looks_a_second = 3
     memory: _RegistrationMemory = _RegistrationMemory()
 
-    def __init__(self, reference: str, distorted: str, is_scaled: bool) -> None:
+    def __init__(self, is_scaled: bool) -> None:
         self._least = _LEAST_WHEN_SCALED if is_scaled else _LEAST_DISPLACEMENT
-        self._names = reference, distorted
-        self._spans: list[Span] = []
-        self._run: _Run | None = None
-        self._looks = 0
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> RegistrationEvidence | None:
         """None where the reference is flat."""
@@ -134,28 +128,15 @@ class RegistrationCheck(Check):
         best = max(usable, key=lambda level: (level.exceeds(_LEAST_DISPLACEMENT), level.explained))
         return RegistrationEvidence(best, cells, unlikeness(x, y, _FLAT) > _UNLIKE)
 
-    def weigh(self, evidence: RegistrationEvidence | None) -> Look | None:
+    def weigh(self, evidence: RegistrationEvidence | None) -> Observation | None:
         if evidence is None:
             return None
         is_displaced = evidence.displacement.exceeds(self._least) and not self._is_lag(evidence)
         is_far = not is_displaced and self._is_far_away(evidence)
         self.memory = self.memory._replace(earlier=evidence.cells[0].tobytes())
-        return Look(is_displaced or is_far, evidence.displacement.moves.ravel() if is_displaced else None)
-
-    def add(self, frame: int, time: float, finding: Look | None) -> None:
-        if finding is None:
-            return
-        self._looks += 1
-        is_misplaced, displacements = finding
-        if not is_misplaced:
-            self._end_run()
-            return
-        if self._run and self._run.looks < _LOOKS and not _is_same(self._run.displacements, displacements):
-            self._end_run()
-        if self._run:
-            self._run = _Run(replace(self._run.span, last_frame=frame, end=time), self._run.looks + 1, displacements)
-        else:
-            self._run = _Run(Span(frame, frame, time, time), 1, displacements)
+        if is_displaced:
+            return Observation(Misplacement(evidence.displacement.moves.astype(float).tobytes()))
+        return Observation(Misplacement() if is_far else None)
 
     def _is_lag(self, evidence: RegistrationEvidence) -> bool:
         """A starved encoder leaves the soft parts of a pan where they were, and keeps the sharp ones in place."""
@@ -186,19 +167,23 @@ class RegistrationCheck(Check):
                 return True
         return False
 
-    def _end_run(self) -> None:
-        if self._run and self._run.looks >= _LOOKS:
-            self._spans.append(self._run.span)
-        self._run = None
-
-    def notices(self) -> list[Notice]:
-        spans = list(self._spans)
-        if self._run and self._run.looks >= min(_LOOKS, self._looks):
-            spans.append(self._run.span)
+    @classmethod
+    def notices(cls, runs: Sequence[LookRun], reference: str, distorted: str) -> list[Notice]:
+        spans = list[Span]()
+        streak: LookRun | None = None
+        for run in runs:
+            if streak and run.kind and (streak.looks >= _LOOKS or streak.kind.is_like(run.kind)):
+                streak = streak.followed_by(run)
+                continue
+            if streak and streak.looks >= _LOOKS:
+                spans.append(streak.span)
+            streak = run if run.kind else None
+        if streak and streak.looks >= min(_LOOKS, sum(run.looks for run in runs)):
+            spans.append(streak.span)
         if not spans:
             return []
         message = (
-            f"the pictures of {self._names[1]} do not lie on those of {self._names[0]} at {listed(spans)}: "
+            f"the pictures of {distorted} do not lie on those of {reference} at {listed(spans)}: "
             "they are displaced, scaled or turned, and the scores there measure that and not the encoding"
         )
         return [Notice("misregistered", message, tuple(spans))]
@@ -215,9 +200,6 @@ def _regress(x: Array, y: Array, tiles: tuple[int, int], cell: tuple[float, floa
     return None if math.isnan(explained) else Displacement(explained, moves * cell, moments)
 
 
-def _correlation(first: Array, second: Array) -> float:
-    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-9))
-
-
-def _is_same(first: Array | None, second: Array | None) -> bool:
-    return first is None or second is None or _correlation(first, second) > _SAME_DISPLACEMENT
+def _is_same(first: Array, second: Array) -> bool:
+    """Whether two sets of displacements are correlated."""
+    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-9)) > _SAME_DISPLACEMENT

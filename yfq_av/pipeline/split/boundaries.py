@@ -1,5 +1,7 @@
-"""How many processes a title is worth, and where it is cut."""
+"""How many processes a title is worth, and where it is divided."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from ...machine import room_for
 from ...media.align.seeking import LEAD_IN
 from ...media.reading.index import FrameIndex
 from ...options import Options
+from ..record import PairingState
+from ..session import FrameSpan, Session
 
 _PARTS_A_WORKER, _LEAST_SPARE_PART = 4, 5000
 """More parts than workers even out their loads, if each part then still has so many frames."""
@@ -23,29 +27,60 @@ _PIXELS_A_CORE = 500_000
 _MOST_PROCESSES = 16
 _PROCESS_BYTES, _PIXEL_BYTES = 200 << 20, 100
 """What a worker needs."""
+_FIRST_GAP, _LONGEST_GAP = 32, 4096
+"""Frames in a worker's records. A wrong guess mostly comes right within seconds, so the first ones are short."""
 
 
-def worker_count(options: Options, frames: int, pixels: int) -> int:
-    """1 is no split. A ``split`` of 0 is as many as pay."""
+def worker_count(session: Session) -> int:
+    """How many processes are to score the only encode. 1 is no split, and a ``split`` of 0 is as many as pay."""
+    options, (source, plan), interval = session.options, session.encodes[0], session.feeders[0].track.interval
+    seconds = min((source.expected_frames or 0) * interval, options.stop) - options.start
+    frames, pixels = max(round(seconds / interval), 0), plan.size[0] * plan.size[1]
     if options.split:
         return options.split
     if options.scheduler:
         return min(max(frames // _CLUSTER_PART, 1), _CLUSTER_PARTS)
-    if options.split is None:
-        return 1
+    if plan.own:
+        return 1  # These metrics keep every thread busy, and a process of theirs needs twice the memory.
     worth = int(frames * (pixels + _FIXED_PIXELS) / _WORTH_A_PROCESS)
     room = room_for(_PROCESS_BYTES + _PIXEL_BYTES * pixels)
     busy_cores = max(round(pixels / _PIXELS_A_CORE), 1)
     return max(min(options.cores // busy_cores, worth, room, _MOST_PROCESSES), 1)
 
 
-def part_count(options: Options, workers: int, frames: int) -> int:
+def part_spans(session: Session, known: PairingState, workers: int) -> list[FrameSpan]:
+    """The workers' parts, from a state at the title's beginning on. There are none if the title cannot be divided.
+
+    Each but the first seeks to a keyframe of the encode, and takes over from the one before `LEAD_IN` frames later.
+    """
+    options, fields = session.options, session.feeders[0].fields
+    reference, distorted = session.reference.source.stream.index, session.encodes[0].source.stream.index
+    assert reference is not None and distorted is not None
+    end = session.extrapolation(0, known).frame_at(options.stop)
+    first, stop = known.aligner.distorted // fields, end // fields
+    parts = _part_count(options, workers, stop - first)
+    keyframes = [fields * number for number in _boundaries(reference, distorted, first, stop, parts)]
+    if not keyframes and not options.scheduler:
+        return []
+    starts = [known.next_frame, *(keyframe + LEAD_IN for keyframe in keyframes)]
+    ranges = zip([None, *keyframes], starts, [*starts[1:], math.inf], strict=True)
+    return [FrameSpan(known, (*_checkpoints(start, min(stop, end)), stop), key) for key, start, stop in ranges]
+
+
+def _checkpoints(frame: int, stop: float) -> Iterator[int]:
+    gap = _FIRST_GAP
+    while frame < stop:
+        yield frame
+        frame, gap = frame + gap, min(2 * gap, _LONGEST_GAP)
+
+
+def _part_count(options: Options, workers: int, frames: int) -> int:
     if options.scheduler:
         return workers
     return workers * min(max(frames // workers // _LEAST_SPARE_PART, 1), _PARTS_A_WORKER)
 
 
-def part_boundaries(reference: FrameIndex, distorted: FrameIndex, first: int, stop: int, parts: int) -> list[int]:
+def _boundaries(reference: FrameIndex, distorted: FrameIndex, first: int, stop: int, parts: int) -> list[int]:
     """Keyframes of the encode that divide these frames into up to so many parts of equal work."""
     keyframes = distorted.keyframes[(distorted.keyframes > first) & (distorted.keyframes < stop - LEAD_IN)]
     if not len(keyframes):

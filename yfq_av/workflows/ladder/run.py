@@ -14,10 +14,11 @@ from ...files import PathLike
 from ...media.reading.renditions import Rendition, renditions
 from ...media.reading.source import Source
 from ...options import Options, suggestion
-from ...pipeline.choice import run_for
 from ...pipeline.comparison import Progress
 from ...pipeline.inputs import opening
+from ...pipeline.job import surveyed_session
 from ...pipeline.result import Result
+from ...pipeline.run import Run
 from .analysis import Ladder, analyse
 from .axis import quality_axis
 
@@ -78,15 +79,14 @@ def ladder(
                 facts = [*map(_facts, sources[1:]), *(_probe(paths[k], settings) for k in waiting)]
                 names = [name or codec for name, (codec, _) in zip(names, facts, strict=True)]
                 anchor, total = _anchor(anchor, names), sum(frames for _, frames in facts)
-            run = run_for(settings)(sources, settings, metric_set, (worst_frames, feature.key))
+            run = Run(surveyed_session(sources, metric_set, settings), (worst_frames, feature.key), progress)
         with contextlib.closing(run):
-            waiting += [wave[k] for k in run.deferred]
-            if waiting and not run.repeatable:
+            waiting += [number for k, number in enumerate(wave) if k not in run.session.encodes]
+            if waiting and sources[0].location.is_pipe:
                 raise InputError("these encodes need the reference more than once, so it cannot be a pipe")
-            run.progress = progress
             for scored in run:
                 done += len(scored.rows) * settings.subsample
-                if progress and not run.is_sampled:
+                if progress and not scored.is_sampled:
                     progress(done, total or None)
         results |= {wave[k]: result for k, result in run.results.items()}
     assert anchor is not None

@@ -1,0 +1,41 @@
+"""Which checks look at the pictures of a comparison, and the warnings that their evidence adds up to."""
+
+from collections.abc import Mapping, Sequence
+
+from ...media.conform.plan import Plan
+from ...notices import Notice
+from .bars import BarsCheck
+from .base import Check, LookRun
+from .colour import ColourCheck
+from .local import LEAST_SIZE, LocalDamageCheck
+from .registration import RegistrationCheck
+
+_CHECKS: tuple[type[Check], ...] = (RegistrationCheck, BarsCheck, ColourCheck, LocalDamageCheck)
+
+
+def checks_for(plan: Plan) -> list[Check]:
+    is_scaled = any(framing.size != plan.size for framing in plan.registration.framings)
+    checks: list[Check] = [RegistrationCheck(is_scaled)]
+    if bars := plan.registration.cropped_bars:
+        checks.append(BarsCheck(plan.headers[0], bars))
+    if not checks_left_out(plan):
+        checks += [ColourCheck(plan), LocalDamageCheck()]
+    return checks
+
+
+def checks_left_out(plan: Plan) -> dict[str, str]:
+    """The codes of the checks that cannot judge these pictures, each with the reason."""
+    if not plan.transfers_differ and min(plan.size) >= LEAST_SIZE:
+        return {}
+    reason = "the transfer functions differ" if plan.transfers_differ else "the picture is too small"
+    return dict.fromkeys((ColourCheck.code, LocalDamageCheck.code), reason)
+
+
+def findings(evidence: Mapping[str, Sequence[LookRun]], names: tuple[str, str], known: set[str]) -> list[Notice]:
+    """The checks' warnings, less those that a warning with one of the ``known`` codes already says or explains."""
+    found = [notice for check in _CHECKS for notice in check.notices(evidence.get(check.code, ()), *names)]
+    if known & {"misaligned", "unrelated"}:
+        known = known | {"misregistered", "local_damage"}
+    if any(notice.code == "misregistered" for notice in found):
+        known = known | {"local_damage"}
+    return [notice for notice in found if notice.code not in known]
