@@ -2,9 +2,10 @@
 
 import contextlib
 from collections.abc import Generator, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, Unpack
 
 from ..files import PathLike
+from ..keywords import CompareKeywords
 from ..options import Options
 from .inputs import opening
 from .progress import Progress as Progress
@@ -90,14 +91,24 @@ def begin(
 
 
 def iter_scores(
-    reference: PathLike, distorted: PathLike, *, worst_frames: int = 0, progress: Progress | None = None, **options: Any
+    reference: PathLike,
+    distorted: PathLike,
+    *,
+    worst_frames: int = 0,
+    progress: Progress | None = None,
+    **options: Unpack[CompareKeywords],
 ) -> Comparison:
     """Like `compare`, but gives each frame's scores as soon as they are known."""
-    return begin(reference, distorted, Options.from_keywords(**options), (), (worst_frames, None), progress)
+    return begin(reference, distorted, Options.for_entry_point("compare", options), (), (worst_frames, None), progress)
 
 
 def compare(
-    reference: PathLike, distorted: PathLike, *, worst_frames: int = 0, progress: Progress | None = None, **options: Any
+    reference: PathLike,
+    distorted: PathLike,
+    *,
+    worst_frames: int = 0,
+    progress: Progress | None = None,
+    **options: Unpack[CompareKeywords],
 ) -> Result:
     """Decode, align and score an encode against its reference.
 

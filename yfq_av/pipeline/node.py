@@ -3,15 +3,16 @@
 import errno
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import av
 
 from ..errors import InputError, OptionError
+from ..keywords import QualityFilterKeywords
 from ..media.align.thumbnail import thumbnails
 from ..media.align.track import Track
 from ..media.conform.plan import Plan, Registration
@@ -29,7 +30,6 @@ from .rows import Scored
 from .scoring import ScoringPool
 from .summary import InputReport, summarise
 
-_FOR_FILES = ("deinterlace", "audio", "metadata", "film_grain", "ref_stream", "dist_stream", "start", "duration")
 _SURVEYED_FRAMES = 48
 _UNSET: Any = object()
 
@@ -67,13 +67,14 @@ class QualityFilter:
     """
 
     def __init__(
-        self, metrics: Any = (), *, output: bool = True, max_buffer: int | None = None, **options: Any
+        self,
+        metrics: str | Sequence[str] = (),
+        *,
+        output: bool = True,
+        max_buffer: int | None = None,
+        **options: Unpack[QualityFilterKeywords],
     ) -> None:
-        for name in options:
-            if name in _FOR_FILES or "raw" in name:
-                raise OptionError(f"{name} is an option for files; in a graph, use a filter such as trim or bwdif")
-        self._options = Options.from_keywords(metrics=metrics, **{"max_offset": 2.0} | options)
-        self._options.refuse("the filter node", "estimate", "split", "scheduler")
+        self._options = Options.for_entry_point("QualityFilter", {"metrics": metrics, "max_offset": 2.0, **options})
         self._metric_set = MetricSet(self._options.metrics, self._options.model)
         self._output, self._max_buffer = output, max_buffer
         self._filter_inputs = FilterInput("distorted"), FilterInput("reference")

@@ -2,13 +2,16 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import av
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, OptionError
+from ..files import PathLike
+from ..fusion.model import Model
+from ..keywords import ScorerKeywords
 from ..media.conform.plan import Plan, check_size
 from ..media.stream import DecodedFrame, StreamHeader
 from ..media.survey.excerpts import Excerpts
@@ -42,10 +45,15 @@ class Scorer:
     """
 
     def __init__(
-        self, metrics: str | Sequence[str] = (), *, model: Any = "auto", bit_depth: int | None = None, **options: Any
+        self,
+        metrics: str | Sequence[str] = (),
+        *,
+        model: PathLike | Model | None = "auto",
+        bit_depth: int | None = None,
+        **options: Unpack[ScorerKeywords],
     ) -> None:
-        self._options = Options.from_keywords(metrics=metrics, model=model, **options | {"deinterlace": "off"})
-        self._options.refuse("a Scorer", "estimate", "split", "scheduler")
+        keywords = {"metrics": metrics, "model": model, **options, "deinterlace": "off"}
+        self._options = Options.for_entry_point("Scorer", keywords)
         self._metric_set = MetricSet(self._options.metrics, model)
         if bit_depth is not None and bit_depth not in range(8, 17):
             raise OptionError(f"bit_depth is 8 to 16, not {bit_depth!r}")

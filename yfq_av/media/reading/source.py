@@ -39,8 +39,7 @@ class Source:
     """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply."""
 
     def __init__(self, path: str | os.PathLike[str], role: str, options: Options, threads: int) -> None:
-        raw_format = options.raw_format if options.is_stated("raw_format") else None
-        raw, number = Raw(options.raw_size, raw_format, options.raw_rate), options.ref_stream
+        raw, number = Raw(options.raw_size, options.raw_format, options.raw_rate), options.ref_stream
         if role == "distorted":
             raw = Raw(options.dist_raw_size or raw.size, options.dist_raw_format or raw.format, raw.rate)
             number = options.dist_stream

@@ -7,10 +7,11 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from ...errors import InputError, OptionError
 from ...files import PathLike
+from ...keywords import LadderKeywords
 from ...media.reading.renditions import Rendition, renditions
 from ...media.reading.source import Source
 from ...options import Options, suggestion
@@ -38,7 +39,7 @@ def ladder(
     by: str | None = None,
     worst_frames: int = 0,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[LadderKeywords],
 ) -> Ladder:
     """Score encodes of one reference, and compare their rate-quality curves.
 
@@ -57,9 +58,7 @@ def ladder(
 
     The other arguments are those of `compare`.
     """
-    settings = Options.from_keywords(**options)
-    settings.refuse("a ladder", "split", "scheduler")
-    settings = replace(settings, split=None)
+    settings = replace(Options.for_entry_point("ladder", options), split=None)
     metric_set, feature, pooling = quality_axis(settings, by)
     if settings.estimate and pooling != "mean":
         raise OptionError(f"--by {by}: an estimate is of the mean, and claims no other level")
