@@ -28,12 +28,13 @@ def pictures():
 
 @pytest.fixture(scope="module")
 def title(tmp_path_factory, pictures):
-    return write(tmp_path_factory.mktemp("estimate") / "title.mp4", pictures, crf=8, g="30")
+    """The sizes of the packets decide which samples a seed draws, so the entropy coder is stated."""
+    return write(tmp_path_factory.mktemp("estimate") / "title.mp4", pictures, crf=8, g="30", coder="cabac")
 
 
 @pytest.fixture(scope="module")
 def rung(title, pictures):
-    return write(title.with_name("rung.mkv"), pictures, crf=28, g="48")
+    return write(title.with_name("rung.mkv"), pictures, crf=28, g="48", coder="cabac")
 
 
 @pytest.fixture(scope="module")
