@@ -9,7 +9,7 @@ import sys
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal, get_args, get_origin
+from typing import Literal, Unpack, get_args, get_origin
 
 import pytest
 import typer
@@ -184,6 +184,7 @@ def test_the_typed_keywords_are_the_declared_options(entry_point):
     without_a_flag = {"split", "scheduler"} if entry_point == "annotate" else set()
     assert typed.__optional_keys__ == (taken | without_a_flag) - inspect.signature(function).parameters.keys()
     assert not typed.__required_keys__
+    assert inspect.signature(function).parameters["options"].annotation == Unpack[typed]
 
 
 @pytest.mark.parametrize("name", OPTIONS)
@@ -214,6 +215,9 @@ yfq_av.check("a", "b", estimate=1)  # call-arg
 yfq_av.batch("m", align="frame")  # arg-type
 yfq_av.train("t", model="v1")  # call-arg
 yfq_av.run_filter(["a"], "yfq", raw_size=1080)  # arg-type
+yfq_av.compare("a", "b", size=(1920, 1080), metrics="psnr", estimate=1, split=0)
+yfq_av.compare("a", "b", thread=2)  # call-arg
+yfq_av.QualityFilter(start=1)  # call-arg
 """
 
 

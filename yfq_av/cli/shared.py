@@ -39,9 +39,6 @@ def outputs(formats: str) -> Any:
     )
 
 
-FOR_TUNE: EntryPoint = "tune"
-
-
 def _flag_parameter(name: str, hidden: bool) -> inspect.Parameter:
     """Return the parameter from which Typer makes the flag of a shared option. It is None unless it is given."""
     spec = OPTIONS[name]
@@ -52,7 +49,7 @@ def _flag_parameter(name: str, hidden: bool) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def with_options(only: EntryPoint) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def with_options(entry_point: EntryPoint) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Add a command's shared flags to it. The command gets those that were given as its argument ``options``.
 
     The flags that it refuses are not in its help. It takes them only to say that it cannot use them.
@@ -60,7 +57,9 @@ def with_options(only: EntryPoint) -> Callable[[Callable[..., None]], Callable[.
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         declared = inspect.signature(command).parameters
-        names = [n for n, spec in OPTIONS.items() if only in (*spec.taken_by, *spec.refused_by) and n not in declared]
+        names = [
+            n for n, spec in OPTIONS.items() if entry_point in (*spec.taken_by, *spec.refused_by) and n not in declared
+        ]
 
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
@@ -68,7 +67,7 @@ def with_options(only: EntryPoint) -> Callable[[Callable[..., None]], Callable[.
             command(options={name: value for name, value in given.items() if value not in (None, [])}, **arguments)
 
         parameters = [parameter for parameter in declared.values() if parameter.name != "options"]
-        parameters += [_flag_parameter(name, hidden=only in OPTIONS[name].refused_by) for name in names]
+        parameters += [_flag_parameter(name, hidden=entry_point in OPTIONS[name].refused_by) for name in names]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run

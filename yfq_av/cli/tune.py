@@ -11,7 +11,7 @@ def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text)
 
 
-@shared.with_options(only=shared.FOR_TUNE)
+@shared.with_options("tune")
 def command(
     options: dict[str, Any],
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="The original.")],

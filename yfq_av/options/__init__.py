@@ -209,7 +209,7 @@ class Options:
             if (value := getattr(self, _FIELDS[name])) is not spec.default:
                 object.__setattr__(self, _FIELDS[name], spec.kind.normalise(flag(name), value))
         if self.estimate:
-            self.refuse("--estimate", "subsample", "split", "scheduler", "audio")
+            self._refuse("--estimate", "subsample", "split", "scheduler", "audio")
             if self.seed is None:
                 object.__setattr__(self, "seed", int.from_bytes(os.urandom(3)))
         elif self.seed is not None:
@@ -227,10 +227,10 @@ class Options:
             if name not in keywords or entry_point in spec.taken_by:
                 continue
             if entry_point in spec.refused_by:
-                options.refuse(entry_point, name)
+                options._refuse(entry_point, name)
             elif entry_point == "QualityFilter":
                 raise OptionError(f"{name} is an option for files; in a graph, use a filter such as trim or bwdif")
-            elif entry_point == "tune" and options.is_stated(name):
+            elif entry_point == "tune" and options._is_stated(name):
                 raise OptionError(f"{flag(name)} cannot be used with tune")
         return options
 
@@ -243,13 +243,13 @@ class Options:
             raise OptionError("--max-offset is a number of 0 or more, not None")
         return replace(self, **{_FIELDS[name]: value for name, value in keywords.items()})
 
-    def refuse(self, user: str, *names: str) -> None:
+    def _refuse(self, user: str, *names: str) -> None:
         """Raise if any of these options is on. The message says that ``user`` cannot take it."""
         for name in names:
-            if self.is_stated(name) and getattr(self, name):
+            if self._is_stated(name) and getattr(self, name):
                 raise OptionError(f"{flag(name)} cannot be used with {user}")
 
-    def is_stated(self, name: str) -> bool:
+    def _is_stated(self, name: str) -> bool:
         """Return whether the option differs from its default."""
         return bool(getattr(self, _FIELDS[name]) != OPTIONS[name].default)
 
@@ -280,7 +280,7 @@ class Options:
         values = {
             name: _to_json(getattr(self, name))
             for name, spec in OPTIONS.items()
-            if spec.logged == "always" or (spec.logged == "when set" and self.is_stated(name))
+            if spec.logged == "always" or (spec.logged == "when set" and self._is_stated(name))
         }
         return values | {
             "raw_format": "yuv420p" if self.raw_format is None else str(self.raw_format),
@@ -289,7 +289,7 @@ class Options:
 
     def stated_settings(self) -> dict[str, Any]:
         """Return the keywords, as JSON, that give the same `settings` again."""
-        return {name: value for name, value in self.settings().items() if name in OPTIONS and self.is_stated(name)}
+        return {name: value for name, value in self.settings().items() if name in OPTIONS and self._is_stated(name)}
 
 
 _FIELDS = {each.name.removeprefix("stated_"): each.name for each in fields(Options)}

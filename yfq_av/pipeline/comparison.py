@@ -8,7 +8,7 @@ from ..files import PathLike
 from ..keywords import CompareKeywords
 from ..options import Options
 from .inputs import opening
-from .progress import Progress as Progress
+from .progress import Progress
 from .result import FrameScore, Result
 from .rows import Scored
 

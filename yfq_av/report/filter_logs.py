@@ -6,7 +6,7 @@ from typing import Unpack
 from ..files import PathLike
 from ..keywords import FilterKeywords
 from ..options import Options
-from ..pipeline.comparison import Progress
+from ..pipeline.progress import Progress
 from ..pipeline.result import Result
 from ..workflows.filtering.runner import GraphRequest, run_graph
 from .outputs import write_report

@@ -10,7 +10,8 @@ from ..files import PathLike, check_outputs
 from ..keywords import CheckKeywords
 from ..media.annotation.remux import Remux, read_payloads
 from ..options import Options
-from ..pipeline.comparison import Progress, compare
+from ..pipeline.comparison import compare
+from ..pipeline.progress import Progress
 from ..pipeline.result import FrameScore, Result
 
 VERSION = 1

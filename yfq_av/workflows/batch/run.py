@@ -11,8 +11,8 @@ from ...files import PathLike, check_outputs, reporting
 from ...keywords import BatchKeywords
 from ...metrics.base import Feature
 from ...options import OPTIONS, Options
-from ...pipeline.comparison import Progress
 from ...pipeline.metric_set import MetricSet
+from ...pipeline.progress import Progress
 from ...pipeline.result import HEADER, jsonable
 from ..gate.policy import Policy, make_policy
 from ..tables import PAIR_NAMES, TableRow, read_table

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ...files import PathLike, reporting
 from ...options import Options
-from ...pipeline.comparison import Progress
 from ...pipeline.pools.cluster import run_on_cluster
 from ...pipeline.pools.local import run_locally
 from ...pipeline.pools.task import Lost, Task
+from ...pipeline.progress import Progress
 from ..journal import Journal
 from .job import Job, Outcome, fingerprint, work
 

@@ -13,8 +13,8 @@ from ...media.graph.segment import Segment
 from ...media.graph.syntax import Call, Script, parse, split_arguments
 from ...media.graph.wiring import Pad, Wiring, wire
 from ...options import Options
-from ...pipeline.comparison import Progress
 from ...pipeline.node import QualityFilter
+from ...pipeline.progress import Progress
 from ...pipeline.result import Result
 from .arguments import NodeArguments, read_arguments
 from .inputs import Input, open_inputs

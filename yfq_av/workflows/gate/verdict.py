@@ -9,9 +9,10 @@ import numpy as np
 from ...files import PathLike
 from ...keywords import CheckKeywords
 from ...notices import Notice, Span, count
-from ...pipeline.comparison import Comparison, Progress, begin
+from ...pipeline.comparison import Comparison, begin
 from ...pipeline.findings import FINDINGS
 from ...pipeline.pooling import statistic
+from ...pipeline.progress import Progress
 from ...pipeline.result import Result, jsonable
 from ...runs import stretches
 from .policy import Policy, make_policy

@@ -15,9 +15,9 @@ from ...keywords import LadderKeywords
 from ...media.reading.renditions import Rendition, renditions
 from ...media.reading.source import Source
 from ...options import Options, suggestion
-from ...pipeline.comparison import Progress
 from ...pipeline.inputs import opening
 from ...pipeline.job import surveyed_session
+from ...pipeline.progress import Progress
 from ...pipeline.result import Result
 from ...pipeline.run import Run
 from .analysis import Ladder, analyse

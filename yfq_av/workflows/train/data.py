@@ -14,8 +14,8 @@ from ...files import PathLike, check_outputs
 from ...metrics import registry
 from ...notices import Notice
 from ...options import Options
-from ...pipeline.comparison import Progress
 from ...pipeline.metric_set import MetricSet
+from ...pipeline.progress import Progress
 from ..batch.job import make_job
 from ..batch.run import named_files, row_options
 from ..batch.state import run_jobs, state_path

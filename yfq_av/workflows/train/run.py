@@ -17,7 +17,7 @@ from ...fusion.model import FORMAT, VERSION, Model
 from ...keywords import TrainKeywords
 from ...notices import Notice
 from ...options import Options
-from ...pipeline.comparison import Progress
+from ...pipeline.progress import Progress
 from ...pipeline.result import HEADER, jsonable
 from ..tables import LoadedTable
 from .data import TrainingData, load_training_data, read_rows

@@ -21,8 +21,8 @@ from ...media.stream import DecodedFrame, StreamHeader
 from ...media.survey.levels import LevelChoice
 from ...notices import Notice
 from ...options import Options
-from ...pipeline.comparison import Progress
 from ...pipeline.metric_set import MetricSet
+from ...pipeline.progress import Progress
 from ...pipeline.rows import PLACES
 from ...pipeline.scoring import ScoringPool, ScoringQueue
 from .axis import TargetAxis

@@ -5,14 +5,15 @@ import numbers
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ...errors import OptionError
 from ...files import PathLike, user_cache
+from ...keywords import TuneKeywords
 from ...media.conform.geometry import Framing
-from ...options import Options, flag
-from ...pipeline.comparison import Progress
+from ...options import Options
 from ...pipeline.pools.release import release
+from ...pipeline.progress import Progress
 from ...pipeline.result import SCORE
 from ..ladder.axis import quality_axis
 from .axis import TargetAxis
@@ -27,7 +28,6 @@ from .title import Title
 
 __all__ = ["Tuning", "tune"]
 
-OPTIONS = ("metrics", "model", "threads", "scaler", "film_grain", "ref_stream", "raw_size", "raw_format", "raw_rate")
 _SCORE_MARGIN = 1.0
 _BITRATE = re.compile(r"(\d+\.?\d*|\.\d+)\s*(?:([km])(?:bps|b/s|bit/s|b)?)?", re.IGNORECASE)
 
@@ -52,7 +52,7 @@ def tune(
     seed: int = 0,
     cache: PathLike | bool = True,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[TuneKeywords],
 ) -> Tuning:
     """Find the highest CRF at which an encode of the source meets the target. A target out of reach is no error.
 
@@ -91,9 +91,7 @@ def tune(
     >>> found.met, round(found.predicted.score)
     (True, 90)
     """
-    settings = Options.from_keywords(**options)
-    if unusable := [name for name in options if name not in OPTIONS and settings.is_stated(name)]:
-        raise OptionError(f"{flag(unusable[0])} cannot be used with tune")
+    settings = Options.for_entry_point("tune", options)
     Options(estimate=1 if estimate is None else estimate, seed=seed)  # To judge these two.
     metric_set, feature, pooling = quality_axis(settings, by)
     axis, sizes = TargetAxis(feature, pooling), _sizes(size)
