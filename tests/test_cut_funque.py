@@ -173,7 +173,8 @@ def test_scene_statistics_match_their_definition():
 
 def test_divergences_are_those_of_the_densities():
     x, y = (
-        scene.Fit(np.full((5, 1), k, np.int16), np.full((9, 1), s, np.float32)) for k, s in ((197, 1.0), (120, 1.5))
+        scene.GaussianFits(np.full((5, 1), k, np.int16), np.full((9, 1), s, np.float32))
+        for k, s in ((197, 1.0), (120, 1.5))
     )
     grid = np.linspace(-12, 12, 200_001)
     p, q = stats.gennorm(1.995, scale=1.0).pdf(grid), stats.gennorm(1.225, scale=1.5).pdf(grid)

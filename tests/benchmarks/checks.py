@@ -5,7 +5,7 @@ from collections import Counter
 from unittest import mock
 
 import yfq_av
-from yfq_av.media.sound.listener import Listener
+from yfq_av.media.sound.decoder import SoundDecoder
 from yfq_av.pipeline import job
 from yfq_av.pipeline.checks.colour import ColourCheck
 from yfq_av.pipeline.checks.local import LocalDamageCheck
@@ -38,7 +38,7 @@ def measure(work):
             for method in ("inspect", "weigh"):
                 timed = _timed(getattr(check, method), time.thread_time, spent, name)
                 patches.append(mock.patch.object(check, method, timed))
-    for owner, method in ((Listener, "add"), (SoundCheck, "run")):
+    for owner, method in ((SoundDecoder, "add"), (SoundCheck, "run")):
         timed = _timed(getattr(owner, method), time.thread_time, spent, "the sound")
         patches.append(mock.patch.object(owner, method, timed))
     for patch in patches:

@@ -14,7 +14,7 @@ import yfq_av
 from yfq_av.kernels.path import TICK
 from yfq_av.media.reading.source import Source
 from yfq_av.options import Options
-from yfq_av.pipeline.estimate.sampler import Rounds, Sampler, encode_clues, interval
+from yfq_av.pipeline.estimate.sampler import Sampler, SamplingRounds, encode_clues, interval
 from yfq_av.pipeline.estimate.samples import FRAMES
 
 from ..support import YFQ, ffmpeg
@@ -45,12 +45,12 @@ def replay(scores, indexes, points, seed):
     """The mean, the margin and the number of stretches that a run would give."""
     starts = np.arange(0, len(scores), FRAMES)
     sums, counts = np.add.reduceat(scores, starts), np.diff(starts, append=len(scores))
-    sampler, rounds = Sampler(_clues(*indexes), seed), Rounds(points, 100)
+    sampler, rounds = Sampler(_clues(*indexes), seed), SamplingRounds(points, 100)
     while True:
         sampler.draw(rounds.total)
         mean, margin = interval(sums[sampler.drawn], counts[sampler.drawn])
         if rounds.is_enough(margin):
-            return mean, rounds.honest(margin), len(sampler.drawn)
+            return mean, rounds.corrected_margin(margin), len(sampler.drawn)
 
 
 def main():

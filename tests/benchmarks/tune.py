@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from yfq_av.workflows.ladder.curves import Point, bd_rate, hull
+from yfq_av.workflows.ladder.curves import RateQualityPoint, bd_rate, hull
 
 from ..support import YFQ
 from .commands import run
@@ -84,7 +84,9 @@ def ladders(work, titles, pool):
         commands += [rung["ffmpeg"] for rung in found["rungs"]]
         results = np.array(list(pool.map(lambda command, title=title: whole(work, title, command), commands)))
         grid, rungs = np.split(results, [len(GRID_SIZES) * len(GRID_CRFS)])
-        best, proposed = ([Point(bitrate, score) for score, bitrate, *_ in each] for each in (grid, rungs[::-1]))
+        best, proposed = (
+            [RateQualityPoint(bitrate, score) for score, bitrate, *_ in each] for each in (grid, rungs[::-1])
+        )
         distance = bd_rate([best[k] for k in hull(best)], proposed, math.inf)
         sizes = ", ".join(f"{rung['height']}p" for rung in found["rungs"])
         misses = np.abs(rungs[:, 0] - [rung["predicted"]["score"] for rung in found["rungs"]])

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from . import shared
-from .console import conclude, working
+from .console import print_report, showing_progress
 
 
 @shared.with_options("annotate")
@@ -22,11 +22,11 @@ def command(
     """Copy an encode, with each frame's scores inside it."""
     from ..report import terminal
     from ..workflows.annotate import annotate
-    from .reports import Reports
+    from .reports import ReportFiles
 
-    reports = Reports("Result", output, [reference, distorted], options)
-    with working(quiet) as progress:
+    reports = ReportFiles("Result", output, [reference, distorted], options)
+    with showing_progress(quiet) as progress:
         result = annotate(reference, distorted, copy, text_track=text_track, progress=progress, **options)
     reports.write(result)
     lines = [*terminal.result_summary(result, options.get("metrics", ())), f"annotated  {copy}"]
-    conclude(result, lines, as_json, quiet, result.warnings)
+    print_report(result, lines, as_json, quiet, result.warnings)

@@ -4,7 +4,7 @@ import typer
 
 from ..notices import Notice
 from . import shared
-from .console import conclude, print_warnings, working
+from .console import print_report, print_warnings, showing_progress
 
 
 @shared.with_options("batch")
@@ -39,16 +39,16 @@ def command(
     from ..report import terminal
     from ..workflows.batch.run import batch, named_files, read_manifest
     from ..workflows.tables import LoadedTable
-    from .reports import Reports
+    from .reports import ReportFiles
 
     table = LoadedTable(manifest, read_manifest(manifest, encoding))
-    reports = Reports("BatchResult", output, [manifest, policy, state, *named_files(table.rows)], options)
+    reports = ReportFiles("BatchResult", output, [manifest, policy, state, *named_files(table.rows)], options)
     options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs, "strict": strict}
-    with working(quiet, "pairs") as progress:
+    with showing_progress(quiet, "pairs") as progress:
         found = batch(table, require or (), policy=policy, integrity=integrity, progress=progress, **options)
     reports.write(found)
     for row in found.rows:
         print_warnings(Notice(notice["code"], f"{row.name}: {notice['message']}") for notice in row.warnings)
         print_warnings([Notice("not_scored", row.error)] if row.error else [])
-    conclude(found, terminal.batch_summary(found), as_json, quiet)
+    print_report(found, terminal.batch_summary(found), as_json, quiet)
     raise typer.Exit(2 if found.count("error") else 1 if found.count("failed") else 0)

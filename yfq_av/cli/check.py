@@ -5,7 +5,7 @@ import typer
 
 from . import shared
 from .compare import WORST_FRAME_COUNT
-from .console import conclude, print_lines, print_warnings, working
+from .console import print_lines, print_report, print_warnings, showing_progress
 
 
 @shared.with_options("check")
@@ -33,14 +33,16 @@ def command(
     from ..report import terminal
     from ..workflows.gate.policy import make_policy
     from ..workflows.gate.verdict import judge, start_comparison
-    from .reports import Reports
+    from .reports import ReportFiles
 
     rules = make_policy("check", policy, require or (), integrity, strict, options)
-    reports = Reports("Verdict", output, [reference, distorted, policy], {"model": rules.options.model}, worst_frames)
+    reports = ReportFiles(
+        "Verdict", output, [reference, distorted, policy], {"model": rules.options.model}, worst_frames
+    )
     if rules.options.split is None and not reports.streams:
         rules = replace(rules, options=replace(rules.options, split=0))
     with (
-        working(quiet) as progress,
+        showing_progress(quiet) as progress,
         start_comparison(reference, distorted, rules, WORST_FRAME_COUNT * reports.shows_pictures, progress) as run,
     ):
         reports.stream_scores(run)
@@ -52,5 +54,5 @@ def command(
         print_lines(lines[: 1 + len(verdict.failures)])
         print_warnings(verdict.result.warnings)
     else:
-        conclude(verdict, lines, as_json, quiet, verdict.result.warnings)
+        print_report(verdict, lines, as_json, quiet, verdict.result.warnings)
     raise typer.Exit(0 if verdict.passed else 1)

@@ -7,7 +7,7 @@ import typer
 
 from ..errors import OptionError
 from ..files import check_outputs, writing
-from .console import conclude, working
+from .console import print_report, showing_progress
 from .shared import Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
 
 WORST_FRAME_COUNT = 4
@@ -42,16 +42,19 @@ def command(
 ) -> None:
     """Score one encode against its reference."""
     from ..pipeline.comparison import iter_scores
-    from .reports import Reports
+    from .reports import ReportFiles
 
-    reports = Reports("Result", output, [reference, distorted], options, worst_frames)
+    reports = ReportFiles("Result", output, [reference, distorted], options, worst_frames)
     if alignment_trace:
         check_outputs([alignment_trace, *(output or ())], [reference, distorted])
         if options.get("split", 1) > 1 or "scheduler" in options or "estimate" in options:
             raise OptionError("--alignment-trace follows a whole run, with no --split, --scheduler or --estimate")
     elif not reports.streams:
         options.setdefault("split", 0)
-    with working(quiet) as progress, _writing_trace(alignment_trace) if alignment_trace else contextlib.nullcontext():
+    with (
+        showing_progress(quiet) as progress,
+        _writing_trace(alignment_trace) if alignment_trace else contextlib.nullcontext(),
+    ):
         stills = WORST_FRAME_COUNT * reports.shows_pictures
         with iter_scores(reference, distorted, worst_frames=stills, progress=progress, **options) as comparison:
             reports.stream_scores(comparison)
@@ -61,4 +64,4 @@ def command(
     from ..report import terminal  # It loads numba, which the run does while its first frames decode.
 
     lines = terminal.result_summary(result, options.get("metrics", ()), verbose)
-    conclude(result, lines, as_json, quiet, result.warnings)
+    print_report(result, lines, as_json, quiet, result.warnings)

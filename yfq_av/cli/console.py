@@ -87,7 +87,7 @@ class _StderrLogHandler(logging.Handler):
 
 
 @contextlib.contextmanager
-def working(quiet: bool, unit: str = "frames") -> Iterator[Callable[[int, int | None], None] | None]:
+def showing_progress(quiet: bool, unit: str = "frames") -> Iterator[Callable[[int, int | None], None] | None]:
     """Print the package's log messages, and on a terminal yield a callback that draws a progress bar."""
     log, handler = logging.getLogger("yfq_av"), _StderrLogHandler()
     log.setLevel(logging.WARNING if quiet else logging.INFO)
@@ -126,7 +126,7 @@ def print_lines(lines: Sequence[str]) -> None:
     typer.echo("\n".join([typer.style(first, bold=True), *rest]))
 
 
-def conclude(report: Any, lines: Sequence[str], as_json: bool, quiet: bool, notices: Iterable[Notice] = ()) -> None:
+def print_report(report: Any, lines: Sequence[str], as_json: bool, quiet: bool, notices: Iterable[Notice] = ()) -> None:
     """Print the JSON document, the summary or with ``-q`` its first line, and then the warnings on standard error.
 
     ``notices`` are in the whole summary too, so a terminal that shows both streams is not told twice.

@@ -5,7 +5,7 @@ import typer
 
 from ..errors import OptionError
 from . import shared
-from .console import conclude, working
+from .console import print_report, showing_progress
 
 _LOGS = (".json", ".jsonl", ".csv", ".xml", ".log", ".html")
 
@@ -37,7 +37,7 @@ def command(
     from ..media.graph.syntax import parse
     from ..report import terminal
     from ..report.filter_logs import run_filter
-    from .reports import Reports
+    from .reports import ReportFiles
 
     logs = [path for path in output or () if Path(path).suffix.lower() in _LOGS]
     videos = [path for path in (None if muxer else video, *(output or ())) if path and path not in logs]
@@ -46,12 +46,12 @@ def command(
     nodes = sum(call.name == "yfq" for chain in parse(graph).chains for call in chain)
     if nodes != 1 and (logs or as_json):
         raise OptionError(f"-o and --json take the result of one yfq node, and the graph has {nodes}; use log_path")
-    reports = Reports("Result", logs, inputs or (), options)
-    with working(quiet) as progress:
+    reports = ReportFiles("Result", logs, inputs or (), options)
+    with showing_progress(quiet) as progress:
         results = run_filter(
             inputs or (), graph, next(iter(videos), None), maps=maps or (), codec=codec, progress=progress, **options
         )
     for result in results:
         reports.write(result)
         # A node names its metrics inside the graph, so all that it measured is shown.
-        conclude(result, terminal.result_summary(result, verbose=True), as_json, quiet, result.warnings)
+        print_report(result, terminal.result_summary(result, verbose=True), as_json, quiet, result.warnings)

@@ -5,7 +5,7 @@ import typer
 
 from ..errors import OptionError
 from . import shared
-from .console import conclude, working
+from .console import print_report, showing_progress
 
 
 @shared.with_options("ladder")
@@ -32,7 +32,7 @@ def command(
     """Compare encodes: rate-quality curves, convex hulls and BD-rate."""
     from ..report import terminal
     from ..workflows.ladder.run import ladder
-    from .reports import Reports
+    from .reports import ReportFiles
 
     groups: dict[str, list[str]] = {}
     for text in group or ():
@@ -40,11 +40,11 @@ def command(
         if not name or not pattern:
             raise OptionError(f"--group is NAME=GLOB, such as 'slow=*_slow.mp4', not {text!r}")
         groups.setdefault(name, []).append(pattern)
-    reports = Reports("Ladder", output, [reference, *encodes], options, worst_frames)
-    with working(quiet) as progress:
+    reports = ReportFiles("Ladder", output, [reference, *encodes], options, worst_frames)
+    with showing_progress(quiet) as progress:
         options |= {"groups": groups, "anchor": anchor, "target": target, "by": by}
         found = ladder(reference, encodes, worst_frames=int(reports.shows_pictures), progress=progress, **options)
         reports.write(found)
         for number, rung in enumerate(found.rungs, start=1):
             reports.save_stills(rung.result.worst, f"{number:02}_{Path(rung.path).stem[:80]}_")
-    conclude(found, terminal.ladder_summary(found), as_json, quiet, found.warnings)
+    print_report(found, terminal.ladder_summary(found), as_json, quiet, found.warnings)

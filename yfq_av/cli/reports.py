@@ -12,7 +12,7 @@ from ..report.logs import json_line
 from ..report.outputs import check_reports, format_of, write_report
 
 
-class Reports:
+class ReportFiles:
     """The output files of a command. ``kind`` is the report's class, and ``folder`` is that of ``--worst-frames``."""
 
     def __init__(

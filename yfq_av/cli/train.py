@@ -5,7 +5,7 @@ import typer
 
 from ..files import check_outputs
 from . import shared
-from .console import conclude, print_warnings, working
+from .console import print_report, print_warnings, showing_progress
 
 
 @shared.with_options("train")
@@ -46,18 +46,18 @@ def command(
     from ..workflows.tables import LoadedTable
     from ..workflows.train.data import read_rows
     from ..workflows.train.run import train
-    from .reports import Reports
+    from .reports import ReportFiles
 
     plot = plot or str(Path(output).parent / f"{Path(output).stem}.html")
     read = LoadedTable(table, read_rows(table, encoding))
     inputs = [Path(table), *named_files(read.rows)]
     check_outputs([output, plot, *filter(None, [cache])], inputs)
-    reports = Reports("Training", [plot], inputs, options)
+    reports = ReportFiles("Training", [plot], inputs, options)
     name = name or Path(output).stem
     options |= {"regressor": regressor, "features": feature or (), "direction": direction, "name": name}
-    with working(quiet, "steps") as progress:
+    with showing_progress(quiet, "steps") as progress:
         training = train(read, splits=splits, seed=seed, cache=cache, workers=workers, progress=progress, **options)
     training.model.save(output)
     reports.write(training)
     print_warnings(training.warnings)
-    conclude(training, [*terminal.training_summary(training), f"wrote {output} and {plot}"], as_json, quiet)
+    print_report(training, [*terminal.training_summary(training), f"wrote {output} and {plot}"], as_json, quiet)

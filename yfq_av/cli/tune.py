@@ -4,7 +4,7 @@ import typer
 
 from ..errors import OptionError
 from . import shared
-from .console import conclude, working
+from .console import print_report, showing_progress
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -52,7 +52,7 @@ def command(
     """Find the CRF, or the ladder, that gives a source a target score."""
     from ..report import tuning
     from ..workflows.tune.run import tune
-    from .reports import Reports
+    from .reports import ReportFiles
 
     options |= {
         "preset": {name: preset for name, _, preset in (text.rpartition("=") for text in presets or ())},
@@ -70,11 +70,11 @@ def command(
         "seed": seed,
         "cache": False if no_cache else cache or True,
     }
-    reports = Reports("Tuning", output, [source], options)
-    with working(quiet) as progress:
+    reports = ReportFiles("Tuning", output, [source], options)
+    with showing_progress(quiet) as progress:
         found = tune(source, encoders or (), target, progress=progress, **options)
         reports.write(found)
-    conclude(found, tuning.summary(found), as_json, quiet, found.warnings)
+    print_report(found, tuning.summary(found), as_json, quiet, found.warnings)
     raise typer.Exit(0 if found.met else 1)
 
 

@@ -2,7 +2,7 @@ from typing import Any
 
 from ..errors import OutputError
 from . import shared
-from .console import print_lines, working
+from .console import print_lines, showing_progress
 
 
 @shared.with_options("warm")
@@ -11,7 +11,7 @@ def command(options: dict[str, Any], quiet: shared.Quiet = False) -> None:
     from ..kernels.cache import folders
     from ..workflows.warm import warm
 
-    with working(quiet):
+    with showing_progress(quiet):
         warm(**options)
     kept = [str(folder.parent) for folder in folders() if any(folder.glob("*.nbc"))]
     if not kept:

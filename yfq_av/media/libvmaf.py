@@ -24,14 +24,14 @@ _V1_DEPTH = 10
 """Netflix's advice for the v1 models, whatever the encode's own depth."""
 
 
-class Context(NamedTuple):
+class FrameReach(NamedTuple):
     """The numbers of frames before and after a frame that its value depends on."""
 
     before: int
     after: int
 
 
-def libvmaf_meter(version: str | None, plan: Plan, rate: float, cores: int, context: Context) -> "LibvmafMeter":
+def libvmaf_meter(version: str | None, plan: Plan, rate: float, cores: int, context: FrameReach) -> "LibvmafMeter":
     """Make the meter for a built-in model, or with no ``version`` for CAMBI alone."""
     threads = {"n_threads": cores if cores > 1 else 0}
     if version is None:
@@ -68,7 +68,7 @@ class LibvmafMeter(MetadataMeter):
     """
 
     def __init__(
-        self, options: Mapping[str, object], key: str, rate: float, context: Context, least_depth: int = 8
+        self, options: Mapping[str, object], key: str, rate: float, context: FrameReach, least_depth: int = 8
     ) -> None:
         if av.logging.get_level() is None:
             # libvmaf writes to stderr by itself, at FFmpeg's level. VMAF v1 would warn of each frame with flat chroma.

@@ -21,7 +21,7 @@ class DecodedFrame(Memo):
         super().__init__()
         self.frame, self.number, self.time, self.pts = frame, number, time, pts
 
-    def bare(self) -> "DecodedFrame":
+    def without_derived(self) -> "DecodedFrame":
         """The same frame, without what was derived from it."""
         return DecodedFrame(self.frame, self.number, self.time, self.pts)
 

@@ -11,7 +11,7 @@ from ..errors import ModelError, OptionError
 from ..fusion.loading import load_model
 from ..fusion.model import Model
 from ..kernels.layout import Array
-from ..media.conform.plan import Needs
+from ..media.conform.plan import MetricNeeds
 from ..media.native import has_filter
 from ..metrics import registry
 from ..metrics.base import Batch, Feature, Metric, NativeFilter
@@ -55,10 +55,10 @@ class MetricSet:
         self.names = frozenset(metric.name for metric in self.metrics)
         self.history = max(metric.history for metric in self.metrics)
         common = [metric for metric in self.metrics if not metric.own_colour]
-        self.needs = Needs(
+        self.needs = MetricNeeds(
             chroma=any(metric.chroma for metric in common),
             common=bool(common),
-            own=len(common) < len(self.metrics),
+            own_colour=len(common) < len(self.metrics),
             min_size=max(metric.min_size for metric in self.metrics),
         )
 

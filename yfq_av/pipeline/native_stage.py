@@ -3,7 +3,7 @@
 from collections import deque
 
 from ..media.conform.plan import Plan
-from ..media.libvmaf import Context, libvmaf_meter
+from ..media.libvmaf import FrameReach, libvmaf_meter
 from ..media.native import MetadataMeter
 from ..metrics.base import Metric, NativeFilter, Pair
 
@@ -14,7 +14,7 @@ class NativeStage:
     def __init__(self, metric: Metric, spec: NativeFilter, plan: Plan, rate: float, cores: int) -> None:
         self.metric, self._spec = metric, spec
         if spec.logged:
-            context = Context(metric.history, spec.future)
+            context = FrameReach(metric.history, spec.future)
             self.meter: MetadataMeter = libvmaf_meter(metric.options.get("version"), plan, rate, cores, context)
         else:
             self.meter = MetadataMeter((spec.name, {}), spec.values, rate)

@@ -95,7 +95,7 @@ class Scorer:
 
     def _arrays(self, reference: NDArray[Any], distorted: NDArray[Any]) -> dict[str, float]:
         metric_set, depth = self._metric_set, self._array_depth(reference, distorted)
-        if metric_set.needs.chroma or metric_set.needs.own:
+        if metric_set.needs.chroma or metric_set.needs.own_colour:
             name = next(metric.name for metric in metric_set.metrics if metric.chroma or metric.own_colour)
             raise InputError(f"{name} reads colour, so it needs av.VideoFrames, not luma arrays")
         check_size("the reference array", (reference.shape[1], reference.shape[0]), metric_set.needs.min_size)

@@ -95,10 +95,10 @@ class ScoringQueue:
         self._metric_set, self._executor, self._checks = metric_set, pool.executor, checks
         self._wanted = metric_set.names | {WORST_TILE} if checks else metric_set.names
         # One job more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
-        self._depth = max(pool.cores // pool.queues + (not plan.own), 1)
-        self._batch = 1 if plan.own else pool.batch
+        self._depth = max(pool.cores // pool.queues + (not plan.own_colour), 1)
+        self._batch = 1 if plan.own_colour else pool.batch
         self._common = _PairHistory(plan.common, metric_set.history, False)
-        self._own = _PairHistory(plan.own, metric_set.history, True) if plan.own else None
+        self._own = _PairHistory(plan.own_colour, metric_set.history, True) if plan.own_colour else None
         natives = [(m, m.extract) for m in metric_set.metrics if isinstance(m.extract, NativeFilter)]
         self._stage_makers = [partial(NativeStage, metric, spec, plan, rate, pool.cores) for metric, spec in natives]
         self._stages = [make() for make in self._stage_makers]
@@ -138,7 +138,9 @@ class ScoringQueue:
         self._task, self._waiting = self._new_task(), _PendingPairs()
         measure = partial(self._measure, waiting, task.frames)
         if self._stages:  # A job may wait long for libvmaf, and must not keep the transforms meanwhile.
-            task.frames = [(reference.bare(), distorted.bare()) for reference, distorted in task.frames]
+            task.frames = [
+                (reference.without_derived(), distorted.without_derived()) for reference, distorted in task.frames
+            ]
         if self._executor:
             if len(self._tasks) >= self._depth:
                 self._tasks[-self._depth].work.result()

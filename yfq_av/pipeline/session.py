@@ -190,7 +190,7 @@ class Session:
 
     def read_first_pair(self) -> None:
         """Prepare for a seek. The metrics that read a picture's own colour hold every frame against the first."""
-        if self.metric_set.needs.own:
+        if self.metric_set.needs.own_colour:
             self.pair_openings(before=math.inf)
 
     def extrapolation(self, k: int, known: PairingState) -> Extrapolation:

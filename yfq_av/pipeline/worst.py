@@ -43,7 +43,9 @@ class WorstFrames:
             near = [kept for kept in self._kept if score.time - kept.score.time < _APART]
             if all(self._badness(candidate) > self._badness(kept) for kept in near):
                 if scored.frames:
-                    candidate = _WorstCandidate(score, (scored.frames[k][0].bare(), scored.frames[k][1].bare()))
+                    candidate = _WorstCandidate(
+                        score, (scored.frames[k][0].without_derived(), scored.frames[k][1].without_derived())
+                    )
                 others = [kept for kept in self._kept if score.time - kept.score.time >= _APART]
                 self._kept = sorted([*others, candidate], key=self._badness, reverse=True)[: self._count]
 

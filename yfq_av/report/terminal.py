@@ -129,7 +129,7 @@ def verdict_summary(verdict: "Verdict", verbose: bool = False) -> list[str]:
     ]
 
 
-def against(entry: "BdRate") -> str:
+def describe_bd_rate(entry: "BdRate") -> str:
     parts = [] if entry.percent is None else [f"BD-rate {entry.percent:+.2f}%"]
     parts += [] if entry.quality is None else [f"BD-quality {entry.quality:+.3g}"]
     lacking = [name for name, value in (("BD-rate", entry.percent), ("BD-quality", entry.quality)) if value is None]
@@ -144,7 +144,7 @@ def ladder_answers(ladder: "Ladder") -> list[str]:
         rung = ladder.cheapest()
         found = rung and f"{rung.path} at {rung.bitrate_kbps:.0f} kb/s, with {figure(rung.quality)}"
         lines.append(f"cheapest for {axis} {ladder.target:g}: {found or 'no rung reaches it'}")
-    lines += map(against, ladder.bd_rate)
+    lines += map(describe_bd_rate, ladder.bd_rate)
     for cross in ladder.crossovers:
         rate = f"{'' if cross.exact else 'roughly '}{cross.bitrate_kbps:.0f} kb/s"
         lines.append(f"{cross.group}: {cross.higher} overtakes {cross.lower} at {rate}")

@@ -6,7 +6,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from ..notices import count
-from .terminal import against, table, warning_lines
+from .terminal import describe_bd_rate, table, warning_lines
 from .wording import figure, origin, with_margin
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def summary(tuning: "Tuning") -> list[str]:
     ]
     return [
         answer(tuning),
-        *map(against, tuning.bd_rate),
+        *map(describe_bd_rate, tuning.bd_rate),
         *warning_lines(tuning.warnings),
         "",
         *table([("encoder", "size", "CRF", axis(tuning), "kb/s", "video"), *rows], "<>>>>>"),

@@ -19,7 +19,7 @@ from ...options import Options
 from ..filters import fraction
 from ..reading.container_facts import container_facts
 from ..reading.decoder import moving_pictures, readable_packets, video_stream
-from ..reading.location import Raw, locate
+from ..reading.location import RawFormat, locate
 from . import sei, text
 from .boxes import end_video_after
 from .copy import copying, family_of, layout_of, sample_aspect
@@ -39,7 +39,7 @@ class Remux:
     """An annotated copy of a file. A trial copy shows what ``output`` cannot hold before anything is scored."""
 
     def __init__(self, path: PathLike, output: PathLike, options: Options, with_text: bool) -> None:
-        self._location = locate(path, Raw(), options.dist_stream)
+        self._location = locate(path, RawFormat(), options.dist_stream)
         self._output, self._number = output, options.dist_stream
         name = self._location.name
         if self._location.is_pipe:
@@ -80,7 +80,7 @@ class Remux:
             else:
                 self._kept = kept
         self._try_copy(trial, self._kept)
-        with locate(trial, Raw()).open() as copy:
+        with locate(trial, RawFormat()).open() as copy:
             lost = [*self._layout.lost, *_lost_in_copy(video, video_stream(str(self._output), copy, self._number))]
         self.notices += [Notice("not_kept", f"{self._output} cannot keep {each}") for each in lost]
 
@@ -185,7 +185,7 @@ def _with_data(packet: "av.Packet[Any]", data: bytes) -> "av.Packet[Any]":
 
 def read_payloads(path: PathLike) -> list[bytes]:
     """Read the payloads from the bitstream, or else from the text track. Nothing is decoded."""
-    with locate(path, Raw()).open() as container:
+    with locate(path, RawFormat()).open() as container:
         video_stream(str(path), container, None)
         readers: dict[int, Callable[[bytes], bytes | None]] = {}
         for video in moving_pictures(container):

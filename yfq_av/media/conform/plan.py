@@ -15,12 +15,12 @@ from .recipe import Change, Conformer, Recipe
 
 
 @dataclass(frozen=True)
-class Needs:
-    """What the metrics ask of the pictures: one ``common`` format, each side's ``own`` colour, or both."""
+class MetricNeeds:
+    """What the metrics ask of the pictures: one ``common`` format, each side's ``own_colour`` colour, or both."""
 
     chroma: bool = False
     common: bool = True
-    own: bool = False
+    own_colour: bool = False
     min_size: int = 8
 
 
@@ -55,7 +55,7 @@ class Plan:
     """A registration made ready for the metrics. Each pair of attributes has the reference's first."""
 
     def __init__(
-        self, sides: Sequence[StreamHeader], registration: Registration, options: Options, needs: Needs
+        self, sides: Sequence[StreamHeader], registration: Registration, options: Options, needs: MetricNeeds
     ) -> None:
         self.headers, self.registration = sides, registration
         self.size = options.size or registration.framings[0].size
@@ -64,14 +64,14 @@ class Plan:
         colours = [colour_of(side.first) for side in sides]
         sized = [Recipe(f, self.size, options.scaler, c) for f, c in zip(registration.framings, colours, strict=True)]
         mismatched = colours[0].transfer != colours[1].transfer and any(colour.is_hdr for colour in colours)
-        self.transfers_differ, self.tone_mapped = mismatched, mismatched or needs.own
+        self.transfers_differ, self.tone_mapped = mismatched, mismatched or needs.own_colour
 
         depth, layout = max(colour.depth for colour in colours), self._layout(sized) if needs.chroma else None
         common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in sized]
         self.common = self._conformers(registration.levels.apply(sides, common))
-        self.own = self._conformers(list(map(_own_colour, sides, sized))) if needs.own else None
+        self.own_colour = self._conformers(list(map(_own_colour, sides, sized))) if needs.own_colour else None
 
-        for conformers in filter(None, (self.common if needs.common else None, self.own)):
+        for conformers in filter(None, (self.common if needs.common else None, self.own_colour)):
             for side, conformer in zip(sides, conformers, strict=True):
                 self.conversions += [line for line in _describe(side, conformer.recipe) if line not in self.conversions]
         if needs.common:

@@ -34,7 +34,7 @@ def upright_frames(source: Source, side: StreamHeader) -> Iterator[tuple[av.Vide
         yield (chain(frame) if chain else frame), decoded.time
 
 
-class Encoder:
+class GraphEncoder:
     """The encoder of a graph's output. It writes ``scratch``, by its extension; ``name`` is the user's name for it."""
 
     def __init__(self, name: PathLike, scratch: Path, codec: str | None, rate: Fraction | None) -> None:

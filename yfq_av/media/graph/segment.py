@@ -16,7 +16,7 @@ from .wiring import Pad
 _MAX_WAITING = 300
 
 
-class Segment:
+class GraphSegment:
     """A graph of native filters, built once each input has a frame. ``facts`` are options of each input's buffer."""
 
     def __init__(

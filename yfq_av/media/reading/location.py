@@ -29,7 +29,7 @@ LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.
 
 
 @dataclass(frozen=True)
-class Raw:
+class RawFormat:
     """What headerless input cannot say about itself. With no ``format``, the file's suffix gives it."""
 
     size: tuple[int, int] | None = None
@@ -96,7 +96,7 @@ class Location:
         return f"is not a video that FFmpeg can read ({error.strerror}); raw YUV needs a .yuv name and --raw-size"
 
 
-def locate(path: str | os.PathLike[str], raw: Raw, number: int | None = None) -> Location:
+def locate(path: str | os.PathLike[str], raw: RawFormat, number: int | None = None) -> Location:
     """``number`` picks the representation of a DASH package."""
     name = os.fspath(path)
     if name == "-":
@@ -151,7 +151,7 @@ def _representation(name: str, number: int) -> Location:
     return Location(name, package.video[number].segments(), representations=count, sound=sound)
 
 
-def _pipe(name: str, path: str, raw: Raw) -> Location:
+def _pipe(name: str, path: str, raw: RawFormat) -> Location:
     try:
         pipe = Pipe(path)
     except OSError as error:
@@ -163,7 +163,7 @@ def _pipe(name: str, path: str, raw: Raw) -> Location:
     return Location(name, pipe)
 
 
-def _raw_options(name: str, raw: Raw, length: int | None) -> dict[str, str]:
+def _raw_options(name: str, raw: RawFormat, length: int | None) -> dict[str, str]:
     layout = raw.format or _RAW_FORMATS.get(Path(name).suffix.lower(), "yuv420p")
     if raw.size is None:
         raise InputError(
@@ -186,7 +186,7 @@ def _raw_options(name: str, raw: Raw, length: int | None) -> dict[str, str]:
     return {"video_size": f"{width}x{height}", "pixel_format": layout, "framerate": str(raw.rate or 25)}
 
 
-def _sequence(name: str, raw: Raw) -> Location:
+def _sequence(name: str, raw: RawFormat) -> Location:
     path = Path(name).absolute()
     if (parts := _NUMBERED.fullmatch(path.name)) and path.parent.is_dir():
         before, digits, after = parts[1], parts[2] or "", parts[3]

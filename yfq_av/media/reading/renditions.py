@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...files import PathLike
 from .decoder import moving_pictures
-from .location import Raw, locate
+from .location import RawFormat, locate
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def renditions(path: PathLike) -> list[PathLike]:
     """Of a manifest with several, each one. Any other input is its only rendition."""
     if Path(path).suffix.lower() not in (".mpd", ".m3u8", ".m3u"):
         return [path]
-    location = locate(path, Raw())
+    location = locate(path, RawFormat())
     if not (count := location.representations):
         with location.open() as container:
             count = len(moving_pictures(container))

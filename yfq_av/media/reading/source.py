@@ -18,16 +18,16 @@ from ...notices import Notice
 from ...options import SIZE_LIMIT, Options
 from ..filters import fraction
 from ..pixels import byte_size
+from ..sound.decoder import SoundDecoder
 from ..sound.envelope import Envelope
-from ..sound.listener import Listener
-from ..sound.passes import listen_to_span, listen_to_track
+from ..sound.passes import read_sound_span, read_sound_track
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .background import in_background
 from .container_facts import ContainerFacts, container_facts
 from .damage import DeclaredLength, damage_notices
 from .decoder import Decoder, PacketTally, moving_pictures
 from .index import IndexedStream
-from .location import Raw, locate
+from .location import RawFormat, locate
 from .reader import FrameReader
 from .renditions import Rendition
 
@@ -39,9 +39,9 @@ class Source:
     """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply."""
 
     def __init__(self, path: str | os.PathLike[str], role: str, options: Options, threads: int) -> None:
-        raw, number = Raw(options.raw_size, options.raw_format, options.raw_rate), options.ref_stream
+        raw, number = RawFormat(options.raw_size, options.raw_format, options.raw_rate), options.ref_stream
         if role == "distorted":
-            raw = Raw(options.dist_raw_size or raw.size, options.dist_raw_format or raw.format, raw.rate)
+            raw = RawFormat(options.dist_raw_size or raw.size, options.dist_raw_format or raw.format, raw.rate)
             number = options.dist_stream
         if isinstance(path, Rendition):
             self.path, number = str(path), path.number
@@ -61,15 +61,15 @@ class Source:
         self._has_seeked = self._has_strayed = False
         self._sound_pass: Future[list[Envelope | None]] | None = None
         self._reads_sound = bool(options.audio)
-        self._listener = Listener(decoder.container, decoder.may_splice) if self._reads_sound else None
-        decoder.on_other_packet = self._listener.add if self._listener else None
+        self._sound_decoder = SoundDecoder(decoder.container, decoder.may_splice) if self._reads_sound else None
+        decoder.on_other_packet = self._sound_decoder.add if self._sound_decoder else None
         try:
             self._inspect(decoder, raw)
         except BaseException:
             self.close()
             raise
 
-    def _inspect(self, decoder: Decoder, raw: Raw) -> None:
+    def _inspect(self, decoder: Decoder, raw: RawFormat) -> None:
         stream, self.codec = decoder.stream, decoder.codec
         self.video_indices = [video.index for video in moving_pictures(decoder.container)]
         self.guessed_rate = fraction(stream.guessed_rate) or self._rate or Fraction(25)
@@ -150,7 +150,7 @@ class Source:
         self._head.clear()
         self._has_seeked, self._has_strayed = True, False
         decoder = self._reader.decoder
-        self._listener = decoder.on_other_packet = None
+        self._sound_decoder = decoder.on_other_packet = None
         decoder.tally, decoder.counts_only = PacketTally(), False
         del self._changes[1:]
         return self._counted(self._held_to_the_index(self._reader.frames_from(number), number))
@@ -215,18 +215,18 @@ class Source:
     def start_sound_pass(self) -> None:
         """Read all the sound in a pass of its own, which begins now."""
         if self._reads_sound:
-            self._sound_pass = in_background(lambda: listen_to_span(self.stream.open, self._origin, 0, math.inf))
+            self._sound_pass = in_background(lambda: read_sound_span(self.stream.open, self._origin, 0, math.inf))
 
     def sound(self, start: float, stop: float) -> list[Envelope | None]:
         """Each track, or None for one that cannot be decoded. It covers at least these seconds of the picture."""
         if not self._reads_sound:
             return []
-        apart = [envelope for track in self.location.sound for envelope in listen_to_track(track, self._origin)]
+        apart = [envelope for track in self.location.sound for envelope in read_sound_track(track, self._origin)]
         if self._sound_pass:
             return [*self._sound_pass.result(), *apart]
-        if self._listener:
-            return [*self._listener.finish(self._origin), *apart]
-        return [*listen_to_span(self.stream.open, self._origin, start, stop), *apart]
+        if self._sound_decoder:
+            return [*self._sound_decoder.finish(self._origin), *apart]
+        return [*read_sound_span(self.stream.open, self._origin, start, stop), *apart]
 
     @property
     def _origin(self) -> float:

@@ -42,7 +42,7 @@ _OTHER_LEVELS = 3.5
 """Sounds that do not correlate differ only if their spectra do by this many dB. Codecs swap noise for other noise."""
 
 
-class Mapping:
+class ClockMap:
     """The map from the distorted side's clock to the reference's, as the pictures have it."""
 
     def __init__(self, times: Array, reference_times: Array) -> None:
@@ -60,7 +60,7 @@ class Mapping:
 
 
 @dataclass(frozen=True, eq=False)
-class Placement:
+class SoundOffsets:
     """Where the distorted sound lies, window by window. ``offsets`` are the seconds that it is late, or NaN."""
 
     times: Array
@@ -100,7 +100,7 @@ class _CorrelationPeak(NamedTuple):
     correlation: float
 
 
-def place(reference: Envelope, distorted: Envelope, mapping: Mapping) -> Placement:
+def find_offsets(reference: Envelope, distorted: Envelope, mapping: ClockMap) -> SoundOffsets:
     count = max(int((mapping.end - mapping.start - WINDOW) / STEP) + 2, 1)
     times = mapping.start + WINDOW / 2 + STEP * np.arange(count)
     offsets, is_audible, is_unlike = np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool)
@@ -123,7 +123,7 @@ def place(reference: Envelope, distorted: Envelope, mapping: Mapping) -> Placeme
                 for number, each in proposed:
                     offsets[number] = each.offset
                 accepted, proposed = peak.position, []
-    return Placement(times, offsets, is_audible, is_unlike & np.isnan(offsets))
+    return SoundOffsets(times, offsets, is_audible, is_unlike & np.isnan(offsets))
 
 
 def _choose_peak(correlations: Array, expected: list[int]) -> _CorrelationPeak | None:
@@ -160,7 +160,7 @@ def _audible_part(spectrum: Array, floor: float) -> Array:
     return levels
 
 
-def _windows(reference: Envelope, distorted: Envelope, mapping: Mapping, count: int) -> Iterator[_SoundWindow]:
+def _windows(reference: Envelope, distorted: Envelope, mapping: ClockMap, count: int) -> Iterator[_SoundWindow]:
     reach, length = round(REACH / HOP), _WINDOW_STEPS * _STEP_HOPS
     floors = _floor(reference), _floor(distorted)
     for first in range(0, count, _CHUNK):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...runs import stretches
+from ...arrays import true_runs
 from .envelope import BLOCK, Array, Envelope
 
 AUDIBLE = -55.0
@@ -51,7 +51,7 @@ def silences(
             gain = max(float(np.median((distorted_level - reference_level)[both])), _LEAST_GAIN)
         is_silent = distorted_level < np.maximum(reference_level + gain - _GONE, _SILENT)
         is_lost = is_silent & (reference_level + min(gain, 0) / 2 > AUDIBLE) & ~explained
-        for first, stop in stretches(is_silent):
+        for first, stop in true_runs(is_silent):
             if len(lost := first + np.flatnonzero(is_lost[first:stop])) * BLOCK >= _SHORTEST:
                 found.setdefault(label, []).append((float(times[lost[0]]), float(times[lost[-1]])))
         explained |= is_silent & (label is None)

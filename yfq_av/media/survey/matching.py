@@ -18,7 +18,7 @@ from .fields import rough_versions
 from .fit import FINE, Patches, Warp, refine
 from .luma import Luma, LumaFrame, LumaReader
 from .proposals import between_the_bars
-from .search import CONVINCING, MEDIUM, RELATED, SAME_TIME, Search, refit
+from .search import CONVINCING, MEDIUM, RELATED, SAME_TIME, WarpSearch, refit
 
 NEIGHBOURS = 2
 """This many frames on either side of the expected frame are always looked at."""
@@ -162,10 +162,10 @@ class FrameMatcher:
         if not small:
             return None
         times, lumas = [time for time, _ in small], [luma for _, luma in small]
-        search = Search(distorted.reduced(_SMALL), lumas, np.argsort(np.abs(np.array(times) - expected)).tolist())
+        search = WarpSearch(distorted.reduced(_SMALL), lumas, np.argsort(np.abs(np.array(times) - expected)).tolist())
         options = {warp: search.best_under_warp(warp) for warp in dict.fromkeys(plain)}
         if not self._fixed:
-            position, fit = search.freely([self._warp], self._squeeze)
+            position, fit = search.best_under_any_warp([self._warp], self._squeeze)
             options[fit.warp] = position, fit.misfit
         warp = plainest({warp: misfit for warp, (_, misfit) in options.items()}, _SAME_WARP)
         position, misfit = options[warp]

@@ -21,7 +21,7 @@ _SEARCHED_FRAMES = 5
 """A large crop is searched for in this many reference frames, evenly spread."""
 
 
-class Search:
+class WarpSearch:
     """A search for one distorted picture among many references. ``order`` lists their positions, likeliest first."""
 
     def __init__(self, distorted: Luma, references: list[Luma], order: list[int]) -> None:
@@ -41,7 +41,7 @@ class Search:
         position, _ = self.best_under_warp(warp, _ROUGH)
         return position, refine(self._distorted, self._references[position], warp, finest=MEDIUM)
 
-    def freely(self, known: list[Warp], squeeze: float) -> tuple[int, WarpFit]:
+    def best_under_any_warp(self, known: list[Warp], squeeze: float) -> tuple[int, WarpFit]:
         """The position that fits best under any warp."""
         warps = dict.fromkeys([*known, *proposed_warps(self._lit_reference, self._distorted, squeeze)])
         seeds = [self._refined_from(warp) for warp in warps]

@@ -34,7 +34,7 @@ class _AnalysedPicture:
 
     luma: Array
     pyramids: list[moments.Pyramids]
-    fits: list[list[scene.Fit]]
+    fits: list[list[scene.GaussianFits]]
 
 
 def _standard(colour: Colour, side: str, options: dict[str, str]) -> Standard:

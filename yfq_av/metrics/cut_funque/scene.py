@@ -29,7 +29,7 @@ _LOG_NORM = _LOG_GAMMA[0] - np.log(ALPHA)
 _dither_lock = threading.Lock()
 
 
-class Fit(NamedTuple):
+class GaussianFits(NamedTuple):
     """Generalised Gaussians as `fits.fit` lays them out: one column per tile, and a last one for the whole frame."""
 
     shapes: Array
@@ -43,16 +43,16 @@ def _dither(shape: tuple[int, ...]) -> list[Array]:
     return [(0.004 * generator.standard_normal(shape)).astype(np.float32) for _ in range(16)]
 
 
-def fit_plane(plane: Array, dither: Array) -> tuple[Fit, Array]:
+def fit_plane(plane: Array, dither: Array) -> tuple[GaussianFits, Array]:
     """The fits to a plane's MSCN coefficients and their products, and its local deviation."""
     coefficients, sigma = mscn.normalise(plane, dither)
     means = mscn.tile_means(coefficients, plane.shape[1])
-    fit = Fit(np.empty((5, means.shape[1]), np.int16), np.empty((9, means.shape[1]), np.float32))
+    fit = GaussianFits(np.empty((5, means.shape[1]), np.int16), np.empty((9, means.shape[1]), np.float32))
     fits.fit(means, mscn.tile_deviations(coefficients, plane.shape[1], means[0]), _RHO, _ROOT, *fit)
     return fit, sigma
 
 
-def fit_space(space: ColourPlanes, first_dither: int) -> list[Fit]:
+def fit_space(space: ColourPlanes, first_dither: int) -> list[GaussianFits]:
     """One fit for each of `TYPES`. Every other dither plane is the other side's."""
     with _dither_lock:
         dither = _dither(space.luma.shape)[first_dither::2]
@@ -63,7 +63,7 @@ def fit_space(space: ColourPlanes, first_dither: int) -> list[Fit]:
     return result
 
 
-def divergences(x: Fit, y: Fit) -> tuple[Array, Array]:
+def divergences(x: GaussianFits, y: GaussianFits) -> tuple[Array, Array]:
     """The divergence of the symmetric fits, and the mean divergence of the four products' asymmetric fits."""
     q, z, alpha = fits.shape_terms(x.shapes.ravel(), y.shapes.ravel(), ALPHA, _LOG_NORM).reshape(3, *x.shapes.shape)
     bx, by = x.scales.astype(np.float64), y.scales.astype(np.float64)
@@ -74,7 +74,7 @@ def divergences(x: Fit, y: Fit) -> tuple[Array, Array]:
     return symmetric, (q[1:] * tails / width_x + np.log(width_y / width_x) + z[1:]).mean(axis=0)
 
 
-def scene_features(x: Sequence[Fit], y: Sequence[Fit]) -> tuple[list[float], list[Array]]:
+def scene_features(x: Sequence[GaussianFits], y: Sequence[GaussianFits]) -> tuple[list[float], list[Array]]:
     """The values of `GLOBALS`, and `MAPS`."""
     symmetric, asymmetric = zip(*map(divergences, x, y), strict=True)
     ggd, aggd = [], []

@@ -17,7 +17,7 @@ from ...kernels.thumbnails import area_means_of
 from ...media.stream import DecodedFrame
 from ...media.survey.fit import IDENTITY, Patches, Warp, sigma_for
 from ...media.survey.luma import Luma
-from ...media.survey.search import MEDIUM, Search
+from ...media.survey.search import MEDIUM, WarpSearch
 from ...metrics.base import Pair
 from ...metrics.shared import lumas
 from ...notices import Notice, Span, listed
@@ -161,7 +161,7 @@ class RegistrationCheck(Check):
         if self.memory.far_warp and misfit(self.memory.far_warp) < enough:
             return True
         if self.memory.unlike_looks.bit_count() == 1:
-            warp = Search(distorted, [reference], [0]).freely([IDENTITY], 1.0)[1].warp
+            warp = WarpSearch(distorted, [reference], [0]).best_under_any_warp([IDENTITY], 1.0)[1].warp
             if misfit(warp) < enough:
                 self.memory = self.memory._replace(far_warp=warp)
                 return True

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...arrays import true_runs
 from ...media.sound.envelope import Array, Envelope
-from ...media.sound.placing import STEP, WINDOW, Mapping, Placement, place
+from ...media.sound.placing import STEP, WINDOW, ClockMap, SoundOffsets, find_offsets
 from ...media.sound.silence import audible_until, silences
 from ...notices import Notice, Span, count, listed
-from ...runs import stretches
 from ..findings import SOUND
 from ..result import AudioTrack
 
@@ -49,7 +49,7 @@ class SoundCheck:
         self, reference: FileSound, distorted: FileSound, frames: Array, times: Array, reference_times: Array
     ) -> None:
         self._reference, self._distorted = reference, distorted
-        self._frames, self._times, self._mapping = frames, times, Mapping(times, reference_times)
+        self._frames, self._times, self._mapping = frames, times, ClockMap(times, reference_times)
         self._report = SoundReport()
 
     def run(self) -> SoundReport:
@@ -94,12 +94,12 @@ class SoundCheck:
             self._mark_not_checked(["audio_sync", "audio_differs"], reason, warn=is_heard)
         return AudioTrack(number, source, not_checked=reason)
 
-    def _original(self, number: int, sound: Envelope) -> tuple[int, Envelope, Placement]:
+    def _original(self, number: int, sound: Envelope) -> tuple[int, Envelope, SoundOffsets]:
         """The track of the reference that this one was made from. Transcodes drop and reorder tracks."""
         tried = []
         for source, original in sorted(enumerate(self._reference.tracks), key=lambda track: track[0] != number):
             if original:
-                tried.append((source, original, place(original, sound, self._mapping)))
+                tried.append((source, original, find_offsets(original, sound, self._mapping)))
                 if tried[-1][2].placed_share > _SAME_TRACK:
                     break
         return max(tried, key=lambda each: int(each[2].is_placed.sum()))
@@ -124,7 +124,7 @@ class SoundCheck:
         )
 
     def _check_silence(
-        self, name: str, original: Envelope, sound: Envelope, placement: Placement, differs: Sequence[Span]
+        self, name: str, original: Envelope, sound: Envelope, placement: SoundOffsets, differs: Sequence[Span]
     ) -> None:
         def is_pause(start: float, end: float) -> bool:
             """A dub pauses in other places."""
@@ -144,7 +144,7 @@ class SoundCheck:
                 message = f"{what} is silent at {listed(spans)}, where that of {self._reference.name} is not"
                 self._report.notices.append(Notice("audio_silent", message, spans))
 
-    def _check_length(self, name: str, original: Envelope, sound: Envelope, placement: Placement) -> None:
+    def _check_length(self, name: str, original: Envelope, sound: Envelope, placement: SoundOffsets) -> None:
         reference_end, distorted_end = self._reference.picture_end, self._distorted.picture_end
         if reference_end is None or distorted_end is None:
             self._mark_not_checked(["audio_length"], "the files were not read to their ends", warn=False)
@@ -169,9 +169,9 @@ class SoundCheck:
         message = f"{name} ends {how} that of {self._reference.name}, at {listed(spans)}"
         self._report.notices.append(Notice("audio_length", message, spans))
 
-    def _check_sync(self, name: str, placement: Placement) -> None:
+    def _check_sync(self, name: str, placement: SoundOffsets) -> None:
         times, offsets = placement.times[placement.is_placed], placement.offsets[placement.is_placed]
-        runs = [(a, b) for a, b in stretches((offsets < _EARLY) | (offsets > _LATE)) if b - a >= _LEAST_WINDOWS]
+        runs = [(a, b) for a, b in true_runs((offsets < _EARLY) | (offsets > _LATE)) if b - a >= _LEAST_WINDOWS]
         if not runs:
             return
         spans = self._spans([(times[a] - STEP / 2, times[b - 1] + STEP / 2) for a, b in runs])
@@ -181,10 +181,10 @@ class SoundCheck:
         how = f"{limit}{abs(offset) * 1000:.0f} ms {'late' if offset > 0 else 'early'}"
         self._report.notices.append(Notice("audio_sync", f"{name} is {how} at {listed(spans)}", spans))
 
-    def _check_likeness(self, name: str, placement: Placement) -> tuple[Span, ...]:
+    def _check_likeness(self, name: str, placement: SoundOffsets) -> tuple[Span, ...]:
         times, is_placed = placement.times, placement.is_placed
         found = []
-        for first, stop in stretches(~is_placed):
+        for first, stop in true_runs(~is_placed):
             unlike = first + np.flatnonzero(placement.differs[first:stop])
             # The windows across a slip match neither offset.
             around = placement.offsets[max(first - 1, 0)], placement.offsets[min(stop, len(times) - 1)]

@@ -120,7 +120,7 @@ def interval(sums: Array, counts: Array) -> Interval:
     return Interval(mean, student * math.sqrt(variance))
 
 
-class Rounds:
+class SamplingRounds:
     """How many stretches to have, until the margin is ``wanted``. ``span`` is the metric's range, and may be infinite.
 
     To stop as soon as the interval looks narrow would flatter it. So where a round's margin is less than the round
@@ -132,15 +132,15 @@ class Rounds:
         self._unseen = _UNSEEN * span if math.isfinite(span) else 0.0
         self.total = max(_LEAST_STRETCHES, math.ceil(self._unseen / wanted - _ROUNDING))
 
-    def honest(self, margin: float) -> float:
+    def corrected_margin(self, margin: float) -> float:
         least = self._unseen / self.total
         return max(math.hypot(max(margin, (margin + self._expected) / 2), least / 2), least)
 
     def is_enough(self, margin: float) -> bool:
         """If not, ``total`` is the next round's."""
-        if self.honest(margin) <= self.wanted * (1 + _ROUNDING):
+        if self.corrected_margin(margin) <= self.wanted * (1 + _ROUNDING):
             return True
-        needed = (self.honest(margin) / self.wanted) ** _GROWTH_POWER
+        needed = (self.corrected_margin(margin) / self.wanted) ** _GROWTH_POWER
         growth = min(max(needed, _LEAST_GROWTH), _MOST_GROWTH)
         self._expected, self.total = margin / growth ** (1 / _GROWTH_POWER), math.ceil(self.total * growth)
         return False

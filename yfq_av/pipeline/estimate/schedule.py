@@ -22,7 +22,7 @@ from ..result import Estimate
 from ..rows import PLACES, Scored
 from ..schedule import Schedule, ScheduleResult, whole
 from ..session import Session
-from .sampler import Interval, Rounds, Sampler, encode_clues, interval
+from .sampler import Interval, Sampler, SamplingRounds, encode_clues, interval
 from .samples import FRAMES, NoEstimate, score_sample
 
 _log = logging.getLogger("yfq_av")
@@ -60,7 +60,7 @@ def _estimate(
     openings, known = _openings(first)
     guides = {k: first.extrapolation(k, state) for k, state in known.items()}
     edges = _edges(guides[0], options.start, options.stop)
-    rounds = Rounds(options.estimate, lead.range[1] - lead.range[0])
+    rounds = SamplingRounds(options.estimate, lead.range[1] - lead.range[0])
     if len(edges) <= 2 * rounds.total:
         raise NoEstimate(_TOO_SHORT)
     sampler = Sampler(encode_clues(indexes[0], indexes[1], edges[:-1]), options.seed)
@@ -101,7 +101,7 @@ def _estimate(
     outcomes, (least, most) = {}, lead.range
     for k, (mean, margin) in intervals.items():
         scored = [samples[number][k] for number in sorted(samples) if k in samples[number]]
-        record, margin = join([openings[k], *scored]), rounds.honest(margin)
+        record, margin = join([openings[k], *scored]), rounds.corrected_margin(margin)
         low, high = max(mean - margin, min(least, mean)), min(mean + margin, max(most, mean))
         frames = len(record.rows), guides[k].frame_at(options.stop) - guides[k].frame_at(options.start)
         outcomes[k] = ScheduleResult(record, Estimate(lead.key, mean, low, high, *frames, len(scored), options.seed))

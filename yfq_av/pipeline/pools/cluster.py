@@ -5,7 +5,7 @@ from typing import Any
 
 from ...errors import InputError, OptionError
 from .release import release
-from .task import Finished, Lost, Task
+from .task import Finished, Task, TaskFailure
 
 
 def run_on_cluster(tasks: Mapping[int, Task], address: str) -> Finished:
@@ -26,7 +26,7 @@ def run_on_cluster(tasks: Mapping[int, Task], address: str) -> Finished:
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = Lost(f"the cluster failed it: {error!r}")
+                outcome = TaskFailure(f"the cluster failed it: {error!r}")
             yield futures.pop(future), outcome
 
 
@@ -40,7 +40,7 @@ class _ReleaseCheckedTask:
 
     def __call__(self) -> Any:
         if release() != self._wanted:
-            return Lost(f"its worker has yfq {release()}, not {self._wanted}; install the same everywhere")
+            return TaskFailure(f"its worker has yfq {release()}, not {self._wanted}; install the same everywhere")
         return self._task.function(*self._task.arguments)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...media.reading.background import in_background
-from .task import Finished, Lost, Task
+from .task import Finished, Task, TaskFailure
 from .worker import CHANNEL
 
 
@@ -42,7 +42,7 @@ class _Worker:
             self._channel.send(task)
             return self._channel.recv()
         except (OSError, EOFError, ValueError):
-            return Lost(f"its worker died with status {self.kill()}")
+            return TaskFailure(f"its worker died with status {self.kill()}")
 
     def kill(self) -> int:
         self.process.kill()
@@ -69,7 +69,7 @@ class _WorkerPool:
                     if worker is None or worker.process.poll() is not None:
                         self._workers.append(worker := _Worker())
                 except OSError as error:
-                    self.finished.put((index, Lost(f"cannot start a worker: {error}")))
+                    self.finished.put((index, TaskFailure(f"cannot start a worker: {error}")))
                     continue
             self.finished.put((index, worker.run(task)))
 

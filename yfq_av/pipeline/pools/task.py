@@ -11,7 +11,7 @@ class Task(NamedTuple):
     arguments: tuple[Any, ...]
 
 
-class Lost(NamedTuple):
+class TaskFailure(NamedTuple):
     """In place of what a task would have returned."""
 
     reason: str

@@ -40,7 +40,7 @@ def worker_count(session: Session) -> int:
         return options.split
     if options.scheduler:
         return min(max(frames // _CLUSTER_PART, 1), _CLUSTER_PARTS)
-    if plan.own:
+    if plan.own_colour:
         return 1  # These metrics keep every thread busy, and a process of theirs needs twice the memory.
     worth = int(frames * (pixels + _FIXED_PIXELS) / _WORTH_A_PROCESS)
     room = room_for(_PROCESS_BYTES + _PIXEL_BYTES * pixels)

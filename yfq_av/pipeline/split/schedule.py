@@ -14,7 +14,7 @@ from ...errors import YfqError
 from ..job import Job
 from ..pools.cluster import run_on_cluster
 from ..pools.local import run_locally
-from ..pools.task import Lost, Task
+from ..pools.task import Task, TaskFailure
 from ..record import Ending, PairingState, Record, join
 from ..rows import Scored
 from ..schedule import Schedule, ScheduleResult, whole
@@ -78,17 +78,17 @@ def _workers_records(
     tasks = {number: Task(score_part, (job, span)) for number, span in enumerate(spans)}
     pool = run_on_cluster(tasks, options.scheduler) if options.scheduler else run_locally(tasks, workers)
     with contextlib.closing(pool):
-        finished: dict[int, list[Record] | Lost] = {}
+        finished: dict[int, list[Record] | TaskFailure] = {}
         for number in tasks:
             while number not in finished:
                 finished.update([next(pool)])
-            if isinstance(part := finished.pop(number), Lost):
+            if isinstance(part := finished.pop(number), TaskFailure):
                 _log.warning("part %d of %d is scored here: %s", number + 1, len(tasks), part.reason)
             else:
                 yield from ((record.start, record) for record in part if record.start)
 
 
-def score_part(job: Job, span: FrameSpan) -> list[Record] | Lost:
+def score_part(job: Job, span: FrameSpan) -> list[Record] | TaskFailure:
     """A worker's task: the records of one span, as far as the files are undamaged."""
     try:
         with contextlib.closing(job.open()) as session:
@@ -96,8 +96,8 @@ def score_part(job: Job, span: FrameSpan) -> list[Record] | Lost:
             records = run_to_completion(session.score(span))
             return [record for record in records if session.is_undamaged(0) or not isinstance(record.end, Ending)]
     except YfqError as error:
-        return Lost(str(error))
+        return TaskFailure(str(error))
     except Exception as error:
-        return Lost(f"{type(error).__name__}: {error}")
+        return TaskFailure(f"{type(error).__name__}: {error}")
     finally:
         gc.collect()  # PyAV's containers and graphs are cycles that hold frames, and a worker lives long.

@@ -18,7 +18,7 @@ from ..gate.rules import Rule, parse_rule
 from ..gate.verdict import judge, start_comparison
 
 Job: TypeAlias = dict[str, Any]
-Outcome: TypeAlias = dict[str, Any]
+JobOutcome: TypeAlias = dict[str, Any]
 """Either ``{"error": message}``, or the JSON log of `check` without its frames."""
 
 
@@ -40,7 +40,7 @@ def fingerprint(job: Job) -> str:
     return hashlib.sha256(json.dumps([release(), job, files], sort_keys=True).encode()).hexdigest()
 
 
-def work(job: Mapping[str, Any], threads: int) -> Outcome:
+def run_job(job: Mapping[str, Any], threads: int) -> JobOutcome:
     """Score and judge one pair. It never raises: whatever goes wrong costs only this job."""
     try:
         options = Options.from_keywords(**job["options"], model=job["model"] and Model(job["model"]), threads=threads)

@@ -16,7 +16,7 @@ from ...pipeline.progress import Progress
 from ...pipeline.result import HEADER, jsonable
 from ..gate.policy import Policy, make_policy
 from ..tables import PAIR_NAMES, TableRow, read_table
-from .job import Job, Outcome, make_job
+from .job import Job, JobOutcome, make_job
 from .state import run_jobs, state_path
 
 
@@ -130,7 +130,7 @@ def batch(
         with reporting(logs):
             Path(logs).mkdir(parents=True, exist_ok=True)
     jobs: dict[int, Job] = {}
-    outcomes: dict[int, Outcome] = {}
+    outcomes: dict[int, JobOutcome] = {}
     for k, row in enumerate(rows):
         try:
             jobs[k] = make_job(
@@ -158,7 +158,7 @@ def _name(row: TableRow) -> str:
     return row.cells.get("name") or row.cells.get("distorted") or f"line {row.line}"
 
 
-def _summary(row: TableRow, outcome: Outcome) -> BatchRow:
+def _summary(row: TableRow, outcome: JobOutcome) -> BatchRow:
     names = _name(row), row.cells.get("reference", ""), row.cells.get("distorted", "")
     columns = {key: cell for key, cell in row.cells.items() if key not in ("name", "reference", "distorted")}
     if "error" in outcome:

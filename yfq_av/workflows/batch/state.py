@@ -9,10 +9,10 @@ from ...files import PathLike, reporting
 from ...options import Options
 from ...pipeline.pools.cluster import run_on_cluster
 from ...pipeline.pools.local import run_locally
-from ...pipeline.pools.task import Lost, Task
+from ...pipeline.pools.task import Task, TaskFailure
 from ...pipeline.progress import Progress
 from ..journal import Journal
-from .job import Job, Outcome, fingerprint, work
+from .job import Job, JobOutcome, fingerprint, run_job
 
 
 def state_path(table: PathLike) -> Path:
@@ -21,11 +21,11 @@ def state_path(table: PathLike) -> Path:
 
 def run_jobs(
     jobs: Sequence[Job], state: PathLike, workers: int, threads: int, scheduler: str | None, progress: Progress | None
-) -> tuple[list[Outcome], int]:
+) -> tuple[list[JobOutcome], int]:
     """Give each job's outcome, and how many the state file had. Errors are not kept, so they are tried again."""
     keys, journal = [fingerprint(job) for job in jobs], Journal(state, "state", version=1)
     with reporting(state):
-        finished: dict[str, Outcome] = journal.read(lambda entry: entry["outcome"])
+        finished: dict[str, JobOutcome] = journal.read(lambda entry: entry["outcome"])
         journal.append({})  # A file that cannot be written fails now, before any work.
     outcomes = {
         k: finished[key] for k, key in enumerate(keys) if key in finished and Path(jobs[k].get("log", ".")).exists()
@@ -34,11 +34,11 @@ def run_jobs(
     cores = Options().cores
     workers = min(workers or max(cores // (threads or 1), 1), len(waiting))
     threads = threads or (1 if scheduler else max(cores // max(workers, 1), 1))
-    tasks = {k: Task(work, (job, threads)) for k, job in waiting.items()}
+    tasks = {k: Task(run_job, (job, threads)) for k, job in waiting.items()}
     pool = run_on_cluster(tasks, scheduler) if scheduler and waiting else run_locally(tasks, workers)
     with contextlib.closing(pool):
         for k, outcome in pool:
-            if isinstance(outcome, Lost):
+            if isinstance(outcome, TaskFailure):
                 outcome = {"error": f"{jobs[k]['distorted']}: {outcome.reason}; a rerun tries again"}
             outcomes[k] = outcome
             if "error" not in outcome:

@@ -8,8 +8,8 @@ import av
 
 from ...errors import OptionError, YfqError
 from ...files import PathLike, check_outputs, replacing
-from ...media.graph.ends import Encoder
-from ...media.graph.segment import Segment
+from ...media.graph.ends import GraphEncoder
+from ...media.graph.segment import GraphSegment
 from ...media.graph.syntax import Call, Script, parse, split_arguments
 from ...media.graph.wiring import Pad, Wiring, wire
 from ...options import Options
@@ -87,10 +87,10 @@ class _GraphRunner:
             with _pointing_at(script, call):
                 self._nodes[call] = stack.enter_context(QualityFilter(**options))
         inputs = open_inputs(script, wiring.open_inputs, request.inputs, request.options, stack)
-        self._origins: dict[Pad, list[Input | Segment]] = {pad: [each] for each in inputs for pad in each.pads}
+        self._origins: dict[Pad, list[Input | GraphSegment]] = {pad: [each] for each in inputs for pad in each.pads}
         """For each input pad, whatever must be read to feed it. The one behind its filter's first pads comes first."""
-        self._producers: list[Input | Segment] = [*inputs]
-        self._segments: dict[Call, Segment] = {}
+        self._producers: list[Input | GraphSegment] = [*inputs]
+        self._segments: dict[Call, GraphSegment] = {}
         self._connect(script, wiring, stack)
         self._open = {
             *wiring.open_outputs,
@@ -100,7 +100,7 @@ class _GraphRunner:
         self._encoder = None
         if request.output is not None:
             scratch = stack.enter_context(replacing(request.output))
-            self._encoder = Encoder(request.output, scratch, request.codec, inputs[0].rate if inputs else None)
+            self._encoder = GraphEncoder(request.output, scratch, request.codec, inputs[0].rate if inputs else None)
             stack.callback(self._encoder.close)
 
     def _connect(self, script: Script, wiring: Wiring, stack: contextlib.ExitStack) -> None:
@@ -110,7 +110,7 @@ class _GraphRunner:
             exits = [pad for pad in (*wiring.open_outputs, *self._targets) if pad.call in group]
             exits = [pad for pad in exits if pad not in self._targets or self._targets[pad].call not in group]
             facts = {pad: first.facts if (first := self._unfiltered_input(pad, wiring)) else {} for pad in entries}
-            segment = Segment(script, group, wiring.links, facts, exits)
+            segment = GraphSegment(script, group, wiring.links, facts, exits)
             stack.callback(segment.close)
             self._segments.update(dict.fromkeys(group, segment))
             if not entries:
@@ -156,8 +156,8 @@ class _GraphRunner:
                 while not reference.ended and Pad(call, 1) not in self._ended:
                     self._produce(reference)
 
-    def _produce(self, producer: Input | Segment) -> bool:
-        if isinstance(producer, Segment):
+    def _produce(self, producer: Input | GraphSegment) -> bool:
+        if isinstance(producer, GraphSegment):
             return any([self._send(pad, frame) for pad, frame in producer.run()])  # noqa: C419
         frame = producer.read()
         for pad in producer.pads:

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ...arrays import true_runs
 from ...files import PathLike
 from ...keywords import CheckKeywords
 from ...notices import Notice, Span, count
@@ -14,7 +15,6 @@ from ...pipeline.findings import FINDINGS
 from ...pipeline.pooling import statistic
 from ...pipeline.progress import Progress
 from ...pipeline.result import Result, jsonable
-from ...runs import stretches
 from .policy import Policy, make_policy
 from .rules import Rule
 
@@ -168,7 +168,7 @@ def _format_value(value: float, rule: Rule) -> str:
 def _judge_statistic(result: Result, rule: Rule) -> RuleOutcome:
     values: Any = result[rule.key]
     value = statistic(values, rule.statistic or "")
-    beyond = [] if rule.statistic == "std" else stretches(np.logical_not(rule.holds(values)))
+    beyond = [] if rule.statistic == "std" else true_runs(np.logical_not(rule.holds(values)))
     beyond.sort(key=lambda run: -np.abs(values[slice(*run)] - rule.limit).sum())
     spans = [_span(result, *run) for run in beyond]
     return _outcome(rule, value, f"{rule.key}.{rule.statistic} is {_format_value(value, rule)}", spans)
@@ -179,7 +179,7 @@ def _judge_run(result: Result, rule: Rule) -> RuleOutcome:
     # A run lasts until the next scored frame, which also makes up for --subsample.
     clock = result["time" if rule.seconds else "frameNum"]
     clock = np.append(clock, clock[-1] + (1 / (result.distorted.frame_rate or 25) if rule.seconds else 1))
-    runs = stretches(~(values >= rule.level if below else values <= rule.level))
+    runs = true_runs(~(values >= rule.level if below else values <= rule.level))
     lengths = sorted(((round(float(clock[b] - clock[a]), 6), a, b) for a, b in runs), reverse=True)
     value = lengths[0][0] if lengths else 0.0
     length = f"{value:.3f} s" if rule.seconds else count(int(value), "frame")

@@ -11,7 +11,7 @@ from ...notices import Notice
 from ...pipeline.pooling import statistic
 from ...pipeline.result import HEADER, SCORE, Result, jsonable
 from . import curves
-from .curves import Point
+from .curves import RateQualityPoint
 
 _RUNG_FIELDS = ("path", "group", "bitrate_kbps", "quality", "on_hull", "dominated")
 _RUNG_LOG_KEYS = (
@@ -151,7 +151,9 @@ def analyse(
     results: Sequence[Result], groups: Sequence[str], feature: Feature, pooling: str, anchor: str, target: float | None
 ) -> Ladder:
     sign = _sign(feature)
-    points = [Point(r.distorted.bitrate_kbps or 0.0, sign * statistic(r[feature.key], pooling)) for r in results]
+    points = [
+        RateQualityPoint(r.distorted.bitrate_kbps or 0.0, sign * statistic(r[feature.key], pooling)) for r in results
+    ]
     rungs: dict[int, Rung] = {}
     hulls, crossovers = {}, []
     for group in dict.fromkeys(groups):
@@ -169,7 +171,7 @@ def analyse(
     )
 
 
-def _crossovers(members: Sequence[tuple[Rung, Point]]) -> list[Crossover]:
+def _crossovers(members: Sequence[tuple[Rung, RateQualityPoint]]) -> list[Crossover]:
     by_area = sorted(members, key=lambda member: member[0].result.distorted.width * member[0].result.distorted.height)
     sizes = {rung.size: [(r, point) for r, point in members if r.size == rung.size] for rung, _ in by_area}
     found = []
@@ -182,7 +184,7 @@ def _crossovers(members: Sequence[tuple[Rung, Point]]) -> list[Crossover]:
     return found
 
 
-def distance(anchor: str, test: str, hulls: dict[str, list[Point]], feature: Feature) -> BdRate:
+def distance(anchor: str, test: str, hulls: dict[str, list[RateQualityPoint]], feature: Feature) -> BdRate:
     sign, (low, high) = _sign(feature), feature.range
     margin = (0.01 if feature.key == SCORE else 0.001) * (high - low)
     saturated = max(sign * low, sign * high) - margin if math.isfinite(margin) else math.inf

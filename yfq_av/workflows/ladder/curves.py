@@ -11,7 +11,7 @@ _MIN_POINTS = 3
 _MIN_OVERLAP = 0.25
 
 
-class Point(NamedTuple):
+class RateQualityPoint(NamedTuple):
     """One encode on a rate-quality curve."""
 
     rate: float
@@ -22,7 +22,7 @@ class IncomparableCurves(Exception):
     """Raised when two curves have no meaningful distance. Its message says why."""
 
 
-def hull(points: Sequence[Point]) -> list[int]:
+def hull(points: Sequence[RateQualityPoint]) -> list[int]:
     """Return the upper convex hull's indices by rising rate, as far as quality rises. Rates are linear: they add up."""
     kept: list[int] = []
     for k in sorted(range(len(points)), key=lambda k: (points[k].rate, -points[k].quality)):
@@ -38,11 +38,11 @@ def hull(points: Sequence[Point]) -> list[int]:
     return kept
 
 
-def is_dominated(point: Point, others: Sequence[Point]) -> bool:
+def is_dominated(point: RateQualityPoint, others: Sequence[RateQualityPoint]) -> bool:
     return any(other != point and other.rate <= point.rate and other.quality >= point.quality for other in others)
 
 
-def crossover(low: Sequence[Point], high: Sequence[Point]) -> float | None:
+def crossover(low: Sequence[RateQualityPoint], high: Sequence[RateQualityPoint]) -> float | None:
     """Return the rate from which the higher resolution stays better. Rungs are joined by lines over log rate."""
     curves = [np.array(sorted((math.log(p.rate), p.quality) for p in points)).T for points in (low, high)]
     start, stop = max(curve[0, 0] for curve in curves), min(curve[0, -1] for curve in curves)
@@ -72,11 +72,11 @@ def _mean_gap(curves: Sequence[tuple[Any, Any]], what: str) -> float:
     return (test - anchor) / (stop - start) if stop > start else math.nan
 
 
-def _axes(points: Sequence[Point]) -> tuple[Any, Any]:
+def _axes(points: Sequence[RateQualityPoint]) -> tuple[Any, Any]:
     return np.log10([point.rate for point in points]), np.array([point.quality for point in points])
 
 
-def bd_rate(anchor: Sequence[Point], test: Sequence[Point], saturated: float) -> float:
+def bd_rate(anchor: Sequence[RateQualityPoint], test: Sequence[RateQualityPoint], saturated: float) -> float:
     """Return the test's extra bitrate at equal quality, in percent (Bjøntegaard, VCEG-M33). Both curves are hulls.
 
     From the quality ``saturated`` on the metric cannot tell encodes apart, so bitrate is no function of it.
@@ -94,6 +94,6 @@ def bd_rate(anchor: Sequence[Point], test: Sequence[Point], saturated: float) ->
     return (math.pow(10, _mean_gap(curves, "quality")) - 1) * 100
 
 
-def bd_quality(anchor: Sequence[Point], test: Sequence[Point]) -> float:
+def bd_quality(anchor: Sequence[RateQualityPoint], test: Sequence[RateQualityPoint]) -> float:
     """Return the test's extra quality at equal bitrate."""
     return _mean_gap([_axes(anchor), _axes(test)], "bitrate")

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...kernels.layout import Array
 from ...notices import count
-from ...pipeline.estimate.sampler import Rounds, interval
+from ...pipeline.estimate.sampler import SamplingRounds, interval
 from .curve import CrfCurve, Goal, Prediction
 from .measurement import Measurement
 from .prober import Prober
@@ -83,7 +83,7 @@ class SampledCurve(CrfCurve):
     def find_precisely(self, goal: Goal, margin: float | None) -> float:
         crf, pairs = self.find_roughly(goal), _FIRST_PAIRS
         low, high = self.axis.feature.range
-        rounds = Rounds(margin, high - low) if margin else Rounds(self._usual_margin(crf), math.inf)
+        rounds = SamplingRounds(margin, high - low) if margin else SamplingRounds(self._usual_margin(crf), math.inf)
         rounds.total = max(rounds.total, self._least)
         while True:
             rounds.total = int(min(rounds.total, self._most))
@@ -95,7 +95,7 @@ class SampledCurve(CrfCurve):
             if bias > max(sampling, rounds.wanted / 2) and pairs < most_pairs:
                 pairs *= 2
                 continue
-            self._margin = rounds.honest(math.hypot(sampling, bias))
+            self._margin = rounds.corrected_margin(math.hypot(sampling, bias))
             if rounds.total >= self._most:
                 return crf
             if self._limits_cost:  # More samples would not lessen the error of the bias.

@@ -11,7 +11,7 @@ from ...media.pixels import colour_of
 from ...notices import Notice
 from ...pipeline.result import SCORE
 from ..ladder.analysis import BdRate, distance
-from ..ladder.curves import Point, hull
+from ..ladder.curves import RateQualityPoint, hull
 from .axis import TargetAxis
 from .curve import CrfCurve, Goal
 from .encoders import CandidateEncoder
@@ -155,7 +155,7 @@ def _bd_rates(ladders: Sequence[Sequence[ChosenCrf]], axis: TargetAxis) -> tuple
     """The BD-rate of each encoder against x264, or else against the first encoder."""
     hulls = {}
     for rungs in ladders:
-        points = [Point(rung.predicted.bitrate_kbps, axis.sign * rung.predicted.score) for rung in rungs]
+        points = [RateQualityPoint(rung.predicted.bitrate_kbps, axis.sign * rung.predicted.score) for rung in rungs]
         hulls[rungs[0].curve.prober.name] = [points[k] for k in hull(points)]
     anchor = "libx264" if "libx264" in hulls else next(iter(hulls))
     return tuple(distance(anchor, test, hulls, axis.feature) for test in hulls if test != anchor)

@@ -126,7 +126,7 @@ class _SoundTrackDecoder:
         return placed
 
 
-class Listener:
+class SoundDecoder:
     """A decoder of all of a container's sound tracks. One thread may add packets while another finishes."""
 
     def __init__(self, container: av.container.InputContainer, may_splice: bool) -> None:
