@@ -5,13 +5,13 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from numpy.typing import NDArray
+from .arrays import Array
 
 if TYPE_CHECKING:
     from .kernels.layout import Plane
 
 T = TypeVar("T")
-Planes: TypeAlias = tuple[NDArray[Any], ...]
+Planes: TypeAlias = tuple[Array, ...]
 _MISSING: Any = object()
 
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import ModelError
 from ..files import PathLike, writing
-from .regressors import REGRESSORS, Array, numbers
+from .regressors import REGRESSORS, numbers
 
 FORMAT, VERSION = "yfq-model", 1
 _FAR = 0.25

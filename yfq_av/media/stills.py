@@ -5,14 +5,14 @@ from typing import Any
 
 import av
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from .conform.recipe import Recipe
 from .filters import Chain, Step
 from .pixels import MATRICES, colour_of
 
 
-def rgb(recipe: Recipe, frame: av.VideoFrame) -> NDArray[Any]:
+def rgb(recipe: Recipe, frame: av.VideoFrame) -> Array:
     """The part that was scored, upright and at the scored size, as 8-bit RGB. HDR is not tone-mapped."""
     crop, orientation = recipe.framing.crop_for(frame), recipe.framing.orientation
     width, height = recipe.size[::-1] if orientation.transpose else recipe.size
@@ -22,7 +22,7 @@ def rgb(recipe: Recipe, frame: av.VideoFrame) -> NDArray[Any]:
     return np.array(orientation.apply(Chain(frame, steps)(frame).to_ndarray()), order="C")
 
 
-def encode(pixels: NDArray[Any], kind: str, width: int | None = None) -> bytes:
+def encode(pixels: Array, kind: str, width: int | None = None) -> bytes:
     """Encode RGB pixels as a ``"png"`` or ``"jpeg"`` file, no wider than ``width``."""
     frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format="rgb24")
     factor = min((width or frame.width) / frame.width, 1)

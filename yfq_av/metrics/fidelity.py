@@ -3,8 +3,8 @@
 The three atoms look at one scale. VMAF looks at several, so these add the finer and the coarser one.
 """
 
+from ..arrays import Array
 from ..kernels import atoms
-from ..kernels.layout import Array
 from .base import Batch, Feature, Metric
 from .shared import shared_pass
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..kernels.layout import A, Array, D
+from ..arrays import Array
+from ..kernels.layout import A, D
 from ..kernels.regions import tile_moments
 from .base import Feature, Metric, Pair
 from .shared import amplitude_scales, levels

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import Array
 from ..kernels import atoms, differences
-from ..kernels.layout import Array, Level, Plane, plane_of
+from ..kernels.layout import Level, Plane, plane_of
 from ..picture import Picture
 from .base import Batch, Pair
 from .transform import NADENAU, Transform

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..kernels import atoms, differences
 from ..kernels.banding import banded_share
 from ..kernels.chroma import chroma_change
-from ..kernels.layout import Array
 from ..kernels.thumbnails import area_means
 from .base import Batch, Feature, Metric, Pair
 from .shared import amplitude_scales, earlier_motions, levels, motions, shared_pass

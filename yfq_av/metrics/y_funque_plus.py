@@ -1,7 +1,7 @@
 """Y-FUNQUE+ (Venkataramanan, Stejerean, Katsavounidis and Bovik, arXiv:2304.03412)."""
 
+from ..arrays import Array
 from ..kernels import atoms, differences, dlm, ssim
-from ..kernels.layout import Array
 from .base import Batch, Feature, Metric, Pair
 from .shared import motions, shared_pass
 from .transform import NADENAU, Transform

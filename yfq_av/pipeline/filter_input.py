@@ -5,11 +5,10 @@ import statistics
 from collections import deque
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 import av
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError
 from ..media.align.track import Feed
 from ..media.reading.decoder import check_size
@@ -31,7 +30,7 @@ class FilterInput:
         self.frames: deque[DecodedFrame] = deque()
         self.count = 0
         self.ended = self.ignored = False
-        self.make_thumbnails: Callable[[list[DecodedFrame]], NDArray[Any]] | None = None
+        self.make_thumbnails: Callable[[list[DecodedFrame]], Array] | None = None
         self._clock = Timestamps(1 / 25)
         self._rate: Fraction | None = None
         self._shape = (0, 0, "")
@@ -66,7 +65,7 @@ class FilterInput:
     def __iter__(self) -> Feed:
         return self
 
-    def __next__(self) -> tuple[list[DecodedFrame], NDArray[Any]]:
+    def __next__(self) -> tuple[list[DecodedFrame], Array]:
         if not self.frames:
             raise StopIteration if self.ended else InputNeeded(self)
         assert self.make_thumbnails is not None

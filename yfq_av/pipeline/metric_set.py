@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ModelError, OptionError
 from ..fusion.loading import load_model
 from ..fusion.model import Model
-from ..kernels.layout import Array
 from ..media.conform.plan import MetricNeeds
 from ..media.native import has_filter
 from ..metrics import registry

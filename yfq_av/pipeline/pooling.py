@@ -2,21 +2,21 @@
 
 import math
 import re
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..arrays import Array
 
 STATISTICS = ("min", "max", "mean", "harmonic_mean", "std", "p1", "p5", "median", "p95", "p99")
 
 
-def _finite(values: NDArray[Any]) -> NDArray[Any]:
+def _finite(values: Array) -> Array:
     """One identical frame has an infinite PSNR, and must not hide all the others."""
-    usable: NDArray[Any] = values[np.isfinite(values)]
+    usable: Array = values[np.isfinite(values)]
     return usable
 
 
-def pool(values: NDArray[Any]) -> dict[str, float]:
+def pool(values: Array) -> dict[str, float]:
     """`STATISTICS` of the finite values. The harmonic mean is libvmaf's, ``n / sum(1 / (v + 1)) - 1``."""
     usable = _finite(values)
     if not len(usable):
@@ -27,7 +27,7 @@ def pool(values: NDArray[Any]) -> dict[str, float]:
     return dict(zip(STATISTICS, (*map(float, moments), *percentiles(values, 1, 5, 50, 95, 99)), strict=True))
 
 
-def percentiles(values: NDArray[Any], *percents: float) -> list[float]:
+def percentiles(values: Array, *percents: float) -> list[float]:
     """Of the finite values, interpolated linearly."""
     order = np.sort(_finite(values))
     if not len(order):
@@ -41,5 +41,5 @@ def is_statistic(name: str) -> bool:
     return name in STATISTICS or bool(re.fullmatch(r"p(100|\d\d?(\.\d+)?)", name))
 
 
-def statistic(values: NDArray[Any], name: str) -> float:
+def statistic(values: Array, name: str) -> float:
     return pool(values)[name] if name in STATISTICS else percentiles(values, float(name[1:]))[0]

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..kernels.layout import Array
+from ..arrays import Array
 from ..media.align.log import AlignmentRecord
 from ..media.align.state import AlignerState, TimelineState
 from ..media.stream import StreamInfo

@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._version import __version__
+from ..arrays import Array
 from ..media.align.events import Alignment, Event
 from ..media.conform.geometry import Geometry
 from ..media.stream import StreamInfo
@@ -63,9 +63,9 @@ class Still:
     """A frame to look at: both pictures as RGB arrays, and a coarse map of the damage from 0 to 1."""
 
     score: FrameScore
-    reference: NDArray[Any]
-    distorted: NDArray[Any]
-    damage: NDArray[Any]
+    reference: Array
+    distorted: Array
+    damage: Array
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Result:
     features: tuple[Feature, ...]
     lead: Feature
     """The feature that answers the question: the score, or else the first metric's main one."""
-    columns: Mapping[str, NDArray[Any]]
+    columns: Mapping[str, Array]
     alignment: Alignment
     conversions: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
@@ -134,7 +134,7 @@ class Result:
     estimate: Estimate | None = None
     """Set where only some stretches were scored. Then `pooled` has only means, and the coverage is NaN."""
 
-    def __getitem__(self, key: str) -> NDArray[Any]:
+    def __getitem__(self, key: str) -> Array:
         return self.columns[key]
 
     def __contains__(self, key: object) -> bool:

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from numpy.typing import NDArray
-
+from ..arrays import Array
 from ..media.stream import DecodedFrame
 from .result import FrameScore
 
@@ -21,7 +19,7 @@ class Scored:
     ``frames`` has each row's reference and distorted frame, unless another session has scored them.
     """
 
-    rows: NDArray[Any]
+    rows: Array
     frames: Sequence[tuple[DecodedFrame, DecodedFrame]] = ()
     is_sampled: bool = False
 

@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
 import av
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError, OptionError
 from ..files import PathLike
 from ..fusion.model import Model
@@ -70,9 +70,7 @@ class Scorer:
         self._earlier: deque[Pair] = deque(maxlen=self._metric_set.history)
         self._shape: object = None
 
-    def score(
-        self, reference: av.VideoFrame | NDArray[Any], distorted: av.VideoFrame | NDArray[Any]
-    ) -> dict[str, float]:
+    def score(self, reference: av.VideoFrame | Array, distorted: av.VideoFrame | Array) -> dict[str, float]:
         """The scores of two frames, converted as `compare` would, or of two equal-sized 2-D arrays of luma codes."""
         if isinstance(reference, av.VideoFrame) and isinstance(distorted, av.VideoFrame):
             return self._frames(reference, distorted)
@@ -90,10 +88,10 @@ class Scorer:
             self._queue = ScoringQueue(self._metric_set, plan, 25, ScoringPool())
         return self._named(self._queue.score_now(DecodedFrame(reference, 0, 0), DecodedFrame(distorted, 0, 0)))
 
-    def _named(self, rows: NDArray[Any]) -> dict[str, float]:
+    def _named(self, rows: Array) -> dict[str, float]:
         return dict(zip(self.keys, rows[0].tolist(), strict=True))
 
-    def _arrays(self, reference: NDArray[Any], distorted: NDArray[Any]) -> dict[str, float]:
+    def _arrays(self, reference: Array, distorted: Array) -> dict[str, float]:
         metric_set, depth = self._metric_set, self._array_depth(reference, distorted)
         if metric_set.needs.chroma or metric_set.needs.own_colour:
             name = next(metric.name for metric in metric_set.metrics if metric.chroma or metric.own_colour)
@@ -108,7 +106,7 @@ class Scorer:
         self._shape = reference.shape, depth
         return self._named(metric_set.fuse(rows))
 
-    def _array_depth(self, reference: NDArray[Any], distorted: NDArray[Any]) -> int:
+    def _array_depth(self, reference: Array, distorted: Array) -> int:
         if reference.ndim != 2 or reference.shape != distorted.shape or reference.dtype != distorted.dtype:
             shapes = " and ".join(f"{side.dtype} {side.shape}" for side in (reference, distorted))
             raise InputError(f"the arrays must be 2-D luma planes of one shape and type, not {shapes}")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.layout import Array
+from ..arrays import Array
 from ..media.conform.plan import Plan
 from ..media.conform.recipe import Conformer
 from ..media.stream import DecodedFrame

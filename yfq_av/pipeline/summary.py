@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..kernels.layout import Array
 from ..media.align.log import AlignmentRecord
 from ..media.align.timeline import Timing
 from ..media.conform.geometry import Geometry

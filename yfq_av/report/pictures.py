@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..files import PathLike, check_outputs, replacing, reporting
 from ..media.stills import encode
 from ..pipeline.result import Still
@@ -15,16 +14,16 @@ from ..pipeline.result import Still
 _RAMP = np.array([(0, 0, 0), (90, 20, 120), (200, 50, 80), (250, 140, 20), (255, 250, 170)])
 
 
-def heat_map(still: Still) -> NDArray[Any]:
+def heat_map(still: Still) -> Array:
     """Draw the damage over a dim grey copy of the encode."""
     height, width, _ = still.distorted.shape
     cells = np.stack([np.interp(still.damage, np.linspace(0, 1, len(_RAMP)), ramp) for ramp in _RAMP.T], axis=-1)
     rows, columns = (np.minimum(np.arange(n) // 8, m - 1) for n, m in zip((height, width), cells.shape, strict=False))
-    heat: NDArray[Any] = (cells * 0.75).astype(np.uint8)[rows][:, columns] + still.distorted[..., 1:2] // 4
+    heat: Array = (cells * 0.75).astype(np.uint8)[rows][:, columns] + still.distorted[..., 1:2] // 4
     return heat
 
 
-def views(still: Still) -> dict[str, NDArray[Any]]:
+def views(still: Still) -> dict[str, Array]:
     return {"reference": still.reference, "distorted": still.distorted, "damage": heat_map(still)}
 
 

@@ -4,12 +4,12 @@ import itertools
 import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import av
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...errors import InputError
 from ...files import reporting
 from ...kernels.path import TICK
@@ -25,7 +25,7 @@ class RedecodingArchive:
     """An archive that keeps nothing: a second reader trails the first."""
 
     def __init__(
-        self, source: Source, how: Deinterlacing | None, make_thumbnail: Callable[[DecodedFrame], NDArray[Any]]
+        self, source: Source, how: Deinterlacing | None, make_thumbnail: Callable[[DecodedFrame], Array]
     ) -> None:
         self._name, self._how, self._make_thumbnail = source.location.name, how, make_thumbnail
         self._reader, self._may_seek = FrameReader(source.stream), source.stream.can_seek
@@ -106,6 +106,6 @@ class SpoolingArchive:
         self._spool.close()
 
 
-def _rows(plane: av.video.plane.VideoPlane) -> NDArray[Any]:
+def _rows(plane: av.video.plane.VideoPlane) -> Array:
     rows = np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)
     return rows[::-1] if plane.line_size < 0 else rows

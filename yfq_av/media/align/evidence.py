@@ -4,15 +4,12 @@ All evidence is a log ratio of mismatches, less a doubt. `kernels.path.EVENT` is
 """
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...kernels.thumbnails import mismatch
 from .decision import FLOOR, tolerable
-
-Table: TypeAlias = NDArray[Any]
 
 _DOUBT, _STARVED_DOUBT = 0.4, 0.15
 """A log ratio up to the first is no evidence. A starved encoder lags and resembles the frame before, and gets both."""
@@ -39,15 +36,15 @@ class PairingCosts:
     ``ratios`` are the log ratios to each row's best match, and ``against`` is what is left of them beyond doubt.
     """
 
-    moving: Table
-    held: Table
-    stepping: Table
-    ratios: Table
-    against: Table
+    moving: Array
+    held: Array
+    stepping: Array
+    ratios: Array
+    against: Array
 
 
 def weigh(
-    distorted: Table, reference: Table, costs: Table, shapes: Table, schedule: Table, noise: float
+    distorted: Array, reference: Array, costs: Array, shapes: Array, schedule: Array, noise: float
 ) -> PairingCosts:
     """``costs`` and ``shapes`` are the two tables of `mismatch` of these thumbnails, with `FLOOR` added.
 
@@ -71,12 +68,12 @@ def weigh(
     return PairingCosts(placed + _OFF_SCHEDULE * off_schedule, held, stepping, ratios, against)
 
 
-def _beyond(ratios: Table, doubt: float) -> Table:
-    left: Table = np.minimum(np.maximum(ratios - doubt, 0), _CERTAIN)  # `np.clip` takes five times as long.
+def _beyond(ratios: Array, doubt: float) -> Array:
+    left: Array = np.minimum(np.maximum(ratios - doubt, 0), _CERTAIN)  # `np.clip` takes five times as long.
     return left
 
 
-def _against_steps(distorted: Table, reference: Table, noise: float) -> tuple[Table, Table]:
+def _against_steps(distorted: Array, reference: Array, noise: float) -> tuple[Array, Array]:
     """The evidence against each row's having made each column's step, and against its having stood still.
 
     An encoder carries its error from frame to frame, so the change between two frames is nearly free of it. This is

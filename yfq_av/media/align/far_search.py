@@ -14,12 +14,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...arrays import Array
 from ...kernels.thumbnails import mismatch
 from ..reading.index import IndexedStream
 from ..reading.reader import FrameReader, frames_from
 from ..stream import DecodedFrame
 from .decision import FLOOR
-from .evidence import Table
 from .track import Track
 
 _QUERY_SECONDS, _LOOK_AHEAD = 10.0, 60.0
@@ -49,8 +49,8 @@ _MOST_FAILURES = 3
 class ThumbnailQuery:
     """Thumbnails with contrast, and their times from the frame that the search is for."""
 
-    thumbnails: Table
-    times: Table
+    thumbnails: Array
+    times: Array
 
     @classmethod
     def of(cls, track: Track, position: int) -> "ThumbnailQuery | None":
@@ -67,8 +67,8 @@ class ThumbnailQuery:
         return cls(np.array([e.thumbnail for e in entries]), np.array([e.time - start for e in entries]))
 
     @cached_property
-    def variances(self) -> Table:
-        variances: Table = self.thumbnails[:, :-1].var(axis=1)
+    def variances(self) -> Array:
+        variances: Array = self.thumbnails[:, :-1].var(axis=1)
         return variances
 
     def before(self, time: float) -> "ThumbnailQuery | None":
@@ -93,11 +93,11 @@ class _QueryHit(NamedTuple):
 class SearchableStream:
     """A file that the far search can look through. Each of its frames is ``fields`` positions of its track."""
 
-    def __init__(self, stream: IndexedStream, make_thumbnail: Callable[[DecodedFrame], Table], fields: int) -> None:
+    def __init__(self, stream: IndexedStream, make_thumbnail: Callable[[DecodedFrame], Array], fields: int) -> None:
         self._stream, self._make_thumbnail, self._fields = stream, make_thumbnail, fields
 
     @cached_property
-    def _keyframes(self) -> tuple[list[int], Table]:
+    def _keyframes(self) -> tuple[list[int], Array]:
         """Their numbers and their thumbnails."""
         index = self._stream.index
         assert index is not None
@@ -160,7 +160,7 @@ class SearchableStream:
         return None
 
 
-def _likeliest_first(query: ThumbnailQuery, keyframes: Table) -> list[int]:
+def _likeliest_first(query: ThumbnailQuery, keyframes: Array) -> list[int]:
     """The stretches that begin at these keyframes. Three clues each rank them, and take turns."""
     exact = (mismatch(query.thumbnails, keyframes)[0] / query.variances[:, None]).min(axis=0)
     rough = np.square(_levels(query.thumbnails)[:, None] - _levels(keyframes)).sum(axis=2).min(axis=0)
@@ -172,14 +172,14 @@ def _likeliest_first(query: ThumbnailQuery, keyframes: Table) -> list[int]:
     return order
 
 
-def _levels(thumbnails: Table) -> Table:
+def _levels(thumbnails: Array) -> Array:
     """Quantiles of each one's levels, which motion within a shot leaves much as they are."""
     step = thumbnails.shape[1] // _QUANTILES
-    levels: Table = np.sort(thumbnails[:, :-1])[:, step // 2 :: step] + thumbnails[:, -1:]
+    levels: Array = np.sort(thumbnails[:, :-1])[:, step // 2 :: step] + thumbnails[:, -1:]
     return levels
 
 
-def _agreed_start(query: ThumbnailQuery, times: Table, thumbnails: Table, to_beat: float) -> tuple[float, float] | None:
+def _agreed_start(query: ThumbnailQuery, times: Array, thumbnails: Array, to_beat: float) -> tuple[float, float] | None:
     """The time from which the probe counts, if enough of its frames agree on it; and the first of those frames."""
     costs = mismatch(query.thumbnails, thumbnails)[0] + FLOOR
     best, starts = costs.min(axis=1), times[costs.argmin(axis=1)] - query.times

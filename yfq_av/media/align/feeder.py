@@ -4,11 +4,10 @@ import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ..conform.interlace import LEAD_IN, deinterlace
 from ..conform.plan import Plan
 from ..pixels import byte_size
@@ -59,16 +58,16 @@ class TrackFeeder:
         self.track = Track(header, self._feed, self._archive, room, self.fields)
         self.track.skip_to_frame = source.skip_to_frame if is_file and not self._how else None
 
-    def _start(self, frames: Iterator[DecodedFrame]) -> Prefetch[tuple[Sequence[DecodedFrame], NDArray[Any]]]:
+    def _start(self, frames: Iterator[DecodedFrame]) -> Prefetch[tuple[Sequence[DecodedFrame], Array]]:
         batches = iter(lambda: list(itertools.islice(frames, self._batch)), [])
         return Prefetch(((batch, self._make_thumbnails(batch)) for batch in batches), self._ahead)
 
     @cached_property
-    def times(self) -> NDArray[Any] | None:
+    def times(self) -> Array | None:
         """Of every position, by the index. None for a stream that has none, and so cannot `seek`."""
         if (index := self.source.stream.index) is None:
             return None
-        times: NDArray[Any] = (index.times[:, None] + np.arange(self.fields) * self.track.interval).ravel()
+        times: Array = (index.times[:, None] + np.arange(self.fields) * self.track.interval).ravel()
         return times
 
     def seek(self, position: int) -> None:

@@ -1,11 +1,11 @@
 """Finding the place in the reference after a seek in the encode, with no knowledge of the frames between."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...kernels.path import TICK
 from .state import AlignerState
 from .track import KEPT_BEHIND
@@ -33,7 +33,7 @@ class SeekTarget(NamedTuple):
 class Extrapolation:
     """Where the timestamps lead from a ``known`` pair on. ``reference`` and ``distorted`` are all their times."""
 
-    def __init__(self, known: AlignerState, reference: NDArray[Any], distorted: NDArray[Any]) -> None:
+    def __init__(self, known: AlignerState, reference: Array, distorted: Array) -> None:
         self.known, self.reference, self.distorted = known, reference, distorted
         self.surplus = (len(reference) - known.reference) - (len(distorted) - known.distorted)
         """How many more frames the reference has left than the encode."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...kernels.layout import Plane, plane_of
 from ...kernels.thumbnails import area_means_of
 from ..conform.recipe import Change, Conformer
@@ -21,7 +21,7 @@ _LEVELS: dict[Change | None, tuple[float, float]] = {
 }
 
 
-def thumbnails(conformer: Conformer, ranked: bool, frames: Sequence[DecodedFrame]) -> NDArray[Any]:
+def thumbnails(conformer: Conformer, ranked: bool, frames: Sequence[DecodedFrame]) -> Array:
     """Rows for `mismatch`. ``ranked`` keeps only the order of levels, which a tone map keeps too."""
     lumas = [conformer.picture(decoded).luma or conformer.stored_luma(decoded.frame) for decoded in frames]
     rows, done = np.empty((len(frames), CELLS + 1), np.float32), 0
@@ -37,8 +37,8 @@ def thumbnails(conformer: Conformer, ranked: bool, frames: Sequence[DecodedFrame
     return rows
 
 
-def thumbnail(conformer: Conformer, ranked: bool, decoded: DecodedFrame) -> NDArray[Any]:
-    row: NDArray[Any] = thumbnails(conformer, ranked, [decoded])[0]
+def thumbnail(conformer: Conformer, ranked: bool, decoded: DecodedFrame) -> Array:
+    row: Array = thumbnails(conformer, ranked, [decoded])[0]
     return row
 
 
@@ -47,7 +47,7 @@ def _shape_and_format(entry: tuple[DecodedFrame, Plane | None]) -> object:
     return luma and (luma.height, luma.width, decoded.frame.format.name)
 
 
-def _cells(conformer: Conformer, frames: Sequence[DecodedFrame], lumas: Sequence[Any]) -> NDArray[Any]:
+def _cells(conformer: Conformer, frames: Sequence[DecodedFrame], lumas: Sequence[Any]) -> Array:
     recipe, turn = conformer.recipe, conformer.recipe.framing.orientation
     if lumas[0] is None:
         converted = [plane_of(conformer.picture(decoded).planes[0]) for decoded in frames]
@@ -55,13 +55,13 @@ def _cells(conformer: Conformer, frames: Sequence[DecodedFrame], lumas: Sequence
     gain, lift = _LEVELS.get(recipe.range, (1.0, 0.0))
     gain *= 2.0 ** (8 - describe(frames[0].frame.format.name).depth)
     rows, columns = (_COLUMNS, _ROWS) if turn.transpose else (_ROWS, _COLUMNS)
-    cells: NDArray[Any] = turn.apply(area_means_of(lumas, rows, columns, gain))
+    cells: Array = turn.apply(area_means_of(lumas, rows, columns, gain))
     if lift:
         cells += lift
     return cells
 
 
-def _ranks(samples: NDArray[Any]) -> NDArray[Any]:
+def _ranks(samples: Array) -> Array:
     """Near-equal levels share a rank, so that noise does not reorder bars and flat skies."""
     order = np.sort(samples)
     ranks = np.searchsorted(order, samples - 1) + np.searchsorted(order, samples + 1)

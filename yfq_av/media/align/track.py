@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ..stream import DecodedFrame, StreamHeader
 from .thumbnail import CELLS
 
@@ -18,7 +18,7 @@ _LONG_JUMP = 200
 _SAME_PICTURE, _CODING_NOISE = 0.5, 8.0
 """Levels. A repeat may differ in a cell by the first, and by what a cell's mean leaves of the second in each pixel."""
 
-Feed: TypeAlias = Iterator[tuple[Sequence[DecodedFrame], NDArray[Any]]]
+Feed: TypeAlias = Iterator[tuple[Sequence[DecodedFrame], Array]]
 """A few frames at a time, with their thumbnails. It may raise BlockingIOError, and be asked again later."""
 
 
@@ -30,7 +30,7 @@ class TrackEntry:
     number: int
     time: float
     pts: int | None
-    thumbnail: NDArray[Any]
+    thumbnail: Array
     decoded: DecodedFrame | None
 
 
@@ -119,7 +119,7 @@ class Track:
         change = self[position].thumbnail - self[earlier].thumbnail
         return float(np.abs(change[:-1] + change[-1]).max()) <= self._same_picture
 
-    def thumbnails(self, start: int, stop: int) -> NDArray[Any]:
+    def thumbnails(self, start: int, stop: int) -> Array:
         """Of as many of these frames as there are."""
         self.has(stop - 1)
         assert start >= self._first

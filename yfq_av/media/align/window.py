@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array
 from ...kernels.path import EVENT, TICK, cheapest_path
 from ...kernels.thumbnails import mismatch
 from .decision import FLOOR, Decision, tolerable
-from .evidence import Table, weigh
+from .evidence import weigh
 from .timeline import Timeline
 from .track import Track
 
@@ -96,7 +97,7 @@ class Window:
         best = np.sort(self._costs.min(axis=1))
         return min(float(best[int(len(best) * _NOISE_QUANTILE)]), WORST_NOISE)
 
-    def _solve(self) -> tuple[Table, Table]:
+    def _solve(self) -> tuple[Array, Array]:
         evidence, timeline = self._evidence, self._timeline
         timed_move = 0.0
         if timeline.by_index:
@@ -107,7 +108,7 @@ class Window:
         )
         return states // 2, states % 2 == 1
 
-    def _start_costs(self) -> Table:
+    def _start_costs(self) -> Array:
         costs = np.full((self._costs.shape[1], 2), np.inf)
         (moving, held), start = costs.T, self._origin.start
         if start is WindowStart.MOVING:
@@ -135,9 +136,9 @@ class Window:
             if best in (path[row - 1], path[row + 1]) and self._costs[row, best] <= tolerable(self.noise):
                 path[row] = best
 
-    def _along(self, table: Table, shift: int = 0) -> Table:
+    def _along(self, table: Array, shift: int = 0) -> Array:
         columns = np.minimum(np.maximum(self._path + shift, 0), table.shape[1] - 1) if shift else self._path
-        values: Table = table[self._rows, columns]
+        values: Array = table[self._rows, columns]
         return values
 
     def is_confirmed(self) -> bool:
@@ -196,7 +197,7 @@ class Window:
         return [Decision(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
-def _steps(values: Table) -> Table:
+def _steps(values: Array) -> Array:
     """From each to the next, and from 0 to the first. `np.diff` takes ten times as long on so few."""
     steps = values.copy()
     steps[1:] -= values[:-1]

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import av
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ..filters import Step
 from ..stream import StreamHeader
 
@@ -76,7 +76,7 @@ class Orientation(NamedTuple):
             return [("transpose", {"dir": self.flip_x + 2 * self.flip_y})]
         return [(name, {}) for name, wanted in (("hflip", self.flip_x), ("vflip", self.flip_y)) if wanted]
 
-    def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
+    def apply(self, plane: Array) -> Array:
         """Turn the last two axes of an array upright."""
         turned = plane.swapaxes(-1, -2) if self.transpose else plane
         return turned[..., :: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]

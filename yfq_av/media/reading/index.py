@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import av
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...picture import Memo
 from ..stream import DecodedFrame
 from .decoder import Decoder, PacketTally
@@ -28,10 +28,10 @@ class FrameIndex:
     ``keyframes`` are frame numbers. ``tally`` is that of the whole file.
     """
 
-    times: NDArray[Any]
-    pts: NDArray[Any]
-    sizes: NDArray[Any]
-    keyframes: NDArray[Any]
+    times: Array
+    pts: Array
+    sizes: Array
+    keyframes: Array
     tally: PacketTally
 
     @classmethod

@@ -8,9 +8,10 @@ from typing import Any
 import av
 import numpy as np
 
+from ...arrays import Array
 from ..filters import Step, add_filter, fraction, new_graph
 from ..reading.timestamps import DISCONTINUITY
-from .envelope import BLOCK, HOP, RATE, Array, Envelope, EnvelopeBuilder
+from .envelope import BLOCK, HOP, RATE, Envelope, EnvelopeBuilder
 
 _JITTER, _JITTER_SAMPLES = 0.025, 1100
 """A timestamp may be this many seconds, or samples, off the count of samples before a player leaves a gap or skips.

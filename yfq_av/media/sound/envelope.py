@@ -1,13 +1,11 @@
 """A sound track as levels over time: about 3 MB an hour, whatever its codec and rate."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from ...arrays import Array
 
 RATE = 8000
 """Sound is analysed at this many samples a second. Every codec keeps what lies under 4 kHz, however starved it is."""

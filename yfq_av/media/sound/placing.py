@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .envelope import BANDS, HOP, Array, Envelope, decibels
+from ...arrays import Array
+from .envelope import BANDS, HOP, Envelope, decibels
 
 REACH = 5.0
 """Sound is searched for up to this many seconds early or late."""

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import true_runs
-from .envelope import BLOCK, Array, Envelope
+from ...arrays import Array, true_runs
+from .envelope import BLOCK, Envelope
 
 AUDIBLE = -55.0
 """A codec at a low bitrate may leave out what is fainter than this, in dB of full scale."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from .choice import plainest
 from .fit import FINE, AxisWarp, Patches, Warp, improve_warp
 from .luma import LIT, Extent, LineProfile, Luma

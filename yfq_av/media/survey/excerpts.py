@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...kernels.layout import Array
 from ..reading.index import IndexedStream
 from ..reading.reader import FrameReader
 from ..stream import DecodedFrame, StreamHeader

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from ...notices import Notice
 from ..conform.interlace import Deinterlacing, deinterlace
 from ..stream import DecodedFrame, StreamHeader

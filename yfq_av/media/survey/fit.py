@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from .luma import Luma
 
 FINE = 1.2

@@ -6,7 +6,7 @@ from dataclasses import replace
 import av
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from ...kernels.thumbnails import area_means
 from ...notices import Notice
 from ..conform.geometry import Framing

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import av
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from ...kernels.resample import gaussian_samples
 from ...kernels.thumbnails import area_means
 from ..conform.geometry import Framing

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from .fit import AxisWarp, Warp
 from .luma import Luma
 

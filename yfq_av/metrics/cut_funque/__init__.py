@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from ...arrays import Array
 from ...errors import InputError
-from ...kernels.layout import Array
 from ...picture import Colour, Picture
 from ..base import Feature, Metric, Pair
 from . import moments, pooling, scene

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array
 from ...kernels.cut_funque.colour import MANTISSA_BITS, resample, to_opponent
-from ...kernels.layout import Array
 from ...picture import Picture
 
 _LUMA_TAPS = np.array([-3, -9, 29, 111, 111, 29, -9, -3], np.int32)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
 from ...kernels.cut_funque.extremes import local_positions
-from ...kernels.layout import Array
 
 
 class ColourPlanes(NamedTuple):

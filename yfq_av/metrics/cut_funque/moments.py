@@ -6,9 +6,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...arrays import Array
 from ...kernels import filtered, haar
 from ...kernels.cut_funque.sums import product_sums
-from ...kernels.layout import A, Array, H, Level, V
+from ...kernels.layout import A, H, Level, V
 from ..transform import WATSON
 from .hdrmax import ColourPlanes
 from .tiles import SCALES, joined

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...arrays import Array
 from ...kernels.cut_funque.sums import change_sums, nested_means
-from ...kernels.layout import Array
 from .tiles import scale_slices
 
 POOLINGS = ("unweighted", "lum", "spat", "temp")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
 from ...kernels.cut_funque import fits, mscn
-from ...kernels.layout import Array
 from .hdrmax import ColourPlanes
 
 TYPES = ("l", "l_sig", "c", "c_sig")

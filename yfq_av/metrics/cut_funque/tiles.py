@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 
 SCALES = (3, 4, 5, 6)
 

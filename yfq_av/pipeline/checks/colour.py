@@ -12,7 +12,8 @@ from dataclasses import replace
 import av
 import numpy as np
 
-from ...kernels.layout import Array, plane_of
+from ...arrays import Array
+from ...kernels.layout import plane_of
 from ...kernels.thumbnails import area_means, area_means_of
 from ...media.conform.plan import Plan
 from ...media.conform.recipe import Conformer

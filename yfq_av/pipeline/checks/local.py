@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from ...media.stream import DecodedFrame
 from ...metrics.base import Pair
 from ...metrics.region import tiles

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
 from ...kernels.displacement import best_moves, halved, tile_covariances, unlikeness
-from ...kernels.layout import Array
 from ...kernels.thumbnails import area_means_of
 from ...media.stream import DecodedFrame
 from ...media.survey.fit import IDENTITY, Patches, Warp, sigma_for

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import true_runs
-from ...media.sound.envelope import Array, Envelope
+from ...arrays import Array, true_runs
+from ...media.sound.envelope import Envelope
 from ...media.sound.placing import STEP, WINDOW, ClockMap, SoundOffsets, find_offsets
 from ...media.sound.silence import audible_until, silences
 from ...notices import Notice, Span, count, listed

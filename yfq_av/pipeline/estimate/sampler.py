@@ -9,14 +9,12 @@ import math
 import random
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...media.reading.index import FrameIndex
-
-Array: TypeAlias = NDArray[Any]
 
 _LEAST_STRETCHES = 40
 _MOST_GROWTH, _LEAST_GROWTH = 2.0, 1.1

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from ...kernels.path import TICK
 from ...media.align.seeking import Extrapolation
 from ...media.reading.index import FrameIndex

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...machine import room_for
 from ...media.align.seeking import LEAD_IN
 from ...media.reading.index import FrameIndex
@@ -94,6 +93,6 @@ def _boundaries(reference: FrameIndex, distorted: FrameIndex, first: int, stop: 
     return found
 
 
-def _cumulative_share(sizes: NDArray[Any]) -> NDArray[Any]:
-    shares: NDArray[Any] = np.cumsum(sizes) / sizes.sum()
+def _cumulative_share(sizes: Array) -> Array:
+    shares: Array = np.cumsum(sizes) / sizes.sum()
     return shares

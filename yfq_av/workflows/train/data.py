@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...errors import InputError, OptionError
 from ...files import PathLike, check_outputs
 from ...metrics import registry
@@ -32,9 +32,9 @@ class TrainingData:
 
     keys: tuple[str, ...]
     metrics: tuple[str, ...]
-    features: NDArray[Any]
-    opinions: NDArray[Any]
-    contents: NDArray[Any]
+    features: Array
+    opinions: Array
+    contents: Array
     names: tuple[str, ...]
     column: str
     warnings: tuple[Notice, ...]

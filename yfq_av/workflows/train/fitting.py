@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn import config_context
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GroupKFold
 from sklearn.svm import SVR
 
-Array = NDArray[Any]
+from ...arrays import Array
 
 # Opinions are standardised first, so one grid suits any scale.
 GRIDS: dict[str, list[dict[str, Any]]] = {

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._version import __version__
+from ...arrays import Array
 from ...errors import OptionError
 from ...files import PathLike
 from ...fusion.model import FORMAT, VERSION, Model
@@ -53,10 +53,10 @@ class Training:
     splits: tuple[HoldoutSplit, ...] = field(repr=False)
     names: tuple[str, ...] = field(repr=False)
     contents: tuple[str, ...] = field(repr=False)
-    features: NDArray[Any] = field(repr=False)
-    opinions: NDArray[Any] = field(repr=False)
-    held_out: NDArray[Any] = field(repr=False)
-    sklearn_predict: Callable[[NDArray[Any]], NDArray[Any]] = field(repr=False)
+    features: Array = field(repr=False)
+    opinions: Array = field(repr=False)
+    held_out: Array = field(repr=False)
+    sklearn_predict: Callable[[Array], Array] = field(repr=False)
     warnings: tuple[Notice, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -155,7 +155,7 @@ def train(
 
 def _cross_validate(
     data: TrainingData, kind: str, splits: int, seed: int, progress: Progress | None
-) -> tuple[tuple[HoldoutSplit, ...], NDArray[Any]]:
+) -> tuple[tuple[HoldoutSplit, ...], Array]:
     from scipy.stats import rankdata
 
     from .fitting import tuned_fit
@@ -176,7 +176,7 @@ def _cross_validate(
     return tuple(measured), np.divide(sums, counts, out=np.full_like(sums, math.nan), where=counts > 0)
 
 
-def _correlation(first: NDArray[Any], second: NDArray[Any]) -> float:
+def _correlation(first: Array, second: Array) -> float:
     return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else math.nan
 
 

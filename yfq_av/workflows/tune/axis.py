@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from ...metrics.base import Feature
 from ...pipeline.pooling import statistic
 

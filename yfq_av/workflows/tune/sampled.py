@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from ...notices import count
 from ...pipeline.estimate.sampler import SamplingRounds, interval
 from .curve import CrfCurve, Goal, Prediction

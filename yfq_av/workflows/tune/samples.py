@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from ...kernels.layout import Array
+from ...arrays import Array
 from ...media.encoding.codecs import SampleLayout
 from ...media.reading.index import FrameIndex
 from ...pipeline.estimate.sampler import Sampler, clues
