@@ -10,8 +10,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import yfq_av
 from yfq_av.media.reading.decoder import Decoder

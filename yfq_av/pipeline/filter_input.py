@@ -12,8 +12,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..media.align.track import Feed
 from ..media.reading.decoder import check_size
-from ..media.reading.timestamps import Timestamps
 from ..media.stream import DecodedFrame, StreamHeader, StreamInfo
+from ..media.timestamps import Timestamps
 
 _SAMPLE = 9
 """Frames from which the rate is judged."""

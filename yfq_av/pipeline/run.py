@@ -74,9 +74,9 @@ class Run:
         else:
             info, is_read_through = source.listed_info(), False
         sound = None
-        if self.session.options.audio and len(record.rows):
+        if source.sound and len(record.rows):
             times = record.rows[:, PLACES.index(("reference_time", "time")[side])]
-            tracks = source.sound(times[0], math.inf if is_read_through else times[-1])
+            tracks = source.sound.tracks(times[0], math.inf if is_read_through else times[-1])
             sound = FileSound(source.location.name, tracks, info.duration if is_read_through else None)
         return InputReport(info, source.choice, source.notices(info), sound)
 

@@ -11,8 +11,7 @@ from ..media.stills import encode
 from ..notices import count, printable, timecode
 from ..pipeline.result import HEADER, Result, Still
 from ..workflows.gate.rules import parse_rule
-from . import charts, terminal, wording
-from . import tuning as tuning_words
+from . import charts, terminal, tuning as tuning_words, wording
 from .pictures import views
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from av.stream import Disposition
 from ...errors import InputError
 from ...options import MAX_PIXELS, MAX_SIDE, SIZE_LIMIT
 from ..filters import fraction
+from ..timestamps import Timestamps
 from .location import Location
 from .tail import TailRecovery
-from .timestamps import Timestamps
 
 Packets: TypeAlias = Iterator["av.Packet[Any]"]
 

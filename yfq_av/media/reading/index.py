@@ -12,8 +12,8 @@ import numpy as np
 from ...arrays import Array
 from ...picture import Memo
 from ..stream import DecodedFrame
+from ..timestamps import DISCONTINUITY
 from .decoder import Decoder, PacketTally
-from .timestamps import DISCONTINUITY
 
 _VP8_SHOW_FRAME = 0x10
 _CHEAP_SCAN = 1 << 30

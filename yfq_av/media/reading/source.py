@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import itertools
-import math
 import os
 from collections import deque
 from collections.abc import Iterator
@@ -18,9 +17,6 @@ from ...notices import Notice
 from ...options import SIZE_LIMIT, Options
 from ..filters import fraction
 from ..pixels import byte_size
-from ..sound.decoder import SoundDecoder
-from ..sound.envelope import Envelope
-from ..sound.passes import read_sound_span, read_sound_track
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .background import in_background
 from .container_facts import ContainerFacts, container_facts
@@ -30,13 +26,14 @@ from .index import IndexedStream
 from .location import RawFormat, locate
 from .reader import FrameReader
 from .renditions import Rendition
+from .sound import SoundReader
 
-_HEAD = 12
-_WARM = 32 << 20
+_WARM_BYTES, _LEAST_WARM, _MOST_WARM = 32 << 20, 10, 128
+"""The frames that are decoded while the kernels load: in bytes, and within these numbers."""
 
 
 class Source:
-    """``role`` is ``"reference"`` or ``"distorted"``, and picks the options that apply."""
+    """An open input and the one pass over it. ``role``, ``"reference"`` or ``"distorted"``, picks its options."""
 
     def __init__(self, path: str | os.PathLike[str], role: str, options: Options, threads: int) -> None:
         raw, number = RawFormat(options.raw_size, options.raw_format, options.raw_rate), options.ref_stream
@@ -55,14 +52,12 @@ class Source:
         self._interval = float(1 / (self._rate or 25))
         self.stream = IndexedStream(open_decoder, decoder, self._interval)
         self._reader = FrameReader(self.stream, decoder)
+        self.skip_to_frame = self._reader.skip_to
         self._frames = 0
         self._warming: Future[None] | None = None
         self._changes: list[tuple[int, tuple[int, int, str]]] = []
         self._has_seeked = self._has_strayed = False
-        self._sound_pass: Future[list[Envelope | None]] | None = None
-        self._reads_sound = bool(options.audio)
-        self._sound_decoder = SoundDecoder(decoder.container, decoder.may_splice) if self._reads_sound else None
-        decoder.on_other_packet = self._sound_decoder.add if self._sound_decoder else None
+        self.sound = SoundReader(self.location, decoder, open_decoder) if options.audio else None
         try:
             self._inspect(decoder, raw)
         except BaseException:
@@ -73,7 +68,7 @@ class Source:
         stream, self.codec = decoder.stream, decoder.codec
         self.video_indices = [video.index for video in moving_pictures(decoder.container)]
         self.guessed_rate = fraction(stream.guessed_rate) or self._rate or Fraction(25)
-        """The one that the ffmpeg command gives to an encoder."""
+        """The rate that the ffmpeg command gives to an encoder."""
         self._declared = DeclaredLength(decoder, self.location.pictures, self._interval)
         facts = container_facts(stream) if decoder.family in ("mov", "matroska", "mpegts") else ContainerFacts()
         self._margins, self._has_dolby_vision = facts
@@ -86,14 +81,16 @@ class Source:
         self._first = first = self._head[0].frame
         self.stream.set_first_frames(self._head, self._reader.clock.origin)
         self._start = decoder.container.start_time
+        if self.sound:
+            self.sound.origin = (self._start or 0) / 1e6 if first.time is None else first.time
         self._shape = first.width, first.height, first.format.name
         headerless = decoder.family in ("rawvideo", "image2") or decoder.family.endswith("_pipe")
         self._timed = raw.rate is not None if headerless else not self._reader.clock.repaired
 
     def warm_up(self, with_index: bool) -> None:
-        """Decode in the background the first few frames, or as many small ones as fit in `_WARM` bytes."""
+        """Decode the first few frames in the background, and perhaps scan the index too."""
         if not self.location.is_pipe:
-            count = min(max(_WARM // byte_size(self._first), _HEAD - 2), 128)
+            count = min(max(_WARM_BYTES // byte_size(self._first), _LEAST_WARM), _MOST_WARM)
             self._warming = in_background(lambda: self._head.extend(itertools.islice(self._rest, count)))
             if with_index and self.stream.is_cheap_to_scan:
                 in_background(lambda: self.stream.index)
@@ -150,8 +147,7 @@ class Source:
         self._head.clear()
         self._has_seeked, self._has_strayed = True, False
         decoder = self._reader.decoder
-        self._sound_decoder = decoder.on_other_packet = None
-        decoder.tally, decoder.counts_only = PacketTally(), False
+        decoder.tally, decoder.counts_only, decoder.on_other_packet = PacketTally(), False, None
         del self._changes[1:]
         return self._counted(self._held_to_the_index(self._reader.frames_from(number), number))
 
@@ -163,23 +159,19 @@ class Source:
 
     @property
     def is_regular(self) -> bool:
-        """No damage, no change of format, and since a seek no frame that the index does not list there."""
+        """Whether the pass has met no damage, no change of format, and since a seek no frame out of its place."""
         return not (self._has_strayed or self._reader.tally.errors or self._changes[1:])
 
     def is_listed(self, number: int, pts: int | None) -> bool:
         index = self.stream.index
         return index is not None and number < len(index) and index.pts.item(number) == pts
 
-    def skip_to_frame(self, number: int) -> None:
-        """Let the pass leave out frames before this one. Their packets, and the sound, are still read."""
-        self._reader.skip_to(number)
-
     def stop_decoding(self) -> None:
         """Count the rest of the packets without decoding them."""
         self._reader.decoder.counts_only = True
 
     def listed_info(self) -> StreamInfo:
-        """By the index, with nothing decoded."""
+        """Describe the stream by its index, with nothing decoded."""
         index = self.stream.index
         assert index is not None
         return self._info(len(index), float(index.times[-1]) + self._interval, index.tally)
@@ -187,7 +179,7 @@ class Source:
     def info(self) -> StreamInfo:
         tally = self._reader.tally
         frames, seconds = self._frames + tally.undecoded, self._reader.clock.end + tally.undecoded * self._interval
-        # The last frames to be decoded before the rest was skimmed may have had gaps.
+        # The last frames to be decoded before the rest was only counted may have had gaps.
         if tally.undecoded and self.stream.is_cheap_to_scan and (index := self.stream.index):
             seconds = float(index.times[-1]) + self._interval
         if self._has_seeked and (index := self.stream.index):
@@ -212,29 +204,8 @@ class Source:
     def is_read_through(self) -> bool:
         return self._reader.tally.complete
 
-    def start_sound_pass(self) -> None:
-        """Read all the sound in a pass of its own, which begins now."""
-        if self._reads_sound:
-            self._sound_pass = in_background(lambda: read_sound_span(self.stream.open, self._origin, 0, math.inf))
-
-    def sound(self, start: float, stop: float) -> list[Envelope | None]:
-        """Each track, or None for one that cannot be decoded. It covers at least these seconds of the picture."""
-        if not self._reads_sound:
-            return []
-        apart = [envelope for track in self.location.sound for envelope in read_sound_track(track, self._origin)]
-        if self._sound_pass:
-            return [*self._sound_pass.result(), *apart]
-        if self._sound_decoder:
-            return [*self._sound_decoder.finish(self._origin), *apart]
-        return [*read_sound_span(self.stream.open, self._origin, start, stop), *apart]
-
-    @property
-    def _origin(self) -> float:
-        """The container's time of the first picture."""
-        return (self._start or 0) / 1e6 if self._first.time is None else self._first.time
-
     def notices(self, info: StreamInfo) -> list[Notice]:
-        """``info`` is what a pass that has come to its end says."""
+        """The warnings about this file. ``info`` is what a pass that has come to its end says."""
         name = self.location.name
         declared = self._declared.seconds * self._declared.stated
         notices = damage_notices(name, info.frames, info.duration, declared, info.truncated, info.decode_errors)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..filters import Step, add_filter, fraction, new_graph
-from ..reading.timestamps import DISCONTINUITY
+from ..timestamps import DISCONTINUITY
 from .envelope import BLOCK, HOP, RATE, Envelope, EnvelopeBuilder
 
 _JITTER, _JITTER_SAMPLES = 0.025, 1100

@@ -2,7 +2,7 @@
 
 import av
 
-from ..filters import fraction
+from .filters import fraction
 
 DISCONTINUITY = 10.0
 """A forward jump of this many seconds in a transport stream is a splice, not missing video. FFmpeg agrees."""
