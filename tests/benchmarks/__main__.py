@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md, each beside its yardstick in one run.
+"""The speed and memory figures of docs/measurements.md, each beside its yardstick in one run.
 
     python -m tests.benchmarks WORK CLIP... [--only kernels commands]
 

@@ -3,7 +3,7 @@
     python -m tests.benchmarks.alignment CLIPS WORK [--seed N]
 
 Each scene gets one slip of each kind at a random frame, and a plain transcode, at three qualities. The files are kept
-in WORK. It prints the table of docs/alignment.md.
+in WORK. It prints the table of docs/measurements.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""How many defects `check` finds at the right time, and how many it invents: the table of docs/check.md.
+"""How many defects `check` finds at the right time, and how many it invents: the table of docs/measurements.md.
 
     python -m tests.benchmarks.findings WORK CLIP... [--only pictures sound] [--seed 1]
 

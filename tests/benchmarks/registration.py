@@ -1,4 +1,4 @@
-"""How often a pair is registered rightly with no flags: the table of docs/alignment.md.
+"""How often a pair is registered rightly with no flags: the table of docs/measurements.md.
 
     python -m tests.benchmarks.registration WORK CLIP... [--cases 320] [--seed 1] [--only 7 12]
 

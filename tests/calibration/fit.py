@@ -2,7 +2,7 @@
 
     python -m tests.calibration.fit WORK [-o yfq_av/fusion/models]
 
-It prints the tables of docs/score.md. `yfq_v1` is measured beside them, and is never fitted again.
+It prints the tables of docs/measurements.md. `yfq_v1` is measured beside them, and is never fitted again.
 """
 
 import argparse
