@@ -19,6 +19,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+RUN_FIRST = {"test_block_metrics.py", "test_kernel_cache.py", "test_options.py", "test_train.py", "test_tune_search.py"}
+"""These hardly use the kernels of a comparison. They keep one worker from compiling what the next is compiling."""
+
 
 def pytest_configure(config):
     gc.set_threshold(30_000)  # As the command does. Imports and compiles make many objects and little garbage.
@@ -27,6 +30,13 @@ def pytest_configure(config):
     scratch = tempfile.TemporaryDirectory(prefix="yfq-tests-")
     config.add_cleanup(scratch.cleanup)
     os.environ[CLIP_STORE] = scratch.name
+    # No test sees the user's caches. Kernels are also saved inside the package, where the next run finds them.
+    os.environ["XDG_CACHE_HOME"] = str(Path(scratch.name, "cache"))
+    os.environ.pop("NUMBA_CACHE_DIR", None)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in RUN_FIRST)
 
 
 def pytest_collection_finish():
@@ -50,6 +60,12 @@ def reference(tmp_path_factory):
 @pytest.fixture(scope="session")
 def encode(reference):
     return write(reference.with_name("encode.mkv"), scene(60), crf=20)
+
+
+@pytest.fixture(autouse=True)
+def empty_user_cache(monkeypatch):
+    """So that no test finds what another has left there, such as the probes of tune."""
+    monkeypatch.setenv("XDG_CACHE_HOME", tempfile.mkdtemp(dir=os.environ[CLIP_STORE]))
 
 
 @pytest.fixture(autouse=True)
