@@ -24,6 +24,8 @@ from yfq_av.cli import app
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "samples"
 YFQ = [sys.executable, "-m", "yfq_av"]
+QUICK = "-preset veryfast -coder cavlc"
+"""Flags that make libx264 quick to encode and to decode, for clips whose coding is beside the point."""
 CLIP_STORE = "YFQ_TEST_CLIP_STORE"
 """The environment variable by which conftest.py tells every worker where the clips of this run are kept."""
 _SINGLE_FILES = {".avi", ".h264", ".mkv", ".mov", ".mp4", ".nut", ".ts", ".webm"}
@@ -147,13 +149,13 @@ def refusal(*arguments):
     return line
 
 
-def tiered(names, rows, slow):
+def tiered(names, rows, slow, ids=None):
     """Like `pytest.mark.parametrize`, with further rows that only the second tier runs.
 
     Where several of these are stacked, the first tier runs the combinations in which no row is slow.
     """
     slow_rows = [pytest.param(*(row if isinstance(names, tuple) else [row]), marks=pytest.mark.slow) for row in slow]
-    return pytest.mark.parametrize(names, [*rows, *slow_rows])
+    return pytest.mark.parametrize(names, [*rows, *slow_rows], ids=ids)
 
 
 def clips(*folders):

@@ -8,7 +8,7 @@ from hypothesis import given, settings, strategies as st
 
 import yfq_av
 
-from .support import codes, decode, events, ffmpeg, is_identical, luma_of, run_ffmpeg, scene, write
+from .support import codes, decode, events, ffmpeg, is_identical, luma_of, run_ffmpeg, scene, tiered, write
 
 SIZE = (128, 72)
 FRAMES = scene(300, SIZE)
@@ -46,7 +46,7 @@ def assert_one_to_one(result, count):
     assert (result.alignment.events, result.alignment.coverage, codes(result)) == ((), 1, [])
 
 
-@pytest.mark.parametrize("container", ["mkv", "ts", "avi", "h264", "mov", "flv"])
+@tiered("container", ["mkv", "ts"], slow=["avi", "h264", "mov", "flv"])
 @pytest.mark.parametrize("align", ["auto", "time"])
 def test_a_remux_is_identical(tmp_path, container, align):
     source = write(tmp_path / "a.mp4", FRAMES[:90], NTSC, bf="3")
@@ -56,6 +56,7 @@ def test_a_remux_is_identical(tmp_path, container, align):
         assert is_identical(result)
 
 
+@pytest.mark.slow
 def test_ntsc_against_30_over_a_long_clip(tmp_path):
     frames = scene(2700, (64, 36))
     source = write(tmp_path / "r.mp4", frames, NTSC, crf=10)
@@ -65,7 +66,7 @@ def test_ntsc_against_30_over_a_long_clip(tmp_path):
     assert events(resampled) == []
 
 
-@pytest.mark.parametrize("container", ["mp4", "mkv", "ts"])
+@tiered("container", ["mp4"], slow=["mkv", "ts"])
 def test_a_start_shifted_by_audio(reference, encode, tmp_path, container):
     late = tmp_path / f"late.{container}"
     run_ffmpeg("-f", "lavfi", "-i", "sine=d=3", "-itsoffset", "0.7", "-i", encode, "-c:v", "copy", "-c:a", "aac", late)
@@ -106,8 +107,8 @@ def test_variable_frame_rate(tmp_path):
     assert (constant["ref_frame"].tolist(), events(constant)) == (shown, [])
 
 
-@pytest.mark.parametrize(("source_rate", "rate"), [(60, 30), (50, 24), (24, 30), (30, 25), (25, 60), (24, 25)])
-@pytest.mark.parametrize("how", ["-vf fps={}", "-r {} -fps_mode cfr"])
+@tiered(("source_rate", "rate"), [(60, 30), (24, 30)], slow=[(50, 24), (30, 25), (25, 60), (24, 25)])
+@tiered("how", ["-vf fps={}"], slow=["-r {} -fps_mode cfr"])
 def test_rate_changes(tmp_path, source_rate, rate, how):
     source = write(tmp_path / "r.mp4", FRAMES[:120], source_rate, crf=0)
     exact = ffmpeg(source, f"{how.format(rate)} -qp 0 -preset ultrafast", tmp_path / "exact.mp4")
@@ -124,24 +125,25 @@ def test_a_drop_within_a_rate_change(showing):
     assert events(showing([*range(0, 100, 2), *range(102, 300, 2)], rate=15)) == [("dropped", 50, 1)]
 
 
-@pytest.mark.parametrize("rate", [25, 28, 31, 36, 60])
-@pytest.mark.parametrize("length", [300, 200])
+@tiered("rate", [25], slow=[28, 31, 36, 60])
+@tiered("length", [300], slow=[200])
 def test_the_same_frames_retimed(showing, rate, length):
     assert events(showing(range(length), rate=rate)) == []
 
 
+@pytest.mark.slow
 def test_a_drop_in_a_retimed_clip(showing):
     assert events(showing([*range(150), *range(151, 300)], rate=Fraction(125, 4))) == [("dropped", 150, 1)]
 
 
-@pytest.mark.parametrize("offset", [1, 3, 20, 140])
+@tiered("offset", [3], slow=[1, 20, 140])
 def test_an_encode_that_starts_late(showing, offset):
     result = showing(range(offset, 300))
     assert (result.alignment.offset_frames, events(result), codes(result)) == (offset, [], ["offset"])
     assert result.alignment.coverage == pytest.approx(1 - offset / 300)
 
 
-@pytest.mark.parametrize("offset", [1, 3, 20, 140])
+@tiered("offset", [3], slow=[1, 20, 140])
 def test_an_encode_that_starts_early(tmp_path, offset):
     result = yfq_av.compare(write(tmp_path / "r.mp4", FRAMES[offset:], crf=8), write(tmp_path / "d.mp4", FRAMES))
     assert result["frameNum"].tolist() == list(range(offset, 300))
@@ -149,6 +151,7 @@ def test_an_encode_that_starts_early(tmp_path, offset):
     assert (result.alignment.offset_frames, events(result), codes(result)) == (-offset, [], ["offset"])
 
 
+@pytest.mark.slow
 def test_max_offset(long_reference, tmp_path):
     late = write(tmp_path / "d.mp4", FRAMES[200:])
     assert {"unrelated", "poor_match"} & set(codes(yfq_av.compare(long_reference, late, max_offset=5)))
@@ -163,7 +166,7 @@ def test_unequal_lengths_score_the_overlap(long_reference, tmp_path):
     assert (short.alignment.coverage, short.reference.frames, long.alignment.unmatched) == (0.2, 300, 240)
 
 
-@pytest.mark.parametrize("count", [1, 2, 9, 120])
+@tiered("count", [1], slow=[2, 9, 120])
 @pytest.mark.parametrize("gap", [False, True])
 def test_dropped_frames(showing, count, gap):
     shown = [*range(130), *range(130 + count, 300)]
@@ -175,7 +178,7 @@ def test_dropped_frames(showing, count, gap):
     assert result.alignment.coverage == pytest.approx(1 - count / 300)
 
 
-@pytest.mark.parametrize(("count", "kind"), [(1, "duplicated"), (2, "duplicated"), (10, "frozen"), (200, "frozen")])
+@tiered(("count", "kind"), [(1, "duplicated"), (10, "frozen")], slow=[(2, "duplicated"), (200, "frozen")])
 def test_repeated_frames(showing, count, kind):
     result = showing([*range(50), *[49] * count, *range(50, 300)])
     assert (events(result), codes(result), result.alignment.duplicated) == (
@@ -185,12 +188,13 @@ def test_repeated_frames(showing, count, kind):
     )
 
 
-@pytest.mark.parametrize("count", [1, 5, 45])
+@tiered("count", [5], slow=[1, 45])
 def test_a_freeze_that_keeps_time(showing, count):
     result = showing([*range(50), *[49] * count, *range(50 + count, 300)])
     assert events(result) == [("frozen" if count > 2 else "duplicated", 50, count), ("dropped", 50 + count, count)]
 
 
+@pytest.mark.slow
 def test_freezes_at_either_end(showing):
     assert events(showing([*range(250), *[249] * 50])) == [("frozen", 250, 50)]
     assert events(showing([*[0] * 30, *range(30, 300)])) == [("frozen", 1, 29), ("dropped", 30, 29)]
@@ -213,6 +217,7 @@ def test_replaced_frames_cost_quality(long_reference, tmp_path):
     assert result["score"][100:112].max() < 10
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     start=st.integers(0, 60),
@@ -253,7 +258,7 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", HARD)
-@pytest.mark.parametrize("crf", [23, 40, 48])
+@tiered("crf", [23], slow=[40, 48])
 def test_no_false_events(tmp_path, name, crf):
     result = yfq_av.compare(
         write(tmp_path / "r.mp4", HARD[name], crf=12), write(tmp_path / "d.mkv", HARD[name], crf=crf)
@@ -261,6 +266,7 @@ def test_no_false_events(tmp_path, name, crf):
     assert (result["ref_frame"].tolist(), events(result)) == (list(range(90)), [])
 
 
+@pytest.mark.slow
 def test_unrelated_videos(reference, tmp_path):
     result = yfq_av.compare(reference, write(tmp_path / "d.mp4", scene(60, seed=4)))
     assert (codes(result)[0], events(result), len(result)) == ("unrelated", [], 60)

@@ -7,7 +7,7 @@ import pytest
 
 import yfq_av
 
-from .support import clips, codes, decode, ffmpeg, refusal, run_ffmpeg, scene, write, yfq
+from .support import clips, codes, decode, ffmpeg, refusal, run_ffmpeg, scene, tiered, write, yfq
 
 UUID = uuid.UUID("7966712d-5c1e-4b7a-9d43-e2a6f18c37b5")
 
@@ -41,7 +41,7 @@ def sound(path):
         return container.streams.audio[0].language, [(p.pts, bytes(p)) for p in container.demux(audio=0) if p.size]
 
 
-@pytest.mark.parametrize("container", ["mp4", "mkv", "ts"])
+@tiered("container", ["mp4"], slow=["mkv", "ts"])
 @pytest.mark.parametrize("codec", ["libx264", "libx265"])
 def test_each_frame_carries_its_own_scores(reference, tmp_path, codec, container):
     encode = with_sound(write(tmp_path / "v.mp4", scene(30), codec=codec, bf="3", g="12"), tmp_path / f"d.{container}")
@@ -60,7 +60,7 @@ def test_each_frame_carries_its_own_scores(reference, tmp_path, codec, container
     assert run_ffmpeg("-i", twice, "-vf", "showinfo", "-f", "null", "-").stderr.count(f"UUID={UUID}") == 30
 
 
-@pytest.mark.parametrize(("source", "target"), [("ts", "mp4"), ("mp4", "ts"), ("mkv", "mp4"), ("mp4", "mkv")])
+@tiered(("source", "target"), [("ts", "mp4")], slow=[("mp4", "ts"), ("mkv", "mp4"), ("mp4", "mkv")])
 def test_into_another_container(reference, tmp_path, source, target):
     encode = write(tmp_path / f"d.{source}", scene(30), bf="3")
     result = yfq_av.annotate(reference, encode, copy := tmp_path / f"out.{target}")
@@ -68,8 +68,10 @@ def test_into_another_container(reference, tmp_path, source, target):
     assert [pixels for _, pixels in pictures(copy)] == [pixels for _, pixels in pictures(encode)]
 
 
-@pytest.mark.parametrize(
-    ("codec", "container"), [("libsvtav1", "mkv"), ("libsvtav1", "mp4"), ("libvpx-vp9", "webm"), ("libx264", "mp4")]
+@tiered(
+    ("codec", "container"),
+    [("libsvtav1", "mkv")],
+    slow=[("libsvtav1", "mp4"), ("libvpx-vp9", "webm"), ("libx264", "mp4")],
 )
 def test_a_text_track(reference, tmp_path, codec, container):
     encode = write(tmp_path / f"d.{container}", scene(30), codec=codec)
@@ -134,20 +136,22 @@ def description(path):
     return [re.sub(r",? [\d.]+k? (kb/s|fps|tbr|tbn)", "", line) for line in lines]
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("flags", "container"),
     [
-        ("-c:v libx265 -tag:v hvc1", "mp4"),
-        ("-c:v prores_ks -profile:v 4 -pix_fmt yuva444p10le", "mov"),
-        ("-c:v prores_ks -timecode 10:00:00:00", "mov"),
         ("-timecode 01:02:03:04", "mp4"),
-        ("-vf setsar=32/27 -c:v libvpx-vp9 -deadline realtime -metadata:s:v title=Wide", "webm"),
         ("-c copy -aspect 2.35", "mkv"),
-        ("-c copy -aspect 4:3", "mp4"),
         (
             "-c copy -streamid 0:481 -mpegts_service_id 77 -metadata service_name=Één -metadata service_provider=Us",
             "ts",
         ),
+    ],
+    slow=[
+        ("-c:v libx265 -tag:v hvc1", "mp4"),
+        ("-c:v prores_ks -profile:v 4 -pix_fmt yuva444p10le", "mov"),
+        ("-c:v prores_ks -timecode 10:00:00:00", "mov"),
+        ("-vf setsar=32/27 -c:v libvpx-vp9 -deadline realtime -metadata:s:v title=Wide", "webm"),
+        ("-c copy -aspect 4:3", "mp4"),
         ("-bf 3", "h264"),
         ("-c:v libx265", "hevc"),
     ],
@@ -164,7 +168,7 @@ def test_the_copy_has_the_same_description(reference, tmp_path, flags, container
         assert after.streams[0].metadata.get("title") == before.streams[0].metadata.get("title")
 
 
-@pytest.mark.parametrize("flags", ["-movflags faststart", "-movflags frag_keyframe+empty_moov -g 20", "-g 20"])
+@tiered("flags", ["-movflags faststart"], slow=["-movflags frag_keyframe+empty_moov -g 20", "-g 20"])
 def test_the_copy_has_the_same_layout(reference, tmp_path, flags):
     encode = ffmpeg(reference, flags, tmp_path / "d.mp4")
     yfq_av.annotate(reference, encode, copy := tmp_path / "copy.mp4")

@@ -50,6 +50,7 @@ def test_one_bad_file_costs_only_its_row(manifest, tmp_path):
     assert {"failures": "1", "errors": "2"}.items() <= ElementTree.parse(tmp_path / "out.xml").getroot().attrib.items()
 
 
+@pytest.mark.slow
 def test_json_lines_and_a_policy(manifest, tmp_path):
     (lines := tmp_path / "pairs.jsonl").write_text(
         '\ufeff{"reference": "r.mp4", "distorted": "é0.mkv", "title": "x"}\n\n', encoding="utf-8"
@@ -62,6 +63,7 @@ def test_json_lines_and_a_policy(manifest, tmp_path):
     assert "not a state file" in refusal("batch", manifest, "--state", lines)
 
 
+@pytest.mark.slow
 def test_a_rerun_after_a_kill_redoes_only_what_is_unfinished_or_changed(manifest, tmp_path):
     state = tmp_path / "pairs.csv.yfq-state"
     with subprocess.Popen([*YFQ, "batch", manifest, "--workers", "1"]) as process:
@@ -81,6 +83,7 @@ def test_a_rerun_after_a_kill_redoes_only_what_is_unfinished_or_changed(manifest
     assert yfq_av.batch(manifest, workers=1, subsample=30).resumed == 0
 
 
+@pytest.mark.slow
 def test_rows_of_another_release_are_scored_again(manifest, monkeypatch):
     manifest.write_text("reference,distorted\nr.mp4,é0.mkv\n", encoding="utf-8")
     assert [yfq_av.batch(manifest).resumed for _ in range(2)] == [0, 1]
@@ -88,6 +91,7 @@ def test_rows_of_another_release_are_scored_again(manifest, monkeypatch):
     assert yfq_av.batch(manifest).resumed == 0
 
 
+@pytest.mark.slow
 def test_a_dask_worker_of_another_release_is_refused(manifest, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -105,6 +109,7 @@ def test_a_dask_worker_of_another_release_is_refused(manifest, tmp_path):
         assert "has yfq 9.9" in refusal("batch", manifest, "--scheduler", cluster.scheduler_address)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("encoding", "name"),
     [("shift_jis", "表示ソフト"), ("gbk", "测试"), ("euc_kr", "영상"), ("cp1251", "Фильм"), ("cp1252", "Café")],
@@ -116,6 +121,7 @@ def test_a_manifest_in_a_code_page_finds_its_files(manifest, tmp_path, encoding,
     assert (row.status, row.distorted) == ("ok", f"{name}.mkv")
 
 
+@pytest.mark.slow
 def test_an_encoding_can_be_named(manifest):
     manifest.write_text("name,reference,distorted\nЯ,r.mp4,r.mp4\n", encoding="koi8_r")
     assert json.loads(yfq("batch", manifest, "--encoding", "koi8_r", "--json").stdout)["rows"][0]["name"] == "Я"
@@ -123,6 +129,7 @@ def test_an_encoding_can_be_named(manifest):
     assert "is not ascii text" in refusal("batch", manifest, "--encoding", "ascii")
 
 
+@pytest.mark.slow
 def test_a_dead_worker_costs_only_its_row(manifest):
     def kill_a_worker(done, _):
         if done == 2:
@@ -134,6 +141,7 @@ def test_a_dead_worker_costs_only_its_row(manifest):
     assert "its worker died" in lost.error
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(manifest, tmp_path):
     with dask_cluster(tmp_path) as (client, workers):
         address = client.scheduler.address

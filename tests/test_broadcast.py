@@ -5,9 +5,10 @@ import pytest
 
 import yfq_av
 
-from .support import codes, decode, ffmpeg, is_identical, refusal, run_ffmpeg, scene, write, yfq
+from .support import codes, decode, ffmpeg, is_identical, refusal, run_ffmpeg, scene, tiered, write, yfq
 
 
+@pytest.mark.slow
 def test_a_stream_that_appears_midway(tmp_path):
     reference = write(tmp_path / "r.mp4", scene(600, (64, 36)), g="30", bf="0", sc_threshold="0")
     ffmpeg(reference, "-t 14 -c copy", tmp_path / "1.ts")
@@ -19,7 +20,7 @@ def test_a_stream_that_appears_midway(tmp_path):
 
 
 @pytest.mark.parametrize("codec", ["libx264", "libx265"])
-@pytest.mark.parametrize("from_the_end", [1, 2, 4, 6])
+@tiered("from_the_end", [2], slow=[1, 4, 6])
 def test_damage_in_the_last_packets_is_the_same_with_any_threads(reference, tmp_path, codec, from_the_end):
     encode = write(tmp_path / "d.mp4", scene(60), codec=codec, bf="3")
     with av.open(encode) as container:
@@ -32,9 +33,7 @@ def test_damage_in_the_last_packets_is_the_same_with_any_threads(reference, tmp_
     assert one.decode_errors > 0
 
 
-@pytest.mark.parametrize(
-    ("suffix", "layout"), [("nv12", "nv12"), ("p010", "p010le"), ("rgb", "rgb24"), ("gray", "gray")]
-)
+@tiered(("suffix", "layout"), [("nv12", "nv12")], slow=[("p010", "p010le"), ("rgb", "rgb24"), ("gray", "gray")])
 def test_a_raw_suffix_gives_the_format(reference, tmp_path, suffix, layout):
     raw = ffmpeg(reference, f"-frames:v 6 -pix_fmt {layout} -f rawvideo", tmp_path / f"r.{suffix}")
     result = yfq_av.compare(raw, raw, raw_size="192x108")
@@ -46,7 +45,7 @@ def test_a_stated_raw_format_beats_the_suffix(reference, tmp_path):
     assert yfq_av.compare(raw, raw, raw_size="192x108", raw_format="yuv420p").reference.pix_fmt == "yuv420p"
 
 
-@pytest.mark.parametrize(("tag", "count"), [("colorspace", 18), ("color_primaries", 23), ("color_trc", 19)])
+@tiered(("tag", "count"), [("colorspace", 18)], slow=[("color_primaries", 23), ("color_trc", 19)])
 def test_no_colour_tag_stops_the_scaling(reference, tag, count):
     scores = set()
     for value in range(count):
@@ -74,9 +73,10 @@ def two_rungs(reference, tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize(
+@tiered(
     "flags",
-    ["", "-use_timeline 0", "-use_template 0", "-single_file 1", "-media_seg_name $RepresentationID$-$Time$.m4s"],
+    [""],
+    slow=["-use_timeline 0", "-use_template 0", "-single_file 1", "-media_seg_name $RepresentationID$-$Time$.m4s"],
 )
 def test_a_dash_package_scores_as_its_encodes(reference, two_rungs, tmp_path, flags):
     (folder := tmp_path / "a folder é").mkdir()
@@ -91,7 +91,7 @@ def test_a_dash_package_scores_as_its_encodes(reference, two_rungs, tmp_path, fl
     assert (len(result.audio), codes(result)) == (1, ["audio_not_checked"] if "Time" in flags else [])
 
 
-@pytest.mark.parametrize("kind", ["dash", "hls"])
+@tiered("kind", ["hls"], slow=["dash"])
 def test_a_ladder_takes_every_rendition(reference, two_rungs, tmp_path, kind):
     hls = ["-var_stream_map", "v:0 v:1", "-master_pl_name", "d.m3u8", "-b:v", "1M", "-hls_list_size", "0", "v%v.m3u8"]
     run_ffmpeg(

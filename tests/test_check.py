@@ -6,7 +6,7 @@ import pytest
 
 import yfq_av
 
-from .support import SAMPLES, codes, decode, ffmpeg, luma_of, refusal, scene, write, yfq
+from .support import SAMPLES, codes, decode, ffmpeg, luma_of, refusal, scene, tiered, write, yfq
 
 FRAMES = scene(60)
 
@@ -142,7 +142,7 @@ def test_a_deeply_nested_policy_is_refused(reference, tmp_path):
     assert "p.toml" in refusal("check", reference, reference, "--policy", policy)
 
 
-@pytest.mark.parametrize("error", [IndexError("list"), EOFError(), AssertionError("two\nlines"), RecursionError()])
+@tiered("error", [IndexError("list"), AssertionError("two\nlines")], slow=[EOFError(), RecursionError()])
 def test_an_unexpected_error_never_reads_as_a_verdict(reference, monkeypatch, error):
     def fail(*_):
         raise error

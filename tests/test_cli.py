@@ -84,6 +84,7 @@ def test_help_imports_nothing_heavy():
     assert not any(f"'{name}'" in loaded for name in ("numba", "numpy", "av", "plotly", "scipy"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_an_interruption_leaves_the_old_log_and_the_streamed_lines(reference, tmp_path, stop, status):
     video = ffmpeg(reference, "", tmp_path / "r.y4m").read_bytes()
@@ -104,6 +105,7 @@ def test_an_interruption_leaves_the_old_log_and_the_streamed_lines(reference, tm
     assert len(list(tmp_path.iterdir())) == 3
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly(reference, encode):
     with subprocess.Popen(
         [*YFQ, "compare", reference, encode, "--json", "-q"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
@@ -130,6 +132,7 @@ def test_a_terminal_gets_a_progress_bar(reference, encode):
     assert b"60/60" in seen
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_cache_it_compiles_says_so_and_works(reference, tmp_path):
     # A file where each cache folder would go blocks it even for root, as a read-only install does for others.
     shutil.copytree(ROOT / "yfq_av", tmp_path / "yfq_av", ignore=shutil.ignore_patterns("__pycache__"))

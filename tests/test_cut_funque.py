@@ -11,7 +11,7 @@ from yfq_av.metrics.cut_funque import colour, hdrmax, moments, pooling, scene
 from yfq_av.picture import Colour, Picture
 
 from . import support, twins
-from .support import codes, ffmpeg, refusal, texture, write, yfq
+from .support import codes, ffmpeg, refusal, texture, tiered, write, yfq
 
 PQ = "format=yuv420p10le,setparams=range=tv:color_trc=smpte2084:color_primaries=bt2020:colorspace=bt2020nc"
 SDR = "format=yuv420p,setparams=color_trc=bt709:color_primaries=bt709:colorspace=bt709"
@@ -27,6 +27,7 @@ def is_finite(result):
     return len(result.keys()) == 232 and all(np.isfinite(result[key]).all() for key in result.keys())  # noqa: SIM118
 
 
+@pytest.mark.slow
 def test_scaling_rotation_and_alignment_work_across_a_tone_map(hdr, tmp_path):
     turned = ffmpeg(hdr, "-c copy", tmp_path / "turned.mkv", before="-display_rotation 90")
     sdr = ffmpeg(turned, f"-vf select=gt(n\\,3)*not(eq(n\\,17)),{CURVE},scale=72:128,{SDR}", tmp_path / "sdr.mp4")
@@ -43,9 +44,7 @@ def test_scaling_rotation_and_alignment_work_across_a_tone_map(hdr, tmp_path):
     assert len(summary.splitlines()) < 30
 
 
-@pytest.mark.parametrize(
-    "change", ["pad=192:192:0:42", "lutyuv=y=16:u=128:v=128", "scale=8:8", "scale=34:19,format=yuv444p"]
-)
+@tiered("change", ["pad=192:192:0:42"], slow=["lutyuv=y=16:u=128:v=128", "scale=8:8", "scale=34:19,format=yuv444p"])
 def test_letterboxed_black_and_tiny_clips_give_finite_values(reference, tmp_path, change):
     pair = [
         ffmpeg(reference, f"-vf {change},{tags} -frames:v 3 -c:v ffv1", tmp_path / f"{k}.mkv")
@@ -54,6 +53,7 @@ def test_letterboxed_black_and_tiny_clips_give_finite_values(reference, tmp_path
     assert is_finite(yfq_av.compare(*pair, metrics="cut_funque"))
 
 
+@pytest.mark.slow
 def test_tags_are_read_and_can_be_overridden(hdr, encode, tmp_path):
     bare = ffmpeg(hdr, "-f rawvideo -frames:v 3", tmp_path / "bare.yuv")
     raw = {"raw_size": "192x108", "raw_format": "yuv420p10le", "align": "index", "duration": 0.09}
@@ -66,6 +66,7 @@ def test_tags_are_read_and_can_be_overridden(hdr, encode, tmp_path):
         assert list(yfq_av.compare(hdr, encode, metrics=f"cut_funque:{option}", **raw)) != tagged
 
 
+@pytest.mark.slow
 def test_a_forest_can_be_trained_on_it_and_applied(reference, tmp_path):
     lines = ["reference,distorted,mos"]
     for seed in range(3):

@@ -10,7 +10,7 @@ import pytest
 import yfq_av
 from yfq_av.media import libvmaf, native
 
-from .support import SAMPLES, collector_busy, ffmpeg, refusal, run_ffmpeg, scene, write
+from .support import SAMPLES, collector_busy, ffmpeg, refusal, run_ffmpeg, scene, tiered, write
 
 ALL = ["psnr", "ssim", "xpsnr", "vmaf"]
 
@@ -49,7 +49,7 @@ def test_vmaf_in_chunks_equals_vmaf_in_one_run(pair, result, tmp_path):
     assert result["vmaf"] == pytest.approx([frame["metrics"]["vmaf"] for frame in frames], abs=1e-3)
 
 
-@pytest.mark.parametrize("busy_from", [0, 1, 3])
+@tiered("busy_from", [1], slow=[0, 3])
 def test_vmaf_is_the_same_while_another_thread_collects_garbage(pair, result, monkeypatch, busy_from):
     """``busy_from`` is a chunk. The first has no log to read, and a later one could read that of the one before."""
     chunks, real = itertools.count(), native.new_graph
@@ -107,10 +107,10 @@ def test_cambi_sees_banding(gradient, tmp_path):
     assert not yfq_av.check(gradient, banded, "cambi.max<=5")
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("metric", "size", "told"),
-    [
-        ("cambi", "320x180", "name=cambi:enc_width=320:enc_height=180:enc_bitdepth=8"),
+    [("cambi", "320x180", "name=cambi:enc_width=320:enc_height=180:enc_bitdepth=8")],
+    slow=[
         ("cambi", "256x144", "name=cambi:enc_width=267:enc_height=150:enc_bitdepth=8"),
         ("vmaf:version=vmaf_v1.0.16_3d0h", "320x180", "cambi.enc_width=320:cambi.enc_height=180:cambi.enc_bitdepth=8"),
     ],
@@ -125,6 +125,7 @@ def test_libvmaf_is_told_the_encode_s_own_size_and_depth(gradient, tmp_path, mon
     assert np.isfinite(result[result.lead.key]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["vmaf_v1.0.16_3d0h", "vmaf_v1.0.16_hfr_3d0h"])
 def test_vmaf_v1_keeps_its_motion_across_chunks(monkeypatch, version):
     files, options = (
@@ -136,7 +137,7 @@ def test_vmaf_v1_keeps_its_motion_across_chunks(monkeypatch, version):
     assert yfq_av.compare(*files, duration=0.8, **options)["vmaf"].tolist() == whole.tolist()
 
 
-@pytest.mark.parametrize("metric", ["cambi", "vmaf:version=vmaf_v1.0.16_5d0h"])
+@tiered("metric", ["cambi"], slow=["vmaf:version=vmaf_v1.0.16_5d0h"])
 def test_a_picture_that_is_too_small_for_libvmaf_is_refused(pair, metric):
     assert "too small" in refusal("compare", *pair, "-m", metric)
 

@@ -61,7 +61,7 @@ INVALID = [
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("graphs")
-    return [write(folder / f"{crf}.mp4", scene(8), crf=crf) for crf in (30, 10)]
+    return [write(folder / f"{crf}.mp4", scene(8), crf=crf) for crf in (22, 10)]
 
 
 def theirs(inputs, graph, *output):
@@ -111,6 +111,7 @@ ESCAPES = st.sampled_from([backslashed, quoted])
 AWKWARD = "ab \t:=,;[]'\\\"%@|é映"
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(name=st.text(AWKWARD, min_size=1, max_size=12), inner=ESCAPES, outer=ESCAPES)
 def test_any_name_survives_both_levels_of_escaping(inputs, tmp_path_factory, name, inner, outer):

@@ -8,9 +8,9 @@ import pytest
 
 import yfq_av
 
-from .support import SAMPLES, codes, ffmpeg, refusal, run_ffmpeg, scene, texture, write, yfq
+from .support import QUICK, SAMPLES, codes, ffmpeg, refusal, run_ffmpeg, scene, texture, tiered, write, yfq
 
-LOSSY = "-c:v libx264 -crf 23 -preset veryfast -coder cavlc -threads 1"
+LOSSY = f"-c:v libx264 -crf 23 {QUICK} -threads 1"
 ONE_SECOND = "enable='between(t,2,3)'"
 BLOCK = f"drawbox=x=200:y=60:w=40:h=40:c=white:t=fill:{ONE_SECOND}"
 
@@ -19,7 +19,9 @@ BLOCK = f"drawbox=x=200:y=60:w=40:h=40:c=white:t=fill:{ONE_SECOND}"
 def title(tmp_path_factory):
     """Five seconds in colour."""
     folder = tmp_path_factory.mktemp("findings")
-    return ffmpeg(write(folder / "a.mp4", scene(125, (320, 180)), 25, crf=0), "-vf hue=s=2 -crf 6", folder / "r.mp4")
+    return ffmpeg(
+        write(folder / "a.mp4", scene(125, (320, 180)), 25, crf=0), f"-vf hue=s=2 -crf 6 {QUICK}", folder / "r.mp4"
+    )
 
 
 def finding(result, code):
@@ -36,11 +38,11 @@ def failures(verdict):
     return [outcome.rule for outcome in verdict.failures]
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("change", "words"),
-    [
+    [("shuffleplanes=0:2:1", "U and V are swapped")],
+    slow=[
         ("hue=s=0", "it is grey"),
-        ("shuffleplanes=0:2:1", "U and V are swapped"),
         ("hue=h=40", "turned by about 40 degrees"),
         ("geq='p(X,Y)':'if(gt(Y,H*0.9),0,p(X,Y))':'if(gt(Y,H*0.9),0,p(X,Y))'", "shows as green"),
         ("geq='p(X,Y)':'if(gt(X,W/2),128,p(X,Y))':'if(gt(X,W/2),128,p(X,Y))'", "it is grey"),
@@ -56,12 +58,13 @@ def test_a_second_of_wrong_colour_fails(title, tmp_path, change, words):
     assert verdict.failures[0].spans == notice.spans
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
         "-pix_fmt gray -c:v ffv1",
         "-vf hue=s=0,scale=160:90 -pix_fmt nv12 -c:v rawvideo",
-        "-vf hue=s=0 -pix_fmt yuv444p10le",
+        f"-vf hue=s=0 -pix_fmt yuv444p10le {QUICK}",
     ],
 )
 def test_compare_and_ladder_see_a_grey_copy_in_any_format(title, tmp_path, flags):
@@ -70,6 +73,7 @@ def test_compare_and_ladder_see_a_grey_copy_in_any_format(title, tmp_path, flags
     assert "colour_mismatch" in codes(yfq_av.ladder(title, [grey], duration=1))
 
 
+@pytest.mark.slow
 def test_black_and_white_film_and_a_turned_crop_have_their_colours(title, tmp_path):
     film = ffmpeg(title, "-vf hue=s=0,noise=alls=6:allf=t -t 2 -crf 10 -preset ultrafast", tmp_path / "film.mp4")
     assert codes(yfq_av.compare(film, ffmpeg(film, f"-vf hue=s=0 {LOSSY}", tmp_path / "d.mp4"))) == []
@@ -92,13 +96,14 @@ def test_local_damage_warns_with_its_time_and_place(title, blocked):
     assert still.distorted[65:95, 205:235].min() > 220 > still.reference[65:95, 205:235].mean()
 
 
+@pytest.mark.slow
 def test_one_damaged_frame_is_found(title, tmp_path):
     encode = ffmpeg(title, f"-vf {BLOCK.replace('between(t,2,3)', 'eq(n,33)')} {LOSSY}", tmp_path / "d.mp4")
     [span] = finding(yfq_av.compare(title, encode), "local_damage").spans
     assert (span.frame, span.last_frame) == (33, 33)
 
 
-@pytest.mark.parametrize("crf", [23, 35, 48])
+@tiered("crf", [23], slow=[35, 48])
 def test_credits_on_black_are_no_local_damage(tmp_path, crf):
     page = np.full((500, 640), 16, np.uint8)
     for top in range(20, 480, 120):
@@ -108,6 +113,7 @@ def test_credits_on_black_are_no_local_damage(tmp_path, crf):
     assert "local_damage" not in codes(result)
 
 
+@pytest.mark.slow
 def test_strict_and_rules_decide_what_may_be_intended(title, blocked, tmp_path):
     (policy := tmp_path / "policy.toml").write_text("strict = true")
     assert failures(yfq_av.check(title, blocked, strict=True)) == ["local_damage<=0"]
@@ -118,6 +124,7 @@ def test_strict_and_rules_decide_what_may_be_intended(title, blocked, tmp_path):
     assert "did you mean 'colour_mismatch'" in refusal("check", title, blocked, "--require", "color_mismatch<=0")
 
 
+@pytest.mark.slow
 def test_strict_fails_a_crop_also_in_a_batch(title, tmp_path):
     encode = ffmpeg(title, f"-vf crop=320:172 {LOSSY}", tmp_path / "d.mp4")
     (manifest := tmp_path / "m.csv").write_text(f"reference,distorted\n{title},{encode}\n")
@@ -159,12 +166,11 @@ def hdr(source, path, parameters, tags=HDR10):
     return ffmpeg(source, f"-vf {tags} {flags} -x265-params log-level=none:{parameters}", path)
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("parameters", "words"),
-    [
-        (f"{DISPLAY.format(10000000)}:max-cll=1000,400", None),
+    [(f"{DISPLAY.format(10000000)}:max-cll=1000,400", None), ("max-cll=1000,400", "the mastering display is dropped")],
+    slow=[
         (f"{DISPLAY.format(40000000)}:max-cll=1000,400", "the mastering display is changed"),
-        ("max-cll=1000,400", "the mastering display is dropped"),
         (f"{DISPLAY.format(10000000)}:max-cll=600,400", "is MaxCLL 600, MaxFALL 400, not MaxCLL 1000, MaxFALL 400"),
         (DISPLAY.format(10000000), "the content light level (MaxCLL 1000, MaxFALL 400) is dropped"),
     ],
@@ -176,20 +182,20 @@ def test_hdr10_metadata(title, tmp_path, parameters, words):
     assert not words or verdict.failures[0].message.endswith(words)
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("filters", "words"),
-    [
+    [("setparams=color_primaries=unknown", "the primaries tag (BT.709) is dropped")],
+    slow=[
         ("null", None),
         ("setparams=color_trc=smpte170m", None),
-        ("setparams=color_primaries=unknown", "the primaries tag (BT.709) is dropped"),
         ("setparams=colorspace=smpte170m", "the matrix tag is BT.601, not BT.709"),
         ("zscale=min=709:m=170m", None),
     ],
 )
 def test_colour_tags(title, tmp_path, filters, words):
     tags = "setparams=range=tv:colorspace=bt709:color_trc=bt709:color_primaries=bt709"
-    master = ffmpeg(title, f"-t 1 -vf {tags} -crf 8", tmp_path / "r.mp4")
-    encode = ffmpeg(master, f"-vf {filters} -crf 12", tmp_path / "d.mp4")
+    master = ffmpeg(title, f"-t 1 -vf {tags} -crf 8 {QUICK}", tmp_path / "r.mp4")
+    encode = ffmpeg(master, f"-vf {filters} -crf 12 {QUICK}", tmp_path / "d.mp4")
     verdict = yfq_av.check(master, encode)
     assert (verdict.passed, codes(verdict.result)) == (True, ["metadata_lost"] if words else [])
     assert not words or words in finding(verdict.result, "metadata_lost").message
@@ -197,6 +203,7 @@ def test_colour_tags(title, tmp_path, filters, words):
 
 
 @pytest.mark.conformance
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["odd/rot90_dolbyvision_hlg.mov", "natural/mural_1080p60.mp4"])
 def test_dolby_vision(test_data, tmp_path, name):
     clip, copy = test_data / "clips" / name, tmp_path / "copy.mkv"
@@ -206,6 +213,7 @@ def test_dolby_vision(test_data, tmp_path, name):
     assert "metadata_lost" not in codes(yfq_av.compare(clip, copy, metadata=True, duration=0.1, stretch=True))
 
 
+@pytest.mark.slow
 def test_across_a_tone_map_the_colours_are_not_checked(title, tmp_path):
     verdict = yfq_av.check(hdr(title, tmp_path / "r.mp4", "max-cll=1,1"), title, duration=0.1)
     assert verdict.not_checked["colour_mismatch<=0"] == "the transfer functions differ"

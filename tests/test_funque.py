@@ -6,6 +6,7 @@ import yfq_av
 
 from . import twins
 from .pictures import LAYOUTS, cases, frame_of, laid_out, planes
+from .support import tiered
 
 FORMS = ["y_funque_plus", "y_funque_plus_paper"]
 
@@ -62,7 +63,7 @@ def test_y_funque_plus_matches_its_definition(metric, seed, height, width, depth
     assert_matches_twin(metric, scorer.score(laid_out(x, layout), laid_out(y, layout)), [[p] for p in pictures], depth)
 
 
-@pytest.mark.parametrize("metric", ["funque", "3c_funque_plus", "fs_y_funque_plus", "fs_3c_funque_plus"])
+@tiered("metric", ["3c_funque_plus"], slow=["funque", "fs_y_funque_plus", "fs_3c_funque_plus"])
 @settings(max_examples=25)
 @given(**cases(24))
 def test_the_larger_models_match_their_definitions(metric, seed, height, width, depth, flat):

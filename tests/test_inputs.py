@@ -10,7 +10,7 @@ import pytest
 
 import yfq_av
 
-from .support import YFQ, codes, ffmpeg, is_identical, refusal, run_ffmpeg, scene, write
+from .support import YFQ, codes, ffmpeg, is_identical, refusal, run_ffmpeg, scene, tiered, write
 
 
 def test_cover_art_is_skipped_and_streams_can_be_chosen(reference, encode, tmp_path):
@@ -45,7 +45,7 @@ def test_still_images_and_sequences(reference, tmp_path):
     assert yfq_av.compare(tmp_path / "f%04d.png", movie)["ref_frame"].tolist() == list(range(12))
 
 
-@pytest.mark.parametrize(("suffix", "flags"), [("y4m", []), ("ts", []), ("yuv", ["--raw-size", "192x108"])])
+@tiered(("suffix", "flags"), [("y4m", [])], slow=[("ts", []), ("yuv", ["--raw-size", "192x108"])])
 def test_standard_input_even_where_a_search_looks_far_ahead(tmp_path, suffix, flags):
     source = ffmpeg(write(tmp_path / "r.mp4", scene(120), crf=20), "", tmp_path / f"r.{suffix}")
     late = write(tmp_path / "d.mp4", scene(120)[55:])
@@ -92,7 +92,7 @@ def test_a_local_file_never_opens_a_network_address(reference, tmp_path):
             listener.accept()
 
 
-@pytest.mark.parametrize("suffix", ["mp4", "mkv", "avi", "y4m", "ts"])
+@tiered("suffix", ["mp4", "ts"], slow=["mkv", "avi", "y4m"])
 @pytest.mark.parametrize("side", [0, 1])
 def test_a_truncated_file(reference, tmp_path, suffix, side):
     flags = {"mp4": "-movflags faststart -bf 0", "mkv": "-bf 0", "ts": "-c:v libx264 -bf 0"}.get(suffix, "")
@@ -109,10 +109,10 @@ def test_a_truncated_file(reference, tmp_path, suffix, side):
     assert suffix in ("y4m", "ts") or "2.00 s" in message
 
 
-@pytest.mark.parametrize("suffix", ["mp4", "mkv", "ts"])
+@tiered("suffix", ["mp4"], slow=["mkv", "ts"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_corrupt_file_is_never_silent(reference, tmp_path, suffix, seed):
-    data = bytearray(write(damaged := tmp_path / f"d.{suffix}", scene(60), g="15").read_bytes())
+    data = bytearray(write(damaged := tmp_path / f"d.{suffix}", scene(60), g="15", coder="cabac").read_bytes())
     chance = np.random.RandomState(seed)
     for place in chance.randint(len(data) // 4, len(data) * 3 // 4, 6):
         data[place : place + 150] = chance.bytes(150)

@@ -3,19 +3,20 @@ import json
 import shutil
 
 import av
-import bjontegaard
 import numpy as np
 import pytest
 
 import yfq_av
 
-from .support import SAMPLES, ffmpeg, refusal, run_ffmpeg, scene, write, yfq
+from .support import SAMPLES, ffmpeg, refusal, run_ffmpeg, scene, tiered, write, yfq
 
 CODECS = {
     "libx264": ("mp4", (22, 27, 32, 37)),
     "libx265": ("mkv", (22, 27, 32, 37)),
     "libsvtav1": ("mkv", (38, 46, 54, 61)),
 }
+UNSURVEYED = ("--register", "off")
+"""For tests of what is made of the scores. The survey would search every coarse rung for a shift, at a second each."""
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +39,11 @@ def curve(log, group, key):
     return [rate for rate, _ in points], [quality for _, quality in points]
 
 
-@pytest.mark.parametrize(("key", "sign"), [("score", 1), ("psnr_hvs", 1), ("haar_detail", -1)])
+@tiered(("key", "sign"), [("score", 1)], slow=[("psnr_hvs", 1), ("haar_detail", -1)])
 def test_bd_rate_agrees_with_the_bjontegaard_package(files, key, sign):
-    log = json.loads(yfq("ladder", files[0], *files[1], "--by", key, "--json").stdout)
+    import bjontegaard  # It loads matplotlib, which would delay the start of every worker.
+
+    log = json.loads(yfq("ladder", files[0], *files[1], "--by", key, *UNSURVEYED, "--json").stdout)
     assert [(entry["anchor"], entry["test"], entry["metric"]) for entry in log["bd_rate"]] == [
         ("h264", "hevc", key),
         ("h264", "av1", key),
@@ -53,6 +56,7 @@ def test_bd_rate_agrees_with_the_bjontegaard_package(files, key, sign):
         assert entry["quality"] == pytest.approx(sign * bjontegaard.bd_psnr(*points, **options), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_each_rung_equals_compare_however_many_and_however_they_differ(files, tmp_path):
     reference, rungs = files
     changes = ["scale=128:72", "trim=start_frame=9", "select=mod(n+1\\,12)", "format=yuv420p10le", "pad=192:144:0:18"]
@@ -116,13 +120,10 @@ def test_hull_dominated_rungs_crossover_and_target():
     assert rungs["180p_crf32"].bitrate_kbps < crossover.bitrate_kbps < rungs["360p_crf32"].bitrate_kbps
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("first", "second", "words"),
-    [
-        ((22, 30), (24, 28, 32), "too few points"),
-        ((18, 20, 22), (36, 39, 42), "poor overlap"),
-        ((1, 2, 3, 4), (2, 3, 4, 5), "saturated"),
-    ],
+    [((22, 30), (24, 28, 32), "too few points")],
+    slow=[((18, 20, 22), (36, 39, 42), "poor overlap"), ((1, 2, 3, 4), (2, 3, 4, 5), "saturated")],
 )
 def test_no_wild_bd_rate(files, tmp_path, first, second, words):
     rungs = [
@@ -130,7 +131,7 @@ def test_no_wild_bd_rate(files, tmp_path, first, second, words):
         for name, rates in (("a", first), ("b", second))
         for crf in rates
     ]
-    arguments = ["ladder", files[0], *rungs, "--group", "A=a*", "--group", "B=b*", "--anchor", "B"]
+    arguments = ["ladder", files[0], *rungs, "--group", "A=a*", "--group", "B=b*", "--anchor", "B", *UNSURVEYED]
     [entry] = json.loads(yfq(*arguments, "--json").stdout)["bd_rate"]
     assert (entry["anchor"], entry["percent"]) == ("B", None)
     assert words in entry["reason"]
@@ -140,8 +141,10 @@ def test_no_wild_bd_rate(files, tmp_path, first, second, words):
 def test_a_target_respects_the_direction_and_names_stay_text(files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = [shutil.copy(rung, f"=1+{k}[bold]\x1b[31m.mp4") for k, rung in enumerate(files[1][:4])]
-    level = yfq_av.compare(files[0], names[1]).pooled["y_funque_plus_ms_ssim"]["mean"]
-    done = yfq("ladder", files[0], *names, "--by", "y_funque_plus_ms_ssim", "--target", level, "-o", "t.csv")
+    level = yfq_av.compare(files[0], names[1], register="off").pooled["y_funque_plus_ms_ssim"]["mean"]
+    done = yfq(
+        "ladder", files[0], *names, "--by", "y_funque_plus_ms_ssim", "--target", level, *UNSURVEYED, "-o", "t.csv"
+    )
     assert r"=1+1[bold]\x1b[31m.mp4" in done.stdout.splitlines()[0]
     assert next(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))["path"] == r"'=1+0[bold]\x1b[31m.mp4"
 

@@ -4,7 +4,7 @@ import pytest
 
 import yfq_av
 
-from .support import decode, scene, to_frame, write
+from .support import decode, scene, tiered, to_frame, write
 
 
 def through(node, distorted, reference):
@@ -20,8 +20,8 @@ def scores(frames, key="score"):
     return [float(frame.metadata[f"lavfi.yfq.{key}"]) for frame in frames if frame.metadata]
 
 
-@pytest.mark.parametrize("threads", [1, 3])
-@pytest.mark.parametrize("options", [{}, {"subsample": 4}, {"metrics": ["y_funque_plus", "vmaf"]}])
+@tiered("threads", [3], slow=[1])
+@tiered("options", [{}], slow=[{"subsample": 4}, {"metrics": ["y_funque_plus", "vmaf"]}])
 def test_values_equal_compare_s(reference, tmp_path, threads, options):
     shown = [*range(5, 30), 29, *range(30, 40), *range(43, 58)]
     encode = write(tmp_path / "d.mkv", [scene(60)[k][::2, ::2].copy() for k in shown])

@@ -6,7 +6,7 @@ import pytest
 
 import yfq_av
 
-from .support import codes, decode, ffmpeg, is_identical, refusal, scene, to_frame, write
+from .support import QUICK, codes, decode, ffmpeg, is_identical, refusal, scene, tiered, to_frame, write
 
 LOSSLESS = "-c:v libx264 -qp 0 -preset ultrafast"
 BT709 = "setparams=range=tv:colorspace=bt709:color_trc=bt709:color_primaries=bt709"
@@ -33,7 +33,7 @@ def test_equal_formats_are_not_converted(reference, encode):
     assert yfq_av.compare(reference, encode).conversions == ()
 
 
-@pytest.mark.parametrize("degrees", [0, 90, 180, 270])
+@tiered("degrees", [90], slow=[0, 180, 270])
 @pytest.mark.parametrize("mirror", ["", "-display_hflip"])
 def test_rotation_and_mirroring(source, tmp_path, degrees, mirror):
     flagged = ffmpeg(source, "-c copy", tmp_path / "flagged.mp4", before=f"-display_rotation {degrees} {mirror}")
@@ -64,6 +64,7 @@ def test_container_crop(source, tmp_path, container):
     assert said(identical_both_ways(source, cropped), "192:108:8:4 (container crop)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1088, 1082])
 def test_codec_padding(tmp_path, rows):
     source = write(tmp_path / "r.mp4", scene(2, (1920, 1080)), crf=0, preset="ultrafast")
@@ -71,6 +72,7 @@ def test_codec_padding(tmp_path, rows):
     assert said(identical_both_ways(source, padded), "codec padding")
 
 
+@pytest.mark.slow
 def test_a_picture_that_was_scaled_to_1088_rows_is_not_cropped(tmp_path):
     source = write(tmp_path / "r.mp4", scene(2, (1920, 1080)), crf=30, preset="ultrafast")
     result = yfq_av.compare(source, ffmpeg(source, f"-vf scale=1920:1088 {LOSSLESS}", tmp_path / "d.mp4"))
@@ -88,13 +90,14 @@ def test_a_change_of_size(reference, tmp_path):
     assert result["score"].min() > 60
 
 
-@pytest.mark.parametrize("pad", ["192:144:0:18", "256:108:32:0", "192:140:0:6"])
+@tiered("pad", ["192:144:0:18"], slow=["256:108:32:0", "192:140:0:6"])
 def test_black_bars(source, tmp_path, pad):
     assert said(
         identical_both_ways(source, ffmpeg(source, f"-vf pad={pad} {LOSSLESS}", tmp_path / "d.mp4")), "black bars"
     )
 
 
+@pytest.mark.slow
 def test_black_bars_on_a_scaled_encode_that_fades_in(reference, tmp_path):
     faded = ffmpeg(reference, f"-vf fade=in:10:20 {LOSSLESS}", tmp_path / "r.mp4")
     result = yfq_av.compare(faded, ffmpeg(faded, "-vf scale=128:72,pad=128:96:0:12 -crf 20", tmp_path / "d.mp4"))
@@ -111,7 +114,7 @@ def test_crops_and_a_stretch_on_request(source, tmp_path):
     assert "does not fit" in refusal("compare", source, narrow, "--crop-ref", "400:400")
 
 
-@pytest.mark.parametrize("scaler", ["bicubic", "lanczos", "bilinear"])
+@tiered("scaler", ["bicubic"], slow=["lanczos", "bilinear"])
 @pytest.mark.parametrize("tags", ["null", BT709])
 def test_scaling_is_libavfilter_s_whether_or_not_chroma_is_read(source, tmp_path, scaler, tags):
     small = ffmpeg(source, f"-vf scale=128:72,{tags} -crf 20", tmp_path / "d.mp4")
@@ -130,8 +133,8 @@ def test_a_display_size_scales_both_sides(source):
     )
 
 
-@pytest.mark.parametrize(
-    "pixels", ["yuv420p10le", "yuv420p12le", "yuv444p16le", "yuv422p", "yuv444p", "nv12", "p010le", "uyvy422"]
+@tiered(
+    "pixels", ["yuv420p10le", "nv12"], slow=["yuv420p12le", "yuv444p16le", "yuv422p", "yuv444p", "p010le", "uyvy422"]
 )
 def test_depths_and_layouts(source, tmp_path, pixels):
     copy = ffmpeg(source, f"-vf scale=out_range=tv,format={pixels} -f rawvideo", tmp_path / "d.yuv")
@@ -148,8 +151,8 @@ def test_grey(source, tmp_path):
     assert is_identical(yfq_av.compare(source, ffmpeg(source, "-vf extractplanes=y -c:v ffv1", tmp_path / "d.mkv")))
 
 
-@pytest.mark.parametrize("tags", ["null", BT709])
-@pytest.mark.parametrize("pixels", ["bgr0", "gbrp10le"])
+@tiered("tags", [BT709], slow=["null"])
+@tiered("pixels", ["bgr0"], slow=["gbrp10le"])
 def test_rgb(source, tmp_path, pixels, tags):
     rgb = ffmpeg(source, f"-vf format={pixels} -c:v ffv1", tmp_path / "rgb.mkv")
     assert is_identical(yfq_av.compare(rgb, rgb))
@@ -179,11 +182,13 @@ def test_an_unspecified_tag_causes_no_conversion(source, tmp_path):
 @pytest.fixture(scope="module")
 def interlaced(reference):
     return ffmpeg(
-        reference, "-vf tinterlace=interleave_top,setfield=tff -flags +ildct+ilme -crf 4", reference.with_name("i.mp4")
+        reference,
+        f"-vf tinterlace=interleave_top,setfield=tff -flags +ildct+ilme -crf 4 {QUICK}",
+        reference.with_name("i.mp4"),
     )
 
 
-@pytest.mark.parametrize(("mode", "shown"), [("frame", np.arange(30)), ("field", np.arange(60) // 2)])
+@tiered(("mode", "shown"), [("frame", np.arange(30))], slow=[("field", np.arange(60) // 2)])
 def test_an_interlaced_reference(interlaced, tmp_path, mode, shown):
     encode = ffmpeg(interlaced, f"-vf bwdif=send_{mode} -crf 18", tmp_path / "d.mp4")
     result = yfq_av.compare(interlaced, encode)
@@ -193,9 +198,7 @@ def test_an_interlaced_reference(interlaced, tmp_path, mode, shown):
     assert yfq_av.compare(interlaced, encode, deinterlace="off")["score"].mean() < 80
 
 
-@pytest.mark.parametrize(
-    ("first", "second"), [("smpte2084", "bt709"), ("smpte2084", "arib-std-b67"), ("bt709", "arib-std-b67")]
-)
+@tiered(("first", "second"), [("smpte2084", "bt709")], slow=[("smpte2084", "arib-std-b67"), ("bt709", "arib-std-b67")])
 def test_different_transfers_warn(source, tmp_path, first, second):
     pair = [
         ffmpeg(source, f"-vf setparams=color_trc={name} -crf 18", tmp_path / f"{name}.mp4") for name in (first, second)

@@ -5,10 +5,10 @@ import pytest
 
 import yfq_av
 
-from .support import clips, codes, ffmpeg, is_identical
+from .support import QUICK, clips, codes, ffmpeg, is_identical
 
-pytestmark = pytest.mark.conformance
-X264 = "-map 0:V:0 -c:v libx264 -preset veryfast"
+pytestmark = [pytest.mark.conformance, pytest.mark.slow]
+X264 = f"-map 0:V:0 -c:v libx264 {QUICK}"
 TONE_MAP = "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable,zscale=t=bt709:m=bt709:r=tv"
 HDR = ["rot90_hlg_editlist.mp4", "rot90_dolbyvision_hlg.mov", "hlg_1080p.mov", "hdr10_in_sdr_container.mp4"]
 HDR += ["hdr10_av1_portrait.mp4", "hdr10_av1_mdcv_clli.mp4"]
@@ -23,7 +23,6 @@ def test_an_odd_file_is_identical_to_itself(clip):
     assert set(codes(result)) <= {"format_change"}
 
 
-@pytest.mark.slow
 @clips("odd")
 def test_an_odd_file_aligns_with_its_transcode(clip, tmp_path):
     # This file's timestamps are all 0, so the ffmpeg command would keep only two of its frames.
@@ -34,7 +33,6 @@ def test_an_odd_file_aligns_with_its_transcode(clip, tmp_path):
     assert result.pooled["fidelity_error"]["max"] < 3, "the pictures do not lie on each other"
 
 
-@pytest.mark.slow
 @clips("natural", "varied")
 @pytest.mark.parametrize("flags", ["-crf 23", f"-crf 42 -vf {HALF}"], ids=["crf23", "crf42_half"])
 def test_a_natural_clip_aligns_with_its_transcode(clip, flags, tmp_path):
@@ -45,7 +43,6 @@ def test_a_natural_clip_aligns_with_its_transcode(clip, flags, tmp_path):
     assert set(codes(result)) <= {"model_range", "audio_not_checked"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", HDR)
 def test_real_hdr_scores_against_its_tone_map_with_no_flags(test_data, name, tmp_path):
     clip = test_data / "clips/odd" / name

@@ -8,10 +8,10 @@ import pytest
 
 import yfq_av
 
-from .support import YFQ, codes, decode, ffmpeg, is_identical, refusal, scene, write, yfq
+from .support import QUICK, YFQ, codes, decode, ffmpeg, is_identical, refusal, scene, tiered, write, yfq
 
 LOSSLESS = "-c:v libx264 -qp 0 -preset ultrafast"
-LOSSY = "-c:v libx264 -crf 22 -preset veryfast -coder cavlc -threads 1"
+LOSSY = f"-c:v libx264 -crf 22 {QUICK} -threads 1"
 INTERLACED = "-flags +ildct+ilme -c:v mpeg2video -q:v 2"
 BLACK_OPENING = "fade=in:0:6,tpad=start=14"
 SIZE = (320, 180)
@@ -46,7 +46,7 @@ def as_cut(reference, distorted):
 
 
 @pytest.mark.parametrize("opening", ["null", BLACK_OPENING], ids=["lit", "black"])
-@pytest.mark.parametrize("pad", ["324:184:2:2", "324:240:2:30", "330:186:8:2", "384:216:32:18", "320:200:0:7"])
+@tiered("pad", ["324:240:2:30"], slow=["324:184:2:2", "330:186:8:2", "384:216:32:18", "320:200:0:7"])
 def test_losing_only_black_is_a_conversion(source, tmp_path, pad, opening):
     picture = ffmpeg(source, f"-vf {opening} {LOSSLESS}", tmp_path / "picture.mkv")
     framed = ffmpeg(picture, f"-vf {exactly(f'pad={pad}')} {LOSSLESS}", tmp_path / "framed.mkv")
@@ -58,18 +58,18 @@ def test_losing_only_black_is_a_conversion(source, tmp_path, pad, opening):
     assert is_identical(padded)
 
 
-@pytest.mark.parametrize("crop", ["320:176:0:2", "316:180:3:0", "240:180:10:0", "200:120:100:50"])
+@tiered("crop", ["316:180:3:0"], slow=["320:176:0:2", "240:180:10:0", "200:120:100:50"])
 def test_lost_picture_is_a_warning(source, tmp_path, crop):
     result = yfq_av.compare(source, ffmpeg(source, f"-vf {exactly(f'crop={crop}')} {LOSSLESS}", tmp_path / "d.mkv"))
     assert (rectangles(result)[0], codes(result)) == (crop, ["picture_cropped"])
     assert is_identical(result)
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("crop", "size", "found"),
-    [
+    [("320:136:0:22", "240:102", "picture_cropped")],
+    slow=[
         ("304:172:8:4", "320:180", "picture_cropped"),
-        ("320:136:0:22", "240:102", "picture_cropped"),
         ("300:180:20:0", "150:90", "picture_cropped"),
         ("320:180:0:0", "320:176", "stretched"),
         ("320:180:0:0", "240:180", "stretched"),
@@ -90,8 +90,10 @@ def test_an_anamorphic_picture_in_a_wider_canvas(source, tmp_path):
     assert (rectangles(result), codes(result)) == (("320:180:0:0", "426:180:0:30"), [])
 
 
-@pytest.mark.parametrize(
-    ("x", "y", "words"), [(1, 0, "1 pixel right"), (0, -2, "2 pixels up"), (-7, 3, "7 pixels left and 3 pixels down")]
+@tiered(
+    ("x", "y", "words"),
+    [(1, 0, "1 pixel right")],
+    slow=[(0, -2, "2 pixels up"), (-7, 3, "7 pixels left and 3 pixels down")],
 )
 def test_a_shift_is_undone_and_named(source, tmp_path, x, y, words):
     moved = exactly(f"pad=352:212:{16 + x}:{16 + y},crop=320:180:16:16")
@@ -113,6 +115,7 @@ def test_a_turned_picture_is_misregistered_and_fails_a_gate(source, tmp_path):
     assert [str(outcome.rule) for outcome in verdict.failures] == ["mismatched<=0"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["pad=324:180:2:0,crop=320:180:0:0", "crop=256:144,scale=320:180,setsar=1"])
 def test_pictures_that_part_later_are_reported_with_the_time(title, tmp_path, change):
     graph = f"split[a][b];[b]{change}[c];[a][c]overlay=enable='gte(t,3)'"
@@ -124,8 +127,8 @@ def test_pictures_that_part_later_are_reported_with_the_time(title, tmp_path, ch
     assert rectangles(result) == ("320:180:0:0", "320:180:0:0")
 
 
-@pytest.mark.parametrize("crf", [33, 36, 39, 42, 48])
-@pytest.mark.parametrize("size", [(192, 108), SIZE])
+@tiered("crf", [33], slow=[36, 39, 42, 48])
+@tiered("size", [(192, 108)], slow=[SIZE])
 def test_heavy_compression_is_not_misregistration(tmp_path, size, crf):
     result = yfq_av.compare(
         write(tmp_path / "r.mp4", scene(24, size), crf=0), write(tmp_path / "d.mp4", scene(24, size), crf=crf)
@@ -134,11 +137,13 @@ def test_heavy_compression_is_not_misregistration(tmp_path, size, crf):
     assert not {"misregistered", "shifted", "picture_cropped"} & set(codes(result))
 
 
+@pytest.mark.slow
 def test_a_scaler_that_picks_the_nearest_sample_is_no_shift(title, tmp_path):
     result = yfq_av.compare(title, ffmpeg(title, f"-vf scale=160:90:flags=neighbor {LOSSY}", tmp_path / "d.mp4"))
     assert (result.conversions, codes(result)) == (("distorted: scaled 160x90 to 320x180 (bicubic)",), [])
 
 
+@pytest.mark.slow
 def test_bars_that_open_up_for_a_scene_lose_picture(title, tmp_path):
     bars = ",".join(f"drawbox=0:{y}:320:20:black:fill:enable='not(between(t,1.8,2.25))'" for y in (0, 160))
     reference = ffmpeg(title, f"-vf {bars} -g 1 {LOSSLESS}", tmp_path / "r.mkv")
@@ -148,12 +153,12 @@ def test_bars_that_open_up_for_a_scene_lose_picture(title, tmp_path):
     assert notice.spans[0].start == pytest.approx(2, abs=0.25)
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("made", "rate", "words"),
-    [
+    [("bwdif=0", 25, "frame rate (bwdif)")],
+    slow=[
         ("null", 25, "keeps both fields"),
         ("trim=start_frame=7", 25, "keeps both fields"),
-        ("bwdif=0", 25, "frame rate (bwdif)"),
         ("yadif=0", 25, "frame rate (yadif)"),
         ("bwdif=1,select='mod(n,2)'", 25, "bwdif, from the second field"),
         ("yadif=1", 50, "field rate (yadif)"),
@@ -170,16 +175,17 @@ def test_fields(title, tmp_path, made, rate, words):
     assert mean(result) == pytest.approx(as_cut(clean, encode), abs=0.2)
 
 
+@pytest.mark.slow
 def test_fields_that_no_flag_states(title, tmp_path):
     woven = ffmpeg(title, f"-vf trim=end_frame=48,interlace=lowpass=0,setfield=prog {LOSSLESS}", tmp_path / "r.mkv")
     result = yfq_av.compare(woven, ffmpeg(woven, f"-vf bwdif=0:tff {LOSSLESS}", tmp_path / "d.mkv"))
     assert result.conversions == ("reference: deinterlaced at frame rate (bwdif)",)
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("edit", "flags"),
-    [
-        ("setfield=tff", INTERLACED),
+    [("setfield=tff", INTERLACED)],
+    slow=[
         ("select='not(between(n,26,27))',setfield=tff", INTERLACED),
         ("setfield=prog", LOSSLESS),
         ("setfield=tff", "-pix_fmt yuv422p10le -flags +ildct+ilme -c:v prores"),
@@ -204,6 +210,7 @@ def vivid(source):
     return ffmpeg(source, f"-vf {colour},{BLACK_OPENING} {LOSSLESS}", source.with_name("vivid.mkv"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("matrix", ["bt601", "bt709"])
 def test_an_rgb_master_that_opens_on_black(vivid, tmp_path, matrix):
     rgb = ffmpeg(vivid, "-vf format=bgr0 -c:v ffv1", tmp_path / "r.mkv")
@@ -239,6 +246,7 @@ def thin_bars(source):
     return ffmpeg(picture, f"-vf pad=324:184:2:2 {LOSSLESS}", source.with_name("thin_bars.mkv")), picture
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [0, 1])
 def test_a_pipe_is_surveyed_past_its_black_opening(thin_bars, side):
     names = ["-" if k == side else path for k, path in enumerate(thin_bars)]
@@ -260,12 +268,14 @@ def test_the_node_registers_what_it_has_seen(thin_bars):
     assert (rectangles(result)[0], codes(result), is_identical(result)) == ("320:180:2:2", [], True)
 
 
+@pytest.mark.slow
 def test_the_node_warns_of_fields(title, tmp_path):
     reference = ffmpeg(title, f"-vf trim=end_frame=48,interlace=lowpass=0 {INTERLACED}", tmp_path / "r.mkv")
     [notice] = through_the_node(reference, ffmpeg(reference, f"-vf bwdif=0 {LOSSY}", tmp_path / "d.mkv")).warnings
     assert (notice.code, "put bwdif before it" in notice.message) == ("misregistered", True)
 
 
+@pytest.mark.slow
 def test_the_options_overrule(thin_bars):
     as_stated = yfq_av.compare(*thin_bars, register="off")
     assert as_stated.conversions == yfq_av.compare(*thin_bars, stretch=True).conversions[-1:]
@@ -273,11 +283,13 @@ def test_the_options_overrule(thin_bars):
     assert rectangles(yfq_av.compare(*thin_bars, crop_ref="320:180:0:0"))[0] == "320:180:0:0"
 
 
+@pytest.mark.slow
 def test_another_shape_is_refused_if_no_crop_explains_it(source, tmp_path):
     message = refusal("compare", source, write(tmp_path / "d.mp4", scene(24, (240, 180), seed=7)))
     assert all(flag in message for flag in ("--crop-ref", "--crop-dist", "--stretch"))
 
 
+@pytest.mark.slow
 def test_pictures_with_no_detail(tmp_path):
     night = write(tmp_path / "r.mp4", [np.full(SIZE[::-1], 21, np.uint8)] * 8, crf=0)
     boxed = yfq_av.compare(night, ffmpeg(night, f"-vf pad=320:240:0:30 {LOSSLESS}", tmp_path / "boxed.mp4"))
@@ -291,6 +303,7 @@ def test_the_log_keeps_the_geometry(thin_bars, tmp_path):
     assert rectangles(yfq_av.read_log(tmp_path / "log.json")) == ("320:180:2:2", "320:180:0:0")
 
 
+@pytest.mark.slow
 def test_a_ladder_registers_each_rung(source, tmp_path):
     filters = {"whole": "null", "boxed": "pad=320:240:0:30", "cut": "crop=320:160"}
     rungs = [ffmpeg(source, f"-vf {each} {LOSSY}", tmp_path / f"{name}.mp4") for name, each in filters.items()]

@@ -41,6 +41,7 @@ def browse(tmp_path):
     return visit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["<script>missing()</script>", '<img src="http://127.0.0.1:9/a.png">'])
 def test_the_browser_check_notices_errors_and_requests(browse, tmp_path, fault):
     (page := tmp_path / "bad.html").write_text(fault)
@@ -48,6 +49,7 @@ def test_the_browser_check_notices_errors_and_requests(browse, tmp_path, fault):
         browse(page)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "headline"), [("compare", "score "), ("check", "FAIL: 2 of 12 rules failed")])
 def test_a_comparison_s_page(browse, reference, tmp_path, command, headline):
     encode = write(tmp_path / NAME, scene(60)[:20] + scene(60)[22:])
@@ -60,6 +62,7 @@ def test_a_comparison_s_page(browse, reference, tmp_path, command, headline):
     assert "&lt;img src=x onerror" in document
 
 
+@pytest.mark.slow
 def test_a_ladder_s_page(browse, tmp_path):
     rungs = [shutil.copy(SAMPLES / "x264_180p_crf23.mp4", tmp_path / NAME), *SAMPLES.glob("*_360p_*")]
     group = "<a>b</a>=*180p*"
@@ -81,6 +84,7 @@ def test_a_ladder_s_page(browse, tmp_path):
     assert "&lt;a&gt;b&lt;/a&gt;</text>" in document
 
 
+@pytest.mark.slow
 def test_a_two_hour_film_makes_a_small_page_that_keeps_its_one_bad_frame(browse, reference, encode, tmp_path):
     short, count = yfq_av.compare(reference, encode), 2 * 3600 * 30
     columns = {key: np.resize(values, count) for key, values in short.columns.items()}

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 import yfq_av
 
-from .support import SAMPLES, codes, decode, ffmpeg, luma_of, refusal, scene, to_frame, write, yfq
+from .support import SAMPLES, codes, decode, ffmpeg, luma_of, refusal, scene, tiered, to_frame, write, yfq
 
 FOLLOWS = {
     "yfq_v2": "vmaf_v0.6.1",
@@ -98,7 +98,7 @@ def test_a_cut_does_not_excuse_its_damage():
     assert still.score(PICTURE, blurred)["score"] == yfq_av.Scorer().score(PICTURE, blurred)["score"]
 
 
-@pytest.mark.parametrize(("model", "limit"), [("yfq_v2", 3), ("v1", 3.5), ("v1_phone", 3.5), ("v1_4k", 3.5)])
+@tiered(("model", "limit"), [("yfq_v2", 3)], slow=[("v1", 3.5), ("v1_phone", 3.5), ("v1_4k", 3.5)])
 def test_it_follows_vmaf_down_a_ladder_that_it_was_not_fitted_to(model, limit):
     # VMAF's phone model drops its chroma term under 540 lines.
     options = {"model": model, "subsample": 12, "duration": 2, "size": "960x540" if model == "v1_phone" else None}
@@ -125,6 +125,7 @@ def dark_pair(kind, folder):
     return reference, ffmpeg(reference, f"-c:v libx264 -preset fast -crf {crf} -threads 1", folder / "encode.mkv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DARKNESS)
 def test_it_follows_vmaf_where_there_is_little_to_see(kind, tmp_path):
     result = yfq_av.compare(*dark_pair(kind, tmp_path), metrics=["y_funque_plus", "vmaf"])
@@ -185,6 +186,7 @@ def test_a_slide_show_is_no_surprise(model, tmp_path):
     assert codes(yfq_av.compare(*paths, model=model)) == []
 
 
+@pytest.mark.slow
 def test_input_far_outside_the_fitted_range_warns(reference, tmp_path):
     assert "model_range" in codes(yfq_av.compare(reference, write(tmp_path / "d.mp4", [255 - p for p in scene(60)])))
 
@@ -211,6 +213,7 @@ def test_libvmafs_names_pick_them_in_a_graph(model, reference, encode, tmp_path,
     assert yfq_av.read_log("log.json").model["name"] == model
 
 
+@pytest.mark.slow
 def test_a_name_works_in_a_policy_and_a_batch(reference, encode, tmp_path):
     (policy := tmp_path / "p.toml").write_text('model = "v1_phone"\nrequire = ["score.mean>=50"]\n')
     assert (

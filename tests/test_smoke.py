@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 import yfq_av
 
 from .support import scene, write, yfq
@@ -14,6 +16,7 @@ def test_a_gate_with_its_page(reference, tmp_path):
     assert "dropped" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_ladder(reference, tmp_path):
     rungs = [write(tmp_path / f"{name}{crf}.mp4", scene(60), crf=crf) for name in "ab" for crf in (22, 27, 32, 37)]
     found = yfq_av.ladder(reference, rungs, groups={"a": "a*", "b": "b*"}, subsample=10)

@@ -10,7 +10,7 @@ import pytest
 import yfq_av
 
 from .sounds import RATE, music, save
-from .support import YFQ, codes, ffmpeg, refusal, run_ffmpeg, scene, write, yfq
+from .support import QUICK, YFQ, codes, ffmpeg, refusal, run_ffmpeg, scene, tiered, write, yfq
 
 SECONDS = 8
 MUSIC = music(SECONDS)
@@ -53,10 +53,10 @@ def changed(part, values):
 FOURTH = np.s_[:, 3 * RATE : 4 * RATE]
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("flags", "name"),
-    [
-        ("-b:a 32k -ar 22050", "d.mp4"),
+    [("-b:a 32k -ar 22050", "d.mp4")],
+    slow=[
         ("-ac 6", "d.mkv"),
         ("-c:a libopus -b:a 16k -ac 1", "d.mp4"),
         ("-c:a libopus -af volume=-25dB", "d.mkv"),
@@ -73,8 +73,8 @@ def test_other_codecs_rates_loudness_and_channels_are_no_finding(master, tmp_pat
     assert verdict.result.audio[0].offset_ms == pytest.approx(0, abs=10)
 
 
-@pytest.mark.parametrize(("late", "passes"), [(-300, False), (-65, False), (-30, True), (107, True), (145, False)])
-@pytest.mark.parametrize("way", ["samples", "timestamps"])
+@tiered(("late", "passes"), [(-65, False), (107, True)], slow=[(-300, False), (-30, True), (145, False)])
+@tiered("way", ["timestamps"], slow=["samples"])
 def test_the_offset_and_its_limits(master, tmp_path, late, passes, way):
     if way == "samples":
         shift = f"adelay={late}:all=1" if late > 0 else f"atrim={-late / 1000},asetpts=PTS-STARTPTS"
@@ -87,13 +87,15 @@ def test_the_offset_and_its_limits(master, tmp_path, late, passes, way):
     assert (verdict.passed, codes(verdict.result)) == (passes, [] if passes else ["audio_sync"])
 
 
-@pytest.mark.parametrize(
+@tiered(
     ("samples", "code", "when"),
     [
         (0 * MUSIC, "audio_silent", (0, 8)),
         (changed(FOURTH, 0), "audio_silent", (3, 4)),
         (changed(np.s_[1, 3 * RATE : 4 * RATE], 0), "audio_silent", (3, 4)),
         (MUSIC[:, : 7 * RATE], "audio_length", (7, 8)),
+    ],
+    slow=[
         (np.hstack([MUSIC, MUSIC[:, :RATE]]), "audio_length", (8, 9)),
         (changed(FOURTH, np.roll(MUSIC, RATE // 5, 1)[FOURTH]), "audio_sync", (3, 4)),
         (changed(np.s_[:, 3 * RATE :], np.roll(MUSIC, RATE // 5, 1)[:, 3 * RATE :]), "audio_sync", (3, 8)),
@@ -108,6 +110,7 @@ def test_a_defect_and_its_time(picture, master, tmp_path, samples, code, when):
     assert [outcome.rule for outcome in verdict.failures] == ([] if code == "audio_differs" else [f"{code}<=0"])
 
 
+@pytest.mark.slow
 def test_a_drift_fails_from_where_it_passes_the_limit(master, tmp_path):
     verdict = checked(master, tmp_path, "-af asetrate=48500,aresample=48000")
     assert only(verdict, "audio_sync") == pytest.approx((0.045 / (1 - 48000 / 48500), 8), abs=0.45)
@@ -118,6 +121,7 @@ def test_a_gap_in_the_timestamps_is_a_slip(master, tmp_path):
     assert only(verdict, "audio_sync") == pytest.approx((4.2, 8), abs=0.45)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "offset"),
     [
@@ -129,11 +133,12 @@ def test_a_gap_in_the_timestamps_is_a_slip(master, tmp_path):
     ],
 )
 def test_sound_is_held_against_the_frame_mapping(master, tmp_path, flags, offset):
-    result = checked(master, tmp_path, f"-c:v libx264 -crf 10 {flags}").result
+    result = checked(master, tmp_path, f"-c:v libx264 -crf 10 {QUICK} {flags}").result
     assert [code for code in codes(result) if "audio" in code] == (["audio_sync"] if offset else [])
     assert result.audio[0].offset_ms == pytest.approx(offset, abs=10)
 
 
+@pytest.mark.slow
 def test_a_downmix_that_loses_a_side(picture, tmp_path):
     surround = mux(picture, tmp_path / "r.mkv", music(SECONDS, channels=6))
     assert codes(checked(surround, tmp_path, "-ac 2").result) == []
@@ -141,6 +146,7 @@ def test_a_downmix_that_loses_a_side(picture, tmp_path):
     assert (notice.code, notice.message.startswith("channel FR")) == ("audio_silent", True)
 
 
+@pytest.mark.slow
 def test_tracks_may_be_reordered_and_fewer_is_a_warning(picture, tmp_path):
     both = mux(picture, tmp_path / "r.mkv", MUSIC, music(SECONDS, 2))
     swapped = checked(both, tmp_path, "-map 0:v -map 0:a:1 -map 0:a:0", strict=True)
@@ -161,6 +167,7 @@ def test_no_sound_warns_and_is_not_passed(picture, master, tmp_path):
     assert yfq_av.check(picture, master, strict=True)
 
 
+@pytest.mark.slow
 def test_a_steady_tone_and_silence_are_not_checked(picture, tmp_path):
     tone = mux(picture, tmp_path / "tone.mkv", 0.3 * np.sin(np.arange(SECONDS * RATE) * 0.06) * [[1], [1]])
     verdict = checked(tone, tmp_path, "")
@@ -172,7 +179,7 @@ def test_a_steady_tone_and_silence_are_not_checked(picture, tmp_path):
     assert (quiet.passed, codes(quiet.result), "audio_sync<=0" in quiet.not_checked) == (True, [], True)
 
 
-@pytest.mark.parametrize("damage", ["codec", "packets"])
+@tiered("damage", ["codec"], slow=["packets"])
 def test_a_track_that_cannot_be_decoded_is_not_checked(master, tmp_path, damage):
     encode = ffmpeg(master, "-c:v copy -c:a ac3" + " -bsf:a noise=amount=1" * (damage == "packets"), tmp_path / "d.mkv")
     if damage == "codec":
@@ -192,6 +199,7 @@ def test_a_broadcast_that_changes_its_channels(master, tmp_path):
     assert codes(yfq_av.check(master, tmp_path / "d.ts").result) == []
 
 
+@pytest.mark.slow
 def test_sound_is_read_on_request_from_a_pipe_and_for_a_part(master, tmp_path):
     late = ffmpeg(master, "-c:v copy -af adelay=300:all=1 -c:a flac", tmp_path / "d.mkv")
     assert (codes(yfq_av.compare(master, late)), yfq_av.check(master, late, audio=False).passed) == ([], True)
@@ -203,6 +211,7 @@ def test_sound_is_read_on_request_from_a_pipe_and_for_a_part(master, tmp_path):
     assert "audio is off" in refusal("check", master, late, "--no-audio", "--require", "audio_sync<=0")
 
 
+@pytest.mark.slow
 def test_a_gated_batch_reads_the_sound(picture, master, tmp_path):
     silent = mux(picture, tmp_path / "d.mkv", 0 * MUSIC)
     (manifest := tmp_path / "m.csv").write_text(f"reference,distorted\n{master},{silent}\n")

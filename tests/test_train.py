@@ -42,6 +42,7 @@ def test_a_saved_model_predicts_as_scikit_learn_does(table, tmp_path, regressor)
     assert training.srocc > 0.9
 
 
+@pytest.mark.slow
 def test_no_content_is_on_both_sides_of_any_split_even_while_tuning(table, monkeypatch):
     from sklearn.svm import SVR
 
@@ -106,6 +107,7 @@ def test_from_videos_to_a_model_that_compare_applies(tmp_path):
             lines.append([f"clips/{seed}.mp4", f"clips\\{seed}_{crf}.mp4", str(crf + seed / 10), str(seed)])
     (table := tmp_path / "t.csv").write_text(as_text(lines))
     command = ["train", table, "-o", tmp_path / "m.json", "-m", "psnr_hvs:threshold=0.2", "--splits", 4]
+    command += ["--workers", 1, "--register", "off"]  # Surveying the coarse encodes would take most of the time.
     assert "SROCC 1.0000" in yfq(*command).stdout
     cache = (tmp_path / "t.csv.yfq-state").read_text()
     assert (yfq(*command).exit_code, (tmp_path / "t.csv.yfq-state").read_text()) == (0, cache)

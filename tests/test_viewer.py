@@ -7,6 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from .support import scene, write, yfq
 
+pytestmark = pytest.mark.slow
 SIZE, BLOCK = (1280, 720), (slice(328, 392), slice(608, 672))
 FLAGS = ["--disable-quic", "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
 GREY = """([x, y]) => {
