@@ -77,7 +77,7 @@ def begin(
     worst: tuple[int, str | None],
     progress: Progress | None,
 ) -> Comparison:
-    """``keys`` are measured besides what the options ask for. ``worst`` is as for `Run`."""
+    """Open and survey a pair. ``keys`` are measured besides what the options ask for; see `Run` for ``worst``."""
     with opening(reference, [distorted], options) as sources:
         # Imported only now, so that the kernels load while the first frames decode.
         from .job import surveyed_session

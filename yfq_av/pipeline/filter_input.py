@@ -20,11 +20,15 @@ _SAMPLE = 9
 
 
 class InputNeeded(BlockingIOError):
+    """The engine cannot go on until this input has been given a frame."""
+
     def __init__(self, filter_input: "FilterInput") -> None:
         self.filter_input = filter_input
 
 
 class FilterInput:
+    """The frames that were pushed to one input, as a feed for a track."""
+
     def __init__(self, role: str) -> None:
         self.role, self.name = role, f"the {role} input"
         self.frames: deque[DecodedFrame] = deque()
@@ -78,5 +82,5 @@ class FilterInput:
 
 
 def end_of_stream() -> Exception:
-    """As PyAV raises it. It is also the built-in EOFError."""
+    """The error that PyAV raises at the end of a stream. It is also the built-in EOFError."""
     return av.error.EOFError(int.from_bytes(b"EOF ", "little"), "End of file")

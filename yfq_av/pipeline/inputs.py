@@ -12,7 +12,7 @@ from ..options import Options
 
 @contextlib.contextmanager
 def opening(reference: PathLike, encodes: Sequence[PathLike], options: Options) -> Iterator[list[Source]]:
-    """The reference and then the encodes. They are closed if the block fails; otherwise its `Session` owns them."""
+    """Open the reference and then the encodes. They are closed if the block fails, or else by their `Session`."""
     if [str(path) for path in (reference, *encodes)].count("-") > 1:
         raise InputError("only one input can come from stdin")
     threads = decoder_threads(options.cores, len(encodes) + 1)

@@ -24,9 +24,9 @@ def is_available(metric: Metric) -> bool:
 
 
 class MetricSet:
-    """``model`` is a `Model`, a path, ``"default"``, ``"none"``, or ``"auto"``: the built-in one where it applies.
+    """The metrics of a run, and its ``model``: a `Model`, a path, ``"default"``, ``"none"`` or ``"auto"``.
 
-    ``keys`` are log keys that a rule or a ladder reads. They bring in their metrics too.
+    ``"auto"`` is the built-in model where it applies. ``keys`` are further log keys, whose metrics are added.
     """
 
     def __init__(self, names: Sequence[str], model: Any, keys: Sequence[str] = ()) -> None:
@@ -107,18 +107,18 @@ class MetricSet:
             self._add(metric)
 
     def feature(self, key: str | None) -> Feature:
-        """By key, or else the one that answers the question."""
+        """The feature with this key, or else the one that answers the question."""
         return self.features[self.keys.index(key or (SCORE if self.model else self.metrics[0].lead) or self.keys[0])]
 
     def columns_of(self, metric: Metric) -> slice:
         first = self._columns[metric.features[0].key]
         return slice(first, first + len(metric.features))
 
-    def measure(self, common: Batch, own: Batch | None = None) -> Array:
+    def measure(self, common: Batch, own_colour: Batch | None = None) -> Array:
         """A row for each pair, in the order of `keys`. The score and FFmpeg's metrics are left to be filled in."""
         columns = np.empty((len(self.keys), len(common.pairs)))
         for metric, extract, place in self._extractors:
-            batch = own if own and metric.own_colour else common
+            batch = own_colour if own_colour and metric.own_colour else common
             columns[place] = extract(batch) if metric.is_batched else np.transpose([*map(extract, batch.pairs)])
         return columns.T
 

@@ -9,7 +9,7 @@ from ..metrics.base import Metric, NativeFilter, Pair
 
 
 class NativeStage:
-    """Feeds one of FFmpeg's filters the scored pairs, and the neighbours that their values depend on."""
+    """One of FFmpeg's filters, fed with the scored pairs and the neighbours that their values depend on."""
 
     def __init__(self, metric: Metric, spec: NativeFilter, plan: Plan, rate: float, cores: int) -> None:
         self.metric, self._spec = metric, spec
@@ -22,7 +22,7 @@ class NativeStage:
         self._passed = self.owed = 0
 
     def add(self, pair: Pair, target: list[list[float]] | None) -> None:
-        """Its values will be appended to ``target``, unless it is only a neighbour."""
+        """Take a pair, whose values will be appended to ``target``. With None it is only a neighbour."""
         if target is None and not self.owed:
             self._passed += 1
             return

@@ -34,7 +34,7 @@ _SURVEYED_FRAMES = 48
 _UNSET: Any = object()
 
 
-class _Pad:
+class _InputPad:
     """An input of a `QualityFilter`. Set ``sample_aspect`` first for anamorphic video: PyAV's frames lack it."""
 
     def __init__(self, push: Callable[[av.VideoFrame | None], None]) -> None:
@@ -43,7 +43,7 @@ class _Pad:
 
 
 class QualityFilter:
-    """Two inputs, distorted and then reference, and one output: the distorted frames with their scores.
+    """A filter with two inputs, distorted and then reference, that gives the distorted frames with their scores.
 
     Frames come out in order, with ``lavfi.yfq.<key>`` metadata and the same pixels. A frame that has no score,
     because it shows nothing of the reference or ``subsample`` skips it, comes out as it went in.
@@ -78,7 +78,10 @@ class QualityFilter:
         self._metric_set = MetricSet(self._options.metrics, self._options.model)
         self._output, self._max_buffer = output, max_buffer
         self._filter_inputs = FilterInput("distorted"), FilterInput("reference")
-        self.inputs = self.distorted, self.reference = _Pad(partial(self._push, 0)), _Pad(partial(self._push, 1))
+        self.inputs = self.distorted, self.reference = (
+            _InputPad(partial(self._push, 0)),
+            _InputPad(partial(self._push, 1)),
+        )
         self.wanted: int | None = 0
         self._pairing: Pairing | None = None
         self._record: Record | None = None
@@ -159,7 +162,7 @@ class QualityFilter:
         return self._pairing
 
     def _survey(self, reference: StreamHeader, distorted: StreamHeader) -> Registration:
-        """Of the first frames. Unless they confirm the headers it waits for more, as many as may be held."""
+        """Survey the first frames. Unless they confirm the headers it waits for more, as many as may be held."""
         most = min(_SURVEYED_FRAMES, self._max_buffer or _SURVEYED_FRAMES)
         for filter_input in self._filter_inputs:
             if len(filter_input.frames) < min(self._survey_at, most) and not filter_input.ended:

@@ -11,7 +11,7 @@ STATISTICS = ("min", "max", "mean", "harmonic_mean", "std", "p1", "p5", "median"
 
 
 def _finite(values: Array) -> Array:
-    """One identical frame has an infinite PSNR, and must not hide all the others."""
+    """The finite values. One identical frame has an infinite PSNR, and must not hide all the others."""
     usable: Array = values[np.isfinite(values)]
     return usable
 
@@ -28,7 +28,7 @@ def pool(values: Array) -> dict[str, float]:
 
 
 def percentiles(values: Array, *percents: float) -> list[float]:
-    """Of the finite values, interpolated linearly."""
+    """These percentiles of the finite values, interpolated linearly."""
     order = np.sort(_finite(values))
     if not len(order):
         return [float(values[0])] * len(percents)
@@ -37,7 +37,7 @@ def percentiles(values: Array, *percents: float) -> list[float]:
 
 
 def is_statistic(name: str) -> bool:
-    """One of `STATISTICS`, or any percentile, such as ``p0.1``."""
+    """Whether this is one of `STATISTICS`, or any percentile, such as ``p0.1``."""
     return name in STATISTICS or bool(re.fullmatch(r"p(100|\d\d?(\.\d+)?)", name))
 
 

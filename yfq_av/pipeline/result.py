@@ -34,7 +34,7 @@ def jsonable(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class FrameScore:
-    """``frame`` and ``ref_frame`` count each side's decoded frames from 0.
+    """The scores of one frame. ``frame`` and ``ref_frame`` count each side's decoded frames from 0.
 
     ``time`` is in seconds from the first distorted frame, and ``pts`` is the container's own timestamp, if any.
     """
@@ -86,7 +86,7 @@ class AudioTrack:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The title's mean of ``key`` is about ``mean``, and 19 times in 20 between ``low`` and ``high``.
+    """An estimate of the title's ``mean`` of ``key``, which is between ``low`` and ``high`` 19 times in 20.
 
     It is from ``frames`` of the title's ``total_frames``, in so many ``stretches``. The same ``seed`` draws them again.
     """

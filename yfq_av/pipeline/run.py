@@ -67,7 +67,7 @@ class Run:
         return self._worst[k].attach(result, feeders)
 
     def _report(self, source: Source, record: Record, side: int) -> InputReport:
-        """``side`` is 0 for the reference and 1 for the encode. Where the end was not read, the index stands in."""
+        """Report on ``side`` 0, the reference, or 1, the encode. Where the end was not read, the index stands in."""
         if isinstance(record.end, Ending):
             info = replace(record.end.infos[side], path=source.path)  # A worker knows it by another path.
             is_read_through = record.end.are_read_through[side]

@@ -24,7 +24,7 @@ from .scoring import ScoringPool, ScoringQueue
 
 
 class Scorer:
-    """Scores one pair at a time, on the calling thread. Call it in frame order: temporal atoms need the frame before.
+    """A scorer of one pair at a time, on the calling thread. Call it in frame order, as temporal atoms require.
 
     Parameters
     ----------

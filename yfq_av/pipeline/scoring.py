@@ -33,7 +33,7 @@ class _Inspection(NamedTuple):
 
 @dataclass
 class _ScoringTask:
-    """One batch. ``native`` has the values that each `NativeStage` has given so far."""
+    """One batch of pairs. ``native`` has the values that each `NativeStage` has given so far."""
 
     native: list[list[list[float]]]
     frames: list[tuple[DecodedFrame, DecodedFrame]] = field(default_factory=list)
@@ -42,15 +42,15 @@ class _ScoringTask:
 
 @dataclass
 class _PendingPairs:
-    """The pairs of a job that is not yet full, and which checks look at which of them."""
+    """The pairs of a task that is not yet full, and which checks look at which of them."""
 
     common: list[Pair] = field(default_factory=list)
-    own: list[Pair] = field(default_factory=list)
+    own_colour: list[Pair] = field(default_factory=list)
     looks: list[tuple[Check, int]] = field(default_factory=list)
 
 
 class _PairHistory:
-    """Makes each `Pair`, with the earlier ones that temporal atoms need."""
+    """A maker of each `Pair`, with the earlier ones that temporal atoms need."""
 
     def __init__(self, conformers: list[Conformer], depth: int, keeps_first: bool) -> None:
         self._conformers, self._keeps_first, self._depth = conformers, keeps_first, depth
@@ -85,20 +85,22 @@ class ScoringPool:
 
     def close(self) -> None:
         if self.executor:
-            self.executor.shutdown(wait=False)  # A job may be compiling, and Ctrl-C must not wait for that.
+            self.executor.shutdown(wait=False)  # A task may be compiling, and Ctrl-C must not wait for that.
 
 
 class ScoringQueue:
+    """A queue that scores pairs on a pool's threads, shows them to the checks, and gives their rows in order."""
+
     def __init__(
         self, metric_set: MetricSet, plan: Plan, rate: float, pool: ScoringPool, checks: Sequence[Check] = ()
     ) -> None:
         self._metric_set, self._executor, self._checks = metric_set, pool.executor, checks
         self._wanted = metric_set.names | {WORST_TILE} if checks else metric_set.names
-        # One job more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
+        # One task more than there are threads keeps them busy, but a pair in its own colour holds 70 MB at 1080p.
         self._depth = max(pool.cores // pool.queues + (not plan.own_colour), 1)
         self._batch = 1 if plan.own_colour else pool.batch
         self._common = _PairHistory(plan.common, metric_set.history, False)
-        self._own = _PairHistory(plan.own_colour, metric_set.history, True) if plan.own_colour else None
+        self._own_colour = _PairHistory(plan.own_colour, metric_set.history, True) if plan.own_colour else None
         natives = [(m, m.extract) for m in metric_set.metrics if isinstance(m.extract, NativeFilter)]
         self._stage_makers = [partial(NativeStage, metric, spec, plan, rate, pool.cores) for metric, spec in natives]
         self._stages = [make() for make in self._stage_makers]
@@ -113,8 +115,11 @@ class ScoringQueue:
         return _ScoringTask([[] for _ in self._stages])
 
     def add(self, reference: DecodedFrame, distorted: DecodedFrame, wanted: bool) -> None:
-        """A pair that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour."""
-        common, own = self._common(reference, distorted), self._own(reference, distorted) if self._own else None
+        """Take a pair. One that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour."""
+        common, own_colour = (
+            self._common(reference, distorted),
+            self._own_colour(reference, distorted) if self._own_colour else None,
+        )
         task, waiting = self._task, self._waiting
         for k, stage in enumerate(self._stages):
             stage.add(common, task.native[k] if wanted else None)
@@ -126,8 +131,8 @@ class ScoringQueue:
         self.last_time = distorted.time
         task.frames.append((reference, distorted))
         waiting.common.append(common)
-        if own:
-            waiting.own.append(own)
+        if own_colour:
+            waiting.own_colour.append(own_colour)
         if len(task.frames) >= self._batch:
             self._submit()
 
@@ -137,7 +142,7 @@ class ScoringQueue:
             return
         self._task, self._waiting = self._new_task(), _PendingPairs()
         measure = partial(self._measure, waiting, task.frames)
-        if self._stages:  # A job may wait long for libvmaf, and must not keep the transforms meanwhile.
+        if self._stages:  # A task may wait long for libvmaf, and must not keep the transforms meanwhile.
             task.frames = [
                 (reference.without_derived(), distorted.without_derived()) for reference, distorted in task.frames
             ]
@@ -152,8 +157,8 @@ class ScoringQueue:
     def _measure(
         self, pairs: _PendingPairs, frames: list[tuple[DecodedFrame, DecodedFrame]]
     ) -> tuple[Array, list[_Inspection]]:
-        own = Batch(pairs.own, self._wanted) if pairs.own else None
-        values, inspections = self._metric_set.measure(Batch(pairs.common, self._wanted), own), []
+        own_colour = Batch(pairs.own_colour, self._wanted) if pairs.own_colour else None
+        values, inspections = self._metric_set.measure(Batch(pairs.common, self._wanted), own_colour), []
         for check, k in pairs.looks:
             reference, distorted = frames[k]
             evidence = check.inspect(pairs.common[k], reference, distorted)
@@ -165,12 +170,12 @@ class ScoringQueue:
         if self._stages:
             self.add(reference, distorted, True)
             return next(self.results()).rows[:, len(PLACES) :]
-        own = Batch([self._own(reference, distorted)], self._wanted) if self._own else None
+        own_colour = Batch([self._own_colour(reference, distorted)], self._wanted) if self._own_colour else None
         common = Batch([self._common(reference, distorted)], self._wanted)
-        return self._metric_set.fuse(self._metric_set.measure(common, own))
+        return self._metric_set.fuse(self._metric_set.measure(common, own_colour))
 
     def results(self, wait: bool = False) -> Iterator[Scored]:
-        """Those that are finished, or with ``wait`` all that need no further frame."""
+        """The rows that are finished, or with ``wait`` all that need no further frame."""
         while self._tasks and (wait or self._tasks[0].work.done()):
             task = self._tasks[0]
             if any(len(given) < len(task.frames) for given in task.native):
@@ -222,7 +227,7 @@ class ScoringQueue:
         self._task, self._waiting = self._new_task(), _PendingPairs()
         self.last_time, self.has_ended_filters = None, False
         self.take_evidence()
-        for history in filter(None, (self._common, self._own)):
+        for history in filter(None, (self._common, self._own_colour)):
             history.earlier = ()
 
     def close(self) -> None:

@@ -22,13 +22,15 @@ _APART = 0.5
 
 
 class _WorstCandidate(NamedTuple):
-    """``frames`` are the reference's and the encode's, or None if they must be decoded again."""
+    """One of the worst scores so far, with its two ``frames``, or None if they must be decoded again."""
 
     score: FrameScore
     frames: tuple[DecodedFrame, DecodedFrame] | None = None
 
 
 class WorstFrames:
+    """The ``count`` worst frames of one encode by a feature, no two of them close together."""
+
     def __init__(self, feature: Feature, keys: Sequence[str], count: int, plan: Plan) -> None:
         self._feature, self._keys, self._count, self._plan = feature, keys, count, plan
         self._kept: list[_WorstCandidate] = []
@@ -50,7 +52,7 @@ class WorstFrames:
                 self._kept = sorted([*others, candidate], key=self._badness, reverse=True)[: self._count]
 
     def attach(self, result: Result, feeders: Sequence[TrackFeeder]) -> Result:
-        """The worst frames, and one for each finding. Those are known only now, so they are decoded again."""
+        """Add stills of the worst frames to a result, and one for each finding, which is decoded again."""
         if not self._count:
             return result
         shown: dict[str, Still] = {}
@@ -68,7 +70,7 @@ class WorstFrames:
         return replace(result, worst=tuple(worst), finding_stills=shown)
 
     def _row(self, result: Result, notice: Notice) -> int:
-        """The worst of the finding's longest span. One that is about the whole title has the worst frame."""
+        """The row to show for a finding: the worst of its longest span, or else of the whole title."""
         frames, values = result["frameNum"], result[self._feature.key]
         rows = np.arange(len(frames))
         if notice.spans:

@@ -42,7 +42,7 @@ TRACE_COLUMNS = "frame,reference,mismatch,noise,phase"
 
 
 class FramePair(NamedTuple):
-    """Positions in the two tracks. ``reference`` is None for a frame that shows nothing of the reference."""
+    """A distorted position and the reference position that it shows, or None if it shows nothing of the reference."""
 
     distorted: int
     reference: int | None
@@ -54,6 +54,8 @@ PAUSE = FramePair(-1, None, False)
 
 
 class Phase(enum.Enum):
+    """What the encode is doing at the latest frame."""
+
     OPENING = "no frame has been paired yet"
     FOLLOWING = "the pictures move on together"
     HOLDING = "the encode repeats a frame"
@@ -109,7 +111,7 @@ class Aligner:
         return max(self._options.offset or 0, 0) if self._latest is None else self._latest
 
     def state(self) -> AlignerState | None:
-        """None unless the latest frame has moved on in the reference, and nothing after it is decided or in doubt."""
+        """The state, if the latest frame has moved on in the reference and nothing after it is decided or in doubt."""
         is_calm = self._phase is Phase.FOLLOWING and self._has_moved_on and not (self._decisions or self._jump)
         if not is_calm or self._latest is None or self.decided < self._opening.padding:
             return None
@@ -127,7 +129,7 @@ class Aligner:
         )
 
     def restore(self, state: AlignerState) -> None:
-        """The tracks must then hold that pair, and a few reference frames before it."""
+        """Go on from a state. The tracks must hold its pair, and a few reference frames before it."""
         self.decided, self._latest, self._now = state.distorted + 1, state.reference, state.clock.shown_since
         self._phase, self._noise, self._opening = Phase.FOLLOWING, Noise(state.noise), Opening()
         self._jump, self._has_moved_on, self._search.searched_to = None, True, state.searched_to
@@ -139,22 +141,20 @@ class Aligner:
             self._far.failures, self._far.not_before = state.far_failures, state.far_not_before
 
     def window_at(self, known: AlignerState, target: SeekTarget, rows: int) -> Window | None:
-        """After a seek to ``target``, at its first ``rows`` frames. ``known`` is an earlier state, for its clock."""
+        """The window of the first ``rows`` frames after a seek. ``known`` is an earlier state, for its clock."""
         if not (self._dist.has(target.distorted) and self._ref.has(target.expected)):
             return None
         self.restore(known)
-        origin = WindowOrigin(
-            target.distorted, target.first, WindowStart.EXPECTED, ahead=target.expected - target.first
-        )
+        ahead = target.expected - target.first
+        origin = WindowOrigin(target.distorted, target.first, WindowStart.EXPECTED, ahead=ahead)
         return Window(self._ref, self._dist, self.timeline, origin, rows, target.last - target.expected)
 
     def resume_at(self, target: SeekTarget, window: Window) -> None:
         """Go on from the first pair of what `window_at` gave."""
         r = window.all_decisions()[0].reference if self.searches else target.expected
         assert r is not None
-        self.timeline.resume_after_seek(
-            target.distorted, r, keeps_the_clock=abs(r - target.expected) <= self.timeline.leeway
-        )
+        keeps_the_clock = abs(r - target.expected) <= self.timeline.leeway
+        self.timeline.resume_after_seek(target.distorted, r, keeps_the_clock)
         self.decided, self._latest, self._noise = target.distorted + 1, r, Noise([window.noise])
 
     def follow(self, window: Window) -> Iterator[tuple[int, int]]:
@@ -189,7 +189,7 @@ class Aligner:
         return FramePair(d, r, in_range)
 
     def _decide(self, d: int) -> list[Decision]:
-        """For ``d`` and perhaps some frames after it. Nothing, if the reference must first be let go of."""
+        """Decide ``d`` and perhaps some frames after it, or nothing if the reference must first be let go of."""
         if self.past_end:
             return [UNMATCHED]
         if self._jump:
@@ -205,25 +205,21 @@ class Aligner:
         due_mismatch, least_mismatch = self._neighbours(d, r, self._latest)
         has_a_rival = due_mismatch > least_mismatch * _RIVAL_RATIO + _RIVAL_MARGIN
         if has_a_rival or not self._noise.tolerates(due_mismatch):
-            return self._search_from(
-                WindowOrigin(d, self._latest, WindowStart.HELD if is_held else WindowStart.MOVING, self._noise.usual)
-            )
+            start = WindowStart.HELD if is_held else WindowStart.MOVING
+            return self._search_from(WindowOrigin(d, self._latest, start, self._noise.usual))
         return [Decision(r, due_mismatch, is_held)]
 
     def _decide_without_search(self, d: int) -> Decision:
-        """By the timestamps or the offset alone."""
+        """Decide ``d`` by the timestamps or the offset alone."""
         r = (self._options.offset or 0) + d if self._latest is None else self.timeline.scheduled(d, self._latest)
         if r < 0:
             return UNMATCHED
         if not self._ref.has(r):
             return Decision(r)
-        due_mismatch, least_mismatch = self._neighbours(
-            d, r, max((r if self._latest is None else self._latest) - NEIGHBOURS, 0)
-        )
-        if (
-            due_mismatch + FLOOR > _ASTRAY * (least_mismatch + FLOOR)
-            and self._dist.time(d) >= self._options.start - _ROUNDING
-        ):
+        earliest = max((r if self._latest is None else self._latest) - NEIGHBOURS, 0)
+        due_mismatch, least_mismatch = self._neighbours(d, r, earliest)
+        is_astray = due_mismatch + FLOOR > _ASTRAY * (least_mismatch + FLOOR)
+        if is_astray and self._dist.time(d) >= self._options.start - _ROUNDING:
             self._log.counts["astray"] += 1
         return Decision(r, due_mismatch)
 
@@ -326,7 +322,7 @@ class Aligner:
             self._log.event(slip.kind, slip.frames, self._dist[d], self._ref[slip.reference], slip.weight)
 
     def _pass_final_repeats(self) -> bool:
-        """An encode that leaves out repeats ends with the first of its last picture. Whether some more were passed."""
+        """Pass over the reference's last repeats, if the encode leaves repeats out. Say whether there may be more."""
         if self._latest is None or self.past_end or not self.timeline.omitted:
             return False
         start = self._latest

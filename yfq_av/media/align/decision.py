@@ -15,7 +15,7 @@ _REMEMBERED_FRAMES = 32
 
 
 class Decision(NamedTuple):
-    """``reference`` is a position in that track, or None for a frame that comes before or after the reference.
+    """The ``reference`` position that one distorted frame shows, or None if it lies before or after the reference.
 
     ``is_held`` says that the picture has stopped there, though the clock has not.
     """

@@ -8,7 +8,7 @@ from ...notices import Notice, count, timecode
 
 @dataclass(frozen=True)
 class Event:
-    """``type`` is ``"dropped"``, ``"duplicated"``, ``"frozen"`` or ``"inserted"``, and ``count`` is in frames.
+    """One slip, whose ``type`` is "dropped", "duplicated", "frozen" or "inserted", and whose ``count`` is in frames.
 
     ``frame`` and ``time`` are the first distorted frame concerned; for a drop, the one after the gap.
     ``ref_frame`` is the first frame missing, or the one that is repeated or comes before the insertion.

@@ -31,7 +31,7 @@ _ANY_HOLD, _HOLD_OF_A_WITNESS = 0.002, 0.01
 
 @dataclass(frozen=True)
 class PairingCosts:
-    """``moving`` and ``held`` are the costs of a row at a column, and ``stepping`` of having come from the one before.
+    """The costs of each row at each column: ``moving``, ``held``, and ``stepping`` there from the column before.
 
     ``ratios`` are the log ratios to each row's best match, and ``against`` is what is left of them beyond doubt.
     """
@@ -46,7 +46,7 @@ class PairingCosts:
 def weigh(
     distorted: Array, reference: Array, costs: Array, shapes: Array, schedule: Array, noise: float
 ) -> PairingCosts:
-    """``costs`` and ``shapes`` are the two tables of `mismatch` of these thumbnails, with `FLOOR` added.
+    """Make costs of these thumbnails' two tables of `mismatch`, ``costs`` and ``shapes``, which have `FLOOR` added.
 
     ``schedule`` has the column that the timestamps give each row.
     """

@@ -1,6 +1,6 @@
 """Finding some frames of one stream anywhere in the other, without decoding most of it.
 
-The keyframes alone are decoded first. The stretches beside those that look most like the frames are then decoded
+The keyframes alone are decoded first. The ranges beside those that look most like the frames are then decoded
 whole. Of the others, only what could hide the frames between two keyframes is.
 """
 
@@ -31,9 +31,9 @@ _MOST_KEYFRAMES, _KEYFRAME_SPACING = 2000, 2.0
 _QUANTILES = 16
 _CHUNK = 256
 _CHECKED_SECONDS = 2.0
-"""So much of a probe's beginning is held against the place that a later part of it gives."""
+"""So much of a query's beginning is held against the place that a later part of it gives."""
 _BUDGET_SHARE, _LEAST_BUDGET = 0.03, 1000
-"""Of the stream's frames, and in frames: how much of the likeliest stretches is decoded whole."""
+"""Of the stream's frames, and in frames: how much of the likeliest ranges is decoded whole."""
 _LIKENESS, _SAME_STILL = 0.1, 0.003
 """Mismatch as a share of a thumbnail's variance: at most the first for a hit, or the second where nothing moves."""
 _SHARPNESS = 3.0
@@ -72,7 +72,7 @@ class ThumbnailQuery:
         return variances
 
     def before(self, time: float) -> "ThumbnailQuery | None":
-        """None if too little is left to be looked for."""
+        """The part before this time, or None if too little is left to be looked for."""
         is_earlier = self.times < time
         is_enough = time - self.times[0] > _CHECKED_SECONDS / 2 and is_earlier.sum() >= _LEAST_HITS
         return ThumbnailQuery(self.thumbnails[is_earlier], self.times[is_earlier]) if is_enough else None
@@ -83,7 +83,7 @@ class ThumbnailQuery:
 
 
 class _QueryHit(NamedTuple):
-    """The frame that a probe counts from, the probe's first time that was found, and the frames a second there."""
+    """Where a query was found: the frame that it counts from, its first time that matched, and the frame rate."""
 
     number: int
     query_time: float
@@ -98,7 +98,7 @@ class SearchableStream:
 
     @cached_property
     def _keyframes(self) -> tuple[list[int], Array]:
-        """Their numbers and their thumbnails."""
+        """The numbers and the thumbnails of the keyframes."""
         index = self._stream.index
         assert index is not None
         spacing = max(_KEYFRAME_SPACING, index.times[-1] / _MOST_KEYFRAMES)
@@ -122,17 +122,17 @@ class SearchableStream:
                 budget -= stop - start
                 yield start, stop
                 continue
-            # A probe that spans a keyframe ranks first. One that does not begins early enough to end before the next.
+            # A query that spans a keyframe ranks first. One that does not begins early enough to end before the next.
             latest_start = index.times[stop - 1] - (query.times[-1] - query.times[0])
             if latest_start >= index.times[start] - _SAME_OFFSET:
                 yield start, min(index.number_at(latest_start + _CHECKED_SECONDS / 2), stop)
 
     def find(self, query: ThumbnailQuery, after: int, to_beat: float) -> int | None:
-        """The position of the frame that the probe's times count from. It is not looked for before ``after``."""
+        """The position of the frame that the query's times count from. It is not looked for before ``after``."""
         first, found = after // self._fields, None
         while hit := self._first_hit(query, self._candidate_ranges(query, first), to_beat):
             found, earlier = hit.number, query.before(hit.query_time)
-            # The probe may itself hold a cut. Then its beginning is not where this hit puts it, and is looked for anew.
+            # The query may hold an edit. Then its beginning is not where this hit puts it, and is looked for anew.
             if earlier is None or self._first_hit(earlier, [self._expected(earlier, hit)], to_beat):
                 break
             query = earlier
@@ -161,7 +161,7 @@ class SearchableStream:
 
 
 def _likeliest_first(query: ThumbnailQuery, keyframes: Array) -> list[int]:
-    """The stretches that begin at these keyframes. Three clues each rank them, and take turns."""
+    """Rank the ranges that begin at these keyframes. Three clues each rank them, and take turns."""
     exact = (mismatch(query.thumbnails, keyframes)[0] / query.variances[:, None]).min(axis=0)
     rough = np.square(_levels(query.thumbnails)[:, None] - _levels(keyframes)).sum(axis=2).min(axis=0)
     next_exact, next_rough = (np.append(clue[1:], clue[-1]) for clue in (exact, rough))
@@ -173,14 +173,14 @@ def _likeliest_first(query: ThumbnailQuery, keyframes: Array) -> list[int]:
 
 
 def _levels(thumbnails: Array) -> Array:
-    """Quantiles of each one's levels, which motion within a shot leaves much as they are."""
+    """The quantiles of each thumbnail's levels, which motion within a shot leaves much as they are."""
     step = thumbnails.shape[1] // _QUANTILES
     levels: Array = np.sort(thumbnails[:, :-1])[:, step // 2 :: step] + thumbnails[:, -1:]
     return levels
 
 
 def _agreed_start(query: ThumbnailQuery, times: Array, thumbnails: Array, to_beat: float) -> tuple[float, float] | None:
-    """The time from which the probe counts, if enough of its frames agree on it; and the first of those frames."""
+    """The time from which the query counts, if enough of its frames agree on it; and the first of those frames."""
     costs = mismatch(query.thumbnails, thumbnails)[0] + FLOOR
     best, starts = costs.min(axis=1), times[costs.argmin(axis=1)] - query.times
     is_better = best * _BETTER < to_beat
@@ -207,7 +207,7 @@ class FarMatch(NamedTuple):
 
 
 class FarSearch:
-    """For when nothing near matches: an excerpt or a cut is further on in the reference, and a leader in the encode."""
+    """A search of the rest of either file: for an excerpt or an edit in the reference, or a leader in the encode."""
 
     def __init__(self, reference: Track, distorted: Track, files: Searchable) -> None:
         self._ref, self._dist, self._files = reference, distorted, files
@@ -219,7 +219,7 @@ class FarSearch:
         return any(self._files) and self.failures < _MOST_FAILURES
 
     def __call__(self, d: int, r: int, to_beat: float) -> FarMatch | None:
-        """From these positions on. ``to_beat`` is the least mismatch that was found nearby."""
+        """Search from these positions on. ``to_beat`` is the least mismatch that was found nearby."""
         ref, dist = self._ref, self._dist
         if not self.is_possible or dist.time(d) < self.not_before:
             return None

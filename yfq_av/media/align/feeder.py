@@ -28,7 +28,7 @@ _DECODED_AGAIN = 1500
 
 
 def largest_picture(plan: Plan) -> int:
-    """In pixels."""
+    """The pixels in the largest of the two pictures and the scored size."""
     return max(plan.size[0] * plan.size[1], *(side.first.width * side.first.height for side in plan.headers))
 
 
@@ -38,7 +38,7 @@ def batch_size(plan: Plan) -> int:
 
 
 class TrackFeeder:
-    """``side`` is 0 for the reference and 1 for the distorted stream.
+    """A source that feeds a track. ``side`` is 0 for the reference and 1 for the distorted stream.
 
     Frames are read ``batch`` at a time, and ``ahead`` batches are decoded in advance.
     """
@@ -64,7 +64,7 @@ class TrackFeeder:
 
     @cached_property
     def times(self) -> Array | None:
-        """Of every position, by the index. None for a stream that has none, and so cannot `seek`."""
+        """The time of every position, by the index. None for a stream that has no index, and so cannot `seek`."""
         if (index := self.source.stream.index) is None:
             return None
         times: Array = (index.times[:, None] + np.arange(self.fields) * self.track.interval).ravel()

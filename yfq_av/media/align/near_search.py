@@ -15,7 +15,7 @@ _SUSPECT_NOISE = 1.0
 
 @dataclass(frozen=True)
 class SearchResult:
-    """``noise`` is the mismatch that the ``decisions`` were judged by.
+    """The ``decisions`` of a search, and the ``noise`` that they were judged by.
 
     ``is_lost`` says that the widest window found nothing, so that the decisions are only what the timestamps say.
     ``is_suspect`` says that it found a weak likeness, which a search further away might beat.
@@ -28,7 +28,7 @@ class SearchResult:
 
 
 class NearSearch:
-    """With ``stops_where_lost``, nothing is decided beyond a frame from which the caller could search further."""
+    """A search within ``seconds``. With ``stops_where_lost`` it decides nothing that a far search could better."""
 
     def __init__(
         self, reference: Track, distorted: Track, timeline: Timeline, seconds: float, stops_where_lost: bool

@@ -11,7 +11,7 @@ _MOST_AT_ONCE = 32
 
 
 class NeighbourCheck:
-    """It works ahead along the diagonal, as far as both tracks have been read anyway."""
+    """The mismatches of pairs and their neighbours, worked out ahead as far as both tracks have been read."""
 
     def __init__(self, reference: Track, distorted: Track) -> None:
         self._ref, self._dist = reference, distorted

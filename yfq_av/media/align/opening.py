@@ -14,7 +14,7 @@ _PADDING_SLACK = 2
 
 
 class Opening(NamedTuple):
-    """The first ``leader`` frames show nothing of the reference. Up to frame ``padding``, copies are no event."""
+    """How an encode opens: with a ``leader`` of foreign frames, and harmless copies up to the frame ``padding``."""
 
     leader: int = 0
     padding: int = 0

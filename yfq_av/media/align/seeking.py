@@ -17,7 +17,7 @@ NEAR = 16
 
 
 class SeekTarget(NamedTuple):
-    """``distorted`` is looked for from ``first`` to ``last`` of the reference, and is ``expected`` between them."""
+    """A ``distorted`` frame to seek to, and where in the reference it is ``expected`` and looked for."""
 
     distorted: int
     expected: int
@@ -26,7 +26,7 @@ class SeekTarget(NamedTuple):
 
     @property
     def seek_to(self) -> int:
-        """A window looks a little behind its first column."""
+        """The reference position to seek to. A window looks a little behind its first column."""
         return self.first - KEPT_BEHIND // 2
 
 
@@ -41,7 +41,7 @@ class Extrapolation:
         """The encode's first frame that is not before the reference's."""
 
     def frame_at(self, seconds: float) -> int:
-        """The encode's first from this time on."""
+        """The encode's first frame from this time on."""
         return int(self.distorted.searchsorted(seconds - 1e-6))
 
     def expected(self, d: int) -> int:
@@ -59,7 +59,7 @@ class Extrapolation:
         return self._target(d, self.expected(d), self.expected(d), reach)
 
     def targets(self, d: int, reach: int, furthest: int) -> list[SeekTarget]:
-        """One that takes in both guesses, or one for each if they are more than ``furthest`` frames apart."""
+        """One target that takes in both guesses, or one for each if they are over ``furthest`` frames apart."""
         expected, other = self.expected(d), self.from_the_end(d)
         if abs(other - expected) <= furthest:
             return [self._target(d, expected, other, reach)]

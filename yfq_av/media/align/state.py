@@ -21,14 +21,14 @@ class TimelineState:
     shown_since: float
 
     def with_counts_from(self, guessed: "TimelineState", true: "TimelineState") -> "TimelineState":
-        """With the counts that it would have if it had begun from ``true``, and not from ``guessed``."""
+        """This state with the counts that it would have if it had begun from ``true``, and not from ``guessed``."""
         omitted, converted = true.omitted - guessed.omitted, true.converted - guessed.converted
         return replace(self, omitted=self.omitted + omitted, converted=self.converted + converted)
 
 
 @dataclass(frozen=True)
 class AlignerState:
-    """Just after ``distorted`` was paired with ``reference``, with nothing undecided.
+    """An aligner's state just after ``distorted`` was paired with ``reference``, with nothing undecided.
 
     ``may_undo`` is the greatest count of `TimelineState.converted` that a later decision can depend on.
     """

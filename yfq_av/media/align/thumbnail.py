@@ -22,7 +22,7 @@ _LEVELS: dict[Change | None, tuple[float, float]] = {
 
 
 def thumbnails(conformer: Conformer, ranked: bool, frames: Sequence[DecodedFrame]) -> Array:
-    """Rows for `mismatch`. ``ranked`` keeps only the order of levels, which a tone map keeps too."""
+    """A row of `mismatch` for each frame. ``ranked`` keeps only the order of levels, which a tone map keeps too."""
     lumas = [conformer.picture(decoded).luma or conformer.stored_luma(decoded.frame) for decoded in frames]
     rows, done = np.empty((len(frames), CELLS + 1), np.float32), 0
     # A stream may change its size or format midway.
@@ -62,7 +62,7 @@ def _cells(conformer: Conformer, frames: Sequence[DecodedFrame], lumas: Sequence
 
 
 def _ranks(samples: Array) -> Array:
-    """Near-equal levels share a rank, so that noise does not reorder bars and flat skies."""
+    """The rank of each level. Near-equal ones share a rank, so that noise does not reorder bars and flat skies."""
     order = np.sort(samples)
     ranks = np.searchsorted(order, samples - 1) + np.searchsorted(order, samples + 1)
     return np.asarray(ranks * (50 / len(order)))

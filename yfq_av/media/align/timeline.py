@@ -38,7 +38,7 @@ _ROUNDING = 1e-6
 
 
 class Slip(NamedTuple):
-    """``kind`` is "dropped", "duplicated" or "stalled", and ``reference`` the first frame missing or the one repeated.
+    """A move that no rate explains: "dropped", "duplicated" or "stalled", at the ``reference`` frame lost or held.
 
     Each of its ``frames`` stands for ``weight`` frames of the reference.
     """
@@ -83,7 +83,7 @@ class Timing:
 
 
 class Timeline:
-    """Follows one pairing. ``d`` and ``r`` are positions in the distorted and the reference track."""
+    """The two clocks of one pairing. ``d`` and ``r`` are positions in the distorted and the reference track."""
 
     def __init__(self, reference: Track, distorted: Track, method: str) -> None:
         self._ref, self._dist, self._method = reference, distorted, method
@@ -117,7 +117,7 @@ class Timeline:
 
     @property
     def may_undo(self) -> int:
-        """See `_undoes_a_guess`. Beyond this, one count of converted frames is as good as another."""
+        """The count of converted frames beyond which one is as good as another; see `_undoes_a_guess`."""
         may_be_retimed = self._method == "auto" and _SAME_RATE <= self._rate_difference < _NEARLY_SAME_RATE
         return _RETIMED + 1 if may_be_retimed else 0
 
@@ -130,7 +130,7 @@ class Timeline:
 
     @property
     def interval(self) -> float:
-        """Between distorted frames, lately."""
+        """The recent time between two distorted frames."""
         return statistics.median(self._steps)
 
     @property
@@ -142,14 +142,14 @@ class Timeline:
         self._origin = self._shown_since - self._ref.time(r)
 
     def resume_after_seek(self, d: int, r: int, keeps_the_clock: bool) -> None:
-        """After a seek."""
+        """Go on from this pair, by the clock so far or by a new one."""
         if not keeps_the_clock:
             self.begin(d, r)
         self._shown_since = self._dist.time(d)
         self._slip = self._slip_at(self._shown_since, r)
 
     def resume_after_insertion(self, d: int, r: int) -> None:
-        """Frames that were not the reference's have moved the clock."""
+        """Move the clock by the time that frames which were not the reference's have taken."""
         self._origin += self._slip_at(self._dist.time(d), r) - self._slip
 
     def scheduled(self, d: int, r: int) -> int:
@@ -208,7 +208,7 @@ class Timeline:
             self._origin, self._slip = self._origin + slip, 0.0
 
     def _stall(self, step: float, last: int) -> Slip | None:
-        """No frame is missing, but the timestamps leave the last one on the screen."""
+        """The freeze, if no frame is missing but the timestamps leave the last one on the screen."""
         if step < _STALL * (self._ref.time(last + 1) - self._ref.time(last)) or not self._is_timed:
             return None
         frames = round(step / self.interval) - 1
@@ -246,7 +246,7 @@ class Timeline:
         return Slip("dropped", skipped, last + 1)
 
     def _leaves_out_repeats(self, step: float, last: int, r: int) -> bool:
-        """The encode has left a frame up for longer than its tick, and is one that does so with repeats."""
+        """Whether the encode has left a frame up for longer than its tick, and does so with repeats."""
         ref = self._ref
         keeps_time = abs(ref.time(r) - ref.time(last) - step) < _WAITED * ref.interval
         has_waited = step > _WAITED * min(self._steps) or abs(step - self.interval) > _WAITED * ref.interval
@@ -260,5 +260,5 @@ class Timeline:
         return None if not lost or is_between_two_ticks else Slip("dropped", len(lost), lost[0])
 
     def _undoes_a_guess(self, change: int) -> bool:
-        """A still scene hid that 24 frames a second are played as 25, and now the pictures show it."""
+        """Whether the pictures now show what a still scene hid, such as 24 frames a second played as 25."""
         return change == -self._converted and abs(change) < self.may_undo

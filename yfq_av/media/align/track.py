@@ -24,7 +24,7 @@ Feed: TypeAlias = Iterator[tuple[Sequence[DecodedFrame], Array]]
 
 @dataclass(slots=True)
 class TrackEntry:
-    """``position`` counts the frames of the feed. It is not ``number`` where frames are split into fields."""
+    """One frame of a track. Its ``position`` differs from its ``number`` where frames are split into fields."""
 
     position: int
     number: int
@@ -35,7 +35,7 @@ class TrackEntry:
 
 
 class Archive(Protocol):
-    """Gives back the frames that a track had no room for, in order."""
+    """A store that gives back, in order, the frames that a track had no room for."""
 
     def put(self, position: int, decoded: DecodedFrame) -> None: ...
 
@@ -45,7 +45,7 @@ class Archive(Protocol):
 
 
 class Track:
-    """Reads its feed on demand. It holds up to ``room`` whole frames; with no archive, it holds them all."""
+    """A feed's thumbnails, read on demand, and up to ``room`` whole frames. With no archive it holds all frames."""
 
     def __init__(
         self, side: StreamHeader, feed: Feed, archive: Archive | None = None, room: int = 0, fields: int = 1
@@ -109,7 +109,7 @@ class Track:
         return self._end + (position - self.length) * self.interval
 
     def seconds_left(self, position: int) -> float:
-        """By the header, which may say nothing."""
+        """The time from this frame to the end, by the header. It is 0 if the header does not say."""
         return max((self.declared or 0) - position, 0) * self.interval
 
     def repeats(self, position: int, earlier: int) -> bool:
@@ -120,7 +120,7 @@ class Track:
         return float(np.abs(change[:-1] + change[-1]).max()) <= self._same_picture
 
     def thumbnails(self, start: int, stop: int) -> Array:
-        """Of as many of these frames as there are."""
+        """The thumbnails of as many of these frames as there are."""
         self.has(stop - 1)
         assert start >= self._first
         return np.array([entry.thumbnail for entry in self._entries[start - self._first : stop - self._first]])

@@ -65,7 +65,7 @@ class WindowOrigin:
 
 
 class Window:
-    """It has up to ``rows`` distorted frames, and ``reach`` more reference frames than their timestamps ask for."""
+    """The best mapping of up to ``rows`` distorted frames, within ``reach`` frames beyond what their times ask for."""
 
     def __init__(
         self, ref: Track, dist: Track, timeline: Timeline, origin: WindowOrigin, rows: int, reach: int
@@ -129,7 +129,7 @@ class Window:
         return costs.ravel()
 
     def _mend_single_frames(self) -> None:
-        """One frame that repeats a neighbour is two events, more than one frame's evidence can pay for."""
+        """Move single frames that repeat a neighbour. That is two events, more than one frame's evidence pays for."""
         path = self._path
         for row in np.flatnonzero(self._along(self._evidence.ratios)[1:-1] > _SINGLE) + 1:
             best = int(self._costs[row].argmin())
@@ -142,20 +142,20 @@ class Window:
         return values
 
     def is_confirmed(self) -> bool:
-        """The later frames match where the path puts them, and clearly worse a little to either side."""
+        """Whether the later frames match where the path puts them, and clearly worse a little to either side."""
         later = slice(len(self._path) // 2, None)
         aside = np.minimum(*(self._along(self._wide, self._behind + shift) for shift in (-_ASIDE, _ASIDE)))
         return bool(np.median((aside / self._along(self._costs))[later]) > _CLEARLY_WORSE)
 
     def is_unmistakable(self) -> bool:
-        """It `is_confirmed`, and the whole path could not lie even one frame earlier or later."""
+        """Whether it `is_confirmed`, and the whole path could not lie even one frame earlier or later."""
         evidence = self._evidence
         costs = [(self._along(evidence.against, k) + self._along(evidence.stepping, k)).sum() for k in (-1, 0, 1)]
         is_sharp = min(costs[0], costs[2]) - costs[1] > _UNMISTAKABLE
         return is_sharp and not self._held.any() and self.noise < WORST_NOISE and self.is_confirmed()
 
     def furthest_off_schedule(self) -> float:
-        """In frames. A picture that has stopped is as far off as can be."""
+        """The most frames by which the path leaves the timestamps. A picture that has stopped is infinitely far."""
         return np.inf if self._held.any() else int(np.abs(self._path - self._schedule).max())
 
     def is_settled(self) -> bool:
@@ -177,7 +177,7 @@ class Window:
         return self.top + row if len(self._path) - row >= _LEAST_LOST else None
 
     def decisions(self) -> list[Decision]:
-        """The first half, or up to the first event: what comes later is better decided with more frames after it."""
+        """The decisions of the first half, or up to the first event. Later ones need more frames after them."""
         departs = _steps(self._path - self._schedule) != 0
         jumps = np.flatnonzero(departs & ~self._held)
         length = len(self._path)
@@ -188,7 +188,7 @@ class Window:
         return self.all_decisions()[self._decided_rows : max(length, 2)]
 
     def scheduled_decisions(self) -> list[Decision]:
-        """By the timestamps alone."""
+        """The decisions that the timestamps alone would give."""
         columns = np.minimum(self._schedule, self._costs.shape[1] - 1).tolist()
         return [Decision(self._origin.reference + k, self._costs[row, k] - FLOOR) for row, k in enumerate(columns)]
 
@@ -198,7 +198,7 @@ class Window:
 
 
 def _steps(values: Array) -> Array:
-    """From each to the next, and from 0 to the first. `np.diff` takes ten times as long on so few."""
+    """The step to each value from the one before, or from 0. `np.diff` takes ten times as long on so few."""
     steps = values.copy()
     steps[1:] -= values[:-1]
     return steps

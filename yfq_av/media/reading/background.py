@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 def in_background(function: Callable[[], T]) -> "Future[T]":
-    """Call it on a daemon thread, so that Ctrl-C works even while it is blocked on a pipe."""
+    """Call a function on a daemon thread, so that Ctrl-C works even while it is blocked on a pipe."""
     future: Future[T] = Future()
 
     def run() -> None:
@@ -71,7 +71,7 @@ class Prefetch(Generic[T]):
             self._worker.exception(timeout)
 
     def close(self, then: Callable[[], None]) -> None:
-        """`stop`, and call ``then`` once it has. A stalled pipe is not waited for."""
+        """Stop the thread, and call ``then`` once it has ended. A stalled pipe is not waited for."""
         self.stop(timeout=0.5)
         if self._worker is None:
             then()

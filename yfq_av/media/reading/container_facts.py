@@ -16,7 +16,7 @@ _ADDITION_TYPE, _DOLBY_VISION = 0x41E7, (b"dvcC", b"dvvC")
 
 
 class ContainerFacts(NamedTuple):
-    """``margins`` are the pixels to remove at the left, top, right and bottom."""
+    """What a container adds to a stream. ``margins`` are the pixels to remove at the left, top, right and bottom."""
 
     margins: tuple[int, ...] = (0, 0, 0, 0)
     has_dolby_vision: bool = False

@@ -21,7 +21,7 @@ _SECONDS = (86400, 3600, 60, 1)
 
 @dataclass(frozen=True)
 class Representation:
-    """``levels`` are the manifest's elements from its root down to the representation, which inherits from them."""
+    """One stream of a package. ``levels`` are the manifest's elements from its root down, which it inherits from."""
 
     manifest: str
     levels: tuple[Element, ...]
@@ -31,11 +31,11 @@ class Representation:
 
     @property
     def kind(self) -> str:
-        """Such as ``"video"`` or ``"audio"``."""
+        """The type of its content, such as ``"video"`` or ``"audio"``."""
         return self.attribute("contentType") or self.attribute("mimeType").partition("/")[0]
 
     def segments(self) -> tuple[Segment, ...]:
-        """In order, with the one that initialises the decoder first."""
+        """Its segments in order, with the one that initialises the decoder first."""
         try:
             if self._children("SegmentTemplate"):
                 return tuple(self._by_template())
@@ -117,7 +117,7 @@ class Representation:
 
 @dataclass(frozen=True)
 class Package:
-    """``sound`` has the first representation of each audio track."""
+    """The streams of a DASH manifest. ``sound`` has the first representation of each audio track."""
 
     video: list[Representation]
     sound: list[Representation]

@@ -31,7 +31,7 @@ _SEEKABLE = ("mov", "matroska", "mpegts", "mpeg", "mxf", "flv", "nut", "ivf", "y
 
 @dataclass
 class PacketTally:
-    """What went by. ``end`` is the latest time of any stream, and ``last_byte`` the last byte."""
+    """A count of the video packets that were read. ``end`` is the latest time of any stream."""
 
     packets: int = 0
     bytes: int = 0
@@ -49,7 +49,7 @@ def _demux(container: InputContainer) -> Packets:
 
 
 def readable_packets(container: InputContainer) -> Packets:
-    """Of every stream, as far as the file goes."""
+    """The packets of every stream, as far as the file goes."""
     with contextlib.suppress(av.FFmpegError):
         yield from (packet for packet in _demux(container) if packet.size)
 
@@ -60,7 +60,7 @@ def check_size(name: str, width: int, height: int) -> None:
 
 
 def decoder_threads(cores: int, streams: int = 2) -> int:
-    """For each of the decoders that share the cores. Each frame thread costs a few frames of memory."""
+    """The threads of each of the decoders that share the cores. Each one costs a few frames of memory."""
     return 1 if cores == 1 else min(max(2 * (cores + 1) // streams, 1), _MAX_THREADS)
 
 
@@ -87,7 +87,7 @@ def video_stream(name: str, container: InputContainer, number: int | None) -> av
 
 
 class Decoder:
-    """Owns an open container. Only one thread may use it at a time."""
+    """An open container and the decoder of one video stream. Only one thread may use it at a time."""
 
     def __init__(self, location: Location, number: int | None, threads: int, film_grain: bool) -> None:
         self.container = location.open()

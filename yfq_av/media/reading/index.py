@@ -36,7 +36,7 @@ class FrameIndex:
 
     @classmethod
     def scan(cls, decoder: Decoder, first_pts: int) -> Self | None:
-        """Reads every packet. None if timestamps do not identify the frames, as in a raw bitstream or over a splice.
+        """Read every packet. None if timestamps do not identify the frames, as in a raw bitstream or over a splice.
 
         ``first_pts`` is that of the first frame that can be decoded: a capture may begin between keyframes.
         """
@@ -86,14 +86,14 @@ class IndexedStream:
         self._memo = Memo()
 
     def set_first_frames(self, frames: Sequence[DecodedFrame], origin: float | None) -> None:
-        """``origin`` is that of the clock which has timed them."""
+        """Tell it the stream's first frames, and the ``origin`` of the clock that has timed them."""
         self._first_stamps = stamps = [decoded.pts for decoded in frames]
         self.first_pts, self.origin = stamps[0] or 0, origin
         self.can_seek = self._container_can_seek and None not in stamps and len(set(stamps)) == len(stamps)
 
     @property
     def index(self) -> FrameIndex | None:
-        """It is scanned on first use, unless it was set to the index of another opening."""
+        """The index, which is scanned on first use unless it was set to that of another opening."""
         return self._memo.derived("index", self._scan)
 
     @index.setter
@@ -110,5 +110,5 @@ class IndexedStream:
 
 
 def is_hidden(codec: str, packet: "av.Packet[Any]") -> bool:
-    """VP8 keeps its alternate reference frames in packets of their own. Later codecs pack them with a shown one."""
+    """Whether a packet shows no frame, as VP8's alternate references do. Later codecs pack them with a shown one."""
     return codec == "vp8" and not memoryview(packet)[0] & _VP8_SHOW_FRAME

@@ -57,7 +57,7 @@ class Location:
         return isinstance(self.url, Pipe)
 
     def stop_recording(self) -> None:
-        """Until this is called, a pipe can be opened again and read from its start."""
+        """End the time in which a pipe can be opened again and read from its start."""
         if isinstance(self.url, Pipe):
             self.url.stop_recording()
 
@@ -97,7 +97,7 @@ class Location:
 
 
 def locate(path: str | os.PathLike[str], raw: RawFormat, number: int | None = None) -> Location:
-    """``number`` picks the representation of a DASH package."""
+    """Find out what a name refers to. ``number`` picks the representation of a DASH package."""
     name = os.fspath(path)
     if name == "-":
         if os.isatty(0):

@@ -11,7 +11,7 @@ from .location import RawFormat, locate
 
 @dataclass(frozen=True)
 class Rendition:
-    """It stands in for the manifest's path, and picks a stream as ``--dist-stream`` would."""
+    """One video stream of a manifest. It stands in for the manifest's path, and acts as ``--dist-stream`` would."""
 
     manifest: str
     number: int
@@ -24,7 +24,7 @@ class Rendition:
 
 
 def renditions(path: PathLike) -> list[PathLike]:
-    """Of a manifest with several, each one. Any other input is its only rendition."""
+    """Each rendition of a manifest that has several. Any other input is its own only rendition."""
     if Path(path).suffix.lower() not in (".mpd", ".m3u8", ".m3u"):
         return [path]
     location = locate(path, RawFormat())

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 
 class Segment(NamedTuple):
+    """A range of bytes in a file."""
+
     path: Path
     start: int
     size: int

@@ -228,7 +228,7 @@ def _worded(shape: tuple[int, int, str]) -> str:
 
 
 def _declared_rate(stream: av.VideoStream) -> Fraction | None:
-    """FFmpeg's guess is exact for a constant rate, and a multiple or the time base for a variable one."""
+    """The frame rate. FFmpeg's guess is exact for a constant one, and else a multiple or the time base."""
     guessed, average = fraction(stream.guessed_rate), fraction(stream.average_rate)
     if guessed and guessed < 1000 and not (stream.frames and average and guessed > average * Fraction(19, 10)):
         return guessed

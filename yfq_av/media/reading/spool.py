@@ -15,7 +15,7 @@ class Spool:
         self.size = 0
 
     def append(self, data: bytes) -> None:
-        """Raises OSError if there is no room, and then holds what it held before."""
+        """Add to the end. If there is no room it raises OSError, and holds what it held before."""
         self._file.seek(self.size)
         if self._file.write(data) != len(data):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -16,7 +16,7 @@ _TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 
 
 class TailRecovery:
-    """Give it every packet that goes in and every frame that comes out. ``threads`` packets may be in flight."""
+    """The last GOPs of a decoder with so many ``threads``. It must be told of every packet and every frame."""
 
     def __init__(self, threads: int) -> None:
         self._gops: deque[tuple[list[av.Packet[Any]], int]] = deque()
@@ -45,7 +45,7 @@ class TailRecovery:
 
     @property
     def is_short(self) -> bool:
-        """After the flush: one of the last packets has given no frame."""
+        """Whether one of the last packets has given no frame, even after the flush."""
         return bool(self._gops and self._shown) and any(pts not in self._shown for pts in self._in_flight)
 
     @property
@@ -53,7 +53,7 @@ class TailRecovery:
         return self._gops[0][1]
 
     def decode_again(self, like: av.VideoCodecContext, options: dict[str, str]) -> Iterator[av.VideoFrame | None]:
-        """With one thread: the frames after the last that was received, and None for each error."""
+        """Decode with one thread: the frames after the last that was received, and None for each error."""
         codec: Any = av.CodecContext.create(like.name, "r")
         for name in (*_CONTEXT, *_TAGS):
             if (value := getattr(like, name)) is not None:

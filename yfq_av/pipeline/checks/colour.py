@@ -113,7 +113,7 @@ class ColourCheck(Check):
 
 
 def _is_wrong_all_over(errors: Array, reference: Array, luma_errors: Array) -> bool:
-    """Even where the colours are faint. ``luma_errors`` are squared."""
+    """Whether the chroma is wrong as a whole, even where colours are faint. ``luma_errors`` are squared."""
     error, saturation = (float(np.linalg.norm(values)) / math.sqrt(values.size) for values in (errors, reference))
     return error > max(_WIDE_ERROR + _WIDE_ALLOWANCE * math.sqrt(luma_errors.mean()), _WIDE_SATURATION * saturation)
 

@@ -37,7 +37,7 @@ class Region(NamedTuple):
 
 
 def _region_means(values: Array) -> Array:
-    """A region is two tiles a side, so neighbouring ones overlap by half."""
+    """The mean of each region. A region is two tiles a side, so neighbouring ones overlap by half."""
     rows = values[:-1] + values[1:]
     means: Array = (rows[:, :-1] + rows[:, 1:]) / 4
     return means

@@ -46,7 +46,7 @@ _FOUND = 0.25
 
 
 class Displacement(NamedTuple):
-    """``moves`` are in pixels, across and down for each tile. ``moments`` are `tile_covariances`."""
+    """How far each tile has moved: ``moves`` are pixels across and down, and ``moments`` are `tile_covariances`."""
 
     explained: float
     moves: Array
@@ -73,7 +73,7 @@ class Displacement(NamedTuple):
 
 
 class RegistrationEvidence(NamedTuple):
-    """``cells`` are both pictures, reduced."""
+    """What one look has found. ``cells`` are both pictures, reduced."""
 
     displacement: Displacement
     cells: tuple[Array, ...]
@@ -90,7 +90,7 @@ class Misplacement(NamedTuple):
 
 
 class _RegistrationMemory(NamedTuple):
-    """``earlier`` is the reference's cells at the last look, as bytes, so that two memories can be compared."""
+    """What earlier looks leave behind. ``earlier`` is the reference's last cells, as bytes that can be compared."""
 
     earlier: bytes = b""
     unlike_looks: int = 0
@@ -108,7 +108,7 @@ class RegistrationCheck(Check):
         self._least = _LEAST_WHEN_SCALED if is_scaled else _LEAST_DISPLACEMENT
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> RegistrationEvidence | None:
-        """None where the reference is flat."""
+        """The evidence in one pair, or None where the reference is flat."""
         planes = lumas([pair.reference, pair.distorted])
         height, width = planes[0].height, planes[0].width
         tiles = _tiles(height, width)
@@ -139,7 +139,7 @@ class RegistrationCheck(Check):
         return Observation(Misplacement() if is_far else None)
 
     def _is_lag(self, evidence: RegistrationEvidence) -> bool:
-        """A starved encoder leaves the soft parts of a pan where they were, and keeps the sharp ones in place."""
+        """Whether it is only a starved encoder, which leaves the soft parts of a pan where they were."""
         now, displacement = evidence.cells[0], evidence.displacement
         if not self.memory.earlier or displacement.evenness(_tiles(*now.shape)) > _EVEN:
             return False
@@ -194,7 +194,7 @@ def _tiles(height: int, width: int) -> tuple[int, int]:
 
 
 def _regress(x: Array, y: Array, tiles: tuple[int, int], cell: tuple[float, float]) -> Displacement | None:
-    """None if every tile is flat."""
+    """The displacement that best explains the difference of two pictures, or None if every tile is flat."""
     moments = tile_covariances(x, y, *tiles)
     explained, moves = best_moves(moments, _FLAT)
     return None if math.isnan(explained) else Displacement(explained, moves * cell, moments)

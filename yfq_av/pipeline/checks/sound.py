@@ -37,13 +37,15 @@ class FileSound:
 
 @dataclass
 class SoundReport:
+    """What the sound check has found, and what it could not check."""
+
     tracks: list[AudioTrack] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     not_checked: dict[str, str] = field(default_factory=dict)
 
 
 class SoundCheck:
-    """``frames`` and ``times`` are those of the encode's scored frames, and ``reference_times`` of what they show."""
+    """A check of the sound, given the scored ``frames``, their ``times``, and the times of what they show."""
 
     def __init__(
         self, reference: FileSound, distorted: FileSound, frames: Array, times: Array, reference_times: Array
@@ -111,7 +113,7 @@ class SoundCheck:
         return reason
 
     def _spans(self, found: Sequence[Seconds]) -> tuple[Span, ...]:
-        """The frames are the nearest that were scored: sound may go on after the picture."""
+        """Spans of these seconds. Their frames are the nearest that were scored: sound may outlast the picture."""
         merged: list[Seconds] = []
         for start, end in found:
             if merged and start - merged[-1][1] < _BRIDGED:
@@ -127,7 +129,7 @@ class SoundCheck:
         self, name: str, original: Envelope, sound: Envelope, placement: SoundOffsets, differs: Sequence[Span]
     ) -> None:
         def is_pause(start: float, end: float) -> bool:
-            """A dub pauses in other places."""
+            """Whether it is a pause in a dub, which pauses in other places."""
             is_in_a_dub = any(span.start - WINDOW < end and start < span.end + WINDOW for span in differs)
             return is_in_a_dub and end - start < _LONGEST_PAUSE
 

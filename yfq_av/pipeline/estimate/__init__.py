@@ -1,1 +1,1 @@
-"""The mean of a title from some stretches of it."""
+"""The mean of a title from some samples of it."""

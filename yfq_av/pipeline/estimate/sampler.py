@@ -1,6 +1,6 @@
-"""Which stretches of a title to score, and what they say of its mean.
+"""Which samples of a title to score, and what they say of its mean.
 
-The title is cut into stretches of equal length, wherever its keyframes are, and each is as likely to be drawn as any
+The title is divided into samples of equal length, wherever its keyframes are, and each is as likely to be drawn as any
 other. So the plain mean has no bias. They are lined up by what their packets' sizes say of them, and drawn evenly
 along that line, so that each kind of scene gets its share. Neighbours on the line then tell the error that is left.
 """
@@ -16,10 +16,10 @@ import numpy as np
 from ...arrays import Array
 from ...media.reading.index import FrameIndex
 
-_LEAST_STRETCHES = 40
+_LEAST_SAMPLES = 40
 _MOST_GROWTH, _LEAST_GROWTH = 2.0, 1.1
 _GROWTH_POWER = 1.6
-"""To halve the margin takes two to this power as many stretches. It is under 2, since more also stratify better."""
+"""To halve the margin takes two to this power as many samples. It is under 2, since more also stratify better."""
 _ROUNDING = 1e-9
 _SPLITS = 9
 """How often the line is halved by one clue or another."""
@@ -28,22 +28,22 @@ _SMOOTHED = 0.6
 """Seconds to either side over which packet sizes are averaged."""
 _Z = 1.96
 _DEGREES = 0.6
-"""Of freedom for each stretch: successive differences share their stretches."""
+"""The degrees of freedom for each sample: successive differences share their samples."""
 _LAGS = 4
 _UNSEEN = 0.55
 """A few bad scenes may have been missed, and the rest then look narrow. So no margin is less than this share of the
-metric's range, over the number of stretches. Half of that is added to every margin, as one more error."""
+metric's range, over the number of samples. Half of that is added to every margin, as one more error."""
 
 
 class Interval(NamedTuple):
-    """The true value is within ``margin`` of ``mean``, 19 times in 20."""
+    """A confidence interval: the true value is within ``margin`` of ``mean``, 19 times in 20."""
 
     mean: float
     margin: float
 
 
 def clues(index: FrameIndex, times: Array) -> list[Array]:
-    """At each of these times: the usual size of a packet, and that of the keyframe before."""
+    """The usual size of a packet at each of these times, and the size of the keyframe before."""
     is_key = np.isin(np.arange(len(index)), index.keyframes)
     sizes = np.log1p(index.sizes)
     counted = ~is_key if not is_key.all() else is_key
@@ -55,31 +55,31 @@ def clues(index: FrameIndex, times: Array) -> list[Array]:
 
 
 def encode_clues(reference: FrameIndex, distorted: FrameIndex, times: Array) -> list[Array]:
-    """The reference's keyframe tells one scene from another, and the packets how hard it is squeezed."""
+    """The clues of a pair. The reference's keyframe tells the scene, and the packets how hard it is squeezed."""
     (reference_packets, reference_keys), (packets, _) = clues(reference, times), clues(distorted, times)
     return [reference_keys, packets - reference_packets, reference_keys, packets]
 
 
 class Sampler:
-    """``clues`` have a value for each stretch, the most telling first."""
+    """A stratified draw of samples. ``clues`` have a value for each sample, the most telling first."""
 
     def __init__(self, clues: Sequence[Array], seed: int) -> None:
         self._line = _lined_up(clues)
         self._random = random.Random(seed)
         self._counts: Counter[tuple[int, int]] = Counter()
         self._places: dict[int, int] = {}
-        """Of each stretch that was drawn, its place on the line."""
+        """The place on the line of each sample that was drawn."""
 
     def __len__(self) -> int:
         return len(self._line)
 
     @property
     def drawn(self) -> list[int]:
-        """In their order on the line, as `interval` needs them."""
+        """The drawn samples in their order on the line, as `interval` needs them."""
         return sorted(self._places, key=self._places.__getitem__)
 
     def draw(self, total: int) -> list[int]:
-        """The stretches that bring those drawn to ``total``."""
+        """The samples that bring those drawn to ``total``."""
         known = len(self._places)
         while len(self._places) < min(total, len(self)):
             place = int(self._least_drawn_place() * len(self))
@@ -97,7 +97,7 @@ class Sampler:
 
 
 def _lined_up(clues: Sequence[Array]) -> Array:
-    """Halved by the first clue, each half by the second, and so on. Every other half runs backwards."""
+    """Order the samples: halved by the first clue, each half by the second, and every other half backwards."""
     count = len(clues[0])
     line = np.arange(count)
     for level in range(min(_SPLITS, count.bit_length())):
@@ -107,11 +107,11 @@ def _lined_up(clues: Sequence[Array]) -> Array:
 
 
 def interval(sums: Array, counts: Array) -> Interval:
-    """Of the mean of the frames, from each drawn stretch's sum of values and count of frames."""
+    """The interval of the frames' mean, from each drawn sample's sum of values and count of frames."""
     mean = float(sums.sum() / counts.sum())
     residuals = (sums - mean * counts) / counts.mean()
     near, *further = (np.square(residuals[lag:] - residuals[:-lag]).mean() / 2 for lag in range(1, _LAGS + 1))
-    # Two draws differ more than two stretches within one draw's share of the line. The variogram's slope says how much.
+    # Two draws differ more than two samples within one draw's share of the line. The variogram's slope says how much.
     power = min(max(math.log(np.mean(further) / near, _LAGS - 1), 0), 1) if near and any(further) else 0
     variance = near * 2 / (power + 1) / (power + 2) / len(sums)
     student = _Z + (_Z**3 + _Z) / (4 * _DEGREES * len(sums))
@@ -119,7 +119,7 @@ def interval(sums: Array, counts: Array) -> Interval:
 
 
 class SamplingRounds:
-    """How many stretches to have, until the margin is ``wanted``. ``span`` is the metric's range, and may be infinite.
+    """How many samples to have, until the margin is ``wanted``. ``span`` is the metric's range, and may be infinite.
 
     To stop as soon as the interval looks narrow would flatter it. So where a round's margin is less than the round
     before had expected, it is taken to be halfway between the two.
@@ -128,14 +128,14 @@ class SamplingRounds:
     def __init__(self, wanted: float, span: float) -> None:
         self.wanted, self._expected = wanted, 0.0
         self._unseen = _UNSEEN * span if math.isfinite(span) else 0.0
-        self.total = max(_LEAST_STRETCHES, math.ceil(self._unseen / wanted - _ROUNDING))
+        self.total = max(_LEAST_SAMPLES, math.ceil(self._unseen / wanted - _ROUNDING))
 
     def corrected_margin(self, margin: float) -> float:
         least = self._unseen / self.total
         return max(math.hypot(max(margin, (margin + self._expected) / 2), least / 2), least)
 
     def is_enough(self, margin: float) -> bool:
-        """If not, ``total`` is the next round's."""
+        """Whether this margin will do. If not, ``total`` becomes the next round's."""
         if self.corrected_margin(margin) <= self.wanted * (1 + _ROUNDING):
             return True
         needed = (self.corrected_margin(margin) / self.wanted) ** _GROWTH_POWER

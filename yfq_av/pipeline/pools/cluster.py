@@ -45,7 +45,7 @@ class _ReleaseCheckedTask:
 
 
 def _check_releases(client: Any, address: str) -> None:
-    """Of the workers that are there now. `_ReleaseCheckedTask` stops one that joins later."""
+    """Refuse workers of another release. `_ReleaseCheckedTask` stops one that joins later."""
     try:
         answers = client.run(release, on_error="return")
     except Exception:  # A worker that cannot even import the function fails the whole call.

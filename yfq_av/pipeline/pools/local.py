@@ -17,6 +17,8 @@ from .worker import CHANNEL
 
 
 class _Worker:
+    """A worker process, and the connection to it."""
+
     def __init__(self) -> None:
         self._channel, worker_end = multiprocessing.Pipe()
         with worker_end:

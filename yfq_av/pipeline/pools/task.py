@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 
 class Task(NamedTuple):
-    """All of it is pickled. ``function`` must not raise."""
+    """A call for another process to make. All of it is pickled, and ``function`` must not raise."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
 
 
 class TaskFailure(NamedTuple):
-    """In place of what a task would have returned."""
+    """Why a task has given no result."""
 
     reason: str
 
