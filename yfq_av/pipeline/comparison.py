@@ -27,9 +27,9 @@ class Comparison:
         The keys that each frame will have.
     """
 
-    def __init__(self, run: "Run", keys: tuple[str, ...], progress: Progress | None = None) -> None:
-        self._run, self.keys = run, keys
-        self._batches = _batches(run, progress)
+    def __init__(self, run: "Run") -> None:
+        keys = run.session.metric_set.keys
+        self._run, self.keys, self._batches = run, keys, _batches(run)
         self._scores = (score for scored in self._batches for score in scored.scores(keys))
 
     def __iter__(self) -> Iterator[FrameScore]:
@@ -59,13 +59,13 @@ class Comparison:
         self.close()
 
 
-def _batches(run: "Run", progress: Progress | None) -> Generator[Scored, None, None]:
+def _batches(run: "Run") -> Generator[Scored, None, None]:
     expected = run.session.encodes[0].source.expected_frames
     with contextlib.closing(run):
         for scored in run:
-            if progress and not scored.is_sampled:
+            if run.progress and not scored.is_sampled:
                 for frame in scored.rows[:, 0].tolist():
-                    progress(int(frame) + 1, expected)
+                    run.progress(int(frame) + 1, expected)
             yield scored
 
 
@@ -85,9 +85,7 @@ def begin(
         from .run import Run
 
         metric_set = MetricSet(options.metrics, options.model, keys)
-        return Comparison(
-            Run(surveyed_session(sources, metric_set, options), worst, progress), metric_set.keys, progress
-        )
+        return Comparison(Run(surveyed_session(sources, metric_set, options), worst, progress))
 
 
 def iter_scores(

@@ -78,10 +78,8 @@ class QualityFilter:
         self._metric_set = MetricSet(self._options.metrics, self._options.model)
         self._output, self._max_buffer = output, max_buffer
         self._filter_inputs = FilterInput("distorted"), FilterInput("reference")
-        self.inputs = self.distorted, self.reference = (
-            _InputPad(partial(self._push, 0)),
-            _InputPad(partial(self._push, 1)),
-        )
+        self.distorted, self.reference = _InputPad(partial(self._push, 0)), _InputPad(partial(self._push, 1))
+        self.inputs = self.distorted, self.reference
         self.wanted: int | None = 0
         self._pairing: Pairing | None = None
         self._record: Record | None = None
@@ -168,14 +166,10 @@ class QualityFilter:
             if len(filter_input.frames) < min(self._survey_at, most) and not filter_input.ended:
                 raise InputNeeded(filter_input)
         growing = [each for each in self._filter_inputs if len(each.frames) < most and not each.ended]
-        distorted_frames, reference_frames = (list(filter_input.frames) for filter_input in self._filter_inputs)
+        sides = zip((reference, distorted), reversed(self._filter_inputs), strict=True)
+        excerpts = [Excerpts(header, list(filter_input.frames)) for header, filter_input in sides]
         try:
-            found = survey(
-                Excerpts(reference, reference_frames),
-                Excerpts(distorted, distorted_frames),
-                self._options,
-                may_deinterlace=False,
-            )
+            found = survey(excerpts[0], excerpts[1], self._options, may_deinterlace=False)
         except InputError:
             if not growing:
                 raise

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from ..arrays import Array
 from ..media.stream import DecodedFrame
@@ -10,6 +11,8 @@ from .result import FrameScore
 
 PLACES = ("frameNum", "ref_frame", "time", "pts", "reference_time")
 """The first columns of a row. The values of the metrics follow."""
+Frames: TypeAlias = tuple[DecodedFrame, DecodedFrame]
+"""A reference frame, and the distorted frame that shows it."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Scored:
     """
 
     rows: Array
-    frames: Sequence[tuple[DecodedFrame, DecodedFrame]] = ()
+    frames: Sequence[Frames] = ()
     is_sampled: bool = False
 
     def scores(self, keys: Sequence[str]) -> Iterator[FrameScore]:

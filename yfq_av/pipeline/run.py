@@ -20,12 +20,12 @@ from .worst import WorstFrames
 class Run:
     """An iterable of the rows of a session, after which `results` has each encode's result by its key.
 
-    ``worst`` is how many of each encode's worst frames to keep, and by which key. ``progress`` is called only by an
-    estimate, which gives its rows at its end.
+    ``worst`` is how many of each encode's worst frames to keep, and by which key. ``progress`` is called here only by
+    an estimate, which gives its rows at its end.
     """
 
     def __init__(self, session: Session, worst: tuple[int, str | None], progress: Progress | None) -> None:
-        self.session, self._progress = session, progress
+        self.session, self.progress = session, progress
         self._lead, keys = session.metric_set.feature(worst[1]), session.metric_set.keys
         self._worst = {k: WorstFrames(self._lead, keys, worst[0], plan) for k, (_, plan) in session.encodes.items()}
         self._began = time.perf_counter()
@@ -45,7 +45,7 @@ class Run:
         if options.estimate:
             from .estimate.schedule import estimated
 
-            return estimated(session, self._lead, self._progress)
+            return estimated(session, self._lead, self.progress)
         if options.scheduler or options.split not in (None, 1):
             from .split.boundaries import worker_count
 

@@ -20,7 +20,7 @@ from ..picture import Picture
 from .checks.base import Check, LookRun, append_run
 from .metric_set import MetricSet
 from .native_stage import NativeStage
-from .rows import PLACES, Scored
+from .rows import PLACES, Frames, Scored
 
 
 class _Inspection(NamedTuple):
@@ -36,7 +36,7 @@ class _ScoringTask:
     """One batch of pairs. ``native`` has the values that each `NativeStage` has given so far."""
 
     native: list[list[list[float]]]
-    frames: list[tuple[DecodedFrame, DecodedFrame]] = field(default_factory=list)
+    frames: list[Frames] = field(default_factory=list)
     work: "Future[tuple[Array, list[_Inspection]]]" = field(default_factory=Future)
 
 
@@ -116,10 +116,8 @@ class ScoringQueue:
 
     def add(self, reference: DecodedFrame, distorted: DecodedFrame, wanted: bool) -> None:
         """Take a pair. One that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour."""
-        common, own_colour = (
-            self._common(reference, distorted),
-            self._own_colour(reference, distorted) if self._own_colour else None,
-        )
+        common = self._common(reference, distorted)
+        own_colour = self._own_colour(reference, distorted) if self._own_colour else None
         task, waiting = self._task, self._waiting
         for k, stage in enumerate(self._stages):
             stage.add(common, task.native[k] if wanted else None)
@@ -143,9 +141,7 @@ class ScoringQueue:
         self._task, self._waiting = self._new_task(), _PendingPairs()
         measure = partial(self._measure, waiting, task.frames)
         if self._stages:  # A task may wait long for libvmaf, and must not keep the transforms meanwhile.
-            task.frames = [
-                (reference.without_derived(), distorted.without_derived()) for reference, distorted in task.frames
-            ]
+            task.frames = [(r.without_derived(), d.without_derived()) for r, d in task.frames]
         if self._executor:
             if len(self._tasks) >= self._depth:
                 self._tasks[-self._depth].work.result()
@@ -154,9 +150,7 @@ class ScoringQueue:
             task.work.set_result(measure())
         self._tasks.append(task)
 
-    def _measure(
-        self, pairs: _PendingPairs, frames: list[tuple[DecodedFrame, DecodedFrame]]
-    ) -> tuple[Array, list[_Inspection]]:
+    def _measure(self, pairs: _PendingPairs, frames: Sequence[Frames]) -> tuple[Array, list[_Inspection]]:
         own_colour = Batch(pairs.own_colour, self._wanted) if pairs.own_colour else None
         values, inspections = self._metric_set.measure(Batch(pairs.common, self._wanted), own_colour), []
         for check, k in pairs.looks:
@@ -184,10 +178,9 @@ class ScoringQueue:
             values = self._weigh_evidence(task)
             for stage, given in zip(self._stages, task.native, strict=True):
                 values[:, self._metric_set.columns_of(stage.metric)] = given
-            places = [
-                (d.number, r.number, d.time, math.nan if d.pts is None else d.pts, r.time) for r, d in task.frames
-            ]
-            yield Scored(np.concatenate([places, self._metric_set.fuse(values)], axis=1), task.frames)
+            frames = task.frames
+            places = [(d.number, r.number, d.time, math.nan if d.pts is None else d.pts, r.time) for r, d in frames]
+            yield Scored(np.concatenate([places, self._metric_set.fuse(values)], axis=1), frames)
 
     def _weigh_evidence(self, task: _ScoringTask) -> Array:
         """Wait for a task's values, and have the checks weigh its evidence if they have not yet."""

@@ -49,7 +49,12 @@ class ComparisonSetup:
     def of(cls, plan: Plan, options: Options, metric_set: MetricSet, timing: Timing) -> Self:
         names = plan.headers[0].name, plan.headers[1].name
         return cls(
-            *(names, options, metric_set, timing, plan.size, plan.registration.geometry),
+            names,
+            options,
+            metric_set,
+            timing,
+            plan.size,
+            plan.registration.geometry,
             is_tone_mapped=plan.tone_mapped,
             conversions=plan.conversions,
             notices=plan.notices,

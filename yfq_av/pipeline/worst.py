@@ -10,12 +10,11 @@ import numpy as np
 from ..media.align.feeder import TrackFeeder
 from ..media.conform.plan import Plan
 from ..media.stills import rgb
-from ..media.stream import DecodedFrame
 from ..metrics.base import Feature, Pair
 from ..notices import Notice
 from .findings import FINDINGS
 from .result import FrameScore, Result, Still
-from .rows import Scored
+from .rows import Frames, Scored
 
 _APART = 0.5
 """Seconds. Neighbouring frames would show the same damage."""
@@ -25,7 +24,7 @@ class _WorstCandidate(NamedTuple):
     """One of the worst scores so far, with its two ``frames``, or None if they must be decoded again."""
 
     score: FrameScore
-    frames: tuple[DecodedFrame, DecodedFrame] | None = None
+    frames: Frames | None = None
 
 
 class WorstFrames:
@@ -45,9 +44,8 @@ class WorstFrames:
             near = [kept for kept in self._kept if score.time - kept.score.time < _APART]
             if all(self._badness(candidate) > self._badness(kept) for kept in near):
                 if scored.frames:
-                    candidate = _WorstCandidate(
-                        score, (scored.frames[k][0].without_derived(), scored.frames[k][1].without_derived())
-                    )
+                    reference, distorted = (decoded.without_derived() for decoded in scored.frames[k])
+                    candidate = _WorstCandidate(score, (reference, distorted))
                 others = [kept for kept in self._kept if score.time - kept.score.time >= _APART]
                 self._kept = sorted([*others, candidate], key=self._badness, reverse=True)[: self._count]
 
@@ -79,7 +77,7 @@ class WorstFrames:
         badness = np.nan_to_num(values[rows] if self._feature.direction == "lower" else -values[rows], nan=-np.inf)
         return int(rows[badness.argmax()])
 
-    def _fetch(self, score: FrameScore, feeders: Sequence[TrackFeeder]) -> tuple[DecodedFrame, DecodedFrame] | None:
+    def _fetch(self, score: FrameScore, feeders: Sequence[TrackFeeder]) -> Frames | None:
         if frames := next((kept.frames for kept in self._kept if kept.score.frame == score.frame), None):
             return frames
         reference, distorted = feeders[0].frame_again(score.ref_frame), feeders[1].frame_again(score.frame)

@@ -37,9 +37,8 @@ def metadata_notices(plan: Plan) -> list[Notice]:
         if name not in distorted_tags:
             lost.append(f"{name} ({value}) is dropped" if value and isinstance(value, str) else f"{name} is dropped")
         elif not _is_same(value, distorted_tags[name]):
-            lost.append(
-                f"{name} is {distorted_tags[name]}, not {value}" if isinstance(value, str) else f"{name} is changed"
-            )
+            how = f"{distorted_tags[name]}, not {value}" if isinstance(value, str) else "changed"
+            lost.append(f"{name} is {how}")
     if not lost:
         return []
     reference, distorted = (header.name for header in plan.headers)

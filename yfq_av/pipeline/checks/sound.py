@@ -86,9 +86,8 @@ class SoundCheck:
             least, usual, most = (np.quantile(offsets, [0, 0.5, 1]).round(1) + 0.0).tolist()
             return AudioTrack(number, source, usual, least, most)
         if differs:
-            reason = self._mark_not_checked(
-                ["audio_sync"], f"{name} is too unlike the reference's to be placed", warn=False
-            )
+            reason = f"{name} is too unlike the reference's to be placed"
+            self._mark_not_checked(["audio_sync"], reason, warn=False)
         else:
             # Silence for silence leaves no doubt to warn of, and silence for sound has its own finding.
             is_heard = min(audible_until(original), audible_until(sound)) > -np.inf
@@ -157,9 +156,8 @@ class SoundCheck:
         due = audible_until(original) - lead
         if reference_end - lead > distorted_end + _ENDS_APART:  # The picture was cut too.
             due = min(due, distorted_end)
-        latest = max(
-            original.end - lead, distorted_end if audible_until(sound) < original.end - lead + _ENDS_APART else 0
-        )
+        is_padded = audible_until(sound) < original.end - lead + _ENDS_APART
+        latest = max(original.end - lead, distorted_end if is_padded else 0)
         if distorted_end > reference_end - lead + _ENDS_APART:  # More picture may have more sound.
             latest = max(latest, distorted_end)
         if due - sound.end + min(offset, 0) > _ENDS_APART:

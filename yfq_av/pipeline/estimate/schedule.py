@@ -134,9 +134,8 @@ def _openings(session: Session) -> tuple[Mapping[int, Record], Mapping[int, Pair
         else:
             ends_apart = guide.surplus != 0
         if ends_apart or records[k].alignment.events:
-            raise NoEstimate(
-                f"{session.encodes[k].source.location.name} has slipped, or is not as long as the reference"
-            )
+            name = session.encodes[k].source.location.name
+            raise NoEstimate(f"{name} has slipped, or is not as long as the reference")
     return records, states
 
 

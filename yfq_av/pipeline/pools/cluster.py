@@ -53,6 +53,5 @@ def _check_releases(client: Any, address: str) -> None:
     for worker, answer in answers.items():
         if answer != release():
             installed = f"yfq {answer}" if isinstance(answer, str) else "an older yfq or none"
-            raise InputError(
-                f"{address}: {worker} has {installed}, and this is {release()}; install the same everywhere"
-            )
+            advice = "install the same everywhere"
+            raise InputError(f"{address}: {worker} has {installed}, and this is {release()}; {advice}")
