@@ -24,6 +24,9 @@ _BYTES = ir.IntType(8).as_pointer()
 Vector: TypeAlias = Any
 _Typed: TypeAlias = tuple[Any, Callable[..., Any]] | None
 
+_primitive: Callable[[Callable[..., _Typed]], Callable[..., Any]] = intrinsic(prefer_literal=True)
+"""This makes an intrinsic that sees constant arguments, such as lane counts, at compile time."""
+
 
 class _VectorType(types.Type):  # type: ignore[misc]
     """Numba's type for a `Vector`: a number of lanes of one scalar type."""
@@ -33,20 +36,12 @@ class _VectorType(types.Type):  # type: ignore[misc]
         super().__init__(name=f"vector({dtype}, {lanes})")
 
 
+@register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     """The data model that tells numba to hold a `_VectorType` in an LLVM vector."""
 
     def __init__(self, manager: Any, vector: _VectorType) -> None:
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
-
-
-register_model(_VectorType)(_VectorModel)
-
-
-def _primitive(typer: Callable[..., _Typed]) -> Callable[..., Any]:
-    """An intrinsic that sees constant arguments, such as lane counts, at compile time."""
-    result: Callable[..., Any] = intrinsic(prefer_literal=True)(typer)
-    return result
 
 
 def _is_float(vector: _VectorType) -> bool:
@@ -72,10 +67,16 @@ def _vector_type_of(*operands: Any) -> _VectorType | None:
     return vector if isinstance(vector, _VectorType) else None
 
 
-def _call_llvm(builder: Any, name: str, vector: _VectorType, *values: Any) -> Any:
-    signature = ir.FunctionType(values[0].type, [value.type for value in values])
-    full_name = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), values)
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Lower an operation by ``emit(builder, vector_type, *operands)``, with its scalar operands made into vectors."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _vector_type_of(*signature.args)
+        assert vector is not None
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, vector, *(_broadcast(context, builder, value, given, vector) for value, given in pairs))
+
+    return lower
 
 
 def _define_operator(functions: Sequence[Any], emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
@@ -87,16 +88,10 @@ def _define_operator(functions: Sequence[Any], emit: Callable[..., Any], *, give
             return None
         return (_VectorType(types.boolean, vector.lanes) if gives_mask else vector)(*map(types.unliteral, arguments))
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = _vector_type_of(*signature.args)
-        assert vector is not None
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, vector, *(_broadcast(context, builder, value, given, vector) for value, given in pairs))
-
     for function in functions:
         infer_global(function)(type("VectorOperator", (AbstractTemplate,), {"generic": generic, "key": function}))
         for operands in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
-            lower_builtin(function, *operands)(lower)
+            lower_builtin(function, *operands)(_lanewise(emit))
 
 
 def _instruction(for_floats: str, for_integers: str) -> Callable[..., Any]:
@@ -116,7 +111,6 @@ _define_operator([operator.mul, operator.imul], _instruction("fmul", "mul"))
 _define_operator([operator.truediv], _instruction("fdiv", ""))
 _define_operator([operator.and_], _instruction("", "and_"))
 _define_operator([operator.or_], _instruction("", "or_"))
-_define_operator([operator.xor], _instruction("", "xor"))
 _define_operator([operator.lshift], _instruction("", "shl"))
 _define_operator([operator.rshift], _instruction("", "ashr"))
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
@@ -220,25 +214,24 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> _Typed:
 
 
 def _extreme(symbol: str) -> Callable[..., Any]:
-    def extreme(_: Any, first: Any, second: Any) -> _Typed:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            other = _broadcast(context, builder, values[1], second, first)
-            return builder.select(_comparison(symbol)(builder, first, values[0], other), values[0], other)
+    def pick(builder: Any, vector: _VectorType, a: Any, b: Any) -> Any:
+        return builder.select(_comparison(symbol)(builder, vector, a, b), a, b)
 
-        return first(first, second), emit
-
-    return _primitive(extreme)
+    return _primitive(lambda _, first, second: (first(first, second), _lanewise(pick)))
 
 
-def _float_function(name: str) -> Callable[..., Any]:
-    def function(_: Any, vector: Any) -> _Typed:
-        return vector(vector), lambda context, builder, _, values: _call_llvm(builder, name, vector, values[0])
+def _llvm_function(name: str) -> Callable[..., Any]:
+    def call(builder: Any, vector: _VectorType, *values: Any) -> Any:
+        signature = ir.FunctionType(values[0].type, [value.type for value in values])
+        full_name = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), values)
 
-    return _primitive(function)
+    return _lanewise(call)
 
 
 minimum, maximum = _extreme("<"), _extreme(">")
-absolute, sqrt = _float_function("fabs"), _float_function("sqrt")
+absolute = _primitive(lambda _, vector: (vector(vector), _llvm_function("fabs")))
+sqrt = _primitive(lambda _, vector: (vector(vector), _llvm_function("sqrt")))
 
 
 @_primitive
@@ -246,12 +239,7 @@ def mul_add(_: Any, first: Any, second: Any, third: Any) -> _Typed:
     """Give ``first * second + third``, rounded once where the CPU can. Never use it where terms must cancel exactly."""
     vector = _vector_type_of(first, second, third)
     assert vector is not None
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = (_broadcast(context, builder, *each, vector) for each in zip(values, signature.args, strict=True))
-        return _call_llvm(builder, "fmuladd", vector, *operands)
-
-    return vector(first, second, third), emit
+    return vector(first, second, third), _llvm_function("fmuladd")
 
 
 @_primitive
