@@ -32,7 +32,7 @@ _has_warned = False
 
 @contextlib.contextmanager
 def _optional(action: str) -> Iterator[None]:
-    """Let no error out of the block, since a kernel can always be compiled. Only the first error is logged."""
+    """Let no error out of a block or function, since a kernel can always be compiled. Only the first is logged."""
     global _has_warned
     try:
         yield
@@ -112,21 +112,13 @@ class KernelCache:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._idle_cache, name)
 
-    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
-        with _optional("loaded from the cache"):
-            return self._load(*arguments, **keywords)
-        return None
-
-    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
-        with _optional("saved in the cache"):
-            self._save(*arguments, **keywords)
-
     def _paths(self, signature: Any, context: Any) -> list[Path]:
         function, processor = self._function, context.codegen().magic_tuple()
         key = _digest(_source_digest(Path(function.__code__.co_filename)), str(signature), processor)
         return [folder / f"{function.__name__}-{key}.nbc" for folder in folders()]
 
-    def _load(self, signature: Any, context: Any) -> Any:
+    @_optional("loaded from the cache")
+    def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own loader would first import all of its compiler, and scipy with it: a third of a short run.
         from numba.core.compiler import CompileResult
         from numba.core.runtime import rtsys
@@ -146,7 +138,8 @@ class KernelCache:
             return compiled
         return None
 
-    def _save(self, signature: Any, compiled: Any) -> None:
+    @_optional("saved in the cache")
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         from numba.core.serialize import dumps
 
         if compiled.library.has_dynamic_globals:
