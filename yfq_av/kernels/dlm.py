@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .fidelity import sum_of_cube_roots
+from .fidelity import sum_of_cube_roots, zero_cubes
 from .jit import inline, kernel
 from .layout import Array, H, Level, V, mirror, scratch
-from .simd import LANES, Vector, absolute, full, head, load, maximum, minimum, store, total, where
+from .simd import LANES, Vector, absolute, head, load, maximum, minimum, store, total, where
 
 _TAN_ONE_DEGREE = math.tan(math.radians(1))
 _RESTORED, _ADDED = 0, 3
@@ -71,8 +71,7 @@ def detail_kept(x: Array, y: Array, width: int, other_bands: bool, rows: Array) 
         i = below - 1
         if i < top:
             continue
-        zero = full(0, np.float32, LANES)
-        kept_h, kept_v, kept_d, all_h, all_v, all_d = zero, zero, zero, zero, zero, zero
+        kept_h, kept_v, kept_d, all_h, all_v, all_d = zero_cubes()
         for j in range(left, right, LANES):
             mh, mv, md = _mask(rows, i % 3, 0, j), _mask(rows, i % 3, 1, j), _mask(rows, i % 3, 2, j)
             if other_bands:

@@ -11,6 +11,9 @@ from .logarithm import log1p
 from .simd import LANES, Vector, absolute, full, head, load, maximum, minimum, mul_add, total, where
 
 _NOISE = 2.0
+"""The variance that an eye takes for flat."""
+_STRUCTURE = 20.0
+"""This much variance added to a flat place takes half of its information away."""
 
 
 @inline
@@ -54,11 +57,6 @@ def add_cubes(
 
 
 @inline
-def totals(sums: tuple[Vector, ...]) -> tuple[float, ...]:
-    return total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3]), total(sums[4]), total(sums[5])
-
-
-@inline
 def sum_of_cube_roots(cubes: Sequence[float] | Array, first: int) -> float:
     """Add up the cube roots of three bands' sums, from index ``first`` on."""
     roots: float = cubes[first] ** (1 / 3) + cubes[first + 1] ** (1 / 3) + cubes[first + 2] ** (1 / 3)
@@ -66,30 +64,43 @@ def sum_of_cube_roots(cubes: Sequence[float] | Array, first: int) -> float:
 
 
 @inline
-def cube_roots(sums: Sequence[float], height: int, width: int, scale: float) -> tuple[float, float]:
-    """The detail that is kept and not masked by added detail, and all the reference's, in the central 80 %.
+def cube_roots(cubes: tuple[Vector, ...], count: int, scale: float) -> tuple[float, float]:
+    """The detail that is kept and not masked by added detail, and all the reference's, from `add_cubes`.
 
-    Each is the sum over bands of the cube root of the mean cube.
+    Each is the sum over bands of the cube root of the mean cube of ``count`` cells, times ``scale``.
     """
-    root = ((height - height // 10 * 2) * (width - 2 * margin(width))) ** (1 / 3) / scale
+    sums = total(cubes[0]), total(cubes[1]), total(cubes[2]), total(cubes[3]), total(cubes[4]), total(cubes[5])
+    root = max(count, 1) ** (1 / 3) / scale
     return sum_of_cube_roots(sums, 0) / root, sum_of_cube_roots(sums, 3) / root
+
+
+@inline
+def kept_and_offered(vx: Vector, vy: Vector, covariance: Vector) -> tuple[Vector, Vector]:
+    """VIF's information that gets through, and all the reference's, from both sides' moments. No gain earns credit."""
+    c = maximum(covariance, 0)
+    explained = c / maximum(vx, _NOISE) * c
+    signal_to_noise = minimum(explained, vx) / (maximum(vy - explained, 0) + _NOISE)
+    # A flat place offers one bit, which only added structure takes away.
+    is_flat, clean = vx < _NOISE, math.log(2) / (1 + maximum(vy - _NOISE, 0) * (1 / _STRUCTURE))
+    return where(is_flat, clean, log1p(maximum(signal_to_noise, 0))), where(is_flat, math.log(2), log1p(vx / _NOISE))
 
 
 @allocating
 def coarse_statistics(
     x: Array, y: Array, width: int, scales: tuple[float, float, float], d_weight: float
 ) -> tuple[float, float, float, float]:
-    """Measure level 3: its `cube_roots`, the share of information that is kept, and the RMS error.
+    """Measure level 3: `cube_roots` of its central 80 %, the share of information that is kept, and the RMS error.
 
     ``scales`` bring H and V, D, and A to 8-bit levels. In `cube_roots`, D is weighted by ``d_weight``.
     """
     height, cubes = x.shape[1], zero_cubes()
+    top, left = height // 10, margin(width)
     straight, diagonal, unit = scales[0] / 8, scales[1] / 8, scales[2] / 8
     zero = full(0, np.float32, LANES)
     kept, offered, errors = zero, zero, zero
     for i in range(height):
-        if height // 10 <= i < height - height // 10:
-            cubes = add_cubes(cubes, x, i, y, i, margin(width), width - margin(width), d_weight * diagonal / straight)
+        if top <= i < height - top:
+            cubes = add_cubes(cubes, x, i, y, i, left, width - left, d_weight * diagonal / straight)
         for j in range(0, width, LANES):
             vx, vy, c, error = zero, zero, zero, (load(x, (A, i, j), LANES) - load(y, (A, i, j), LANES)) * unit
             errors += error * error
@@ -97,12 +108,9 @@ def coarse_statistics(
                 weight = diagonal if band == 2 else straight
                 p, q = load(x, (band, i, j), LANES) * weight, load(y, (band, i, j), LANES) * weight
                 vx, vy, c, errors = vx + p * p, vy + q * q, c + p * q, errors + (p - q) * (p - q)
-            gain = maximum(c, 0) / maximum(vx, _NOISE)
-            ratio = minimum(gain * c, vx) / (maximum(vy - gain * c, 0) + _NOISE)
-            # A flat cell offers one bit, which only added structure takes away.
-            flat, clean = vx < _NOISE, math.log(2) / (1 + maximum(vy - _NOISE, 0) * 0.05)
-            kept += head(where(flat, clean, log1p(maximum(ratio, 0))), width - j)
-            offered += head(where(flat, math.log(2), log1p(vx / _NOISE)), width - j)
-    detail_kept, detail = cube_roots(totals(cubes), height, width, scales[0])
+            kept_here, offered_here = kept_and_offered(vx, vy, c)
+            kept += head(kept_here, width - j)
+            offered += head(offered_here, width - j)
+    detail_kept, detail = cube_roots(cubes, (height - 2 * top) * (width - 2 * left), scales[0])
     information = np.float64(total(kept)) / np.float64(total(offered))
     return detail_kept, detail, information, math.sqrt(np.float64(total(errors)) / (height * width))

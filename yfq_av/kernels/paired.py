@@ -6,7 +6,7 @@ here its rows are used as they are made. The row functions are those of the othe
 
 import numpy as np
 
-from .fidelity import add_cubes, cube_roots, margin, totals, zero_cubes
+from .fidelity import add_cubes, cube_roots, margin, zero_cubes
 from .haar import level1_rows, level2_row
 from .jit import allocating
 from .layout import Array
@@ -33,7 +33,8 @@ def paired_pass(
     (x, y), (x_second, y_second) = planes, levels
     height, no_bands = x_second.shape[1], y_first[:0]
     fine_sums = fine_squares = coarse_sums = coarse_squares = full(0, np.float64, LANES)
-    kept, left = zero_cubes(), margin(2 * width)
+    kept = zero_cubes()
+    top, left = height // 5, margin(2 * width)  # Detail counts in the central 80 % of level 1.
     for i in range(height):
         for side in range(2):
             plane, first, second = (y, y_first, y_second) if side else (x, x_first, x_second)
@@ -42,11 +43,11 @@ def paired_pass(
         for half in range(2):
             a, b = deficit_row(x_first, half, y_first, half, 2 * width, 1.0, 0.0, no_bands, no_bands)
             fine_sums, fine_squares = fine_sums + a, fine_squares + b
-            if height // 5 <= 2 * i + half < 2 * height - height // 5:
+            if top <= 2 * i + half < 2 * height - top:
                 kept = add_cubes(kept, x_first, half, y_first, half, left, 2 * width - left, fine[1] / fine[0])
         a, b = deficit_row(x_second, i, y_second, i, width, 1.0, unit, no_bands, no_bands)
         coarse_sums, coarse_squares = coarse_sums + a, coarse_squares + b
     first_variation = variation(total(fine_sums), total(fine_squares), 4 * height * width)
     second_variation = variation(total(coarse_sums), total(coarse_squares), height * width)
-    detail_kept, detail = cube_roots(totals(kept), 2 * height, 2 * width, fine[0])
+    detail_kept, detail = cube_roots(kept, 4 * (height - top) * (width - left), fine[0])
     return first_variation, second_variation, detail_kept, detail

@@ -7,31 +7,12 @@ Pictures here are in 8-bit levels, with their even and odd columns apart, so tha
 The reference picture is planes 0 and 1 of an array, and the distorted picture is planes 2 and 3.
 """
 
-import math
-
 import numpy as np
 
-from .fidelity import add_cubes, sum_of_cube_roots, totals, zero_cubes
+from .fidelity import add_cubes, cube_roots, kept_and_offered, zero_cubes
 from .jit import allocating, inline
 from .layout import A, Array, D, H, V, scratch
-from .logarithm import log1p
-from .simd import (
-    LANES,
-    Vector,
-    absolute,
-    evens,
-    full,
-    head,
-    load,
-    maximum,
-    minimum,
-    mul_add,
-    odds,
-    prefetch,
-    store,
-    total,
-    where,
-)
+from .simd import LANES, Vector, absolute, evens, full, head, load, maximum, mul_add, odds, prefetch, store, total
 
 _DB2 = tuple(tap / 8 for tap in (1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5))
 """Daubechies' four-tap low-pass filter, with a gain of 1."""
@@ -41,10 +22,6 @@ _DIAGONALS = (0.56, 0.69)
 """What diagonal detail counts at levels 2 and 3."""
 _SIDE, _CORNER = 1 / 9, 1 / 36
 """The weights of a sample's neighbours in its window."""
-_NOISE = 2.0
-"""The variance that an eye takes for flat."""
-_STRUCTURE = 20.0
-"""This much variance added to a flat place takes half of its information away."""
 
 
 @inline
@@ -170,20 +147,16 @@ def _covariance(p: tuple[tuple[Vector, ...], ...], q: tuple[tuple[Vector, ...], 
 
 @inline
 def _information(smooth: Array, height: int, width: int) -> float:
-    """VIF's share of bits that get through, in 3x3 windows on every other row and column. No gain earns credit."""
+    """VIF's share of bits that get through, in 3x3 windows on every other row and column."""
     kept, offered, count = 0.0, 0.0, (width - 1) // 2
     zero = full(0, np.float32, LANES)
     for i in range(1, height - 1, 2):
         kept_bits, offered_bits = zero, zero
         for j in range(0, count, LANES):
             p, q = _neighbours(smooth, 0, i, j), _neighbours(smooth, 1, i, j)
-            vx, vy, c = _covariance(p, p), _covariance(q, q), maximum(_covariance(p, q), 0)
-            explained = c / maximum(vx, _NOISE) * c
-            signal_to_noise = minimum(explained, vx) / (maximum(vy - explained, 0) + _NOISE)
-            # A flat place offers one bit, which only added structure takes away.
-            is_flat, clean = vx < _NOISE, math.log(2) / (1 + maximum(vy - _NOISE, 0) * (1 / _STRUCTURE))
-            kept_bits += head(where(is_flat, clean, log1p(maximum(signal_to_noise, 0))), count - j)
-            offered_bits += head(where(is_flat, math.log(2), log1p(maximum(vx, 0) / _NOISE)), count - j)
+            kept_here, offered_here = kept_and_offered(_covariance(p, p), _covariance(q, q), _covariance(p, q))
+            kept_bits += head(kept_here, count - j)
+            offered_bits += head(offered_here, count - j)
         kept, offered = kept + total(kept_bits), offered + total(offered_bits)
     return kept / offered if offered else 1.0
 
@@ -220,8 +193,7 @@ def measure_visibility(
             if is_central:
                 cubes = add_cubes(cubes, details, 0, details, 1, left, right, _DIAGONALS[level])
                 added += 0.0 if level else _added_detail(details, left, right) / ((bottom - top) * (right - left))
-        sums, root = totals(cubes), max((bottom - top) * (right - left), 1) ** (1 / 3)
-        out[2 * level], out[2 * level + 1] = sum_of_cube_roots(sums, 0) / root, sum_of_cube_roots(sums, 3) / root
+        out[2 * level], out[2 * level + 1] = cube_roots(cubes, (bottom - top) * (right - left), 1.0)
     out[4], out[5] = added, _information(smooth, x.shape[1], width)
 
 
