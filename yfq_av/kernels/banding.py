@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import kernel
-from .layout import A, Array, D, H, Level, V
+from .layout import A, Array, D, H, V
 from .simd import LANES, full, head, load, maximum, minimum, total
 
 _REACH = 2
@@ -17,7 +17,11 @@ _TOO_BRIGHT, _DARK_ENOUGH = 145.0, 115.0
 
 
 @kernel
-def _banded_cells(bands: Array, width: int, weights: tuple[float, ...]) -> float:
+def banded_share(bands: Array, width: int, weights: tuple[float, float, float]) -> float:
+    """The share of the picture that is dark, lies on a gentle slope, and is flatter than that slope.
+
+    ``weights`` turn the bands H and V, D, and A into 8-bit levels.
+    """
     straight, diagonal, unit = weights
     result = 0.0
     for i in range(_REACH, bands.shape[1] - _REACH):
@@ -34,12 +38,4 @@ def _banded_cells(bands: Array, width: int, weights: tuple[float, ...]) -> float
             darkness = (_TOO_BRIGHT - load(bands, (A, i, j), LANES) * unit) * (1 / (_TOO_BRIGHT - _DARK_ENOUGH))
             sums += head(flatness * gentleness * minimum(maximum(darkness, 0), 1), width - _REACH - j)
         result += total(sums)
-    return result
-
-
-def banded_share(level: Level, weights: tuple[float, float, float]) -> float:
-    """The share of the picture that is dark, lies on a gentle slope, and is flatter than that slope.
-
-    ``weights`` turn the bands H and V, D, and A into 8-bit levels.
-    """
-    return _banded_cells(level.bands, level.width, weights) / level.size
+    return result / (bands.shape[1] * width)

@@ -1,7 +1,7 @@
 """8x8 blocks laid out so that each lane of a vector is another block. No block transform then needs a shuffle."""
 
 from .jit import inline
-from .layout import WIDE, Array, padded
+from .layout import WIDE, Array, padded, zeroed
 from .planes import read_row
 from .simd import LANES, Vector, evens, load, odds, store
 
@@ -9,11 +9,9 @@ GROUP = 8 * LANES
 """The columns of one vector of blocks."""
 
 
-def new_strip(width: int) -> Array:
-    """A zeroed buffer for eight rows."""
-    strip = padded(8, width + GROUP)
-    strip[:] = 0
-    return strip
+def new_strips(width: int) -> tuple[Array, Array]:
+    """A buffer of eight rows for each side."""
+    return zeroed(8, width + GROUP), zeroed(8, width + GROUP)
 
 
 def new_blocks(count: int) -> Array:
@@ -25,7 +23,7 @@ def new_blocks(count: int) -> Array:
 def read_strip(plane: Array, top: int, width: int, strip: Array) -> None:
     """Read a row of whole blocks from a plane that `whole_rows` has prepared. Blocks beyond ``width`` are zero."""
     for row in range(8):
-        read_row(plane, top + row, max(width, WIDE), strip, row, 0)
+        read_row(plane, top + row, max(width, WIDE), strip, row)
         for j in range(width, WIDE):
             strip[row, j] = 0
 

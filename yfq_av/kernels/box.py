@@ -6,7 +6,7 @@ Each quantity has running sums down its columns, which stay in the L1 cache. Acr
 from numpy.typing import DTypeLike
 
 from .jit import inline
-from .layout import Array, mirror, padded
+from .layout import Array, mirror, zeroed
 from .simd import LANES, Vector, load, store
 
 REACH, SIDE = 4, 9
@@ -14,9 +14,7 @@ _COLUMNS, _THREES, _START = 0, 1, LANES
 
 
 def new_window(quantities: int, width: int, dtype: DTypeLike) -> Array:
-    window = padded(quantities, 2, _START + width, dtype=dtype)
-    window[:] = 0
-    return window
+    return zeroed(quantities, 2, _START + width, dtype=dtype)
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 
 from .haar import haar_step
 from .jit import inline, kernel
-from .layout import WIDE, A, Array, Level, clear_tail, mirror, padded, whole_rows
+from .layout import WIDE, A, Array, Level, clear_tail, mirror, padded, whole_rows, zeroed
 from .planes import read_row
 from .simd import LANES, Vector, convert, evens, load, mul_add, odds, prefetch, store
 
@@ -33,7 +33,7 @@ def _first_level(
 ) -> None:
     reach, height, last = len(taps) - 1, 2 * bands.shape[1], len(ring) - 1
     for below in range(-reach, height + reach):
-        read_row(plane, mirror(below, height, True), read_width, ring, below & last, 0)
+        read_row(plane, mirror(below, height, True), read_width, ring, below & last)
         row = below - reach
         if row < 0:
             continue
@@ -81,7 +81,6 @@ def first_level(plane: Array, depth: int, taps: Sequence[float], weights: tuple[
     if len(taps) == 1:
         _unfiltered_level(whole_rows(plane), read_width, folded, bands, width)
     else:
-        ring, lines = padded(1 << (2 * len(taps) - 2).bit_length(), read_width), padded(2, read_width + 2 * WIDE)
-        ring[:, read_width:] = lines[:] = 0
+        ring, lines = zeroed(1 << (2 * len(taps) - 2).bit_length(), read_width), zeroed(2, read_width + 2 * WIDE)
         _first_level(whole_rows(plane), read_width, np.array(taps, np.float32), folded, ring, lines, bands, width)
     return Level(bands, width, unit, flat=not weights[0])

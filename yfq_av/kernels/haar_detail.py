@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .blocks import GROUP, at, new_blocks, new_strip, read_strip, transpose_blocks
+from .blocks import GROUP, at, new_blocks, new_strips, read_strip, transpose_blocks
 from .jit import inline, kernel
 from .layout import Array, whole_rows
 from .simd import LANES, Vector, absolute, convert, full, store, total
@@ -58,6 +58,6 @@ def detail_sums(reference: Array, distorted: Array, depth: int) -> tuple[list[fl
     height, width = ((extent - 4) // 8 * 8 for extent in reference.shape)
     x, y = (whole_rows(plane[4 : 4 + height, 4 : 4 + width]) for plane in (reference, distorted))
     sums = np.zeros(10)
-    _sums(x, y, width, (new_strip(width), new_strip(width)), new_blocks(2), sums)
+    _sums(x, y, width, new_strips(width), new_blocks(2), sums)
     sums /= 2**depth - 1
     return (sums[:4] / (height * width)).tolist(), sums[4:7].tolist(), sums[7:].tolist()

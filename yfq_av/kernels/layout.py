@@ -3,16 +3,15 @@
 import math
 import threading
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
+from ..arrays import Array as Array
 from .jit import allocating, inline
 from .simd import LANES, full, pointer_to, store
-
-Array: TypeAlias = NDArray[Any]
 
 WIDE = 2 * LANES
 H, V, D, A = range(4)
@@ -66,6 +65,13 @@ def padded(*shape: int, dtype: DTypeLike = np.float32) -> Array:
     return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
 
 
+def zeroed(*shape: int, dtype: DTypeLike = np.float32) -> Array:
+    """A `padded` array of zeros."""
+    array = padded(*shape, dtype=dtype)
+    array[:] = 0
+    return array
+
+
 @allocating
 def new_bands(count: int, height: int, width: int) -> Array:
     """Do as `padded` does, within a kernel: Python takes longer to allocate than some loops to run."""
@@ -76,11 +82,10 @@ def new_bands(count: int, height: int, width: int) -> Array:
 
 
 def scratch(name: str, *shape: int, dtype: DTypeLike = np.float32) -> Array:
-    """A `padded` array that starts as zeros. This thread gets the same array again for the same name and shape."""
+    """An array that starts `zeroed`. This thread gets the same array again for the same name and shape."""
     kept = _scratch.__dict__.get(name)
     if kept is None or kept[0] != (shape, dtype):
-        _scratch.__dict__[name] = kept = (shape, dtype), padded(*shape, dtype=dtype)
-        kept[1][:] = 0
+        _scratch.__dict__[name] = kept = (shape, dtype), zeroed(*shape, dtype=dtype)
     array: Array = kept[1]
     return array
 

@@ -75,9 +75,9 @@ def repeated(plane: Array, shape: tuple[int, ...]) -> Array:
 
 
 @inline
-def read_row(plane: Array, row: int, width: int, lines: Array, slot: int, offset: int) -> None:
-    """Convert the ``width`` samples of a row, at least `WIDE`, into ``lines[slot, offset:]``."""
+def read_row(plane: Array, row: int, width: int, lines: Array, slot: int) -> None:
+    """Convert the ``width`` samples of a row, at least `WIDE`, into ``lines[slot]``."""
     for start in range(0, width, WIDE):
         j = min(start, width - WIDE)
         prefetch(plane, (row + 4, j))
-        store(lines, (slot, offset + j), convert(load(plane, (row, j), WIDE), np.float32))
+        store(lines, (slot, j), _samples(plane, row, j))

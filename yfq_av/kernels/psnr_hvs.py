@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .blocks import GROUP, at, new_blocks, new_strip, read_strip, transpose_blocks
+from .blocks import GROUP, at, new_blocks, new_strips, read_strip, transpose_blocks
 from .jit import inline, kernel
 from .layout import Array, whole_rows
 from .simd import LANES, Vector, absolute, full, maximum, sqrt, store, total, where
@@ -107,6 +107,6 @@ def weighted_errors(reference: Array, distorted: Array, depth: int, threshold: f
     tables = np.array([weight, masking, weight / masking, step], np.float32).reshape(4, 64)
     x, y = (whole_rows(plane[:height, :width]) for plane in (reference, distorted))
     sums = np.zeros(4)
-    _errors(x, y, width, tables, (new_strip(width), new_strip(width)), new_blocks(3), sums)
+    _errors(x, y, width, tables, new_strips(width), new_blocks(3), sums)
     result: list[float] = (sums / (height * width * peak**2)).tolist()
     return result

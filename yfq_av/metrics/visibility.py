@@ -39,7 +39,7 @@ def _banding(pair: Pair) -> tuple[float, ...]:
     x, y = levels(pair)
     # A reference may have bands of its own. They count against any encode but a perfect one, which must score 100.
     difference = differences.mad(x, y) * 255 / 4
-    return (banded_share(y, amplitude_scales(y)) * difference / (difference + _HALF_CHANGED),)
+    return (banded_share(y.bands, y.width, amplitude_scales(y)) * difference / (difference + _HALF_CHANGED),)
 
 
 def _chroma(pair: Pair) -> tuple[float, ...]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..blocks import GROUP
 from ..jit import inline, kernel
-from ..layout import Array, mirror, padded, scratch
+from ..layout import Array, mirror, padded, scratch, zeroed
 from ..simd import LANES, Vector, absolute, convert, evens, full, load, mul_add, odds, prefetch, sqrt, store, where
 from .sums import nested_means
 
@@ -52,8 +52,7 @@ def _normalise(plane: Array, dither: Array, ring: Array, lines: Array, mscn: Arr
 def normalise(plane: Array, dither: Array) -> tuple[Array, Array]:
     """The coefficients, in this thread's scratch and laid out for the kernels below, and the local deviation."""
     height, width = plane.shape
-    ring, lines = padded(8, width, dtype=np.float64), padded(2, width, dtype=np.float64)
-    ring[:] = 0
+    ring, lines = zeroed(8, width, dtype=np.float64), padded(2, width, dtype=np.float64)
     mscn, sigma = scratch("mscn", height, width), np.empty_like(plane)
     _normalise(plane, dither, ring, lines, mscn, sigma)
     return mscn, sigma
@@ -116,9 +115,7 @@ def _deviations(mscn: Array, width: int, means: Array, columns: Array, out: Arra
 
 
 def _sum_buffers(count: int, height: int, width: int) -> tuple[Array, Array]:
-    columns = padded(count, width + GROUP)
-    columns[:, width:] = 0
-    return columns, padded(count, height // 8, width // 8)
+    return zeroed(count, width + GROUP), padded(count, height // 8, width // 8)
 
 
 def tile_means(mscn: Array, width: int) -> Array:
