@@ -13,7 +13,7 @@ from .base import Feature, Metric
 DEFAULT = "y_funque_plus"
 
 # Each module has a tuple METRICS. They are imported in this order, and only until a name is found.
-_MODULES = ("y_funque_plus", "fidelity", "visibility", "region", "funque", "blocks", "ffmpeg", "cut_funque")
+_MODULES = ("y_funque_plus", "visibility", "region", "funque", "blocks", "ffmpeg", "cut_funque")
 
 
 def _metrics() -> Iterator[Metric]:

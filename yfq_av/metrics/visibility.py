@@ -1,7 +1,7 @@
 """What the built-in scores read: damage, weighed by whether there is anything to see.
 
 A share of detail that is kept runs wild in a dark or flat picture, where nearly nothing is divided by nearly nothing.
-Each share here has a floor under both sides, so that losing what was never visible costs little.
+Each share of detail here has a floor under both sides, so that losing what was never visible costs little.
 """
 
 import math
@@ -22,6 +22,14 @@ _CHROMA_CELL = 32
 """Chroma is compared in cells of this many luma pixels a side."""
 _HALF_CHANGED = 0.1
 """The mean difference from the reference, in 8-bit levels, at which half of the encode's banding counts."""
+
+
+def _fidelity(batch: Batch) -> tuple[Array, ...]:
+    """The three Y-FUNQUE+ atoms look at one scale. VMAF looks at several, so this adds the finer and the coarser."""
+    columns = shared_pass(batch)
+    fine_kept, fine = columns[atoms.FINE_DETAIL : atoms.FIDELITY]
+    coarse_kept, coarse, vif, error = columns[atoms.FIDELITY : atoms.VISIBILITY]
+    return (fine_kept + 1) / (fine + 1), (coarse_kept + 1) / (coarse + 1), vif, error, coarse / 8
 
 
 def _visibility(batch: Batch) -> tuple[Array, ...]:
@@ -51,6 +59,19 @@ def _chroma(pair: Pair) -> tuple[float, ...]:
 
 
 METRICS = (
+    Metric(
+        "fidelity",
+        "what the score yfq_v1 reads besides the Y-FUNQUE+ atoms",
+        (
+            Feature("fidelity_fine", "higher", (0, 1), "detail that is kept at level 1; 1 when identical"),
+            Feature("fidelity_coarse", "higher", (0, 1), "detail that is kept at level 3; 1 when identical"),
+            Feature("fidelity_vif", "higher", (0, 1), "information that is kept at level 3; 1 when identical"),
+            Feature("fidelity_error", "lower", (0, 255), "RMS error at an eighth of the size, in 8-bit levels"),
+            Feature("fidelity_contrast", "none", summary="strength of the reference's detail at level 3"),
+        ),
+        _fidelity,
+        is_batched=True,
+    ),
     Metric(
         "visibility",
         "what the built-in scores read of luma",
