@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Planes: TypeAlias = tuple[Array, ...]
-_MISSING: Any = object()
 
 
 class Memo:
@@ -32,11 +31,11 @@ class Memo:
         return self._values.get(key)
 
     def derived(self, key: Hashable, make: Callable[[], T]) -> T:
-        value: T = self._values.get(key, _MISSING)
-        if value is _MISSING:
+        if key not in self._values:
             with self._locks.setdefault(key, threading.Lock()):
-                if (value := self._values.get(key, _MISSING)) is _MISSING:
-                    self._values[key] = value = make()
+                if key not in self._values:  # Another thread may have made it meanwhile.
+                    self._values[key] = make()
+        value: T = self._values[key]
         return value
 
 
@@ -60,7 +59,7 @@ class Picture(Memo):
     Metrics keep their transforms here with `derived`. That is how a transform is shared between
     metrics, with the next frame's temporal atoms, and between the rungs of a ladder.
 
-    ``luma`` is set where the first of `planes` is the decoder's own, and kernels can read it with no array between.
+    ``luma`` is set where the first of `planes` is the decoder's memory, and kernels can read it with no array between.
     """
 
     __slots__ = ("_load", "colour", "luma")

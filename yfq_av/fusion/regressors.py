@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..kernels.decay import decay
 
-Array: TypeAlias = NDArray[np.float64]
 Regressor: TypeAlias = Callable[[Array], Array]
 
 
