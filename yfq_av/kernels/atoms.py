@@ -12,7 +12,7 @@ import numpy as np
 from .differences import absolute_difference
 from .dlm import detail_kept, dlm_scratch
 from .fidelity import add_cubes, coarse_statistics, cube_roots, margin, zero_cubes
-from .haar import Weights, coarser_bands, folded_weights, level1_rows, level2_row, pyramid_scratch
+from .haar import Weights, coarser_bands, folded_weights, haar_row, level1_rows, pyramid_scratch
 from .jit import allocating, kernel
 from .layout import WIDE, Array, Level, Plane, addresses, new_bands, plane_at, scratch
 from .regions import tile_moments
@@ -83,7 +83,7 @@ def _paired_pass(
         for side in range(2):
             plane, first, second = (y, y_first, y_second) if side else (x, x_first, x_second)
             level1_rows(plane, plane_width, 0, factors, columns, sums, first, 0, i, 2 * width)
-            level2_row(sums, factors, second, i, width)
+            haar_row(sums, 0, factors[2], factors[3], second, i, width)
         for half in range(2):
             a, b = deficit_row(x_first, half, y_first, half, 2 * width, 1.0, 0.0, no_bands, no_bands)
             fine_sums, fine_squares = fine_sums + a, fine_squares + b

@@ -26,7 +26,7 @@ def haar_step(
 
 
 def folded_weights(depth: int, weights: Weights) -> tuple[tuple[float, float, float, float], float]:
-    """The factors of `level1_rows` and `level2_row`, and what their integer samples are in units of."""
+    """The factors of `level1_rows` and `haar_row`, and what their integer samples are in units of."""
     unit = 1 / (GAIN * (2**depth - 1))
     fine, coarse = weights[:2]
     return (fine[0] * unit / 2, fine[1] * unit / 2, coarse[0] * unit / 4, coarse[1] * unit / 4), unit
@@ -67,13 +67,14 @@ def level1_rows(
 
 
 @inline
-def level2_row(sums: Array, weights: tuple[float, ...], second: Array, i: int, width: int) -> None:
+def haar_row(finer: Array, top: int, straight: float, diagonal: float, bands: Array, i: int, width: int) -> None:
+    """Make row ``i`` of ``bands`` from the two rows of a finer approximation that start at ``top``."""
     for j in range(0, width, LANES):
         for band in range(4):  # A store must first fetch its line, and these were last used a frame ago.
-            prefetch(second, (band, i + 1, j))
-        upper, lower = load(sums, (0, 2 * j), WIDE), load(sums, (1, 2 * j), WIDE)
-        store(second, (A, i, j), convert(haar_step(upper, lower, second, i, j, weights[2], weights[3]), np.float32))
-    clear_tail(second, i, width)
+            prefetch(bands, (band, i + 1, j))
+        upper, lower = load(finer, (top, 2 * j), WIDE), load(finer, (top + 1, 2 * j), WIDE)
+        store(bands, (A, i, j), convert(haar_step(upper, lower, bands, i, j, straight, diagonal), np.float32))
+    clear_tail(bands, i, width)
 
 
 @kernel
@@ -84,7 +85,7 @@ def _halved_pyramid(
     first, second = new_bands(3, 2 * height, 2 * width), new_bands(4, height, width)
     for i in range(height):
         level1_rows(plane, plane_width, ceiling, weights, columns, sums, first, 2 * i, i, 2 * width)
-        level2_row(sums, weights, second, i, width)
+        haar_row(sums, 0, weights[2], weights[3], second, i, width)
     return first, second
 
 
@@ -99,14 +100,9 @@ def halved_pyramid(plane: Array, depth: int, ceiling: int, weights: Weights) -> 
 
 @kernel
 def coarser_bands(finer: Array, straight: float, diagonal: float, width: int) -> Array:
-    bands = new_bands(4, finer.shape[1] // 2, width)
+    approximation, bands = finer[A], new_bands(4, finer.shape[1] // 2, width)
     for i in range(bands.shape[1]):
-        for j in range(0, width, LANES):
-            for band in range(4):
-                prefetch(bands, (band, i + 1, j))
-            top, bottom = load(finer, (A, 2 * i, 2 * j), WIDE), load(finer, (A, 2 * i + 1, 2 * j), WIDE)
-            store(bands, (A, i, j), haar_step(top, bottom, bands, i, j, straight, diagonal))
-        clear_tail(bands, i, width)
+        haar_row(approximation, 2 * i, straight, diagonal, bands, i, width)
     return bands
 
 
