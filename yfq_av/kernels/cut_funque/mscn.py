@@ -114,20 +114,16 @@ def _deviations(mscn: Array, width: int, means: Array, columns: Array, out: Arra
         _sum_blocks(columns, out, top // 8, width)
 
 
-def _sum_buffers(count: int, height: int, width: int) -> tuple[Array, Array]:
-    return zeroed(count, width + GROUP), padded(count, height // 8, width // 8)
-
-
 def tile_means(mscn: Array, width: int) -> Array:
     """Average ``m``, its square, and four neighbour products' size, square, sign and negative square, by tile."""
-    columns, out = _sum_buffers(SUMS, len(mscn), width)
+    columns, out = zeroed(SUMS, width + GROUP), padded(SUMS, len(mscn) // 8, width // 8)
     _sums(mscn, width, columns, out)
     return nested_means(out, width // 8)
 
 
 def tile_deviations(mscn: Array, width: int, means: Array) -> Array:
     """The mean of ``|m - mean|`` in each tile, given its mean."""
-    columns, out = _sum_buffers(5, len(mscn), width)
+    columns, out = zeroed(5, width + GROUP), padded(5, len(mscn) // 8, width // 8)
     _deviations(mscn, width, means, columns, out)
     deviations, starts = nested_means(out, width // 8), [len(means) // 85 * share for share in (64, 80, 84, 85)]
     for scale, start in enumerate(starts, start=1):
