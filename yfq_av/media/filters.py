@@ -4,7 +4,8 @@ import contextlib
 import gc
 import itertools
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -107,3 +108,16 @@ class Chain:
         """Filter one frame, in a chain that gives one frame for each."""
         self._source.push(frame)
         return next(drain(self._sink))
+
+
+class ChainCache(threading.local):
+    """Each thread's `Chain` for one conversion. It is built again whenever the frames' `signature` changes."""
+
+    _key: object = None
+
+    def convert(self, frame: av.VideoFrame, steps_for: Callable[[av.VideoFrame], Sequence[Step]]) -> av.VideoFrame:
+        """Filter a frame. One that needs no steps is returned itself, and not a copy."""
+        if (key := signature(frame)) != self._key:
+            steps = steps_for(frame)
+            self._key, self._chain = key, Chain(frame, steps) if steps else None
+        return self._chain(frame) if self._chain else frame

@@ -1,7 +1,6 @@
 """One side's conversion, as a value and as the filters that carry it out."""
 
 import functools
-import threading
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.layout import WIDE, Plane, plane_of
 from ...picture import Colour, Picture, Planes
-from ..filters import Chain, Step, signature
+from ..filters import ChainCache, Step, signature
 from ..pixels import colour_of, describe, planar_name, planes_of
 from ..stream import DecodedFrame
 from .geometry import Framing, Rect
@@ -110,16 +109,12 @@ class Conformer:
         self.name, self.recipe = name, recipe
         self._key = repr(recipe)  # A string remembers its hash.
         self._first_range = colour_of(first).range
-        self._local = threading.local()
+        self._chains = ChainCache()
         self._luma_accesses: dict[object, _LumaAccess] = {}
 
     def planes(self, frame: av.VideoFrame) -> Planes:
-        local, key = self._local, signature(frame)
         try:
-            if getattr(local, "key", None) != key:
-                steps = self._recipe_for(frame).steps(frame)
-                local.key, local.chain = key, Chain(frame, steps) if steps else None
-            converted = local.chain(frame) if local.chain else frame
+            converted = self._chains.convert(frame, lambda like: self._recipe_for(like).steps(like))
         except av.FFmpegError as error:
             shape = f"{frame.width}x{frame.height} {frame.format.name}"
             raise InputError(f"{self.name}: FFmpeg cannot convert its {shape} frames ({error.strerror})") from error

@@ -1,6 +1,5 @@
 """From a source's frames to those that an encoder is given: here, and in the words of the ffmpeg command."""
 
-import threading
 from collections.abc import Collection
 from fractions import Fraction
 
@@ -8,7 +7,7 @@ import av
 
 from ...errors import InputError
 from ..conform.geometry import Framing, Rect
-from ..filters import Chain, Step, signature
+from ..filters import ChainCache, Step
 from ..pixels import colour_of, describe, planar_name
 from ..stream import DecodedFrame, StreamHeader
 
@@ -59,7 +58,7 @@ class Preparation:
         self._layout = describe(header.first.format.name).layout
         self._is_full = self._layout != "rgb" and (colour_of(header.first).range == "full" or self._layout == "gray")
         self.tags = self._tags()
-        self._local = threading.local()
+        self._chains = ChainCache()
 
     def _tags(self) -> dict[str, int]:
         first = self.header.first
@@ -86,12 +85,8 @@ class Preparation:
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         """Convert a frame. One that needs no conversion is returned itself, and not a copy."""
-        local, key = self._local, signature(frame)
         try:
-            if getattr(local, "key", None) != key:
-                steps = self._steps(frame)
-                local.key, local.chain = key, Chain(frame, steps) if steps else None
-            return local.chain(frame) if local.chain else frame
+            return self._chains.convert(frame, self._steps)
         except av.FFmpegError as error:
             raise InputError(f"{self.header.name}: FFmpeg cannot convert it to {self.pix_fmt}") from error
 

@@ -11,15 +11,18 @@ import av
 from ...errors import OutputError
 from ...files import PathLike
 from ..conform.geometry import Framing
-from ..filters import Chain, fraction, signature
+from ..filters import ChainCache, fraction
 from ..reading.source import Source
 from ..stream import StreamHeader
+
+_DROP_MATRIX = ("sidedata", {"mode": "delete", "type": "DISPLAYMATRIX"})
 
 
 def upright_frames(source: Source, side: StreamHeader) -> Iterator[tuple[av.VideoFrame, float]]:
     """Frames and their times: turned, cropped as the container asks, and with timestamps that start at 0."""
-    framing, chain, key = Framing.of(side), None, None
+    framing, chains = Framing.of(side), ChainCache()
     changes = any(framing.orientation) or framing.crop[:2] != framing.stored
+    turn = [*framing.orientation.steps(), _DROP_MATRIX]
     unit = fraction(side.first.time_base) if side.timed else None
     for decoded in source.frames():
         frame = decoded.frame
@@ -27,11 +30,9 @@ def upright_frames(source: Source, side: StreamHeader) -> Iterator[tuple[av.Vide
             frame.duration = round((frame.duration or 0) * float(frame.time_base) * 90000)
         frame.time_base = unit or Fraction(1, 90000)
         frame.pts = round(decoded.time / (unit or Fraction(1, 90000)))
-        if changes and signature(frame) != key:
-            drop_matrix = ("sidedata", {"mode": "delete", "type": "DISPLAYMATRIX"})
-            key = signature(frame)
-            chain = Chain(frame, [framing.crop_for(frame).step(), *framing.orientation.steps(), drop_matrix])
-        yield (chain(frame) if chain else frame), decoded.time
+        if changes:
+            frame = chains.convert(frame, lambda like: [framing.crop_for(like).step(), *turn])
+        yield frame, decoded.time
 
 
 class GraphEncoder:
