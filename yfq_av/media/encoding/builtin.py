@@ -142,12 +142,8 @@ class BuiltinEncoder:
         waiting: deque[tuple[int, DecodedFrame]],
     ) -> Iterator["av.Packet[Any]"]:
         """Yield the encoder's packets, and append each wanted frame to ``waiting`` with its timestamp."""
-        first, pts, pending = None, -1, set[int | None]()
-        for count, decoded in enumerate(frames):
-            first = first or decoded
-            frame = self.preparation.timed(decoded, first, earliest=pts + 1 if count else 0)
-            assert frame.pts is not None
-            pts = frame.pts
+        pending: set[int | None] = set()
+        for count, (decoded, frame, pts) in enumerate(self.preparation.timed(frames)):
             if count == 0 and blanks:
                 # Blank frames before the first frame cost little, and make it a keyframe like any other.
                 for number in range(-blanks, 0):

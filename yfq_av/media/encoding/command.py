@@ -103,11 +103,7 @@ def write_lossless(path: Path, preparation: Preparation, frames: Iterable[Decode
             assert isinstance(stream, av.VideoStream)
             preparation.configure(stream.codec_context)
             stream.time_base = preparation.time_base
-            first, earliest = None, 0
-            for decoded in frames:
-                first = first or decoded
-                frame = preparation.timed(decoded, first, earliest)
-                earliest = (frame.pts or 0) + 1
+            for _, frame, _ in preparation.timed(frames):
                 container.mux(stream.encode(frame))
             container.mux(stream.encode())
     except (av.FFmpegError, OSError) as error:

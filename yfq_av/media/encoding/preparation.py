@@ -1,6 +1,6 @@
 """From a source's frames to those that an encoder is given: here, and in the words of the ffmpeg command."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from fractions import Fraction
 
 import av
@@ -90,13 +90,17 @@ class Preparation:
         except av.FFmpegError as error:
             raise InputError(f"{self.header.name}: FFmpeg cannot convert it to {self.pix_fmt}") from error
 
-    def timed(self, decoded: DecodedFrame, first: DecodedFrame, earliest: int) -> av.VideoFrame:
-        """Convert a frame, and stamp it ``earliest`` or later on a clock that begins at ``first``."""
-        frame = self(decoded.frame)
-        ticks = round((decoded.time - first.time) / self.time_base) if self._is_variable else 0
-        frame.pts, frame.time_base = max(ticks, earliest), self.time_base
-        frame.pict_type = av.video.frame.PictureType.NONE  # An encoder would obey the type that it had in the source.
-        return frame
+    def timed(self, frames: Iterable[DecodedFrame]) -> Iterator[tuple[DecodedFrame, av.VideoFrame, int]]:
+        """Yield each frame, its conversion, and the timestamp that this was given. The timestamps rise from 0."""
+        start, pts = None, -1
+        for decoded in frames:
+            start = decoded.time if start is None else start
+            ticks = round((decoded.time - start) / self.time_base) if self._is_variable else 0
+            pts = max(ticks, pts + 1)
+            frame = self(decoded.frame)
+            frame.pts, frame.time_base = pts, self.time_base
+            frame.pict_type = av.video.frame.PictureType.NONE  # An encoder would obey the type it had in the source.
+            yield decoded, frame, pts
 
     def blank(self, number: int = 0) -> av.VideoFrame:
         """A flat dark frame, as if it had been prepared. Its bytes are all 1, which is a valid code at any depth."""
