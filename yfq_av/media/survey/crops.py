@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from .choice import plainest
 from .fit import FINE, AxisWarp, Patches, Warp, improve_warp
-from .luma import LIT, Extent, LineProfile, Luma
+from .luma import LIT, Extent, LineProfile
 from .matching import FrameMatch
 
 _TIE, _TIE_SLOPE = 1.02, 0.5
@@ -54,24 +54,20 @@ class _MatchedPatches:
     """The patches of the matched frames, which judge warps that are near the given warp."""
 
     def __init__(self, matches: Sequence[FrameMatch], warp: Warp) -> None:
-        self._matches = matches
-        self._patches = [Patches(match.distorted.luma, match.reference.luma, warp, FINE) for match in matches]
-
-    def _best(self, warp: Warp) -> list[tuple[float, Luma]]:
-        best = []
-        for match, patches in zip(self._matches, self._patches, strict=True):
-            misfits = [(patches.misfit(luma, warp), luma) for luma in (match.reference.luma, *match.rivals)]
-            best.append(min(misfits, key=lambda each: each[0]))
-        return best
+        self._references = {
+            Patches(match.distorted.luma, match.reference.luma, warp, FINE): (match.reference.luma, *match.rivals)
+            for match in matches
+        }
 
     def misfits(self, warp: Warp) -> Array:
-        return np.array([misfit for misfit, _ in self._best(warp)])
+        return np.array([patches.best_of(lumas, warp)[1] for patches, lumas in self._references.items()])
 
     def misfit(self, warp: Warp) -> float:
         return math.exp(np.log(self.misfits(warp)).mean())
 
     def improved(self, warp: Warp) -> Warp:
-        return improve_warp(list(zip(self._patches, [luma for _, luma in self._best(warp)], strict=True)), warp)
+        pairs = [(patches, patches.best_of(lumas, warp)[0]) for patches, lumas in self._references.items()]
+        return improve_warp(pairs, warp)
 
 
 def agreeing_matches(matches: Sequence[FrameMatch], whole: Warp) -> tuple[list[FrameMatch], Warp]:

@@ -176,6 +176,5 @@ def _windows(excerpts: Sequence[Excerpts], times: tuple[float, float]) -> tuple[
 
 def _misfit(distorted: Luma, references: Sequence[Luma], warp: Warp) -> float:
     """The misfit against whichever reference suits the distorted picture best."""
-    patches = Patches(distorted, references[0], warp, FINE)
-    best = min(references, key=lambda luma: patches.misfit(luma, warp))
+    best, _ = Patches(distorted, references[0], warp, FINE).best_of(references, warp)
     return Patches(distorted, references[0], warp, _SHARP).misfit_but_for_blur(best, warp)

@@ -6,12 +6,13 @@ a fade is no misfit. The best warp is found by Gauss-Newton steps (Lucas and Kan
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...arrays import Array
+from .choice import plainest
 from .luma import Luma
 
 FINE = 1.2
@@ -127,6 +128,12 @@ class Patches:
     def misfit(self, reference: Luma, warp: Warp) -> float:
         """The share of the detail that the reference does not explain: near 0 for a copy, and 1 for no likeness."""
         return self._share(self._residual(self._warped(reference, warp))) if self.has_overlap else 1.0
+
+    def best_of(self, references: Iterable[Luma], warp: Warp, tie: float = 1.0) -> tuple[Luma, float]:
+        """The reference that fits best, and its misfit. Of those within ``tie`` times the least, the first wins."""
+        misfits = {reference: self.misfit(reference, warp) for reference in references}
+        best = plainest(misfits, tie)
+        return best, misfits[best]
 
     def misfit_but_for_blur(self, reference: Luma, warp: Warp) -> float:
         """The `misfit` with the reference softened as suits it best. Otherwise the softer of two would always win."""

@@ -101,27 +101,27 @@ class FrameMatcher:
         start = max(time - NEIGHBOURS * interval, earliest)
         frames = self._reference.take(start + interval / 4, 1 + NEIGHBOURS + max(round((time - start) / interval), 0))
         versions = rough_versions(frames) if self._tries_fields else frames
-        window = [LumaFrame(each, self._read_luma(each.frame)) for each in versions]
+        nearest_first = sorted(versions, key=lambda each: abs(each.time - time))
+        window = {self._read_luma(each.frame): each for each in nearest_first}
         if not window:
             return None
-        window.sort(key=lambda candidate: abs(candidate.decoded.time - time))
-        luma, nearest = distorted.luma, window[0].luma
+        luma, nearest = distorted.luma, next(iter(window))
         patches = Patches(luma, nearest, warp, FINE)
-        best, misfit = _best_frame(patches, window, warp)
-        rivals, moved = [best.luma], False
+        best, misfit = patches.best_of(window, warp, SAME_TIME)
+        rivals, moved = [best], False
         if not self._fixed:
-            fit = refine(luma, best.luma, warp, coarsest=MEDIUM)
+            fit = refine(luma, best, warp, coarsest=MEDIUM)
             may_be_camera_motion = is_rough and warp != self._whole
             if may_be_camera_motion or fit.warp.distance(warp, luma.size) > _MOVED:
                 levels = [Patches.at_share(luma, nearest, fit.warp, MEDIUM), patches]
-                fits = {candidate: refit(levels, candidate.luma, fit.warp) for candidate in window}
+                fits = {candidate: refit(levels, candidate, fit.warp) for candidate in window}
                 free = plainest({candidate: each.misfit for candidate, each in fits.items()}, SAME_TIME)
                 if moved := fits[free].misfit * _SAME_WARP < misfit:
                     best, warp = free, fits[free].warp
         if warp != self._whole:
-            rivals.append(_best_frame(Patches(luma, nearest, self._whole, FINE), window, self._whole)[0].luma)
-        likeness = Patches.at_share(luma, best.luma, warp, MEDIUM).misfit(best.luma, warp)
-        return FrameMatch(distorted, best, tuple({*rivals} - {best.luma}), warp, likeness, moved)
+            rivals.append(Patches(luma, nearest, self._whole, FINE).best_of(window, self._whole, SAME_TIME)[0])
+        likeness = Patches.at_share(luma, best, warp, MEDIUM).misfit(best, warp)
+        return FrameMatch(distorted, LumaFrame(window[best], best), tuple({*rivals} - {best}), warp, likeness, moved)
 
     def _match_anywhere(self, distorted: LumaFrame, near: FrameMatch | None) -> FrameMatch | None:
         plain = [self._whole, self._warp]
@@ -170,12 +170,6 @@ class FrameMatcher:
         warp = plainest({warp: misfit for warp, (_, misfit) in options.items()}, _SAME_WARP)
         position, misfit = options[warp]
         return (times[position], warp) if misfit < RELATED else None
-
-
-def _best_frame(patches: Patches, window: Sequence[LumaFrame], warp: Warp) -> tuple[LumaFrame, float]:
-    misfits = {candidate: patches.misfit(candidate.luma, warp) for candidate in window}
-    best = plainest(misfits, SAME_TIME)
-    return best, misfits[best]
 
 
 def _speeds(reference: Excerpts, distorted: Excerpts) -> list[float]:

@@ -33,9 +33,8 @@ class WarpSearch:
     def best_under_warp(self, warp: Warp, share: float = MEDIUM) -> tuple[int, float]:
         """The position that fits best under a warp, and its misfit."""
         patches = Patches.at_share(self._distorted, self._lit_reference, warp, share)
-        misfits = {k: patches.misfit(self._references[k], warp) for k in self._order}
-        best = plainest(misfits, SAME_TIME)
-        return best, misfits[best]
+        best, misfit = patches.best_of((self._references[k] for k in self._order), warp, SAME_TIME)
+        return self._references.index(best), misfit
 
     def _refined_from(self, warp: Warp) -> tuple[int, WarpFit]:
         position, _ = self.best_under_warp(warp, _ROUGH)
