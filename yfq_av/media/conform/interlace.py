@@ -63,6 +63,8 @@ def _filtered(frames: Iterator[DecodedFrame], how: Deinterlacing) -> Iterator[De
     waiting: deque[tuple[DecodedFrame, str]] = deque()
     for decoded in itertools.chain(frames, [None]):
         if decoded:
+            if decoded.frame.pts is None:
+                decoded.frame.pts = decoded.number
             chain = chain or how.chain(decoded.frame)
             if waiting:
                 interval = decoded.time - waiting[-1][0].time
@@ -70,17 +72,11 @@ def _filtered(frames: Iterator[DecodedFrame], how: Deinterlacing) -> Iterator[De
         assert chain is not None
         # With two inputs, fieldmatch loses its last frame at a flush. That frame, sent again, pushes it out.
         following = waiting[-1][0] if decoded is None and how.filter == "fieldmatch" else decoded
-        for frame in chain.feed(_stamped(following) if following else None):
+        for frame in chain.feed(following.frame if following else None):
             source, field = waiting.popleft()
             if how.fields in (field, "both"):
                 delay = interval / 2 if (how.fields, field) == ("both", "second") else 0.0
                 yield DecodedFrame(frame, source.number, source.time + delay, source.pts)
-
-
-def _stamped(decoded: DecodedFrame) -> av.VideoFrame:
-    if decoded.frame.pts is None:
-        decoded.frame.pts = decoded.number
-    return decoded.frame
 
 
 def _with_exact_repeats(frames: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:

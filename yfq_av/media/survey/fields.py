@@ -141,20 +141,24 @@ def choose_fields(
 ) -> tuple[FieldHandling, list[Notice]]:
     """Choose the handling that fits best at ``places``, which are matched reference and distorted times."""
     logs: dict[FieldHandling, list[float]] = {choice: [] for choice in choices}
-    for times in sorted(places):
-        references, run = _windows(excerpts, times)
-        reach = _REACH * excerpts[0].interval
+    reference, distorted = excerpts
+    # The reference frames that a run of the encode may show, with more at either end for the filters.
+    count = min(math.ceil(_RUN * distorted.interval / reference.interval) + 4, 16)
+    reach = _REACH * reference.interval
+    for reference_time, distorted_time in sorted(places):
+        references = reference.take(reference_time - 2 * reference.interval, count)
+        run = distorted.take(distorted_time, _RUN)
         for choice, values in logs.items():
             versions = [LumaFrame(each, readers[0](each.frame)) for each in deinterlace(references, choice.reference)]
             for decoded in deinterlace(run, choice.distorted):
-                due = decoded.time + times[0] - times[1]
+                due = decoded.time + reference_time - distorted_time
                 near = [version.luma for version in versions if abs(version.decoded.time - due) <= reach]
                 values.append(math.log(_misfit(readers[1](decoded.frame), near or [versions[-1].luma], warp)))
         misfits = {choice: choices[choice] * math.exp(np.mean(values)) for choice, values in logs.items()}
         limit = _RULED_OUT * min(misfits.values())
         logs = {choice: values for choice, values in logs.items() if misfits[choice] <= limit}
     best = plainest(misfits, _TIE)
-    return best, _unsure_notices(best, misfits, excerpts[1].header.name)
+    return best, _unsure_notices(best, misfits, distorted.header.name)
 
 
 def _unsure_notices(best: FieldHandling, misfits: Mapping[FieldHandling, float], distorted: str) -> list[Notice]:
@@ -165,13 +169,6 @@ def _unsure_notices(best: FieldHandling, misfits: Mapping[FieldHandling, float],
         return []
     message = f"{distorted} does not show whether bwdif or yadif deinterlaced it; {best.reference.filter} is assumed"
     return [Notice("deinterlacer_unsure", f"{message}, and the score may be off by a point or two")]
-
-
-def _windows(excerpts: Sequence[Excerpts], times: tuple[float, float]) -> tuple[list[DecodedFrame], ...]:
-    """A run of the encode, and the reference frames that it may show, with one more at either end for the filters."""
-    reference, distorted = excerpts
-    count = math.ceil(_RUN * distorted.interval / reference.interval) + 4
-    return reference.take(times[0] - 2 * reference.interval, min(count, 16)), distorted.take(times[1], _RUN)
 
 
 def _misfit(distorted: Luma, references: Sequence[Luma], warp: Warp) -> float:
