@@ -23,8 +23,7 @@ from ..reading.location import RawFormat, locate
 from . import sei, text
 from .boxes import end_video_after
 from .copy import copying, family_of, layout_of, sample_aspect
-from .numbering import TICKS, DisplayOrder
-from .timing import PacketTiming
+from .timing import TICKS, DisplayOrder, PacketTiming
 
 _MUXERS = {".mkv": "matroska", ".webm": "webm", ".mp4": "mp4", ".m4v": "mp4", ".mov": "mov"}
 _MUXERS |= dict.fromkeys((".ts", ".m2ts", ".mts"), "mpegts")

@@ -1,14 +1,20 @@
 """What a copy must know of its video's timestamps before it begins."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Self
+from typing import Any, Self
 
 import av
 
 from ..filters import fraction
-from ..reading.decoder import readable_packets
+from ..reading.decoder import Decoder, readable_packets
 from ..reading.index import is_hidden
+from ..reading.location import Location
+
+TICKS = 2
+"""A frame lasts this many ticks, so that a packet which holds only a second field has a time of its own."""
 
 
 @dataclass(frozen=True)
@@ -45,3 +51,33 @@ class PacketTiming:
             return cls(True, early)
         end = min(last + shown[last], *after)
         return cls(True, early, (end - max(min(shown), 0)) * (fraction(video.time_base) or Fraction(0)))
+
+
+class DisplayOrder:
+    """New timestamps for a stream's packets, such that frame ``k`` is shown at ``k * TICKS``.
+
+    They are for a stream that has none, such as a raw bitstream. Decoding shows the order of display.
+    """
+
+    def __init__(self, location: Location, number: int | None, rate: Fraction | None) -> None:
+        with contextlib.closing(Decoder(location, number, 0, False)) as decoder:
+            self.time_base = 1 / (rate or fraction(decoder.stream.guessed_rate) or Fraction(25)) / TICKS
+            shown = {frame.pts: k for k, frame in enumerate(decoder.frames(_counted(decoder.packets())))}
+            count = decoder.tally.packets
+        self._pts: list[int] = []
+        for packet in range(count):
+            self._pts.append(shown[packet] * TICKS if packet in shown else self._pts[-1] + 1 if packet else -count)
+        rising = sorted(self._pts)
+        delay = max(dts - pts for dts, pts in zip(rising, self._pts, strict=True))
+        self._dts = [time - delay for time in rising]
+
+    def stamp(self, packet: "av.Packet[Any]", count: int) -> None:
+        """Give a packet its timestamps. ``count`` video packets came before it."""
+        packet.time_base, packet.duration = self.time_base, TICKS
+        packet.pts, packet.dts = self._pts[count], self._dts[count]
+
+
+def _counted(packets: Iterator["av.Packet[Any]"]) -> Iterator["av.Packet[Any]"]:
+    for count, packet in enumerate(packets):
+        packet.pts = count
+        yield packet
