@@ -120,13 +120,15 @@ class Remux:
             (target, streams), video = opened, video_stream(self._location.name, source, self._number)
             unit = fraction((self._display_order or video).time_base) or Fraction(1, 1000)
             track = text.TextTrack(target, unit) if self._with_text else None
-            last = max(round(1 / (fraction(video.guessed_rate) or 25) / unit), 1)
-            cues = _cue_times(sorted(score_at) if track else [], last)
+            interval = max(round(1 / (fraction(video.guessed_rate) or 25) / unit), 1)
+            # Each cue lasts until the next, and the last for one frame.
+            edges = [*sorted(score_at), max(score_at) + interval] if track and score_at else []
+            cues = deque(itertools.pairwise(edges))
 
             def write_cues(until: float) -> None:
                 while track and cues and cues[0][0] <= until:
-                    pts, duration = cues.popleft()
-                    target.mux(track.cue(pts, duration, *annotation(score_at[pts])))
+                    pts, end = cues.popleft()
+                    target.mux(track.cue(pts, end - pts, *annotation(score_at[pts])))
 
             for packet in self._packets(source, video, kept, most):
                 stream = streams[packet.stream_index]
@@ -154,12 +156,6 @@ class Remux:
                 count += 1
             if packet.stream_index in kept:
                 yield packet
-
-
-def _cue_times(starts: Sequence[int], last: int) -> deque[tuple[int, int]]:
-    """Pair each start with the time until the next. The last has the duration ``last``."""
-    ends = [*starts[1:], *(start + last for start in starts[-1:])]
-    return deque((start, end - start) for start, end in zip(starts, ends, strict=True))
 
 
 def _lost_in_copy(video: av.VideoStream, copy: av.VideoStream) -> Iterable[str]:

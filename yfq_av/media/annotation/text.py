@@ -8,7 +8,7 @@ import av
 from av.container import OutputContainer
 
 TITLE = "yfq scores"
-CODECS = {"matroska": "webvtt", "webm": "webvtt", "mp4": "mov_text", "mov": "mov_text", "ipod": "mov_text"}
+CODECS = {"matroska": "webvtt", "webm": "webvtt", "mp4": "mov_text", "mov": "mov_text"}
 
 # 3GPP TS 26.245, 5.16: centred at the bottom, no background, white 16-point text, and a table of one font.
 _TX3G = bytes.fromhex("00000000 01ff 00000000 0000000000000000 00000000 0001 00 10 ffffffff")
