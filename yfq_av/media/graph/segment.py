@@ -92,8 +92,7 @@ class GraphSegment:
                 arguments = ":".join(filter(None, (arguments, f"flags={self._script.sws_flags}")))
             contexts[call] = graph.add(call.name, arguments or None)
         for target, origin in self._links.items():
-            if target.call in contexts and origin.call in contexts:
-                contexts[origin.call].link_to(contexts[target.call], origin.number, target.number)
+            contexts[origin.call].link_to(contexts[target.call], origin.number, target.number)
         for pad, queue in self._waiting.items():
             assert queue[0] is not None
             source = add_source(graph, queue[0], **self._facts[pad])

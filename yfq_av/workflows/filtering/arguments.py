@@ -1,6 +1,6 @@
 """The ``yfq`` filter's arguments: libvmaf's, and the options of `QualityFilter`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,9 @@ _FEATURES = {"psnr": "psnr", "float_ssim": "ssim", "psnr_hvs": "psnr_hvs"}
 class NodeArguments:
     """The arguments of one ``yfq`` node: its log, and the keywords of its `QualityFilter`."""
 
-    log_path: str | None = None
-    log_fmt: str | None = None
-    options: dict[str, Any] = field(default_factory=dict)
+    log_path: str | None
+    log_fmt: str
+    options: dict[str, Any]
 
 
 def read_arguments(text: str) -> NodeArguments:
@@ -43,17 +43,15 @@ def read_arguments(text: str) -> NodeArguments:
             given[key] = parse_number(value) if key == "max_buffer" else value
     if "feature" in given:
         metrics = [*(metrics or ["y_funque_plus"]), *map(_feature, given.pop("feature").split("|"))]
+    if metrics:
+        given["metrics"] = metrics
     if "model" in given:
         given["model"] = _model(given["model"])
     path, kind = given.pop("log_path", None), given.pop("log_fmt", None)
     if kind not in (None, *FORMATS):
         raise OptionError(f"log_fmt is one of {', '.join(FORMATS)}, not {kind!r}")
     suffix = Path(path or "").suffix.lower().removeprefix(".")
-    return NodeArguments(
-        path or None,
-        kind or (suffix if suffix in FORMATS else "xml"),
-        given | ({"metrics": metrics} if metrics else {}),
-    )
+    return NodeArguments(path or None, kind or (suffix if suffix in FORMATS else "xml"), given)
 
 
 def _feature(text: str) -> str:

@@ -4,7 +4,6 @@ import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import av
 
@@ -29,14 +28,11 @@ class Input:
         side = self.source.header()
         self.rate = side.rate
         self.sample_aspect = side.sample_aspect ** (-1 if Framing.of(side).orientation.transpose else 1)
+        self.facts = {"pixel_aspect": self.sample_aspect} | ({"frame_rate": self.rate} if self.rate else {})
+        """What a buffer source should know and frames do not say."""
         self.pads: list[Pad] = []
         self.time, self.ended = 0.0, False
         self._frames = Prefetch(upright_frames(self.source, side), 3 if options.cores > 1 else 0)
-
-    @property
-    def facts(self) -> dict[str, Fraction]:
-        """What a buffer source should know and frames do not say."""
-        return {"pixel_aspect": self.sample_aspect} | ({"frame_rate": self.rate} if self.rate else {})
 
     def read(self) -> av.VideoFrame | None:
         frame, self.time = next(self._frames, (None, self.time))

@@ -1,6 +1,7 @@
 """Dividing a graph into native segments at each ``yfq`` node, and moving frames between them."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -45,9 +46,8 @@ def run_graph(request: GraphRequest, progress: Progress | None = None) -> list[t
             with _pointing_at(script, call):
                 arguments[call] = read_arguments(call.arguments)
     # Before any filter is tried, since some open their files at once.
-    written = [
-        v for call in calls if call.name != NODE for k, v in split_arguments(call.arguments) if k in _FILE_OPTIONS
-    ]
+    native_arguments = [pair for call in calls if call.name != NODE for pair in split_arguments(call.arguments)]
+    written = [value for key, value in native_arguments if key in _FILE_OPTIONS]
     written = [name for name in written if name != "-" and not name.startswith("pipe:")]
     logs = [each.log_path for each in arguments.values() if each.log_path]
     check_outputs([*written, *logs, *filter(None, [request.output])], request.inputs)
@@ -78,10 +78,11 @@ class _GraphRunner:
     ) -> None:
         self._targets = {source: target for target, source in wiring.links.items()}
         self._output = _chosen_output(script, wiring, request)
+        discarded = {source for source, target in self._targets.items() if target.call.name == "nullsink"}
+        self._open = {*wiring.open_outputs, *discarded}
         self._nodes: dict[Call, QualityFilter] = {}
         for call, given in arguments.items():
-            target = self._targets.get(Pad(call, 0))
-            wanted = Pad(call, 0) == self._output or (target is not None and target.call.name != "nullsink")
+            wanted = Pad(call, 0) == self._output or Pad(call, 0) not in self._open
             options = {name: getattr(request.options, name) for name in ("metrics", "model", "threads")}
             options |= given.options | {"output": wanted}
             with _pointing_at(script, call):
@@ -92,10 +93,6 @@ class _GraphRunner:
         self._producers: list[Input | GraphSegment] = [*inputs]
         self._segments: dict[Call, GraphSegment] = {}
         self._connect(script, wiring, stack)
-        self._open = {
-            *wiring.open_outputs,
-            *(source for source, t in self._targets.items() if t.call.name == "nullsink"),
-        }
         self._ended: set[Pad] = set()
         self._encoder = None
         if request.output is not None:
@@ -105,28 +102,24 @@ class _GraphRunner:
 
     def _connect(self, script: Script, wiring: Wiring, stack: contextlib.ExitStack) -> None:
         for group in _native_groups(wiring):
-            entries = [pad for pad in (*wiring.open_inputs, *wiring.links) if pad.call in group]
-            entries = [pad for pad in entries if pad not in wiring.links or wiring.links[pad].call not in group]
-            exits = [pad for pad in (*wiring.open_outputs, *self._targets) if pad.call in group]
-            exits = [pad for pad in exits if pad not in self._targets or self._targets[pad].call not in group]
+            inner = {pad: source for pad, source in wiring.links.items() if pad.call in group and source.call in group}
+            entries = [pad for pad in (*wiring.open_inputs, *wiring.links) if pad.call in group and pad not in inner]
+            outputs = (*wiring.open_outputs, *self._targets)
+            exits = [pad for pad in outputs if pad.call in group and pad not in inner.values()]
             facts = {pad: first.facts if (first := self._unfiltered_input(pad, wiring)) else {} for pad in entries}
-            segment = GraphSegment(script, group, wiring.links, facts, exits)
+            segment = GraphSegment(script, group, inner, facts, exits)
             stack.callback(segment.close)
             self._segments.update(dict.fromkeys(group, segment))
             if not entries:
                 self._producers.append(segment)
-        for call in wiring.calls:
-            for pad, source in wiring.links.items():
-                if pad.call is call:
-                    pads = sorted((p for p in self._origins if p.call is source.call), key=lambda p: p.number)
-                    feeder = self._segments.get(source.call)
-                    self._origins[pad] = [o for p in pads for o in self._origins[p]]
-                    if feeder and feeder in self._producers:
-                        self._origins[pad].append(feeder)
-        for call, node in self._nodes.items():
-            for number, node_input in enumerate(node.inputs):
-                if Pad(call, number) in wiring.open_inputs and (first := self._first_input(Pad(call, number))):
-                    node_input.sample_aspect = first.sample_aspect
+        for pad, source in sorted(wiring.links.items(), key=lambda link: wiring.calls.index(link[0].call)):
+            pads = sorted((p for p in self._origins if p.call is source.call), key=lambda p: p.number)
+            self._origins[pad] = [origin for p in pads for origin in self._origins[p]]
+            if (feeder := self._segments.get(source.call)) and feeder in self._producers:
+                self._origins[pad].append(feeder)
+        for pad in wiring.open_inputs:
+            if pad.call in self._nodes and (first := self._first_input(pad)):
+                self._nodes[pad.call].inputs[pad.number].sample_aspect = first.sample_aspect
 
     def _first_input(self, pad: Pad) -> Input | None:
         return next((origin for origin in self._origins.get(pad, ()) if isinstance(origin, Input)), None)
@@ -210,9 +203,8 @@ def _native_groups(wiring: Wiring) -> list[list[Call]]:
         depths[call] = max((depths[other] + (other.name == NODE) for other in feeding), default=0)
         if call.name not in (NODE, "nullsink"):
             joined = [group for group in groups if any(c in group and depths[c] == depths[call] for c in feeding)]
-            groups = [group for group in groups if group not in joined] + [
-                [c for group in joined for c in group] + [call]
-            ]
+            groups = [group for group in groups if group not in joined]
+            groups.append([*itertools.chain(*joined), call])
     return groups
 
 
