@@ -45,7 +45,7 @@ def _scratch(target: Path) -> Path:
 
 @contextlib.contextmanager
 def reporting(path: PathLike) -> Iterator[None]:
-    """Turn the system's complaint about an output into ours."""
+    """Turn the system's error about an output into an `OutputError`."""
     try:
         yield
     except BrokenPipeError:

@@ -9,7 +9,7 @@ DISCONTINUITY = 10.0
 
 
 class Timestamps:
-    """Call it with each frame in turn. A missing, repeated or backward stamp becomes one frame's duration."""
+    """A clock that times each frame in turn. A missing, repeated or backward stamp becomes one frame's duration."""
 
     def __init__(self, interval: float, *, unit: float = 0.0, use_dts: bool = False, splices: bool = False) -> None:
         """``unit`` is the time base, if all the frames are known to have the same."""

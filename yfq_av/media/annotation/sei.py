@@ -49,7 +49,7 @@ class NalFraming:
         return next((m[1] for _, body, end in self._units(data) if (m := self._message(data, body, end))), None)
 
     def write(self, data: bytes, payload: bytes | None) -> bytes:
-        """The packet without any earlier message of ours, and with this one just before its first slice."""
+        """The packet without any earlier message of scores, and with this one just before its first slice."""
         parts, kept = [], 0
         for start, body, end in self._units(data):
             kind = self._kind(data[body])

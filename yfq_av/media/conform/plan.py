@@ -16,7 +16,7 @@ from .recipe import Change, Conformer, Recipe
 
 @dataclass(frozen=True)
 class MetricNeeds:
-    """What the metrics ask of the pictures: one ``common`` format, each side's ``own_colour`` colour, or both."""
+    """What the metrics ask of the pictures: one ``common`` format, each side in its ``own_colour``, or both."""
 
     chroma: bool = False
     common: bool = True

@@ -30,8 +30,8 @@ class Excerpts:
         """The time of the last frame of a stream that is read forwards, once that has been reached."""
 
     def read(self, start: float) -> Iterator[DecodedFrame]:
-        """From the frame that is on the screen at ``start``. It is valid until the next call."""
-        return _from(start, self._frames)
+        """Iterate from the frame that is on the screen at ``start``. The iterator is valid until the next call."""
+        return _frames_from(start, self._frames)
 
     def take(self, start: float, count: int) -> list[DecodedFrame]:
         return list(itertools.islice(self.read(start), count))
@@ -54,11 +54,11 @@ class StreamExcerpts(Excerpts):
         super().__init__(header)
         self._reader = FrameReader(stream)
         self._index = stream.index if stream.is_cheap_to_scan else None
-        self._blind = stream.can_seek and not stream.is_cheap_to_scan and bool(header.frames)
-        """It can seek, but where its keyframes are is not known."""
+        self._seeks_without_index = stream.can_seek and not stream.is_cheap_to_scan and bool(header.frames)
+        """Whether the stream can seek, but the places of its keyframes are not known."""
         if self._index:
             self.duration, self.keyframe_times = float(self._index.times[-1]), self._index.times[self._index.keyframes]
-        elif self._blind:
+        elif self._seeks_without_index:
             self.duration = ((header.frames or 1) - 1) * self.interval
         self._decoding: Iterator[DecodedFrame] = iter(())
         self._recent: deque[DecodedFrame] = deque(maxlen=_RECENT)
@@ -77,7 +77,7 @@ class StreamExcerpts(Excerpts):
         return not self._recent or self._recent[0].time > max(seconds, 0) + _TICK
 
     def cost(self, seconds: float, afresh: bool = False) -> float:
-        if self._blind:
+        if self._seeks_without_index:
             return 0.0
         reached = 0.0 if afresh or self._has_passed(seconds) else self._recent[-1].time
         return max(seconds - max(reached, self.keyframe_before(seconds)), 0) / self.interval
@@ -88,7 +88,7 @@ class StreamExcerpts(Excerpts):
             self._decoding = self._reader.frames_at(start + _TICK)
         while (not self._recent or self._recent[-1].time < start - _TICK) and self._advance():
             pass
-        yield from _from(start, list(self._recent))
+        yield from _frames_from(start, list(self._recent))
         while self._advance():
             yield self._recent[-1]
 
@@ -109,6 +109,6 @@ class StreamExcerpts(Excerpts):
         self._recent.clear()
 
 
-def _from(start: float, frames: Sequence[DecodedFrame]) -> Iterator[DecodedFrame]:
+def _frames_from(start: float, frames: Sequence[DecodedFrame]) -> Iterator[DecodedFrame]:
     begun = sum(decoded.time <= start + _TICK for decoded in frames)
     return iter(frames[max(begun - 1, 0) :])

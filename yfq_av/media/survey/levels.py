@@ -144,8 +144,8 @@ class LevelChoice:
         if not self._from_rgb and self._is_full_against_untagged:
             rivals = [error for other, error in errors.items() if other is not None]
             if levels is None and not (rivals and min(rivals) > _RANGE_TIE * errors[None]):
-                full, silent = (source, target) if self._range_tags[0] else (target, source)
-                message = f"{full.name} is full range and {silent.name} does not state its range"
+                full, untagged = (source, target) if self._range_tags[0] else (target, source)
+                message = f"{full.name} is full range and {untagged.name} does not state its range"
                 return [Notice("range_unspecified", f"{message}; levels are compared as they are")]
         if not errors or self._is_allowed_by_tags(levels):
             return []

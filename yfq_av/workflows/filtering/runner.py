@@ -66,7 +66,7 @@ def _pointing_at(script: Script, call: Call) -> Iterator[None]:
 
 
 class _GraphRunner:
-    """Moves frames between the inputs, the native segments, the nodes and the encoder of one graph."""
+    """A runner that moves frames between the inputs, the native segments, the nodes and the encoder of one graph."""
 
     def __init__(
         self,
