@@ -13,14 +13,14 @@ from ..notices import Notice, count, printable, timecode
 from ..pipeline.result import Result
 from .wording import (
     describe_direction,
+    describe_model,
     describe_pairing,
     describe_share,
     describe_sound,
     describe_stream,
-    figure,
     format_estimate,
+    format_value,
     main_features,
-    origin,
     path_shortener,
 )
 
@@ -50,7 +50,7 @@ def table(rows: Sequence[Sequence[object]], sides: str) -> list[str]:
 
 def headline(result: Result) -> list[str]:
     lead, values, direction = result.lead, result[result.lead.key], describe_direction(result.lead)
-    lines = [f"{lead.key} {figure(result.pooled[lead.key]['mean'])} ({direction})"]
+    lines = [f"{lead.key} {format_value(result.pooled[lead.key]['mean'])} ({direction})"]
     if estimate := result.estimate:
         claim = f"{direction}; the interval is 95 % sure. An estimate claims no minimum, coverage or integrity"
         lines = [f"{estimate.key} {format_estimate(estimate)}, {describe_share(estimate)}", claim]
@@ -59,10 +59,12 @@ def headline(result: Result) -> list[str]:
         k = int(np.nanargmax(values) if lower else np.nanargmin(values))
         tail = result.pooled[lead.key]["p99" if lower else "p1"]
         place = f"{timecode(result['time'][k])} (frame {result['frameNum'][k]})"
-        lines.append(f"worst 1% {figure(tail)}, worst frame {figure(values[k])} at {place}")
+        lines.append(f"worst 1% {format_value(tail)}, worst frame {format_value(values[k])} at {place}")
     if "clip_score" in result.aggregate:
-        lines.append(f"clip score {figure(result.aggregate['clip_score'])}, from the features' means as in training")
-    return lines + list(filter(None, [origin(result.model), *result.notes]))
+        lines.append(
+            f"clip score {format_value(result.aggregate['clip_score'])}, from the features' means as in training"
+        )
+    return lines + list(filter(None, [describe_model(result.model), *result.notes]))
 
 
 def warning_lines(notices: Sequence[Notice]) -> list[str]:
@@ -81,7 +83,7 @@ def _input_table(result: Result) -> list[str]:
 
 def _pooled_table(result: Result, shown: Sequence[Feature]) -> list[str]:
     rows = [
-        (f.key, *(figure(result.pooled[f.key][name]) for name in ("mean", "min", "max")), describe_direction(f))
+        (f.key, *(format_value(result.pooled[f.key][name]) for name in ("mean", "min", "max")), describe_direction(f))
         for f in shown
     ]
     return table([("", "mean", "min", "max", ""), *rows], "<>>><")
@@ -142,7 +144,7 @@ def ladder_answers(ladder: "Ladder") -> list[str]:
     axis, lines = f"{ladder.feature.key}.{ladder.statistic}", []
     if ladder.target is not None:
         rung = ladder.cheapest()
-        found = rung and f"{rung.path} at {rung.bitrate_kbps:.0f} kb/s, with {figure(rung.quality)}"
+        found = rung and f"{rung.path} at {rung.bitrate_kbps:.0f} kb/s, with {format_value(rung.quality)}"
         lines.append(f"cheapest for {axis} {ladder.target:g}: {found or 'no rung reaches it'}")
     lines += map(describe_bd_rate, ladder.bd_rate)
     for cross in ladder.crossovers:
@@ -167,12 +169,14 @@ def ladder_summary(ladder: "Ladder") -> list[str]:
     axis, said, first = f"{ladder.feature.key}.{ladder.statistic}", rung_remarks(ladder), ladder.rungs[0].result
     short = path_shortener(first.reference.path, [rung.path for rung in ladder.rungs])
     rungs = [rung for group in ladder.groups.values() for rung in group]
-    qualities = {r.path: format_estimate(r.result.estimate) if r.result.estimate else figure(r.quality) for r in rungs}
+    qualities = {
+        r.path: format_estimate(r.result.estimate) if r.result.estimate else format_value(r.quality) for r in rungs
+    }
     rows = [(r.group, r.size, f"{r.bitrate_kbps:.0f}", qualities[r.path], said[r.path], short(r.path)) for r in rungs]
     lines = table([("group", "size", "kb/s", axis, "", "file"), *rows], "<>>><<")
     notes = [
         f"{axis}: {describe_direction(ladder.feature)}; a negative BD-rate is a saving",
-        origin(first.model),
+        describe_model(first.model),
         *first.notes,
     ]
     if first.estimate:
@@ -191,19 +195,19 @@ def batch_summary(batch: "BatchResult") -> list[str]:
     lead, rows = batch.lead, []
     for row in batch.rows:
         pooled = row.pooled_metrics.get(lead.key, {})
-        levels = (figure(pooled.get(name)) for name in ("mean", "max" if lead.direction == "lower" else "min"))
+        levels = (format_value(pooled.get(name)) for name in ("mean", "max" if lead.direction == "lower" else "min"))
         rows.append((row.status, *levels, row.name, "; ".join(row.problems or [n["code"] for n in row.warnings])))
     lines = table([("status", lead.key, "worst", "name", ""), *rows], "<>><<")
-    notes = filter(None, [f"{lead.key}: {describe_direction(lead)}", origin(batch.model)])
+    notes = filter(None, [f"{lead.key}: {describe_direction(lead)}", describe_model(batch.model)])
     return [f"{count(len(batch.rows), 'pair')}: {', '.join(tallies)}{resumed}", "", *lines, "", *notes]
 
 
 def training_summary(training: "Training") -> list[str]:
     model, contents = training.model, len(set(training.contents))
     return [
-        f"PCC {figure(training.pcc)}, SROCC {figure(training.srocc)}, RMSE {figure(training.rmse)}",
+        f"PCC {format_value(training.pcc)}, SROCC {format_value(training.srocc)}, RMSE {format_value(training.rmse)}",
         f"medians over {count(len(training.splits), 'split')}, of {len(training.names)} rows and {contents} contents",
-        f"{origin(model.describe())}; {count(len(model.features), 'feature')}; {model.direction} is better",
+        f"{describe_model(model.describe())}; {count(len(model.features), 'feature')}; {model.direction} is better",
     ]
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..notices import count
 from .terminal import describe_bd_rate, table, warning_lines
-from .wording import figure, origin, with_margin
+from .wording import describe_model, format_value, with_margin
 
 if TYPE_CHECKING:
     from ..workflows.tune.result import Setting, Tuning
@@ -19,7 +19,7 @@ def axis(tuning: "Tuning") -> str:
 
 def quality(setting: "Setting") -> str:
     found = setting.predicted
-    return with_margin(found.score, found.low, found.high) if found.low < found.high else figure(found.score)
+    return with_margin(found.score, found.low, found.high) if found.low < found.high else format_value(found.score)
 
 
 def file_size(setting: "Setting") -> str:
@@ -44,7 +44,7 @@ def remarks(tuning: "Tuning") -> list[str]:
     drawn = f"{count(scored, 'frame')} scored (--seed {tuning.seed}); intervals are 95 % sure"
     effort = count(len(tuning.probes), "probe") + ("" if tuning.seed is None else f", {drawn}")
     saving = "a negative BD-rate is a saving" if tuning.bd_rate else ""
-    return [*filter(None, [effort, *tuning.notes, saving, origin(tuning.model)])]
+    return [*filter(None, [effort, *tuning.notes, saving, describe_model(tuning.model)])]
 
 
 def summary(tuning: "Tuning") -> list[str]:

@@ -12,7 +12,7 @@ from ..notices import count
 from ..pipeline.result import SCORE, Estimate, Result
 
 
-def figure(value: float | None) -> str:
+def format_value(value: float | None) -> str:
     if value is None or math.isnan(value):
         return "-"
     size = abs(value)
@@ -41,7 +41,7 @@ def describe_direction(feature: Feature) -> str:
     return "neither way is better" if feature.direction == "none" else f"{feature.direction} is better"
 
 
-def origin(model: Mapping[str, Any] | None) -> str:
+def describe_model(model: Mapping[str, Any] | None) -> str:
     return f"model {model['name']}: {model['summary']}".removesuffix(": ") if model else ""
 
 

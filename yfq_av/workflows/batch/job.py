@@ -17,14 +17,14 @@ from ..gate.policy import Policy
 from ..gate.rules import Rule, parse_rule
 from ..gate.verdict import judge, start_comparison
 
-Job: TypeAlias = dict[str, Any]
+BatchJob: TypeAlias = dict[str, Any]
 JobOutcome: TypeAlias = dict[str, Any]
 """Either ``{"error": message}``, or the JSON log of `check` without its frames."""
 
 
 def make_job(
     reference: Path, distorted: Path, options: Options, metric_set: MetricSet, rules: Sequence[Rule] = ()
-) -> Job:
+) -> BatchJob:
     return {
         "reference": str(reference),
         "distorted": str(distorted),
@@ -34,7 +34,7 @@ def make_job(
     }
 
 
-def fingerprint(job: Job) -> str:
+def fingerprint(job: BatchJob) -> str:
     """Return a job's key in the state file. It covers the release, the options, and both files' sizes and dates."""
     files = [stamps(Path(job[side])) for side in ("reference", "distorted")]
     return hashlib.sha256(json.dumps([release(), job, files], sort_keys=True).encode()).hexdigest()

@@ -16,7 +16,7 @@ from ...pipeline.progress import Progress
 from ...pipeline.result import HEADER, jsonable
 from ..gate.policy import Policy, make_policy
 from ..tables import PAIR_NAMES, TableRow, read_table
-from .job import Job, JobOutcome, make_job
+from .job import BatchJob, JobOutcome, make_job
 from .state import run_jobs, state_path
 
 
@@ -129,7 +129,7 @@ def batch(
     if logs is not None:
         with reporting(logs):
             Path(logs).mkdir(parents=True, exist_ok=True)
-    jobs: dict[int, Job] = {}
+    jobs: dict[int, BatchJob] = {}
     outcomes: dict[int, JobOutcome] = {}
     for k, row in enumerate(rows):
         try:

@@ -12,7 +12,7 @@ from ...pipeline.pools.local import run_locally
 from ...pipeline.pools.task import Task, TaskFailure
 from ...pipeline.progress import Progress
 from ..journal import Journal
-from .job import Job, JobOutcome, fingerprint, run_job
+from .job import BatchJob, JobOutcome, fingerprint, run_job
 
 
 def state_path(table: PathLike) -> Path:
@@ -20,7 +20,12 @@ def state_path(table: PathLike) -> Path:
 
 
 def run_jobs(
-    jobs: Sequence[Job], state: PathLike, workers: int, threads: int, scheduler: str | None, progress: Progress | None
+    jobs: Sequence[BatchJob],
+    state: PathLike,
+    workers: int,
+    threads: int,
+    scheduler: str | None,
+    progress: Progress | None,
 ) -> tuple[list[JobOutcome], int]:
     """Give each job's outcome, and how many the state file had. Errors are not kept, so they are tried again."""
     keys, journal = [fingerprint(job) for job in jobs], Journal(state, "state", version=1)

@@ -165,7 +165,7 @@ def analyse(
             facts = sign * points[k].quality, k in best, curves.is_dominated(points[k], curve), results[k]
             rungs[k] = Rung(results[k].distorted.path, group, points[k].rate, *facts)
         crossovers += _crossovers([(rungs[k], points[k]) for k in members if math.isfinite(points[k].quality)])
-    distances = [distance(anchor, test, hulls, feature) for test in hulls if test != anchor]
+    distances = [bd_distance(anchor, test, hulls, feature) for test in hulls if test != anchor]
     return Ladder(
         feature, pooling, tuple(rungs[k] for k in sorted(rungs)), anchor, tuple(distances), tuple(crossovers), target
     )
@@ -184,7 +184,7 @@ def _crossovers(members: Sequence[tuple[Rung, RateQualityPoint]]) -> list[Crosso
     return found
 
 
-def distance(anchor: str, test: str, hulls: dict[str, list[RateQualityPoint]], feature: Feature) -> BdRate:
+def bd_distance(anchor: str, test: str, hulls: dict[str, list[RateQualityPoint]], feature: Feature) -> BdRate:
     sign, (low, high) = _sign(feature), feature.range
     margin = (0.01 if feature.key == SCORE else 0.001) * (high - low)
     saturated = max(sign * low, sign * high) - margin if math.isfinite(margin) else math.inf

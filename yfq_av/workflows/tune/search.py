@@ -10,7 +10,7 @@ from dataclasses import replace
 from ...media.pixels import colour_of
 from ...notices import Notice
 from ...pipeline.result import SCORE
-from ..ladder.analysis import BdRate, distance
+from ..ladder.analysis import BdRate, bd_distance
 from ..ladder.curves import RateQualityPoint, hull
 from .axis import TargetAxis
 from .curve import CrfCurve, Goal
@@ -158,4 +158,4 @@ def _bd_rates(ladders: Sequence[Sequence[ChosenCrf]], axis: TargetAxis) -> tuple
         points = [RateQualityPoint(rung.predicted.bitrate_kbps, axis.sign * rung.predicted.score) for rung in rungs]
         hulls[rungs[0].curve.prober.name] = [points[k] for k in hull(points)]
     anchor = "libx264" if "libx264" in hulls else next(iter(hulls))
-    return tuple(distance(anchor, test, hulls, axis.feature) for test in hulls if test != anchor)
+    return tuple(bd_distance(anchor, test, hulls, axis.feature) for test in hulls if test != anchor)
