@@ -8,8 +8,8 @@ from typing import Any
 
 from ...metrics.base import Feature
 from ...notices import Notice
-from ...pipeline.pooling import statistic
 from ...pipeline.result import HEADER, SCORE, Result, jsonable
+from ..axis import QualityAxis
 from . import curves
 from .curves import RateQualityPoint
 
@@ -98,8 +98,8 @@ class Ladder:
         """Return the rung of least bitrate that meets the target, in one group or in all."""
         if self.target is None:
             return None
-        sign = _sign(self.feature)
-        good = [r for r in self.rungs if group in (None, r.group) and sign * r.quality >= sign * self.target]
+        axis = QualityAxis(self.feature, self.statistic)
+        good = [r for r in self.rungs if group in (None, r.group) and axis.meets(r.quality, self.target)]
         return min(good, key=lambda rung: rung.bitrate_kbps, default=None)
 
     @property
@@ -143,17 +143,11 @@ class Ladder:
         }
 
 
-def _sign(feature: Feature) -> int:
-    return -1 if feature.direction == "lower" else 1
-
-
 def analyse(
-    results: Sequence[Result], groups: Sequence[str], feature: Feature, pooling: str, anchor: str, target: float | None
+    results: Sequence[Result], groups: Sequence[str], axis: QualityAxis, anchor: str, target: float | None
 ) -> Ladder:
-    sign = _sign(feature)
-    points = [
-        RateQualityPoint(r.distorted.bitrate_kbps or 0.0, sign * statistic(r[feature.key], pooling)) for r in results
-    ]
+    feature, sign = axis.feature, axis.sign
+    points = [RateQualityPoint(r.distorted.bitrate_kbps or 0.0, sign * axis.pooled(r[feature.key])) for r in results]
     rungs: dict[int, Rung] = {}
     hulls, crossovers = {}, []
     for group in dict.fromkeys(groups):
@@ -165,10 +159,9 @@ def analyse(
             facts = sign * points[k].quality, k in best, curves.is_dominated(points[k], curve), results[k]
             rungs[k] = Rung(results[k].distorted.path, group, points[k].rate, *facts)
         crossovers += _crossovers([(rungs[k], points[k]) for k in members if math.isfinite(points[k].quality)])
-    distances = [bd_distance(anchor, test, hulls, feature) for test in hulls if test != anchor]
-    return Ladder(
-        feature, pooling, tuple(rungs[k] for k in sorted(rungs)), anchor, tuple(distances), tuple(crossovers), target
-    )
+    distances = tuple(bd_distance(anchor, test, hulls, axis) for test in hulls if test != anchor)
+    in_order = tuple(rungs[k] for k in sorted(rungs))
+    return Ladder(feature, axis.pooling, in_order, anchor, distances, tuple(crossovers), target)
 
 
 def _crossovers(members: Sequence[tuple[Rung, RateQualityPoint]]) -> list[Crossover]:
@@ -184,9 +177,9 @@ def _crossovers(members: Sequence[tuple[Rung, RateQualityPoint]]) -> list[Crosso
     return found
 
 
-def bd_distance(anchor: str, test: str, hulls: dict[str, list[RateQualityPoint]], feature: Feature) -> BdRate:
-    sign, (low, high) = _sign(feature), feature.range
-    margin = (0.01 if feature.key == SCORE else 0.001) * (high - low)
+def bd_distance(anchor: str, test: str, hulls: dict[str, list[RateQualityPoint]], axis: QualityAxis) -> BdRate:
+    sign, (low, high) = axis.sign, axis.feature.range
+    margin = (0.01 if axis.feature.key == SCORE else 0.001) * (high - low)
     saturated = max(sign * low, sign * high) - margin if math.isfinite(margin) else math.inf
     percent = quality = reason = None
     try:
@@ -197,4 +190,4 @@ def bd_distance(anchor: str, test: str, hulls: dict[str, list[RateQualityPoint]]
         percent = curves.bd_rate(hulls[anchor], hulls[test], saturated)
     except curves.IncomparableCurves as why:
         reason = str(why)
-    return BdRate(anchor, test, feature.key, percent, quality, reason)
+    return BdRate(anchor, test, axis.feature.key, percent, quality, reason)

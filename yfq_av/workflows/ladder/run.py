@@ -20,8 +20,8 @@ from ...pipeline.job import surveyed_session
 from ...pipeline.progress import Progress
 from ...pipeline.result import Result
 from ...pipeline.run import Run
+from ..axis import quality_axis
 from .analysis import Ladder, analyse
-from .axis import quality_axis
 
 __all__ = ["Ladder", "ladder"]
 
@@ -59,8 +59,8 @@ def ladder(
     The other arguments are those of `compare`.
     """
     settings = replace(Options.for_entry_point("ladder", options), split=None)
-    metric_set, feature, pooling = quality_axis(settings, by)
-    if settings.estimate and pooling != "mean":
+    metric_set, axis = quality_axis(settings, by)
+    if settings.estimate and axis.pooling != "mean":
         raise OptionError(f"--by {by}: an estimate is of the mean, and claims no other level")
     if target is not None and not math.isfinite(target):
         raise OptionError(f"--target is a number, not {target}")
@@ -78,7 +78,7 @@ def ladder(
                 facts = [*map(_facts, sources[1:]), *(_probe(paths[k], settings) for k in waiting)]
                 names = [name or codec for name, (codec, _) in zip(names, facts, strict=True)]
                 anchor, total = _anchor(anchor, names), sum(frames for _, frames in facts)
-            run = Run(surveyed_session(sources, metric_set, settings), (worst_frames, feature.key), progress)
+            run = Run(surveyed_session(sources, metric_set, settings), (worst_frames, axis.feature.key), progress)
         with contextlib.closing(run):
             waiting += [number for k, number in enumerate(wave) if k not in run.session.encodes]
             if waiting and sources[0].location.is_pipe:
@@ -89,7 +89,7 @@ def ladder(
                     progress(done, total or None)
         results |= {wave[k]: result for k, result in run.results.items()}
     assert anchor is not None
-    return analyse([results[k] for k in sorted(results)], names, feature, pooling, anchor, target)
+    return analyse([results[k] for k in sorted(results)], names, axis, anchor, target)
 
 
 def _facts(source: Source) -> tuple[str, int]:

@@ -25,7 +25,7 @@ from ...pipeline.metric_set import MetricSet
 from ...pipeline.progress import Progress
 from ...pipeline.rows import PLACES
 from ...pipeline.scoring import ScoringPool, ScoringQueue
-from .axis import TargetAxis
+from ..axis import QualityAxis
 from .measurement import Measurement, ProbeCache, ProbeSpan, digest
 from .title import Title
 
@@ -42,7 +42,7 @@ class ProbeContext:
     title: Title
     options: Options
     metric_set: MetricSet
-    axis: TargetAxis
+    axis: QualityAxis
     cache: ProbeCache
     progress: Progress | None
 

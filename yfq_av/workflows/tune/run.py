@@ -15,8 +15,7 @@ from ...options import Options
 from ...pipeline.pools.release import release
 from ...pipeline.progress import Progress
 from ...pipeline.result import SCORE
-from ..ladder.axis import quality_axis
-from .axis import TargetAxis
+from ..axis import QualityAxis, quality_axis
 from .curve import Goal
 from .encoders import EncoderRequest
 from .measurement import ProbeCache
@@ -93,8 +92,8 @@ def tune(
     """
     settings = Options.for_entry_point("tune", options)
     Options(estimate=1 if estimate is None else estimate, seed=seed)  # To judge these two.
-    metric_set, feature, pooling = quality_axis(settings, by)
-    axis, sizes = TargetAxis(feature, pooling), _sizes(size)
+    metric_set, axis = quality_axis(settings, by)
+    sizes = _sizes(size)
     goal = Goal(_target(target, axis), _kilobits(max_bitrate))
     encoders = [encoder] if isinstance(encoder, str) else list(encoder)
     ladder = ladder or len(encoders) > 1
@@ -103,18 +102,18 @@ def tune(
     title = Title(source, settings)
     folder = None if cache is False else user_cache() if cache is True else Path(cache)
     scoring = [metric.spec for metric in metric_set.metrics], metric_set.model and metric_set.model.to_dict()
-    probe_cache = ProbeCache(folder, [release(), title.identity, settings.settings(), scoring, feature.key])
+    probe_cache = ProbeCache(folder, [release(), title.identity, settings.settings(), scoring, axis.feature.key])
     context = ProbeContext(title, settings, metric_set, axis, probe_cache, progress)
     request = EncoderRequest(encoders, preset, pix_fmt, encoder_options or {}, command, crf_range)
     candidates = request.candidates(context, sizes, ladder)
     below = usual_sizes(title.size, Framing.of(title.header).aspect) if ladder else []
     search = CrfSearch(context, candidates, sizes or [None, *below], seed, limits_cost=estimate is None)
-    margin = estimate or (_SCORE_MARGIN if feature.key == SCORE and feature.range == (0, 100) else None)
+    margin = estimate or (_SCORE_MARGIN if axis.feature.key == SCORE and axis.feature.range == (0, 100) else None)
     ladders = [list(choose_rungs(curves, goal, step, rungs if ladder else 1, margin)) for curves in search.curves]
     return search.result(goal, ladders, ladder, margin)
 
 
-def _target(target: object, axis: TargetAxis) -> float:
+def _target(target: object, axis: QualityAxis) -> float:
     low, high = axis.feature.range
     if not isinstance(target, numbers.Real) or not math.isfinite(target) or not low <= float(target) <= high:
         raise OptionError(f"--target is the {axis} to reach, from {low:g} to {high:g}, not {target!r}")
@@ -137,7 +136,7 @@ def _sizes(stated: Any) -> list[tuple[int, int]]:
     return sorted(filter(None, sizes), key=lambda size: -size[0] * size[1])
 
 
-def _check_ladder(is_ladder: bool, sizes: Sequence[object], step: float, rungs: int, axis: TargetAxis) -> None:
+def _check_ladder(is_ladder: bool, sizes: Sequence[object], step: float, rungs: int, axis: QualityAxis) -> None:
     low, high = axis.feature.range
     if len(sizes) > 1 and not is_ladder:
         raise OptionError("several sizes are those of a ladder; add --ladder")

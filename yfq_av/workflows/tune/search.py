@@ -10,9 +10,9 @@ from dataclasses import replace
 from ...media.pixels import colour_of
 from ...notices import Notice
 from ...pipeline.result import SCORE
+from ..axis import QualityAxis
 from ..ladder.analysis import BdRate, bd_distance
 from ..ladder.curves import RateQualityPoint, hull
-from .axis import TargetAxis
 from .curve import CrfCurve, Goal
 from .encoders import CandidateEncoder
 from .prober import ProbeContext, Prober
@@ -151,11 +151,11 @@ def _probe(curve: CrfCurve, crf: float) -> Probe:
     return Probe(prober.name, *prober.size, crf, predicted.score, predicted.bitrate_kbps, curve.probed[crf])
 
 
-def _bd_rates(ladders: Sequence[Sequence[ChosenCrf]], axis: TargetAxis) -> tuple[BdRate, ...]:
+def _bd_rates(ladders: Sequence[Sequence[ChosenCrf]], axis: QualityAxis) -> tuple[BdRate, ...]:
     """The BD-rate of each encoder against x264, or else against the first encoder."""
     hulls = {}
     for rungs in ladders:
         points = [RateQualityPoint(rung.predicted.bitrate_kbps, axis.sign * rung.predicted.score) for rung in rungs]
         hulls[rungs[0].curve.prober.name] = [points[k] for k in hull(points)]
     anchor = "libx264" if "libx264" in hulls else next(iter(hulls))
-    return tuple(bd_distance(anchor, test, hulls, axis.feature) for test in hulls if test != anchor)
+    return tuple(bd_distance(anchor, test, hulls, axis) for test in hulls if test != anchor)

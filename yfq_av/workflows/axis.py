@@ -1,13 +1,16 @@
-"""The quality that is aimed at, and a measure of its loss that is nearly a straight line over the CRF."""
+"""The quality axis of a ladder or a tuning, and a measure of its loss that is nearly a straight line over the CRF."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...metrics.base import Feature
-from ...pipeline.pooling import statistic
+from ..arrays import Array
+from ..errors import OptionError
+from ..metrics.base import Feature
+from ..options import Options
+from ..pipeline.metric_set import MetricSet
+from ..pipeline.pooling import is_statistic, statistic
 
 _NEARLY_BEST = 0.001
 """This share of a metric's range is added to each distance from the best value, so that all have a logarithm."""
@@ -17,8 +20,8 @@ _TAIL_SHARES = {"mean": 1.0, "harmonic_mean": 1.0, "median": 0.5, "min": 0.0, "m
 
 
 @dataclass(frozen=True)
-class TargetAxis:
-    """The quality that a target is stated in: a ``feature``, and its ``pooling``, such as ``mean`` or ``p5``.
+class QualityAxis:
+    """The quality that ``--by`` names: a ``feature``, and its ``pooling``, such as ``mean`` or ``p5``.
 
     Where it has a best value, the loss is the logarithm of the distance from that. Otherwise it is the plain value,
     with the sign that makes more worse.
@@ -77,3 +80,15 @@ class TargetAxis:
 
     def clipped(self, quality: float) -> float:
         return min(max(quality, self.feature.range[0]), self.feature.range[1])
+
+
+def quality_axis(options: Options, by: str | None) -> tuple[MetricSet, QualityAxis]:
+    """Return the metrics to measure, and the axis that stands for quality."""
+    key, _, pooling = (by or "").partition(".")
+    metric_set = MetricSet(options.metrics, options.model, [key] if key else [])
+    feature = metric_set.feature(key)
+    if feature.direction == "none":
+        raise OptionError(f"{feature.key} is neither better higher nor lower; choose the quality axis with --by")
+    if pooling == "std" or not is_statistic(pooling := pooling or "mean"):
+        raise OptionError(f"--by {by}: {pooling!r} is not a level such as mean, harmonic_mean, min or p5")
+    return metric_set, QualityAxis(feature, pooling)
