@@ -36,12 +36,8 @@ def _raise_on_sigterm(*_: object) -> NoReturn:
     raise _SigtermReceived
 
 
-def _report_a_fault(error: Exception) -> None:
-    """Print an unexpected exception, of yfq or of a library, on one line."""
-    if os.environ.get("YFQ_TRACEBACK"):
-        traceback.print_exception(error)
-    cause = printable(f"{type(error).__name__}: {error}")
-    print(f"yfq: error: unexpected {cause}; YFQ_TRACEBACK=1 shows where", file=sys.stderr)
+def _print_error(*lines: str) -> None:
+    print("yfq: error: " + "\n".join(map(printable, lines)), file=sys.stderr)
 
 
 def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
@@ -58,7 +54,7 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             # A filter graph's error has more lines to point at the place, and a command's has what that said.
             has_lines = isinstance(error, CommandError) or str(error).startswith("filter graph")
             lines = str(error).split("\n") if has_lines else [str(error)]
-            print("yfq: error: " + "\n".join(map(printable, lines)), file=sys.stderr)
+            _print_error(*lines)
             raise typer.Exit(2) from None
         except KeyboardInterrupt:
             print("yfq: interrupted", file=sys.stderr)
@@ -68,12 +64,14 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             _exit_at_once(141)
         except (OSError, MemoryError) as error:  # Status 1 would read as a failed gate.
-            print(f"yfq: error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
+            _print_error(str(error) or "out of memory")
             _exit_at_once(2)
         except (typer.Exit, typer.BadParameter):
             raise
-        except Exception as error:
-            _report_a_fault(error)
+        except Exception as error:  # A fault of yfq or of a library.
+            if os.environ.get("YFQ_TRACEBACK"):
+                traceback.print_exception(error)
+            _print_error(f"unexpected {type(error).__name__}: {error}; YFQ_TRACEBACK=1 shows where")
             raise typer.Exit(2) from None
 
     return run

@@ -6,10 +6,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..files import PathLike, open_text, reporting
+from ..files import PathLike, check_outputs, open_text, reporting
 from ..pipeline.result import FrameScore, Still
 from ..report.logs import json_line
-from ..report.outputs import check_reports, format_of, write_report
+from ..report.outputs import check_format, format_of, write_report
 
 
 class ReportFiles:
@@ -27,7 +27,9 @@ class ReportFiles:
         self._inputs = [
             path for path in (*inputs, options.get("model")) if path and isinstance(path, str | os.PathLike)
         ]
-        check_reports(kind, self._paths, self._inputs)
+        check_outputs(self._paths, self._inputs)
+        for path in self._paths:
+            check_format(kind, path, format_of(path))
         if folder is not None:
             from ..report.pictures import prepare_folder
 

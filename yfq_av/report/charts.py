@@ -29,19 +29,18 @@ def _escape(text: str) -> str:
     return html.escape(printable(text), quote=False)
 
 
+def _axis(title: str, **more: Any) -> Figure:
+    return {"title": {"text": title}, "gridcolor": "#eef0f4", "zeroline": False, "automargin": True, **more}
+
+
 def _figure(traces: list[Figure], x: Figure, y: Figure, **more: Any) -> Figure:
-    axes = {
-        name: {"gridcolor": "#eef0f4", "zeroline": False, "automargin": True, **axis}
-        for name, axis in (("xaxis", x), ("yaxis", y))
-    }
     layout = {
         "margin": {"l": 60, "r": 16, "t": 30, "b": 44},
         "font": {"family": "system-ui, sans-serif", "color": "#334155"},
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         "hovermode": "closest",
     }
-    figure: Figure = jsonable({"data": traces, "layout": layout | axes | more})
-    return figure
+    return dict(jsonable({"data": traces, "layout": {**layout, "xaxis": x, "yaxis": y, **more}}))
 
 
 def _rounded(values: Any) -> list[float]:
@@ -62,19 +61,15 @@ def timeline(result: Result, feature: Feature, limits: list[float]) -> Figure:
         )
     labels = [f"{timecode(times[k])}, frame {result['frameNum'][k]}" for k in starts]
     line = {
+        "x": x,
+        "y": _rounded(np.add.reduceat(values, starts) / lengths),
+        "text": labels,
+        "hoverinfo": "y+text",
         "mode": "lines" if len(x) > 1 else "markers",
         "line": {"color": COLOURS[0], "width": 1.6},
         "name": feature.key,
     }
-    traces.append(
-        {
-            "x": x,
-            "y": _rounded(np.add.reduceat(values, starts) / lengths),
-            "text": labels,
-            "hoverinfo": "y+text",
-            **line,
-        }
-    )
+    traces.append(line)
     events = sorted(result.alignment.events, key=lambda event: -event.count)[:_EVENTS]
     for kind, symbol in _SYMBOLS.items():
         if found := [event for event in events if event.type == kind]:
@@ -92,8 +87,8 @@ def timeline(result: Result, feature: Feature, limits: list[float]) -> Figure:
     marks_of_findings, bands = _finding_marks(result)
     traces, shapes = traces + marks_of_findings, shapes + bands
     overlay = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
-    titles = ({"title": {"text": text}} for text in ("seconds", f"{feature.key} ({describe_direction(feature)})"))
-    return _figure(traces, *titles, shapes=shapes, yaxis2=overlay, showlegend=len(traces) > 1)
+    y = _axis(f"{feature.key} ({describe_direction(feature)})")
+    return _figure(traces, _axis("seconds"), y, shapes=shapes, yaxis2=overlay, showlegend=len(traces) > 1)
 
 
 def _finding_marks(result: Result) -> tuple[list[Figure], list[Figure]]:
@@ -146,8 +141,8 @@ def _points_trace(marks: Sequence[_ChartPoint], group: str, name: str, colour: s
 def _rate_quality(traces: list[Figure], feature: Feature, statistic: str, target: float | None) -> Figure:
     line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": target, "y1": target}
     shapes = [] if target is None else [line | {"line": {"color": "#64748b", "width": 1, "dash": "dot"}}]
-    y = {"title": {"text": f"{feature.key}.{statistic} ({describe_direction(feature)})"}}
-    x = {"title": {"text": "video bitrate, kb/s"}, "type": "log", "dtick": "D2", "minorloglabels": "complete"}
+    y = _axis(f"{feature.key}.{statistic} ({describe_direction(feature)})")
+    x = _axis("video bitrate, kb/s", type="log", dtick="D2", minorloglabels="complete")
     return _figure(traces, x, y, shapes=shapes, showlegend=True)
 
 
@@ -163,9 +158,8 @@ def rate_quality(ladder: "Ladder", short: Callable[[str], str]) -> Figure:
                 if rung.on_hull == on_hull
             ]
             if marks:
-                traces.append(
-                    _points_trace(marks, group, group + ("" if on_hull else ", off the hull"), colour, on_hull)
-                )
+                name = group if on_hull else f"{group}, off the hull"
+                traces.append(_points_trace(marks, group, name, colour, on_hull))
     return _rate_quality(traces, ladder.feature, ladder.statistic, ladder.target)
 
 
@@ -204,5 +198,4 @@ def scatter(training: "Training") -> Figure:
         {"x": ends, "y": ends, "mode": "lines", "line": {"color": "#94a3b8", "width": 1}, "hoverinfo": "skip"},
         points | {"mode": "markers", "marker": {"color": COLOURS[0], "opacity": 0.7}},
     ]
-    titles = ({"title": {"text": text}} for text in ("the table's score", "mean prediction while held out"))
-    return _figure(traces, *titles, showlegend=False)
+    return _figure(traces, _axis("the table's score"), _axis("mean prediction while held out"), showlegend=False)

@@ -2,7 +2,6 @@
 
 import importlib
 import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -27,14 +26,8 @@ def format_of(path: PathLike) -> str:
     return Path(path).suffix.lower().removeprefix(".")
 
 
-def check_reports(kind: str, paths: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
-    """Raise, before the work starts, unless a ``kind`` such as ``"Ladder"`` can be written to each path."""
-    check_outputs(paths := list(paths), inputs)
-    for path in paths:
-        _check_format(kind, path, format_of(path))
-
-
-def _check_format(kind: str, path: PathLike, name: str) -> None:
+def check_format(kind: str, path: PathLike, name: str) -> None:
+    """Raise unless a ``kind`` of report, such as ``"Ladder"``, can be written in the format of this name."""
     if name not in (known := ("json", *_WRITERS[kind])):
         raise OutputError(f"{path}: the extension picks the format; use one of .{', .'.join(known)}")
 
@@ -56,7 +49,7 @@ def write_report(report: Any, path: PathLike, format: str | None = None) -> None
     kind, name = type(report).__name__, format or format_of(path)
     if kind not in _WRITERS:
         raise OptionError(f"write_report takes a {', '.join(_WRITERS)}, not a {kind}")
-    _check_format(kind, path, name)
+    check_format(kind, path, name)
     check_outputs([path], _inputs(report))
     with writing(path) as file:
         if name == "json":

@@ -70,10 +70,8 @@ def write_ladder(ladder: "Ladder", file: TextIO) -> None:
 
 
 def write_tuning(tuning: "Tuning", file: TextIO) -> None:
-    figures, distances = (
-        [charts.probes_and_rungs(tuning)],
-        [terminal.describe_bd_rate(entry) for entry in tuning.bd_rate],
-    )
+    figures = [charts.probes_and_rungs(tuning)]
+    distances = [terminal.describe_bd_rate(entry) for entry in tuning.bd_rate]
     _render("tuning.html", file, tuning=tuning, said=tuning_words, distances=distances, figures=figures)
 
 
