@@ -4,6 +4,7 @@ import bisect
 import logging
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +47,10 @@ class LossAndRate(NamedTuple):
 
     loss: float
     log_bitrate: float
+
+
+def nearest_crf(known: Iterable[float], crf: float) -> float:
+    return min(known, key=lambda other: abs(other - crf))
 
 
 class CurveShape:
@@ -112,7 +117,7 @@ class CrfCurve(ABC):
             self._probe_shape(scale.nearest(scale.first))
         while True:
             crf, jump = self._choose(goal), _LONGEST_JUMP * scale.halving
-            nearest = min(points, key=lambda known: abs(known - crf))
+            nearest = nearest_crf(points, crf)
             if abs(crf - nearest) > self._reach:
                 self._probe_shape(scale.nearest(min(max(crf, min(points) - jump), max(points) + jump)))
             elif len(points) == 1 and len(self._crfs) > 1:

@@ -27,7 +27,6 @@ _PLANAR_YUV = re.compile(r"yuv4[0-4][0-4]p(\d+le)?")
 class CandidateEncoder(NamedTuple):
     """An encoder that takes part in a search. ``prober`` makes a prober for a size, or for the source's with None."""
 
-    name: str
     prober: Callable[[tuple[int, int] | None], Prober]
     warnings: tuple[Notice, ...] = ()
 
@@ -68,7 +67,7 @@ class EncoderRequest:
         known, source = find_codec(name), context.title.size
         scale = _restricted_scale(known.scale if known else _ANY_ENCODER, self.crf_range, is_bounded=False)
         whole = even_size(source, "yuv420p") if template.placeholders & {"width", "height"} else source
-        return CandidateEncoder(name, lambda size: CommandProber(context, template, name, scale, size or whole))
+        return CandidateEncoder(lambda size: CommandProber(context, template, name, scale, size or whole))
 
     def _from_codec(self, context: ProbeContext, codec: Codec, sizes: Sequence[tuple[int, int]]) -> CandidateEncoder:
         title, scale = context.title, _restricted_scale(codec.scale, self.crf_range, is_bounded=True)
@@ -95,7 +94,7 @@ class EncoderRequest:
         if title.header.first.interlaced_frame:
             message = f"{title.path} is interlaced, and its fields are encoded as whole frames"
             warnings.append(Notice("not_deinterlaced", f"{message}; --command can deinterlace it"))
-        return CandidateEncoder(codec.name, prober, tuple(warnings))
+        return CandidateEncoder(prober, tuple(warnings))
 
     def _options_of(self, codec: Codec) -> dict[str, str]:
         """Collect this encoder's FFmpeg options. A setting that names the encoder beats a setting for all."""

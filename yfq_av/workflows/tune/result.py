@@ -86,10 +86,10 @@ class Tuning:
         return self.best.ffmpeg
 
     def to_dict(self) -> dict[str, Any]:
+        plain = asdict(self)
         document = {
             **HEADER,
-            "source": asdict(self.source),
-            "model": self.model and dict(self.model),
+            **{name: plain[name] for name in ("source", "model")},
             "metric": self.feature.key,
             "statistic": self.statistic,
             "direction": self.feature.direction,
@@ -97,12 +97,7 @@ class Tuning:
             "max_bitrate_kbps": self.max_bitrate_kbps,
             "met": self.met,
             "reason": self.reason,
-            **asdict(self.best),
-            "rungs": [asdict(rung) for rung in self.rungs],
-            "probes": [asdict(probe) for probe in self.probes],
-            "bd_rate": [asdict(entry) for entry in self.bd_rate],
-            "seed": self.seed,
-            "notes": list(self.notes),
-            "warnings": [asdict(notice) for notice in self.warnings],
+            **plain["best"],
+            **{name: plain[name] for name in ("rungs", "probes", "bd_rate", "seed", "notes", "warnings")},
         }
         return dict(jsonable(document))

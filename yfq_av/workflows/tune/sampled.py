@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from ...notices import count
 from ...pipeline.estimate.sampler import SamplingRounds, interval
-from .curve import CrfCurve, Goal, Prediction
+from .curve import CrfCurve, Goal, Prediction, nearest_crf
 from .measurement import Measurement
 from .prober import Prober
 from .samples import TitleSamples
@@ -78,7 +78,7 @@ class SampledCurve(CrfCurve):
     def find_roughly(self, goal: Goal) -> float:
         self._bias, self._margin = _LeadInBias(), math.inf
         self._in_use = self._samples.first(_PILOT_SAMPLES)
-        return self._find_from_samples(goal, self._probe_until_near(goal), _ROUGH_SAMPLES)
+        return self._find_from_samples(goal, _ROUGH_SAMPLES)
 
     def find_precisely(self, goal: Goal, margin: float | None) -> float:
         crf, pairs = self.find_roughly(goal), _FIRST_PAIRS
@@ -89,7 +89,7 @@ class SampledCurve(CrfCurve):
             rounds.total = int(min(rounds.total, self._most))
             self._encode_lacking(rounds.total, crf)
             self._measure_bias(min(pairs, rounds.total), crf)
-            crf = self._find_from_samples(goal, self._probe_until_near(goal), rounds.total)
+            crf = self._find_from_samples(goal, rounds.total)
             sampling, bias = self._quality_margins(crf)
             most_pairs = min(_MOST_PAIRS, rounds.total) if self._limits_cost else rounds.total
             if bias > max(sampling, rounds.wanted / 2) and pairs < most_pairs:
@@ -109,9 +109,9 @@ class SampledCurve(CrfCurve):
         other = crf + _USUAL_MARGIN_IN_HALVINGS * self.prober.scale.halving
         return abs(self.predict(other).score - self.predict(crf).score) or math.inf
 
-    def _find_from_samples(self, goal: Goal, crf: float, total: int) -> float:
+    def _find_from_samples(self, goal: Goal, total: int) -> float:
         """Find the CRF from so many samples, each of which was encoded within reach of it."""
-        self._encode_lacking(total, crf)
+        self._encode_lacking(total, self._probe_until_near(goal))
         while self._encode_lacking(total, crf := self._probe_until_near(goal)):
             pass
         return crf
@@ -144,7 +144,7 @@ class SampledCurve(CrfCurve):
 
     def _figures(self, number: int, crf: float) -> _SampleFigures:
         """Carry a sample over to this CRF from the nearest CRF that it was encoded at."""
-        nearest = _nearest(self._short[number], crf)
+        nearest = nearest_crf(self._short[number], crf)
         measurement, span = self._short[number][nearest], self._samples.span(number)
         values, factor = _finite(measurement), 1.0
         if nearest != crf:
@@ -175,7 +175,7 @@ class SampledCurve(CrfCurve):
             draws = np.random.default_rng(0).integers(len(parts), size=(_RESAMPLES, len(parts)))
             resampled = [self.axis.pooled(np.concatenate([parts[k] for k in draw])) for draw in draws]
             sampling = _Z * float(np.std(resampled))
-        carried = np.mean([self._shape.change(_nearest(self._short[n], crf), crf).loss for n in self._in_use])
+        carried = np.mean([self._shape.change(nearest_crf(self._short[n], crf), crf).loss for n in self._in_use])
         score = np.array(self.predict(crf).score)
 
         def in_points(loss: float) -> float:
@@ -196,14 +196,14 @@ class SampledCurve(CrfCurve):
         keys = list(zip(self._samples.in_order(pairs), lead_ins, strict=False))
         if lacking := [key for key in keys if _distance(self._long.get(key, {}), crf) > _PAIR_REACH * self._reach]:
             # A short encode at a nearby CRF is used, and the long encode of its pair is made at that CRF.
-            at = {key: _nearest(self._short[key[0]], crf) for key in lacking}
+            at = {key: nearest_crf(self._short[key[0]], crf) for key in lacking}
             for short_crf in dict.fromkeys(at.values()):
                 group = [key for key in lacking if at[key] == short_crf]
                 found = self.prober.measure([self._samples.span(*key) for key in group], short_crf)
                 for key, measurement in zip(group, found, strict=True):
                     self._long.setdefault(key, {})[short_crf] = measurement
         self._keyframe_rate = self._keyframes_per_frame()
-        self._bias = self._bias_of({key: _nearest(self._long[key], crf) for key in keys})
+        self._bias = self._bias_of({key: nearest_crf(self._long[key], crf) for key in keys})
 
     def _bias_of(self, pairs: dict[tuple[int, int], float]) -> _LeadInBias:
         qualities, spent = [], []
@@ -243,12 +243,8 @@ def _finite(measurement: Measurement) -> Array:
     return finite
 
 
-def _nearest(by_crf: dict[float, Measurement], crf: float) -> float:
-    return min(by_crf, key=lambda known: abs(known - crf))
-
-
 def _distance(by_crf: dict[float, Measurement], crf: float) -> float:
-    return abs(_nearest(by_crf, crf) - crf) if by_crf else math.inf
+    return abs(nearest_crf(by_crf, crf) - crf) if by_crf else math.inf
 
 
 def _golden_share(number: int) -> float:

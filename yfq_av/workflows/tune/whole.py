@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .curve import CrfCurve, Goal, Prediction
+from .curve import CrfCurve, Goal, Prediction, nearest_crf
 from .measurement import ProbeSpan
 from .prober import Prober
 
@@ -17,7 +17,7 @@ class WholeCurve(CrfCurve):
         self._exact: dict[float, Prediction] = {}
 
     def predict(self, crf: float) -> Prediction:
-        nearest = min(self._exact, key=lambda known: abs(known - crf))
+        nearest = nearest_crf(self._exact, crf)
         if crf == nearest:
             return self._exact[crf]
         known, change = self._exact[nearest], self._shape.change(nearest, crf)
