@@ -145,13 +145,8 @@ def batch(
     done, resumed = run_jobs(list(jobs.values()), state, workers, rules.options.threads, scheduler, progress)
     outcomes.update(zip(jobs, done, strict=True))
     results = tuple(_summary(row, outcomes[k]) for k, row in enumerate(rows))
-    return BatchResult(
-        results,
-        metric_set.features,
-        metric_set.feature(None),
-        metric_set.model.describe() if metric_set.model else None,
-        resumed,
-    )
+    model = metric_set.model.describe() if metric_set.model else None
+    return BatchResult(results, metric_set.features, metric_set.feature(None), model, resumed)
 
 
 def _name(row: TableRow) -> str:

@@ -43,9 +43,8 @@ def make_policy(
 ) -> Policy:
     """Merge a policy file with a call. Rules add up, and the call's switches and options win over the file's."""
     stored = _read(path) if path is not None else {}
-    rules = [
-        parse_rule(text) for text in (*stored.pop("require", ()), *([require] if isinstance(require, str) else require))
-    ]
+    texts = [require] if isinstance(require, str) else require
+    rules = [*stored.pop("require", ()), *map(parse_rule, texts)]
     stored_integrity, stored_strict = stored.pop("integrity", True), stored.pop("strict", False)
     keywords = {**stored, **options}
     if keywords.get("estimate"):
@@ -94,7 +93,7 @@ def _read(path: PathLike) -> dict[str, Any]:
         if isinstance(stored.get("model"), str):
             stored["model"] = _model(stored["model"], path)
         Options.from_keywords(**{key: value for key, value in stored.items() if key not in _SWITCHES})
-        return stored | {"require": [parse_rule(text).text for text in require]}
+        return stored | {"require": [parse_rule(text) for text in require]}
     except YfqError as error:
         raise OptionError(f"{path}: {error}") from error
 

@@ -19,7 +19,7 @@ from ...pipeline.progress import Progress
 from ..batch.job import make_job
 from ..batch.run import named_files, row_options
 from ..batch.state import run_jobs, state_path
-from ..tables import PAIR_NAMES, TableRow, read_table
+from ..tables import PAIR_NAMES, LoadedTable, TableRow, read_table
 
 _OPINIONS = ("mos", "dmos", "opinion", "opinion_score", "subjective", "score")
 _ALIASES = PAIR_NAMES | dict.fromkeys(("scene", "content_id", "source_content"), "content")
@@ -50,7 +50,7 @@ def read_rows(table: PathLike, encoding: str | None = None) -> list[TableRow]:
 
 
 def load_training_data(
-    table: PathLike,
+    table: LoadedTable,
     keys: Sequence[str],
     options: Options,
     cache: PathLike | None,
@@ -58,7 +58,7 @@ def load_training_data(
     progress: Progress | None,
 ) -> TrainingData:
     """Read the opinions, and take the features from the table if it has them all, or else from its videos."""
-    rows = read_rows(table)
+    rows = table.rows
     columns = list(dict.fromkeys(name for row in rows for name in row.cells))
     column = next((name for name in _OPINIONS if name in columns), "score")
     opinions, contents = np.array([row.number(column) for row in rows]), _contents(rows, columns)
@@ -101,10 +101,8 @@ def load_training_data(
 
 def _contents(rows: Sequence[TableRow], columns: Sequence[str]) -> list[str]:
     """Return each row's content, ignoring case and spacing, which would put one scene on both sides of a split."""
-    labels = [
-        row.text("content" if "content" in columns or "reference" not in columns else "reference") for row in rows
-    ]
-    labels = [" ".join(unicodedata.normalize("NFKC", label).casefold().split()) for label in labels]
+    column = "content" if "content" in columns or "reference" not in columns else "reference"
+    labels = [" ".join(unicodedata.normalize("NFKC", row.text(column)).casefold().split()) for row in rows]
     seen: dict[str, str] = {}
     for row, label in zip(rows, labels, strict=True):
         if "reference" in row.cells and seen.setdefault(row.cells["reference"], label) != label:

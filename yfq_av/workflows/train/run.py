@@ -61,18 +61,16 @@ class Training:
 
     def to_dict(self) -> dict[str, Any]:
         rows = zip(self.names, self.contents, self.opinions.tolist(), self.held_out.tolist(), strict=True)
-        document: dict[str, Any] = jsonable(
-            {
-                **HEADER,
-                "model": self.model.describe(),
-                "features": self.model.features,
-                **{name: getattr(self, name) for name in ("pcc", "srocc", "rmse")},
-                "splits": [asdict(split) for split in self.splits],
-                "rows": [dict(zip(("name", "content", "opinion", "held_out"), row, strict=True)) for row in rows],
-                "warnings": [asdict(notice) for notice in self.warnings],
-            }
-        )
-        return document
+        document = {
+            **HEADER,
+            "model": self.model.describe(),
+            "features": self.model.features,
+            **{name: getattr(self, name) for name in ("pcc", "srocc", "rmse")},
+            "splits": [asdict(split) for split in self.splits],
+            "rows": [dict(zip(("name", "content", "opinion", "held_out"), row, strict=True)) for row in rows],
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+        return dict(jsonable(document))
 
 
 def train(
