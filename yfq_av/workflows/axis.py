@@ -68,11 +68,11 @@ class QualityAxis:
         return math.log(self.sign * (self._best - self.clipped(quality)))
 
     def loss_per_point(self, quality: float) -> float:
-        """The slope of the loss at this quality."""
+        """Return the slope of the loss at this quality."""
         return -1 / (self._best - self.clipped(quality)) if math.isfinite(self._best) else -self.sign
 
     def with_loss(self, values: Array, loss: float) -> Array:
-        """The values that these would be with so much more loss."""
+        """Return the values that these would be with so much more loss."""
         best = self._best
         moved = best - (best - values) * math.exp(loss) if math.isfinite(best) else values - self.sign * loss
         clipped: Array = np.clip(moved, *self.feature.range)

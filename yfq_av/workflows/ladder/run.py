@@ -110,7 +110,7 @@ def _anchor(asked: str | None, names: list[str]) -> str:
 
 
 def _group_names(paths: list[str], groups: Mapping[str, str | Sequence[str]]) -> list[str]:
-    """The group of each encode, or an empty name where its codec decides."""
+    """Return the group of each encode, or an empty name where its codec decides."""
     if not paths:
         raise OptionError("a ladder needs at least one encode")
     patterns = [

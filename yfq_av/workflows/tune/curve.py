@@ -104,7 +104,7 @@ class CrfCurve(ABC):
     def _probe_shape(self, crf: float) -> None: ...
 
     def _choose(self, goal: Goal) -> float:
-        """The highest CRF that meets the target within the bitrate, or else the nearest there is."""
+        """Return the highest CRF that meets the target within the bitrate, or else the nearest there is."""
         crfs = self._crfs
         missing = bisect.bisect(crfs, False, key=lambda crf: not self.axis.meets(self.predict(crf).score, goal.target))
         fitting = bisect.bisect(crfs, False, key=lambda crf: self.predict(crf).bitrate_kbps <= goal.max_bitrate)

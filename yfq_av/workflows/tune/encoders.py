@@ -1,4 +1,4 @@
-"""From the user's words about encoders to probers. All that can be wrong with them is found here, before any work."""
+"""Making probers from the arguments about encoders. All that can be wrong with them is found before any work."""
 
 import math
 import re
@@ -112,7 +112,7 @@ class EncoderRequest:
 
 
 def _encoder_of(key: str) -> str:
-    """The encoder that an option such as ``libx264:tune`` names. It is empty if the option is for every encoder."""
+    """Return the encoder that an option such as ``libx264:tune`` names, or nothing if it is for every encoder."""
     name, colon, _ = key.removesuffix(":v").partition(":")
     return name if colon else ""
 

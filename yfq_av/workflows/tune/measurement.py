@@ -46,7 +46,7 @@ class Measurement:
         return cls(entry["values"], entry["sizes"], entry["intra"], tuple(map(Notice.from_dict, entry["warnings"])))
 
     def inter_bytes(self, span: ProbeSpan) -> int:
-        """The total size of the measured frames that are not intra frames."""
+        """Return the total size of the measured frames that are not intra frames."""
         first = span.start - span.begin
         return sum(self.sizes[first:]) - sum(self.sizes[k] for k in self.intra if k >= first)
 

@@ -61,7 +61,7 @@ class Prober(ABC):
 
     @abstractmethod
     def command(self, crf: float) -> list[str]:
-        """The command that encodes the whole title."""
+        """Return the command that encodes the whole title."""
 
     @abstractmethod
     def keyframe_interval(self) -> float:
@@ -165,7 +165,7 @@ class BuiltinProber(Prober):
 
 
 def _plan(context: ProbeContext, encoder: BuiltinEncoder) -> Plan:
-    """The plan that a survey would find: the encode shows all that was given to the encoder, upright."""
+    """Return the plan that a survey would find: the encode shows all that was given to the encoder, upright."""
     preparation = encoder.preparation
     headers = context.title.header, StreamHeader("distorted", "the encode", preparation.blank())
     framings = preparation.framing, Framing.of(headers[1])

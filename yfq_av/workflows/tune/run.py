@@ -130,7 +130,7 @@ def _kilobits(stated: float | str | None) -> float:
 
 
 def _sizes(stated: Any) -> list[tuple[int, int]]:
-    """The sizes that ``size`` names, by falling area."""
+    """Return the sizes that ``size`` names, by falling area."""
     is_a_list = isinstance(stated, list | tuple) and not any(isinstance(each, numbers.Real) for each in stated)
     sizes = {Options(size=each).size for each in (stated if is_a_list else [stated])}
     return sorted(filter(None, sizes), key=lambda size: -size[0] * size[1])

@@ -23,7 +23,7 @@ class ChosenCrf(NamedTuple):
 
 
 def usual_sizes(size: tuple[int, int], aspect: float) -> list[tuple[int, int]]:
-    """The usual sizes below the source's. They go by the longer side, so that a cropped film gets the usual widths.
+    """Return the usual sizes below the source's. They go by the longer side, so a cropped film gets usual widths.
 
     ``aspect`` is that of the picture as it is displayed. The pixels of these sizes are square.
     """
@@ -60,7 +60,7 @@ def choose_rungs(
 
 
 def _is_better(smaller: CrfCurve, larger: CrfCurve, goal: Goal) -> bool:
-    """Whether the smaller size wins. It gets no more bits than the larger needs, so a hopeless size is cheap to try."""
+    """Return whether the smaller size wins. It gets no more bits than the larger, so a hopeless one costs little."""
     axis, of_larger = larger.axis, larger.predict(larger.find_roughly(goal))
     of_smaller = smaller.predict(smaller.find_roughly(Goal(goal.target, min(of_larger.bitrate_kbps, goal.max_bitrate))))
     if of_larger.bitrate_kbps > goal.max_bitrate:

@@ -167,7 +167,7 @@ class SampledCurve(CrfCurve):
         return Prediction(score, low, high, bitrate)
 
     def _quality_margins(self, crf: float) -> tuple[float, float]:
-        """The two margins of the quality: from the choice of the samples, and from the measuring of their bias."""
+        """Return the two margins of the quality: from the choice of the samples, and from the measuring of their bias."""
         parts = [self._figures(number, crf).values for number in self._in_use]
         if self.axis.pooling == "mean":
             sampling = interval(np.array([part.sum() for part in parts]), np.array([*map(len, parts)])).margin
@@ -184,7 +184,7 @@ class SampledCurve(CrfCurve):
         return math.hypot(sampling, in_points(_SLOPE_ERROR * carried)), in_points(_STUDENT * self._bias.loss_error)
 
     def _bitrate_margin(self, crf: float) -> float:
-        """The margin of the bitrate, as a share of it."""
+        """Return the margin of the bitrate, as a share of it."""
         samples = [self._figures(number, crf) for number in self._in_use]
         spent = np.array([s.inter_bytes + s.key_bytes * s.frames * self._keyframe_rate for s in samples])
         mean, margin = interval(spent, self._samples.weights[self._in_use])
@@ -248,7 +248,7 @@ def _distance(by_crf: dict[float, Measurement], crf: float) -> float:
 
 
 def _golden_share(number: int) -> float:
-    """Shares that lie evenly between 0 and 1, however many of them are taken: steps of the golden ratio."""
+    """Return shares that lie evenly between 0 and 1, however many of them are taken: steps of the golden ratio."""
     return (0.5 + number * (math.sqrt(5) - 1) / 2) % 1
 
 

@@ -36,12 +36,12 @@ class TitleSamples:
         return len(self.weights)
 
     def in_order(self, count: int) -> list[int]:
-        """The first so many samples, in the order in which they were drawn."""
+        """Return the first so many samples, in the order in which they were drawn."""
         self._drawn += self._sampler.draw(count)
         return self._drawn[:count]
 
     def first(self, count: int) -> list[int]:
-        """The first so many samples, in their order on the sampler's line."""
+        """Return the first so many samples, in their order on the sampler's line."""
         chosen = set(self.in_order(count))
         return [number for number in self._sampler.drawn if number in chosen]
 

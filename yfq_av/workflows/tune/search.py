@@ -125,7 +125,7 @@ def _why_whole(context: ProbeContext) -> str | None:
 
 
 def _why_missed(chosen: ChosenCrf, goal: Goal) -> str | None:
-    """Why this CRF does not meet the goal, or None if it does."""
+    """Return why this CRF does not meet the goal, or None if it does."""
     prober, predicted = chosen.curve.prober, chosen.predicted
     if predicted.bitrate_kbps > goal.max_bitrate:
         return f"even the highest CRF, {chosen.crf}, needs more than {goal.max_bitrate:g} kb/s"
@@ -152,7 +152,7 @@ def _probe(curve: CrfCurve, crf: float) -> Probe:
 
 
 def _bd_rates(ladders: Sequence[Sequence[ChosenCrf]], axis: QualityAxis) -> tuple[BdRate, ...]:
-    """The BD-rate of each encoder against x264, or else against the first encoder."""
+    """Return the BD-rate of each encoder against x264, or else against the first encoder."""
     hulls = {}
     for rungs in ladders:
         points = [RateQualityPoint(rung.predicted.bitrate_kbps, axis.sign * rung.predicted.score) for rung in rungs]

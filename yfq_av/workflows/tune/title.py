@@ -25,7 +25,7 @@ _STEADY = 2 * TICK
 
 
 class Title:
-    """``index`` is None where the file cannot seek. Any thread may read `frames`."""
+    """The source of a search. ``index`` is None where the file cannot seek. Any thread may read `frames`."""
 
     def __init__(self, path: PathLike, options: Options) -> None:
         if os.fspath(path) == "-" or Path(path).is_fifo():
@@ -51,7 +51,7 @@ class Title:
         return Preparation(self.header, self._rate, self._is_variable, pix_fmt, size, evened)
 
     def ffmpeg_input(self) -> list[str]:
-        """The flags that open it, and that take its picture and all its sound."""
+        """Return the flags that open the source, and that take its picture and all its sound."""
         location = self._location
         if location.format:
             options = {"f": location.format, **location.options}
@@ -61,13 +61,13 @@ class Title:
         return [*flags, "-i", as_argument(self.path), "-map", f"0:V:{self._stream}", "-map", "0:a?"]
 
     def output_name(self, *labels: str) -> str:
-        """In the current folder."""
+        """Return a name for the whole encode, in the current folder."""
         stem = re.sub(r"%\d*d", "", Path(self.path).stem) if self._location.pictures else Path(self.path).stem
         return as_argument(".".join([stem[:120] or "encode", *labels, "mkv"]))
 
 
 def as_argument(path: str) -> str:
-    """So that no program takes it for a flag or a protocol."""
+    """Spell a path so that no program takes it for a flag or a protocol."""
     is_plain = Path(path).is_absolute() or not (path.startswith("-") or ":" in path)
     return path if is_plain else f".{os.sep}{path}"
 
