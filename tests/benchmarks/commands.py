@@ -9,6 +9,8 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+import imageio_ffmpeg
+
 from ..support import ROOT, SAMPLES, YFQ
 from .material import RUNGS, rung
 
@@ -71,6 +73,16 @@ def _small(work, height):
 
 def same_size(work):
     return _against_decoding("1080p, 800 frames", (work / "reference.mp4", rung(work, *RUNGS[0])), "")
+
+
+def libvmaf(work):
+    """Against the command that yfq replaces, with a thread of libvmaf for each core."""
+    samples = SAMPLES / "reference.mp4", SAMPLES / "av1_360p_crf43.mkv"
+    for name, pair in (("1080p", (work / "reference.mp4", rung(work, *RUNGS[0]))), ("the samples", samples)):
+        graph = f"[0:v]settb=1,setpts=N[d];[1:v]settb=1,setpts=N[r];[d][r]libvmaf=n_threads={os.cpu_count()}"
+        ffmpeg = [imageio_ffmpeg.get_ffmpeg_exe(), "-i", pair[1], "-i", pair[0], "-lavfi", graph, "-f", "null", "-"]
+        commands = [(f"{name}: FFmpeg with libvmaf", ffmpeg), ("yfq compare", [*YFQ, "compare", *pair])]
+        yield from in_turns(commands, ROUNDS)
 
 
 def scaled(work):
@@ -143,5 +155,8 @@ def start_up(_):
 
 PARTS = {
     part.__name__: part
-    for part in (same_size, scaled, small, tiny, seeking, memory, serial, check, tagging, ladder, cut_funque, start_up)
+    for part in (
+        *(same_size, libvmaf, scaled, small, tiny, seeking, memory, serial),
+        *(check, tagging, ladder, cut_funque, start_up),
+    )
 }
