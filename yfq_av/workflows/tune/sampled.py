@@ -167,7 +167,7 @@ class SampledCurve(CrfCurve):
         return Prediction(score, low, high, bitrate)
 
     def _quality_margins(self, crf: float) -> tuple[float, float]:
-        """Return the two margins of the quality: from the choice of the samples, and from the measuring of their bias."""
+        """Return the two margins of the quality: from the choice of the samples, and from measuring their bias."""
         parts = [self._figures(number, crf).values for number in self._in_use]
         if self.axis.pooling == "mean":
             sampling = interval(np.array([part.sum() for part in parts]), np.array([*map(len, parts)])).margin
