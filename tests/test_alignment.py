@@ -66,6 +66,7 @@ def test_ntsc_against_30_over_a_long_clip(tmp_path):
     assert events(resampled) == []
 
 
+@pytest.mark.slow
 @tiered("container", ["mp4"], slow=["mkv", "ts"])
 def test_a_start_shifted_by_audio(reference, encode, tmp_path, container):
     late = tmp_path / f"late.{container}"
@@ -143,6 +144,7 @@ def test_an_encode_that_starts_late(showing, offset):
     assert result.alignment.coverage == pytest.approx(1 - offset / 300)
 
 
+@pytest.mark.slow
 @tiered("offset", [3], slow=[1, 20, 140])
 def test_an_encode_that_starts_early(tmp_path, offset):
     result = yfq_av.compare(write(tmp_path / "r.mp4", FRAMES[offset:], crf=8), write(tmp_path / "d.mp4", FRAMES))

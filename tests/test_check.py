@@ -40,6 +40,7 @@ def test_dropped_frames_fail_unless_a_rule_allows_them(reference, tmp_path):
     assert failed(reference, encode, "--no-integrity", "--require", "score>50") == {}
 
 
+@pytest.mark.slow
 def test_an_unrelated_encode_fails_with_no_rules(reference, tmp_path):
     assert "mismatched<=0" in failed(reference, write(tmp_path / "d.mp4", scene(60, seed=3)))
 
@@ -130,6 +131,7 @@ def test_a_mistyped_policy_is_an_error(reference, tmp_path, text):
     assert "policy.toml" in refusal("check", reference, reference, "--policy", tmp_path / "policy.toml")
 
 
+@pytest.mark.slow
 def test_a_policy_may_put_any_value_in_quotes(reference, encode, tmp_path):
     settings = 'version = "1"\nalign = "AUTO"\nmax_offset = "1.5"\nstrict = "True"\nmodel = "V1"\nsubsample = "30"'
     (policy := tmp_path / "p.toml").write_text(settings)

@@ -39,6 +39,7 @@ def test_the_document(result, encode):
     )
 
 
+@pytest.mark.slow
 def test_results_are_bit_identical_for_any_threads(reference, tmp_path):
     small = write(tmp_path / "small.mp4", [picture[::2, ::2].copy() for picture in scene(60)])
     runs = [yfq_av.compare(reference, small, threads=n, metrics=["y_funque_plus", "3c_funque_plus"]) for n in (1, 2, 7)]

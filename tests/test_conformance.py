@@ -7,6 +7,7 @@ import pytest
 
 import yfq_av
 
+from .support import tiered
 from .test_funque import tolerance
 from .twins import TRANSFORMS
 
@@ -19,8 +20,8 @@ def load(test_data, name, clip):
     return [test_data / f"conformance/clips/{clip}_{side}.mkv" for side in ("ref", "dist")], features
 
 
-@pytest.mark.parametrize("clip", CLIPS)
-@pytest.mark.parametrize("metric", [*TRANSFORMS, "psnr_hvs"])
+@tiered("clip", CLIPS[:1], slow=CLIPS[1:])
+@tiered("metric", ["y_funque_plus"], slow=[*(name for name in TRANSFORMS if name != "y_funque_plus"), "psnr_hvs"])
 def test_per_frame_values(test_data, metric, clip):
     pair, expected = load(test_data, metric, clip)
     result = yfq_av.compare(*pair, metrics=[metric], model="none")
@@ -30,6 +31,7 @@ def test_per_frame_values(test_data, metric, clip):
         assert result[key].tolist() == pytest.approx(values, **allowed), key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clip", CLIPS)
 def test_the_authors_model(test_data, clip):
     pair, expected = load(test_data, "funque_release", clip)
@@ -50,6 +52,7 @@ def allowed_error(name, want):
     return next(relative * np.abs(want) + absolute for part, relative, absolute in rules if part in name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clip", ["hdr_pq", "hdr_hlg"])
 def test_cut_funque(test_data, clip):
     pair, expected = load(test_data, "cut_funque", clip)

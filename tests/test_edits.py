@@ -61,6 +61,7 @@ def test_a_rate_that_sags_inserts_nothing(title, tmp_path, step):
     assert "inserted_frames" not in codes(result)
 
 
+@pytest.mark.slow
 @tiered(("leader", "advert"), [(50, 50)], slow=[(0, 280), (290, 0), (200, 200)])
 def test_a_leader_and_an_advert_of_any_length_go_unscored(reference, tmp_path, leader, advert):
     slate, own = [scene(1, SIZE, 5)[0]] * leader, FRAMES[:120]

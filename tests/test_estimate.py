@@ -42,6 +42,7 @@ def whole(title, rung):
     return yfq_av.compare(title, rung)
 
 
+@pytest.mark.slow
 def test_its_frames_have_the_values_of_a_whole_run(title, rung, whole):
     result, scores = yfq_av.compare(title, rung, estimate=2, seed=1), list(whole)
     assert list(result) == [scores[frame] for frame in result["frameNum"]]
@@ -55,12 +56,14 @@ def test_its_frames_have_the_values_of_a_whole_run(title, rung, whole):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_it_on_any_number_of_threads(title, rung):
     first = yfq_av.compare(title, rung, estimate=3)
     assert yfq_av.compare(title, rung, estimate=3, seed=first.estimate.seed, threads=1).estimate == first.estimate
     assert yfq_av.compare(title, rung, estimate=3, seed=first.estimate.seed + 1).estimate.mean != first.estimate.mean
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_mean_and_a_real_run_is_its_replay(title, rung, whole):
     indexes, truth = (index_of(title), index_of(rung)), whole.pooled["score"]["mean"]
     means, margins, _ = np.transpose([replay(whole["score"], indexes, 2, seed) for seed in range(200)])
@@ -70,6 +73,7 @@ def test_the_interval_holds_the_mean_and_a_real_run_is_its_replay(title, rung, w
     assert (real.mean, real.mean - real.low) == pytest.approx((means[7], margins[7]))
 
 
+@pytest.mark.slow
 def test_it_claims_no_minimum_and_no_coverage(title, rung, tmp_path):
     files = [tmp_path / f"log.{kind}" for kind in ("json", "csv", "xml", "html", "jsonl")]
     done = yfq("compare", title, rung, "--estimate", 2, "--seed", 1, *(f"-o{path}" for path in files))
@@ -85,6 +89,7 @@ def test_it_claims_no_minimum_and_no_coverage(title, rung, tmp_path):
     assert "% of the frames" in files[3].read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_rungs_share_their_stretches(title, rung, tmp_path):
     small = ffmpeg(title, "-vf scale=80:46 -crf 22 -g 25", tmp_path / "small.mp4")
     slow = ffmpeg(title, "-r 24 -crf 24 -g 24", tmp_path / "slow.mp4")
@@ -101,6 +106,7 @@ def test_rungs_share_their_stretches(title, rung, tmp_path):
     assert "±" in yfq("ladder", title, rung, small, "--estimate", 3, "-o", tmp_path / "page.html").stdout
 
 
+@pytest.mark.slow
 def test_a_late_start_is_followed_and_reported(title, pictures, tmp_path):
     late = write(tmp_path / "late.mp4", pictures[60:], g="30")
     result = yfq_av.compare(title, late, estimate=3, seed=1)
@@ -109,18 +115,21 @@ def test_a_late_start_is_followed_and_reported(title, pictures, tmp_path):
     assert codes(result) == ["offset"]
 
 
+@pytest.mark.slow
 def test_wrong_colours_are_still_seen(title, tmp_path):
     result = yfq_av.compare(title, ffmpeg(title, "-vf hue=h=120:s=3 -g 30", tmp_path / "e.mp4"), estimate=3, seed=1)
     assert result.estimate
     assert codes(result) == ["colour_mismatch"]
 
 
+@pytest.mark.slow
 def test_a_part_of_the_title(title, rung):
     result = yfq_av.compare(title, rung, estimate=3, seed=1, start=20, duration=70)
     assert result.estimate.total_frames == 2100
     assert 20 <= result["time"].min() < result["time"].max() < 90
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edit", "why"),
     [
@@ -139,6 +148,7 @@ def test_a_slip_falls_back_to_a_whole_run(title, pictures, tmp_path, edit, why):
     assert result["frameNum"].tolist() == list(range(result.distorted.frames))
 
 
+@pytest.mark.slow
 def test_so_do_a_short_clip_and_a_pipe(title, rung, whole, reference, encode, tmp_path):
     done = yfq("compare", reference, encode, "--estimate", 1)
     assert "not an estimate, but a whole run: the clip is so short" in done.stdout
@@ -161,6 +171,7 @@ def test_what_cannot_be_estimated_is_refused(reference, encode, tmp_path):
         yfq_av.annotate(reference, encode, tmp_path / "out.mkv", estimate=1)
 
 
+@pytest.mark.slow
 def test_every_thread_knows_the_title_s_first_frame(title, rung):
     """Cut-FUNQUE holds each frame against it."""
     options = {"metrics": "cut_funque:ref_transfer=pq", "size": "128x128", "estimate": 1000, "seed": 1, "duration": 60}

@@ -49,6 +49,7 @@ def test_vmaf_in_chunks_equals_vmaf_in_one_run(pair, result, tmp_path):
     assert result["vmaf"] == pytest.approx([frame["metrics"]["vmaf"] for frame in frames], abs=1e-3)
 
 
+@pytest.mark.slow
 @tiered("busy_from", [1], slow=[0, 3])
 def test_vmaf_is_the_same_while_another_thread_collects_garbage(pair, result, monkeypatch, busy_from):
     """``busy_from`` is a chunk. The first has no log to read, and a later one could read that of the one before."""
@@ -66,6 +67,7 @@ def test_vmaf_is_the_same_while_another_thread_collects_garbage(pair, result, mo
     assert next(chunks) > busy_from
 
 
+@pytest.mark.slow
 def test_a_chunk_that_leaves_no_log_is_an_error(pair, monkeypatch):
     chunks, real, kept = itertools.count(), native.new_graph, []
 

@@ -121,6 +121,7 @@ def test_any_name_survives_both_levels_of_escaping(inputs, tmp_path_factory, nam
     assert sorted(path.name for path in folder.iterdir()) == [f"1{name}", f"2{name}"]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(text=st.text("ab :=,;[]'\\", max_size=8))
 def test_raw_text_means_what_it_means_to_the_ffmpeg_command(inputs, tmp_path_factory, text):

@@ -1,14 +1,14 @@
 """Every kind of run gives the log that is stored for it. ``python -m tests.golden`` stores new ones."""
 
-import pytest
-
 from .golden import RUNS, differences, log_of, stored_log
+from .support import tiered
 
 OTHER_MACHINE = 1e-6
 """Another processor or release of NumPy may round the last digits otherwise."""
+QUICK_RUNS = ["whole", "start", "estimate"]
 
 
-@pytest.mark.parametrize("name", RUNS)
+@tiered("name", QUICK_RUNS, slow=[name for name in RUNS if name not in QUICK_RUNS])
 def test_the_log_is_the_stored_one(name):
     assert list(differences(stored_log(name), log_of(name), OTHER_MACHINE))[:10] == []
 

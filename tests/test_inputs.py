@@ -45,6 +45,7 @@ def test_still_images_and_sequences(reference, tmp_path):
     assert yfq_av.compare(tmp_path / "f%04d.png", movie)["ref_frame"].tolist() == list(range(12))
 
 
+@pytest.mark.slow
 @tiered(("suffix", "flags"), [("y4m", [])], slow=[("ts", []), ("yuv", ["--raw-size", "192x108"])])
 def test_standard_input_even_where_a_search_looks_far_ahead(tmp_path, suffix, flags):
     source = ffmpeg(write(tmp_path / "r.mp4", scene(120), crf=20), "", tmp_path / f"r.{suffix}")

@@ -204,6 +204,7 @@ def test_a_damaged_file_is_mended_from_the_other_folder(folders, said):
     assert said() == []
 
 
+@pytest.mark.slow
 def test_a_failed_write_never_brings_back_an_older_kernel(tmp_path):
     def answer(before=""):
         command = [sys.executable, "-B", "-c", f"{before}\nimport own; print(own.answer())"]

@@ -39,6 +39,7 @@ def curve(log, group, key):
     return [rate for rate, _ in points], [quality for _, quality in points]
 
 
+@pytest.mark.slow
 @tiered(("key", "sign"), [("score", 1)], slow=[("psnr_hvs", 1), ("haar_detail", -1)])
 def test_bd_rate_agrees_with_the_bjontegaard_package(files, key, sign):
     import bjontegaard  # It loads matplotlib, which would delay the start of every worker.

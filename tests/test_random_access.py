@@ -16,7 +16,7 @@ from yfq_av.media.reading.reader import frames_from
 from yfq_av.media.reading.source import Source
 from yfq_av.options import Options
 
-from .support import clips, ffmpeg, is_identical, scene, write
+from .support import clips, ffmpeg, is_identical, scene, tiered, write
 
 X264 = "-c:v libx264 -preset veryfast -g 17"
 OPEN_H264 = f"{X264} -bf 3 -x264-params open-gop=1:scenecut=0:b-adapt=0"
@@ -37,6 +37,7 @@ SEEKABLE = {
     "in_order.avi": "-c:v mpeg4 -g 17",
     "raw.y4m": "",
 }
+QUICK = ["closed.mp4", "open_h264.ts", "open_hevc.mkv", "raw.y4m"]
 FORWARDS = {"bitstream.h264": OPEN_H264, "reordered.avi": "-c:v mpeg4 -g 17 -bf 2", "program.mpg": MPEG2}
 
 
@@ -66,7 +67,7 @@ def read_everywhere(path, places=None):
         return index
 
 
-@pytest.mark.parametrize("name", SEEKABLE)
+@tiered("name", QUICK, slow=[name for name in SEEKABLE if name not in QUICK])
 def test_containers_and_gops(master, tmp_path, name):
     index = read_everywhere(ffmpeg(master, SEEKABLE[name], tmp_path / name), places=9)
     assert len(index) == 70

@@ -45,6 +45,7 @@ def as_cut(reference, distorted):
     return mean(yfq_av.compare(reference, distorted, align="index", register="off", stretch=True, deinterlace="off"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("opening", ["null", BLACK_OPENING], ids=["lit", "black"])
 @tiered("pad", ["324:240:2:30"], slow=["324:184:2:2", "330:186:8:2", "384:216:32:18", "320:200:0:7"])
 def test_losing_only_black_is_a_conversion(source, tmp_path, pad, opening):
@@ -83,6 +84,7 @@ def test_a_scaled_encode_that_starts_late(source, tmp_path, crop, size, found):
     assert mean(result) == as_cut(clean, encode)
 
 
+@pytest.mark.slow
 def test_an_anamorphic_picture_in_a_wider_canvas(source, tmp_path):
     anamorphic = ffmpeg(source, f"-vf setsar=4/3 {LOSSLESS}", tmp_path / "r.mkv")
     encode = ffmpeg(anamorphic, f"-vf scale=426:180,setsar=1,pad=426:240:0:30 {LOSSY}", tmp_path / "d.mp4")
@@ -127,6 +129,7 @@ def test_pictures_that_part_later_are_reported_with_the_time(title, tmp_path, ch
     assert rectangles(result) == ("320:180:0:0", "320:180:0:0")
 
 
+@pytest.mark.slow
 @tiered("crf", [33], slow=[36, 39, 42, 48])
 @tiered("size", [(192, 108)], slow=[SIZE])
 def test_heavy_compression_is_not_misregistration(tmp_path, size, crf):

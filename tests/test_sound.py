@@ -53,6 +53,7 @@ def changed(part, values):
 FOURTH = np.s_[:, 3 * RATE : 4 * RATE]
 
 
+@pytest.mark.slow
 @tiered(
     ("flags", "name"),
     [("-b:a 32k -ar 22050", "d.mp4")],

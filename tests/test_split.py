@@ -18,7 +18,7 @@ from yfq_av.pipeline.split import schedule
 
 from .cluster import dask_cluster
 from .sounds import music, save
-from .support import codes, events, ffmpeg, refusal, run_ffmpeg, scene, write, yfq
+from .support import codes, events, ffmpeg, refusal, run_ffmpeg, scene, tiered, write, yfq
 
 FRAMES, SIZE = 600, (128, 72)
 PICTURES = scene(FRAMES, SIZE)
@@ -84,12 +84,14 @@ def encode_of(folder, edit):
     return write(folder / f"e.{suffix}", [PICTURES[k] for k in shown], g="50", **{"x264-params": gop})
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(edits(), st.integers(2, 4))
 def test_a_split_is_a_whole_run(title, tmp_path_factory, edit, parts):
     assert share_taken_in_a_split(title, encode_of(tmp_path_factory.mktemp("edit"), edit), parts, register="off") > 0
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(edits(), st.integers(110, 480))
 def test_a_start_gives_the_frames_of_a_whole_run(title, tmp_path_factory, edit, first):
@@ -111,6 +113,7 @@ def test_a_start_decodes_little_of_what_comes_before(title, plain, monkeypatch):
     assert len(packets) - from_the_start < from_the_start + 300
 
 
+@pytest.mark.slow
 def test_a_start_in_a_still_scene_goes_back_to_where_the_pictures_move(tmp_path):
     pictures = [*PICTURES[:200], *[PICTURES[200]] * 200, *PICTURES[201:260]]
     reference = write(tmp_path / "r.mp4", pictures, crf=10, g="50")
@@ -119,10 +122,10 @@ def test_a_start_in_a_still_scene_goes_back_to_where_the_pictures_move(tmp_path)
     assert (part["ref_frame"] - part["frameNum"]).tolist() == [5] * 15
 
 
-@pytest.mark.parametrize(
+@tiered(
     "options",
-    [
-        {},
+    [{}],
+    slow=[
         {"subsample": 7},
         {"start": 4.1, "duration": 100},
         {"metrics": ["vmaf", "xpsnr", "funque"]},
@@ -136,6 +139,7 @@ def test_workers_score_nearly_all_of_a_plain_encode(title, plain, options):
     assert share_taken_in_a_split(title, plain, **options) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -154,12 +158,14 @@ def test_other_rates_codecs_and_findings(title, tmp_path, flags):
     assert list(yfq_av.compare(title, encode, start=15.01)) == [score for score in whole if score.time >= 15.01]
 
 
+@pytest.mark.slow
 def test_a_long_cut_is_followed(title, tmp_path):
     encode = write(tmp_path / "e.mp4", [*PICTURES[:80], *PICTURES[300:]], g="50")
     assert share_taken_in_a_split(title, encode) > 0.8
     assert yfq_av.compare(title, encode, start=10)["ref_frame"][0] == 520
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["e.mp4", "e.mkv", "e.ts"])
 @pytest.mark.parametrize("harm", ["overwritten", "truncated"])
 def test_damage_is_found_as_in_a_whole_run(title, tmp_path, name, harm):
@@ -170,6 +176,7 @@ def test_damage_is_found_as_in_a_whole_run(title, tmp_path, name, harm):
     assert share_taken_in_a_split(title, tmp_path / name, threads=1) > 0.2
 
 
+@pytest.mark.slow
 def test_a_gate_with_sound_and_stills_in_real_processes(title, plain, tmp_path):
     def with_sound(video, name, *flags):
         run_ffmpeg("-i", video, "-i", sound, "-c:v", "copy", *flags, tmp_path / name, check=True)
@@ -186,6 +193,7 @@ def test_a_gate_with_sound_and_stills_in_real_processes(title, plain, tmp_path):
     assert codes(yfq_av.check(*pair, start=15.5).result) == ["audio_silent"]
 
 
+@pytest.mark.slow
 def test_a_dead_process_costs_only_its_part(title, plain, caplog):
     def kill_a_worker():
         while not (workers := [child for child in psutil.Process().children() if "worker" in child.cmdline()[-1]]):
@@ -198,6 +206,7 @@ def test_a_dead_process_costs_only_its_part(title, plain, caplog):
     assert "its worker died" in said
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(title, tmp_path, caplog):
     def kill_one_at_work():
         while not (busy := [address for address, tasks in client.processing().items() if tasks]):

@@ -57,6 +57,7 @@ def test_no_content_is_on_both_sides_of_any_split_even_while_tuning(table, monke
     assert training.rmse == np.median([split.rmse for split in training.splits]) < 5
 
 
+@pytest.mark.slow
 def test_opinions_that_depend_only_on_content_cannot_be_learned(tmp_path):
     chance = np.random.RandomState(0)
     own = chance.uniform(0, 1, (20, 3))
@@ -97,6 +98,7 @@ def test_a_bad_table_is_refused_by_line(tmp_path, lines, words):
     assert words in refusal("train", tmp_path / "t.csv", "-o", tmp_path / "m.json")
 
 
+@pytest.mark.slow
 def test_from_videos_to_a_model_that_compare_applies(tmp_path):
     (tmp_path / "clips").mkdir()
     lines = [["Reference", "Distorted", "DMOS", "Content"]]

@@ -3,7 +3,6 @@
 import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from .support import scene, write, yfq
 
@@ -29,8 +28,16 @@ def report(tmp_path_factory):
     return folder / "report.html"
 
 
+def expect(locator):
+    from playwright import sync_api  # The first tier collects this file, and does not install Playwright.
+
+    return sync_api.expect(locator)
+
+
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import sync_playwright
+
     chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
