@@ -67,7 +67,16 @@ _ADAPTIVE_GOPS = SampleLayout(lead_in=12, frames=12, look_ahead=300)
 CODECS = {
     codec.name: codec
     for codec in (
-        Codec("libx264", "h264", _H26X, _ADAPTIVE_GOPS, "x264-params", has_coarse_first_frame=True),
+        Codec(
+            "libx264",
+            "h264",
+            _H26X,
+            _ADAPTIVE_GOPS,
+            "x264-params",
+            # With AVX-512, x264's output otherwise depends on what its memory held before, and differs from run to run.
+            one_thread="cpu-independent=1",
+            has_coarse_first_frame=True,
+        ),
         Codec(
             "libx265",
             "hevc",
