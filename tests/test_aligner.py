@@ -11,7 +11,7 @@ from hypothesis import given, settings, strategies as st
 
 from yfq_av.media.align.aligner import PAUSE, Aligner
 from yfq_av.media.align.track import Track
-from yfq_av.media.stream import DecodedFrame, StreamHeader
+from yfq_av.media.stream import DecodedFrame, StreamEnd, StreamHeader
 from yfq_av.options import Options
 
 from .support import texture
@@ -22,7 +22,10 @@ FRAMES, FOREIGN = 200, -1
 
 @functools.cache
 def picture(number):
-    """The cells of a frame of a pan. `FOREIGN` is a frame of something else."""
+    """The cells of a frame of a pan. `FOREIGN` is a frame of something else, and a fraction a blend."""
+    if share := number % 1:
+        return picture(int(number)) * (1 - share) + picture(int(number) + 1) * share
+    number = int(number)
     seed = 2 if number == FOREIGN else 1
     return (126 + 40 * np.roll(_backdrop(seed), -number, 1)[:, :64]).ravel()
 
@@ -41,6 +44,7 @@ def track(shown, rate=30, noise=0.0, first=0):
     feed = (([DecodedFrame(FRAME, k, k / rate, k)], rows[k : k + 1]) for k in range(first, len(rows)))
     made = Track(StreamHeader("side", "a side", FRAME, Fraction(rate), frames=len(rows)), feed)
     made.restart(feed, first)
+    made.find_end = lambda: StreamEnd(len(rows) / rate)
     return made
 
 
@@ -117,6 +121,25 @@ def test_identical_frames_follow_the_timestamps():
     still = [*range(50), *[50] * 100, *range(51, 101)]
     mapping, record = align(still, reference=still)
     assert (mapping, slips(record)) == (list(range(FRAMES)), [])
+
+
+CREEPING = [k / 100 for k in range(FRAMES)]
+"""A pan that is too slow to be seen from one frame to the next."""
+
+
+@pytest.mark.parametrize("rate", [10, 25, 30, 60])
+def test_an_encoder_that_lags_invisibly_between_its_keyframes_has_not_slipped(rate):
+    reference = [position / 5 for position in CREEPING]
+    shown = [reference[int(k * 30 / rate) // 25 * 25] for k in range(FRAMES * rate // 30)]
+    mapping, record = align(shown, rate, noise=0.3, reference=reference)
+    assert slips(record) == []
+    assert np.abs(np.array(mapping) / 30 - np.arange(len(shown)) / rate).max() < 3 / rate + 1 / 30
+
+
+def test_an_invisible_drop_is_followed_if_the_lengths_call_for_it():
+    shown = [*range(80), *range(83, FRAMES)]
+    mapping, record = align([CREEPING[k] for k in shown], noise=0.1, reference=CREEPING)
+    assert (mapping, slips(record)) == (shown, [("dropped", 80, 3)])
 
 
 def test_a_stated_offset_is_obeyed_and_a_wrong_one_counted():

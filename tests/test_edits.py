@@ -97,8 +97,7 @@ def test_an_excerpt_that_holds_no_keyframe_and_resembles_none(tmp_path):
     shots = [picture for seed in range(120) for picture in scene(20, (64, 36), seed)]
     reference = write(tmp_path / "r.mp4", shots, crf=14, g="100", sc_threshold="0")
     for first in (1125, 2230):
-        # In such small noise the survey, which looks only nearby, finds some crop that is alike.
-        result = yfq_av.compare(reference, write(tmp_path / "d.mp4", shots[first : first + 50], crf=20), register="off")
+        result = yfq_av.compare(reference, write(tmp_path / "d.mp4", shots[first : first + 50], crf=20))
         assert result["ref_frame"].tolist() == list(range(first, first + 50))
 
 

@@ -34,7 +34,9 @@ CLOCK = TimelineState(False, 0, 0, 0, (0.04,) * 3, 0.0, 0.0, 0.0)
 def rows(first, stop, value=30.0):
     """Frames at 25 a second that are paired one for one, with one value for each of the four keys of ``psnr``."""
     frames = np.arange(first, stop)
-    return np.column_stack([frames, frames, frames / 25, frames, frames / 25, np.full((len(frames), 4), value)])
+    return np.column_stack(
+        [frames, frames, frames / 25, frames, frames / 25, 0 * frames, np.full((len(frames), 4), value)]
+    )
 
 
 def looks(kind, first, last, severity=()):

@@ -12,69 +12,101 @@ TICK = 0.0015
 _JUMP_AFTER_HOLD = 1.0
 """A jump that ends a hold costs less: a freeze that keeps time is one fault, not two."""
 _UNEXPECTED, _HOLDING = 0.05, 0.01
-"""These break ties against a single step where the times ask for more, and against each further row of a hold."""
+"""These break ties against a shorter step than the times ask for, and against each further row of a hold."""
+_CATCHING_UP = 0.5
+"""The price of one column more than a step asks for, where the path has fallen that far behind its clock."""
+AFRESH = np.inf
+"""In place of a path's clock: it is set anew, by the cell that the path comes to."""
 
 
 @inline
-def _relax(totals: Array, origins: Array, state: int, cost: float, origin: int) -> None:
+def _relax(best: tuple[Array, Array, Array], state: int, cost: float, origin: int, clock: float) -> None:
     """Reach ``state`` from ``origin``, if that is cheaper than the best way so far."""
+    totals, origins, clocks = best
     if cost < totals[state]:
-        totals[state] = cost
-        origins[state] = origin
+        totals[state], origins[state], clocks[state] = cost, origin, clock
 
 
 @kernel
 def cheapest_path(
-    moving: Array, held: Array, stepping: Array, start: Array, steps: Array, times: Array, timed: float, ends: bool
-) -> Array:
-    """Find the cheapest path by Viterbi's algorithm, and return ``2 * column + is_held`` for each row.
+    costs: tuple[Array, Array, Array],
+    start: tuple[Array, Array],
+    row_times: Array,
+    times: Array,
+    on_time: tuple[Array, Array],
+    timed: float,
+    ends: bool,
+) -> tuple[Array, Array]:
+    """Find the cheapest path by Viterbi's algorithm. For each row, give ``2 * column + is_held``, and whether it jumps.
 
-    ``moving`` and ``held`` are the costs of a cell in its two states, and ``start`` those of the first row's states.
-    ``stepping`` is added for reaching a cell from the column before.
-    ``steps[row]`` is the time since the row before, and ``times`` those of the columns and of the end of the last.
-    Moving on by one column is always cheap. Moving as the times suggest costs ``timed``. Any other move is an
-    `EVENT`, but with ``ends`` the last column is the reference's last, and may be held for nothing.
+    The ``costs`` are those of a cell that is moving, of one that is held, and of stepping there from the column before
+    where the frames follow one for one.
+    ``times`` are those of the columns and of the end of the last.
+
+    Each path has a clock: the row's time less the clock is a time of the reference. A column is ``on_time`` between
+    two such times. ``start`` has the cost and the clock of each of the first row's states.
+
+    A move that a change of frame rate could make costs ``timed``, as long as it stays on time. So noise cannot lead a
+    path away from its clock. Any other move is an `EVENT`, and sets the clock anew. But a single step is free where it
+    takes just as long on both sides, or where ``timed`` says that the frames follow one for one. With ``ends`` the last
+    column is the reference's last, and may be held for nothing.
     """
+    (moving, held, stepping), (earliest, latest) = costs, on_time
     rows, columns = moving.shape
-    origins = np.empty((rows, 2 * columns), np.int64)
-    totals, before = start, np.empty(2 * columns)
+    origins, is_jump = np.empty((rows, 2 * columns), np.int64), np.zeros((rows, 2 * columns), np.bool_)
+    (totals, clocks), before, clocks_before = start, np.empty(2 * columns), np.empty(2 * columns)
     for row in range(rows):
         if row:
-            totals, before = before, totals
+            totals, before, clocks, clocks_before = before, totals, clocks_before, clocks
             for state in range(2 * columns):
                 totals[state] = np.inf
-            back, step = origins[row], steps[row]
-            jump_from, jump_cost, due = 0, np.inf, 0
+            best, step = (totals, origins[row], clocks), row_times[row] - row_times[row - 1]
+            jump_from, jump_cost, due, furthest = 0, np.inf, 0, 0
             for column in range(columns):
                 in_motion, in_hold = 2 * column, 2 * column + 1
-                here = in_hold if before[in_hold] < before[in_motion] else in_motion
-                cost = before[here]
-                _relax(totals, back, in_motion, jump_cost, jump_from)
+                _relax(best, in_motion, jump_cost, jump_from, AFRESH)
                 for state, price in ((in_motion, EVENT), (in_hold, _JUMP_AFTER_HOLD)):
                     if before[state] + price < jump_cost:
                         jump_from, jump_cost = state, before[state] + price
                 is_free = ends and column == columns - 1
-                _relax(totals, back, in_hold, before[in_hold] + (0 if is_free else _HOLDING), in_hold)
-                _relax(totals, back, in_hold, before[in_motion] + (0 if is_free else EVENT), in_motion)
+                _relax(best, in_hold, before[in_hold] + (0 if is_free else _HOLDING), in_hold, AFRESH)
+                _relax(best, in_hold, before[in_motion] + (0 if is_free else EVENT), in_motion, AFRESH)
+
+                # The step leads from the column's beginning to ``due``, and from its end to ``furthest``.
                 while due < columns and times[due + 1] - times[column] <= step + TICK:
                     due += 1
-                single_step = cost + stepping[row, column + 1] if column + 1 < columns else np.inf
-                if column + 1 < columns:
-                    is_unexpected = due > column + 1 and not timed
-                    _relax(totals, back, in_motion + 2, single_step + (_UNEXPECTED if is_unexpected else 0), here)
-                # Where the time falls between two columns, either will do.
-                is_exact = times[due] - times[column] >= step - TICK
-                for target in range(due, min(due + (1 if is_exact else 2), columns)):
-                    _relax(totals, back, 2 * target, (single_step if target == column + 1 else cost) + timed, here)
+                furthest = max(furthest, due, column + 1)
+                while furthest < columns and times[furthest + 1] - times[column + 1] < step - TICK:
+                    furthest += 1
+                is_exact = abs(times[column + 1] - times[column] - step) <= TICK
+                here = in_hold if before[in_hold] < before[in_motion] else in_motion
+                cost, clock = before[here], clocks_before[here]
+                if (is_exact or timed) and column + 1 < columns:
+                    _relax(best, in_motion + 2, cost + stepping[row, column + 1], here, clock)
+                if is_exact:
+                    continue
+                now, nearest = row_times[row] - clock, min(due, column + 1)
+                if furthest + 1 < columns and times[furthest + 1] <= now + step / 2 + TICK:
+                    _relax(best, 2 * furthest + 2, cost + timed + _CATCHING_UP, here, clock)
+                for target in range(min(furthest, columns - 1), nearest - 1, -1):
+                    # A path that is off its clock can always take the step that leads back.
+                    if (now >= latest[target] and target < furthest) or (target == column and here == in_hold):
+                        break
+                    if (now > earliest[target] or target == nearest) and not (timed and target == column + 1):
+                        _relax(best, 2 * target, cost + timed + (_UNEXPECTED if target < due else 0), here, clock)
         for column in range(columns):
             totals[2 * column] += moving[row, column]
             totals[2 * column + 1] += held[row, column]
-    path = np.empty(rows, np.int64)
+            is_jump[row, 2 * column] = clocks[2 * column] == AFRESH
+            for state in range(2 * column, 2 * column + 2):
+                if clocks[state] == AFRESH:
+                    clocks[state] = row_times[row] - times[column]
+    path, jumps = np.empty(rows, np.int64), np.empty(rows, np.bool_)
     state = 0
     for other in range(2 * columns):
         if totals[other] < totals[state]:
             state = other
     for row in range(rows - 1, -1, -1):
-        path[row] = state
+        path[row], jumps[row] = state, is_jump[row, state]
         state = origins[row, state]
-    return path
+    return path, jumps

@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import allocating, inline, kernel
 from .layout import WIDE, Array, Plane, addresses, new_bands, plane_at, plane_of
-from .simd import LANES, convert, full, load, mul_add, prefetch, store, total, transpose
+from .simd import LANES, convert, full, load, maximum, mul_add, prefetch, store, total, transpose
 
 
 @inline
@@ -126,3 +126,21 @@ def band_mismatch(distorted: Array, reference: Array) -> Array:
         for k in range(costs.shape[1]):
             costs[d, k] = _mismatch(distorted, d, reference, d + k, energies[d + k])[0]
     return costs
+
+
+@kernel
+def peak_differences(first: Array, second: Array) -> Array:
+    """The greatest difference in any one cell, for every pair of these rows of `mismatch`."""
+    peaks, lanes, size = np.empty((len(first), len(second))), np.empty((1, WIDE), np.float32), first.shape[1] - 1
+    for a in range(len(first)):
+        for b in range(len(second)):
+            squares, lift = full(0, np.float32, WIDE), first[a, size] - second[b, size]
+            for j in range(0, size, WIDE):
+                difference = load(first, (a, j), WIDE) - load(second, (b, j), WIDE) + lift
+                squares = maximum(squares, difference * difference)
+            store(lanes, (0, 0), squares)
+            peak = 0.0
+            for lane in range(WIDE):
+                peak = max(peak, lanes[0, lane])
+            peaks[a, b] = peak**0.5
+    return peaks

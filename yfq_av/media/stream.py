@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 
@@ -24,6 +25,13 @@ class DecodedFrame(Memo):
     def without_derived(self) -> "DecodedFrame":
         """The same frame, without what was derived from it."""
         return DecodedFrame(self.frame, self.number, self.time, self.pts)
+
+
+class StreamEnd(NamedTuple):
+    """The ``time`` at which a stream's last frame ends, and the seconds by which the sound ``trails`` it."""
+
+    time: float
+    trails: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,9 @@ def surveyed_session(sources: Sequence[Source], metric_set: MetricSet, options: 
 
 
 def _excerpts(source: Source, options: Options) -> Excerpts:
-    return Excerpts(source.header()) if options.register == "off" else StreamExcerpts(source.header(), source.stream)
+    if options.register == "off":
+        return Excerpts(source.header())
+    return StreamExcerpts(source.header(), source.stream, source.location.is_pipe)
 
 
 def _reference_view(plan: Plan) -> object:

@@ -52,7 +52,7 @@ class Pairing:
     ) -> None:
         self._ref, self._dist = tracks
         self._subsample, self._row_width = options.subsample, len(PLACES) + len(metric_set.keys)
-        self._aligner, self._checks = Aligner(*tracks, options, files), checks_for(plan)
+        self._aligner, self._checks = Aligner(*tracks, options, files, plan.registration.far_offset), checks_for(plan)
         self._queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, pool, self._checks)
         self.setup = ComparisonSetup.of(plan, options, metric_set, self._aligner.timeline.timing)
         self._recent: deque[tuple[int, int]] = deque(maxlen=metric_set.history)
@@ -94,20 +94,22 @@ class Pairing:
             return None
         if pair is PAUSE:
             return pair, False
-        d, r, wanted = pair
+        d, r, wanted, is_between_frames = pair
         if r is None:
             wanted = False
         else:
             if wanted and self._subsample > 1:
                 wanted = _is_sampled(self._candidates, self._subsample)
                 self._candidates += 1
-            self._add(d, r, wanted := wanted and may_score)
+            self._add(d, r, wanted := wanted and may_score, is_between_frames)
         self._dist.release(d + 1)
         return pair, wanted
 
-    def _add(self, d: int, r: int, wanted: bool) -> None:
+    def _add(self, d: int, r: int, wanted: bool, is_between_frames: bool = False) -> None:
         self._recent.append((d, r))
-        self._queue.add(self._ref.frame(r), self._dist.frame(d), wanted)
+        self._queue.add(
+            self._ref.frame(r), self._dist.frame(d), wanted, self._aligner.timeline.origin, is_between_frames
+        )
         self._rows_due += wanted
 
     def advance(self, frames: int, may_score: bool = True) -> None:

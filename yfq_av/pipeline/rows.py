@@ -9,8 +9,8 @@ from ..arrays import Array
 from ..media.stream import DecodedFrame
 from .result import FrameScore
 
-PLACES = ("frameNum", "ref_frame", "time", "pts", "reference_time")
-"""The first columns of a row. The values of the metrics follow."""
+PLACES = ("frameNum", "ref_frame", "time", "pts", "reference_time", "origin")
+"""The first columns of a row. The values of the metrics follow. ``origin`` is that of the pairing's clock."""
 Frames: TypeAlias = tuple[DecodedFrame, DecodedFrame]
 """A reference frame, and the distorted frame that shows it."""
 
@@ -28,6 +28,6 @@ class Scored:
 
     def scores(self, keys: Sequence[str]) -> Iterator[FrameScore]:
         for row in self.rows:
-            frame, ref_frame, time, pts, _, *values = row.tolist()
+            frame, ref_frame, time, pts, _, _, *values = row.tolist()
             metrics = dict(zip(keys, values, strict=True))
             yield FrameScore(int(frame), int(ref_frame), time, metrics, None if math.isnan(pts) else int(pts))

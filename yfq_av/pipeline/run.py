@@ -77,7 +77,8 @@ class Run:
         if source.sound and len(record.rows):
             times = record.rows[:, PLACES.index(("reference_time", "time")[side])]
             tracks = source.sound.tracks(times[0], math.inf if is_read_through else times[-1])
-            sound = FileSound(source.location.name, tracks, info.duration if is_read_through else None)
+            picture_end = info.duration if is_read_through else None
+            sound = FileSound(source.location.name, tracks, picture_end, source.header().lead)
         return InputReport(info, source.choice, source.notices(info), sound)
 
     def close(self) -> None:

@@ -29,6 +29,7 @@ class _Inspection(NamedTuple):
     check: Check
     place: tuple[int, float]
     evidence: Any
+    is_between_frames: bool
 
 
 @dataclass
@@ -37,6 +38,7 @@ class _ScoringTask:
 
     native: list[list[list[float]]]
     frames: list[Frames] = field(default_factory=list)
+    places: list[tuple[float, ...]] = field(default_factory=list)
     work: "Future[tuple[Array, list[_Inspection]]]" = field(default_factory=Future)
 
 
@@ -46,7 +48,7 @@ class _PendingPairs:
 
     common: list[Pair] = field(default_factory=list)
     own_colour: list[Pair] = field(default_factory=list)
-    looks: list[tuple[Check, int]] = field(default_factory=list)
+    looks: list[tuple[Check, int, bool]] = field(default_factory=list)
 
 
 class _PairHistory:
@@ -114,8 +116,18 @@ class ScoringQueue:
     def _new_task(self) -> _ScoringTask:
         return _ScoringTask([[] for _ in self._stages])
 
-    def add(self, reference: DecodedFrame, distorted: DecodedFrame, wanted: bool) -> None:
-        """Take a pair. One that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour."""
+    def add(
+        self,
+        reference: DecodedFrame,
+        distorted: DecodedFrame,
+        wanted: bool,
+        origin: float = 0.0,
+        is_between_frames: bool = False,
+    ) -> None:
+        """Take a pair. One that is not ``wanted`` costs nothing, unless a wanted one needs it as its neighbour.
+
+        ``origin`` is that of the pairing's clock, and ``is_between_frames`` is as in `FramePair`.
+        """
         common = self._common(reference, distorted)
         own_colour = self._own_colour(reference, distorted) if self._own_colour else None
         task, waiting = self._task, self._waiting
@@ -125,9 +137,11 @@ class ScoringQueue:
             return
         for check in self._checks:
             if check.is_due(distorted.time, self.last_time):
-                waiting.looks.append((check, len(task.frames)))
+                waiting.looks.append((check, len(task.frames), is_between_frames))
         self.last_time = distorted.time
         task.frames.append((reference, distorted))
+        pts = math.nan if distorted.pts is None else distorted.pts
+        task.places.append((distorted.number, reference.number, distorted.time, pts, reference.time, origin))
         waiting.common.append(common)
         if own_colour:
             waiting.own_colour.append(own_colour)
@@ -153,10 +167,10 @@ class ScoringQueue:
     def _measure(self, pairs: _PendingPairs, frames: Sequence[Frames]) -> tuple[Array, list[_Inspection]]:
         own_colour = Batch(pairs.own_colour, self._wanted) if pairs.own_colour else None
         values, inspections = self._metric_set.measure(Batch(pairs.common, self._wanted), own_colour), []
-        for check, k in pairs.looks:
+        for check, k, is_between_frames in pairs.looks:
             reference, distorted = frames[k]
             evidence = check.inspect(pairs.common[k], reference, distorted)
-            inspections.append(_Inspection(check, (distorted.number, distorted.time), evidence))
+            inspections.append(_Inspection(check, (distorted.number, distorted.time), evidence, is_between_frames))
         return values, inspections
 
     def score_now(self, reference: DecodedFrame, distorted: DecodedFrame) -> Array:
@@ -178,15 +192,14 @@ class ScoringQueue:
             values = self._weigh_evidence(task)
             for stage, given in zip(self._stages, task.native, strict=True):
                 values[:, self._metric_set.columns_of(stage.metric)] = given
-            frames = task.frames
-            places = [(d.number, r.number, d.time, math.nan if d.pts is None else d.pts, r.time) for r, d in frames]
-            yield Scored(np.concatenate([places, self._metric_set.fuse(values)], axis=1), frames)
+            yield Scored(np.concatenate([task.places, self._metric_set.fuse(values)], axis=1), task.frames)
 
     def _weigh_evidence(self, task: _ScoringTask) -> Array:
         """Wait for a task's values, and have the checks weigh its evidence if they have not yet."""
         values, inspections = task.work.result()
-        for check, place, evidence in inspections:
-            if observation := check.weigh(evidence):
+        for check, place, evidence, is_between_frames in inspections:
+            observation = check.weigh(evidence)
+            if observation and not (observation.kind and is_between_frames and check.is_misled_by_motion):
                 append_run(self._runs[check.code], LookRun(*observation, 1, place, place))
         inspections.clear()
         return values

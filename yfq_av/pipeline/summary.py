@@ -1,5 +1,6 @@
 """Summing up: from the joined record of a comparison to its result. Nothing here reads a file or a frame."""
 
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..kernels.path import TICK
 from ..media.align.log import AlignmentRecord
 from ..media.align.timeline import Timing
 from ..media.conform.geometry import Geometry
@@ -79,7 +81,7 @@ def summarise(setup: ComparisonSetup, record: Record, reference: InputReport, di
     if not len(record.rows):
         raise InputError(f"{setup.names[1]}: no frame to score; {_why_no_frame(setup, distorted.info)}")
     columns = dict(zip((*PLACES, *metric_set.keys), map(np.array, record.rows.T), strict=True))
-    reference_times = columns.pop("reference_time")
+    reference_times, origins = columns.pop("reference_time"), columns.pop("origin")
     columns |= {key: columns[key].astype(np.int64) for key in ("frameNum", "ref_frame")}
 
     method = "offset" if options.align == "auto" and options.offset is not None else options.align
@@ -89,8 +91,11 @@ def summarise(setup: ComparisonSetup, record: Record, reference: InputReport, di
     warnings += findings(record.evidence, setup.names, known={notice.code for notice in warnings})
     sound = SoundReport()
     if reference.sound and distorted.sound:
-        clocks = columns["frameNum"], columns["time"], reference_times
-        sound = SoundCheck(reference.sound, distorted.sound, *clocks).run()
+        by_the_clock = columns["time"] - origins
+        is_padding, is_rounded = by_the_clock < -TICK, np.abs(by_the_clock - reference_times) > TICK
+        goes_by_the_clock = is_padding | (is_rounded & (not _is_retimed(record, setup.timing, mapping)))
+        clocks = columns["frameNum"], columns["time"], np.where(goes_by_the_clock, by_the_clock, reference_times)
+        sound = SoundCheck(reference.sound, distorted.sound, *clocks, setup.timing.distorted_interval).run()
     aggregate, model_notices = _clip_score(metric_set, columns)
     rate_conversions = setup.timing.conversions(record.end.clock) if record.end else []
     return Result(
@@ -117,10 +122,18 @@ def _without_end_slack(record: Record, timing: Timing) -> AlignmentRecord:
     mapping = record.alignment
     if not isinstance(record.end, Ending):
         return mapping
-    slack = timing.end_slack(record.end.clock)
-    tail_missing = mapping.tail_missing if mapping.tail_missing * timing.reference_interval > slack else 0
+    reference_slack, slack = timing.end_slack(record.end.clock)
+    tail_missing = mapping.tail_missing if mapping.tail_missing * timing.reference_interval > reference_slack else 0
     after = mapping.after if mapping.after * timing.distorted_interval > slack else 0
     return replace(mapping, tail_missing=tail_missing, after=after)
+
+
+def _is_retimed(record: Record, timing: Timing, mapping: AlignmentRecord) -> bool:
+    """Whether the same frames have left the clock. The sound then belongs to each frame, and not to the clock."""
+    if record.end is None or record.end.clock.by_index:
+        return True
+    is_converted = timing.is_converted(record.end.clock) or mapping != record.alignment
+    return not is_converted and abs(record.end.clock.slip) > statistics.median(record.end.clock.steps) / 2
 
 
 def _clip_score(metric_set: MetricSet, columns: Mapping[str, Array]) -> tuple[dict[str, float], list[Notice]]:

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 from ...kernels.path import TICK
 from ...options import Options
-from .decision import FLOOR, UNMATCHED, Decision, Noise, tolerable
+from .decision import FLOOR, UNMATCHED, Decision, Noise, tells_apart, tolerable, visible
 from .far_search import FarMatch, FarSearch, Searchable
 from .log import AlignmentLog, AlignmentRecord
 from .near_search import NearSearch, SearchResult
 from .neighbours import NEIGHBOURS, NeighbourCheck
-from .opening import Opening, read_opening
+from .padding import Opening, is_end_padding, padding_decisions, read_opening
 from .seeking import SeekTarget
 from .state import AlignerState
-from .timeline import Timeline
+from .timeline import Slip, Timeline
 from .track import Track, TrackEntry
 from .window import Window, WindowOrigin, WindowStart
 
@@ -27,6 +27,8 @@ _ASTRAY = 3.0
 """With no search, one that matches this many times better is counted against the pairing."""
 _FOREIGN_MARGIN = 1.0
 """A held frame that is this far beyond a tolerable mismatch is not the reference's."""
+_BLEND = 0.25
+"""A blend of two frames differs from the nearer by up to this share of their difference."""
 _RESUMING_MARGIN = 1.0
 """Seconds by which the place that a far search gives may be off."""
 _IN_STEP = 32
@@ -47,6 +49,8 @@ class FramePair(NamedTuple):
     distorted: int
     reference: int | None
     in_range: bool
+    is_between_frames: bool = False
+    """After a change of rate: whether its worst error is one that a neighbouring frame, or a blend, would give."""
 
 
 PAUSE = FramePair(-1, None, False)
@@ -79,12 +83,19 @@ class Aligner:
     BlockingIOError has changed nothing, and may be repeated.
     """
 
-    def __init__(self, reference: Track, distorted: Track, options: Options, files: Searchable = (None, None)) -> None:
+    def __init__(
+        self,
+        reference: Track,
+        distorted: Track,
+        options: Options,
+        files: Searchable = (None, None),
+        surveyed_offset: float | None = None,
+    ) -> None:
         self._ref, self._dist, self._options = reference, distorted, options
         self.searches = options.align == "auto" and options.offset is None
         self.timeline = Timeline(reference, distorted, options.align)
         self._log = AlignmentLog()
-        self._far = FarSearch(reference, distorted, files) if options.far_search else None
+        self._far = FarSearch(reference, distorted, files, surveyed_offset) if options.far_search else None
         may_look_far = self._far is not None and self._far.is_possible
         self._search = NearSearch(reference, distorted, self.timeline, options.max_offset, may_look_far)
         self._neighbours = NeighbourCheck(reference, distorted)
@@ -95,7 +106,7 @@ class Aligner:
         self._jump: _PendingJump | None = None
         self._latest: int | None = None
         """The reference position of the latest pair."""
-        self._now = 0.0
+        self._now, self._end_padding = 0.0, 0
         self.decided = 0
         """How many distorted frames have been dealt with."""
 
@@ -133,7 +144,7 @@ class Aligner:
         self.decided, self._latest, self._now = state.distorted + 1, state.reference, state.clock.shown_since
         self._phase, self._noise, self._opening = Phase.FOLLOWING, Noise(state.noise), Opening()
         self._jump, self._has_moved_on, self._search.searched_to = None, True, state.searched_to
-        self._log.shown_to = state.logged_to
+        self._log.shown_to, self._end_padding = state.logged_to, 0
         self._decisions.clear()
         self._neighbours.forget()
         self.timeline.restore(state.clock)
@@ -160,7 +171,7 @@ class Aligner:
     def follow(self, window: Window) -> Iterator[tuple[int, int]]:
         """Log and give each pair of what `window_at` gave, with no further search."""
         decisions = window.all_decisions() if self.searches else window.scheduled_decisions()
-        for d, (r, mismatch, _) in enumerate(decisions, window.top):
+        for d, (r, mismatch, *_) in enumerate(decisions, window.top):
             assert r is not None
             self._log.paired(self._dist[d], self._ref[r], mismatch)
             yield d, r
@@ -178,6 +189,11 @@ class Aligner:
             return PAUSE
         if (r := self._decisions[0].reference) is not None:
             self._ref.has(r + 1)  # Recording reads this far, and must not be interrupted.
+            if self._decisions[0].is_held and self._latest is not None:
+                # A picture that is held beyond the reference's end is no freeze.
+                due = self.timeline.scheduled(d, self._latest)
+                if not self._ref.has(due):
+                    self._decisions[0] = Decision(due)
         decision = self._decisions.popleft()
         self.decided += 1
         in_range = now >= self._options.start - _ROUNDING
@@ -186,7 +202,8 @@ class Aligner:
             shown = "" if r is None else self._ref[r].number
             evidence = decision.mismatch, self._noise.usual, self._phase.name.lower()
             trace.debug("%d,%s,%.4g,%.4g,%s", self._dist[d].number, shown, *evidence)
-        return FramePair(d, r, in_range)
+        may_be_between = r is not None and self.timeline.is_off_the_grid
+        return FramePair(d, r, in_range, may_be_between and self._neighbours.explain_the_worst_cell(d, r or 0))
 
     def _decide(self, d: int) -> list[Decision]:
         """Decide ``d`` and perhaps some frames after it, or nothing if the reference must first be let go of."""
@@ -197,7 +214,7 @@ class Aligner:
         if not self.searches:
             return [self._decide_without_search(d)]
         if self._latest is None:
-            return self._search_from(WindowOrigin(d, 0, WindowStart.OPENING))
+            return self._decide_opening(d)
         is_held = self._phase in (Phase.HOLDING, Phase.INSERTING)
         r = self._latest if is_held else self.timeline.scheduled(d, self._latest)
         if not self._ref.has(r) and not self._ref.has(self._latest + 1):
@@ -206,8 +223,24 @@ class Aligner:
         has_a_rival = due_mismatch > least_mismatch * _RIVAL_RATIO + _RIVAL_MARGIN
         if has_a_rival or not self._noise.tolerates(due_mismatch):
             start = WindowStart.HELD if is_held else WindowStart.MOVING
-            return self._search_from(WindowOrigin(d, self._latest, start, self._noise.usual))
+            return self._decide_doubt(WindowOrigin(d, self._latest, start, self._noise.usual))
         return [Decision(r, due_mismatch, is_held)]
+
+    def _decide_opening(self, d: int) -> list[Decision]:
+        padding = [] if d else padding_decisions(self._ref, self._dist, self.timeline)
+        first = d + len(padding)
+        self.timeline.begin(first, 0)
+        if (found := self._search_from(WindowOrigin(first, 0, WindowStart.OPENING))) is None:
+            return []
+        self._noise.add(found.noise)
+        opening = read_opening(found.decisions, self._ref, self._dist)
+        self._opening = opening._replace(padding=first + max(opening.padding, bool(padding)))
+        return [*padding, *[UNMATCHED] * opening.leader, *found.decisions[opening.leader :]]
+
+    def _decide_doubt(self, origin: WindowOrigin) -> list[Decision]:
+        decisions = found.decisions if (found := self._search_from(origin)) else []
+        is_routine = len(decisions) <= _IN_STEP // 2 and not any(decision.is_held for decision in decisions)
+        return decisions[: _IN_STEP - origin.distorted % _IN_STEP] if is_routine else decisions
 
     def _decide_without_search(self, d: int) -> Decision:
         """Decide ``d`` by the timestamps or the offset alone."""
@@ -223,24 +256,20 @@ class Aligner:
             self._log.counts["astray"] += 1
         return Decision(r, due_mismatch)
 
-    def _search_from(self, origin: WindowOrigin) -> list[Decision]:
+    def _search_from(self, origin: WindowOrigin) -> SearchResult | None:
+        """Search nearby. Gives None if a search further away has found a better place to go on from."""
         found = self._search(origin)
         due = origin.reference if origin.start.is_afresh else origin.reference + 1
         if self._is_worth_a_far_search(found, origin) and self._far and self._ref.has(due):
             nearby = min(decision.mismatch for decision in found.decisions)
             if far_match := self._far(origin.distorted, due, max(nearby, found.noise)):
                 self._jump = _PendingJump(far_match, self._ref[due])
-                return []
-        if origin.start is not WindowStart.OPENING:
-            decisions = found.decisions
-            is_routine = len(decisions) <= _IN_STEP // 2 and not any(decision.is_held for decision in decisions)
-            return decisions[: _IN_STEP - origin.distorted % _IN_STEP] if is_routine else decisions
-        self._noise.add(found.noise)
-        opening = read_opening(found.decisions, self._ref, self._dist)
-        self._opening = opening._replace(padding=origin.distorted + opening.padding)
-        return [*[UNMATCHED] * opening.leader, *found.decisions[opening.leader :]]
+                return None
+        return found
 
     def _is_worth_a_far_search(self, found: SearchResult, origin: WindowOrigin) -> bool:
+        if found.is_unconfirmed and self._far and self._far.surveyed_offset is not None:
+            return True
         if found.is_lost or not found.is_suspect:
             return found.is_lost
         # A starved encode of the whole title is suspect too, but it is as long as the reference.
@@ -272,38 +301,49 @@ class Aligner:
             self._log.counts["after" if self.past_end else "before"] += in_range
             return None
         else:
-            if last is not None and decision.is_held and not ref.has(last + 1):
-                r = max(self.timeline.scheduled(d, last), r)  # The last frame is held only while it is due.
             if not ref.has(r):
-                self._phase = Phase.PAST_END
-                self._log.counts["after"] += in_range
+                self._record_past_end(d, in_range)
                 return None
             if last is None or d < self._opening.padding:
                 self._record_start(d, r, in_range)
-            elif r == last and self._is_foreign(decision):
+            elif r == last and self._is_foreign(decision, r):
                 self._phase = Phase.INSERTING
                 if in_range:
-                    self._log.event("inserted", 1, self._dist[d], ref[r])
+                    self._log.event(Slip("inserted", 1, r), self._dist[d], ref[r])
                 return None
             else:
-                self._record_move(d, last, r, in_range)
+                self._record_move(d, last, decision._replace(reference=r), in_range)
         is_holding = decision.is_held and r == last and d >= self._opening.padding
         self._has_moved_on = r != last
         self._phase, self._latest = Phase.HOLDING if is_holding else Phase.FOLLOWING, r
         self._noise.add(decision.mismatch)
         if in_range:
-            self._log.paired(self._dist[d], ref[r], decision.mismatch)
+            motion = ref.difference(r, r + 1)
+            blur = _BLEND * max(motion, ref.difference(r, r - 1)) if self.timeline.is_off_the_grid else 0
+            self._log.paired(self._dist[d], ref[r], decision.mismatch - blur)
+            if tells_apart(motion, decision.mismatch):
+                self._log.nothing_lost_before = self._now
         return r
 
-    def _is_foreign(self, decision: Decision) -> bool:
+    def _record_past_end(self, d: int, in_range: bool) -> None:
+        """Copies of the last frame count only if more follows than pads the picture."""
+        self._has_moved_on, last = False, self._latest
+        self._end_padding += in_range
+        if last is None or not is_end_padding(self._ref, self._dist[d], self.timeline, last, self._noise):
+            self._phase = Phase.PAST_END
+            self._log.counts["after"] += self._end_padding
+
+    def _is_foreign(self, decision: Decision, r: int) -> bool:
+        """Whether a frame is neither a repeat of ``r``, nor interpolated between ``r`` and the next."""
         noise = max(self._noise.usual, self._noise.latest)
-        return self.searches and decision.mismatch > tolerable(noise) + _FOREIGN_MARGIN
+        on_the_way = 0.0 if decision.is_held else self._ref.difference(r, r + 1)
+        return self.searches and decision.mismatch > tolerable(noise) + _FOREIGN_MARGIN + on_the_way
 
     def _record_start(self, d: int, r: int, in_range: bool) -> None:
         ref, dist = self._ref, self._dist
-        self.timeline.begin(d, r)
-        self._log.counts["offset"] = ref[r].number - dist[d].number
         is_late = ref.time(r) > dist.interval - 2 * TICK
+        self.timeline.begin(max(d, self._opening.padding - 1), r if is_late else 0)
+        self._log.counts["offset"] = ref[r].number - dist[d].number
         self._log.counts["head_missing"] = r if in_range and is_late else 0
 
     def _record_jump(self, d: int, r: int, jump: _PendingJump, in_range: bool) -> None:
@@ -313,21 +353,27 @@ class Aligner:
             return
         self.timeline.begin(d, r)
         if in_range and r > jump.missing.position:
-            self._log.event("dropped", r - jump.missing.position, self._dist[d], jump.missing)
+            missing = jump.missing
+            self._log.event(Slip("dropped", r - missing.position, missing.position), self._dist[d], missing)
 
-    def _record_move(self, d: int, last: int, r: int, in_range: bool) -> None:
+    def _record_move(self, d: int, last: int, decision: Decision, in_range: bool) -> None:
+        ref, mismatch = self._ref, self._noise.latest
         if self._phase is Phase.INSERTING:
             self.timeline.resume_after_insertion(d, last + 1)
-        if (slip := self.timeline.move(d, last, r)) and in_range:
-            self._log.event(slip.kind, slip.frames, self._dist[d], self._ref[slip.reference], slip.weight)
+        if (slip := self.timeline.move(d, last, decision, mismatch)) and in_range:
+            # Had the frames been lost earlier, the frame before would have shown the last of them.
+            before = (decision.reference or 0) - 1
+            is_hidden = slip.kind == "dropped" and decision.is_jump and self._phase is Phase.FOLLOWING
+            is_placed = not is_hidden or tells_apart(ref.difference(last, before), mismatch)
+            self._log.event(slip, self._dist[d], ref[slip.reference], is_placed)
 
     def _pass_final_repeats(self) -> bool:
         """Pass over the reference's last repeats, if the encode leaves repeats out. Say whether there may be more."""
         if self._latest is None or self.past_end or not self.timeline.omitted:
             return False
-        start = self._latest
+        start, levels = self._latest, visible(self._noise.latest)
         self._ref.has(start + _REPEATS_AT_ONCE)
-        while self._latest < start + _REPEATS_AT_ONCE and self._ref.repeats(self._latest + 1, start):
+        while self._latest < start + _REPEATS_AT_ONCE and self._ref.repeats(self._latest + 1, start, levels):
             self._latest += 1
         self._log.still_shown(self._ref[self._latest])
         self.timeline.omitted += self._latest - start

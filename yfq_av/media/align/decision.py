@@ -6,31 +6,59 @@ A mismatch is the mean squared difference of two thumbnails, in 8-bit levels.
 import statistics
 from collections import deque
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ...arrays import Array
+
+Level = TypeVar("Level", float, Array)
 
 FLOOR = 0.02
 """Added to every mismatch, so that ratios of next to nothing mean nothing."""
+WORST_NOISE = 50.0
+"""No encoder leaves more."""
 _TOLERATED_RATIO, _TOLERATED_MARGIN = 4.0, 0.3
+_CLEAR_RATIO, _CLEAR_MARGIN = 1.0, 0.1
+_VISIBLE, _VISIBLE_IN_NOISE = 8.0, 6.0
+"""Levels, and multiples of the RMS noise. Compression alone leaves a cell of a thumbnail this far behind."""
 _REMEMBERED_FRAMES = 32
 
 
 class Decision(NamedTuple):
     """The ``reference`` position that one distorted frame shows, or None if it lies before or after the reference.
 
-    ``is_held`` says that the picture has stopped there, though the clock has not.
+    ``is_held`` says that the picture has stopped there, though the clock has not. ``is_jump`` says that the
+    pictures have overruled the timestamps to come there.
     """
 
     reference: int | None
     mismatch: float = 0.0
     is_held: bool = False
+    is_jump: bool = False
+
+    @property
+    def overrules_the_clock(self) -> bool:
+        return self.is_held or self.is_jump
 
 
 UNMATCHED = Decision(None)
 
 
-def tolerable(noise: float) -> float:
+def tolerable(noise: Level) -> Level:
     """The mismatch up to which a frame looks as well matched as those whose usual mismatch is ``noise``."""
     return _TOLERATED_RATIO * noise + _TOLERATED_MARGIN
+
+
+def tells_apart(difference: float, mismatch: float) -> bool:
+    """Whether a frame with this ``mismatch`` to one reference frame cannot be another that differs from it so much."""
+    return difference > _CLEAR_RATIO * mismatch + _CLEAR_MARGIN
+
+
+def visible(noise: Level) -> Level:
+    """The levels by which two reference frames must differ in some cell, for one in the other's place to be seen."""
+    levels: Level = np.maximum(_VISIBLE, _VISIBLE_IN_NOISE * np.sqrt(noise))
+    return levels
 
 
 class Noise:

@@ -8,12 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...kernels.thumbnails import mismatch
-from .decision import FLOOR, tolerable
+from ...kernels.thumbnails import mismatch, peak_differences
+from .decision import FLOOR, WORST_NOISE, tolerable, visible
 
 _DOUBT, _STARVED_DOUBT = 0.4, 0.15
 """A log ratio up to the first is no evidence. A starved encoder lags and resembles the frame before, and gets both."""
 _STARVED_NOISE = 10.0
+_NOISE_SHARE = 0.03
+"""A mismatch up to this share of a thumbnail's variance may be noise, whatever the noise has been so far."""
+_PEAK_MARGIN = 12.0
+"""Levels by which the right frame's worst cell may exceed another frame's, in a fade or where blocks are skipped."""
+_VISIBLE_MISMATCH = 0.7
+"""A mismatch that exceeds the best by less cannot be seen, unless it lies in a few cells."""
 _CERTAIN = 5.0
 """No one frame counts for more."""
 _STEP_DOUBT = 0.05
@@ -27,13 +33,15 @@ _FOREIGN = 2.0
 _LEANING = 0.02
 _OFF_SCHEDULE, _FURTHEST_OFF = 0.0005, 4
 _ANY_HOLD, _HOLD_OF_A_WITNESS = 0.002, 0.01
+_LEANING_ROWS = 8
+"""Differences that cannot be seen weigh as much in any window as in one of so many rows: too little for an event."""
 
 
 @dataclass(frozen=True)
 class PairingCosts:
     """The costs of each row at each column: ``moving``, ``held``, and ``stepping`` there from the column before.
 
-    ``ratios`` are the log ratios to each row's best match, and ``against`` is what is left of them beyond doubt.
+    ``ratios`` are the log ratios of mismatch to each row's best match, and ``against`` is the evidence beyond doubt.
     """
 
     moving: Array
@@ -43,32 +51,62 @@ class PairingCosts:
     against: Array
 
 
-def weigh(
-    distorted: Array, reference: Array, costs: Array, shapes: Array, schedule: Array, noise: float
-) -> PairingCosts:
-    """Make costs of these thumbnails' two tables of `mismatch`, ``costs`` and ``shapes``, which have `FLOOR` added.
+class Evidence:
+    """What some thumbnails say, from their two tables of `mismatch`, ``costs`` and ``shapes``, with `FLOOR` added.
 
     ``schedule`` has the column that the timestamps give each row.
     """
-    best = costs.min(axis=1, keepdims=True)
-    # Both kinds of mismatch must agree: a starved encoder falls behind in a fade, and no frame is missing.
-    ratios = np.log(np.minimum(costs / best, shapes / shapes.min(axis=1, keepdims=True)))
-    # A frame that resembles nothing here is no witness.
-    trust = np.minimum(tolerable(noise) / best, 1) ** 2
-    doubt = _DOUBT + _STARVED_DOUBT * min(noise / _STARVED_NOISE, 1)
-    against = trust * _beyond(ratios, doubt)
-    placed = against + _LEANING * trust * np.minimum(ratios, _CERTAIN)
-    off_schedule = np.minimum(np.abs(np.arange(costs.shape[1]) - schedule[:, None]), _FURTHEST_OFF)
-    # Nor need such a frame resemble the one that is held: it is inserted, or outside the reference.
-    as_foreign = _FOREIGN * np.maximum(np.log(tolerable(noise) / best), 0)
-    # A step has two ends, and both must be witnesses.
-    step_trust = np.minimum(trust, trust[np.arange(-1, len(trust) - 1)])
-    stepping, standing = (step_trust * table for table in _against_steps(distorted, reference, noise))
-    held = np.minimum(placed, as_foreign) + standing + _ANY_HOLD + _HOLD_OF_A_WITNESS * trust
-    return PairingCosts(placed + _OFF_SCHEDULE * off_schedule, held, stepping, ratios, against)
+
+    def __init__(
+        self, distorted: Array, reference: Array, costs: Array, shapes: Array, schedule: Array, noise: float
+    ) -> None:
+        self._reference, self._costs = reference, costs
+        best = costs.min(axis=1, keepdims=True)
+        # The noise so far says nothing of the frames after black or a still, so a close likeness speaks for itself.
+        explicable = np.minimum(_NOISE_SHARE * distorted[:, :-1].var(axis=1, keepdims=True), WORST_NOISE)
+        self._noise = np.maximum(noise, np.minimum(best, explicable))
+        # Both kinds of mismatch must agree: a starved encoder falls behind in a fade, and no frame is missing.
+        overall = np.minimum(costs / best, shapes / shapes.min(axis=1, keepdims=True))
+        # A small figure that moves is lost in the mean error of a starved encode, but not in its worst cell.
+        peaks = peak_differences(distorted, reference)
+        self._local = np.square(peaks / (peaks.min(axis=1, keepdims=True) + _PEAK_MARGIN))
+        self._overall, self._ratios = np.log(overall), np.log(np.maximum(overall, self._local))
+        # A frame that resembles nothing here is no witness.
+        self._trust = trust = np.minimum(tolerable(self._noise) / best, 1) ** 2
+        self._off_schedule = np.minimum(np.abs(np.arange(costs.shape[1]) - schedule[:, None]), _FURTHEST_OFF)
+        # Nor need such a frame resemble the one that is held: it is inserted, or outside the reference.
+        self._as_foreign = _FOREIGN * np.maximum(np.log(tolerable(self._noise) / best), 0)
+        # A step has two ends, and both must be witnesses.
+        step_trust = np.minimum(trust, trust[np.arange(-1, len(trust) - 1)])
+        self._stepping, self._standing = (step_trust * table for table in _against_steps(distorted, reference, noise))
+
+    def of_any_difference(self) -> PairingCosts:
+        """The costs by all that the thumbnails show, however faint. They place an event best."""
+        return self._pairing_costs(True, self._ratios)
+
+    def of_visible_differences(self, times: float = 1.0) -> PairingCosts:
+        """The costs if nothing speaks against a reference frame that looks the same as the row's best match.
+
+        To be seen, a difference must be so many ``times`` what is just visible.
+        """
+        matched, of_row = np.unique(self._costs.argmin(axis=1), return_inverse=True)
+        is_visible = peak_differences(self._reference[matched], self._reference)[of_row] > times * visible(self._noise)
+        excess = self._costs - self._costs.min(axis=1, keepdims=True)
+        is_visible &= (excess > times * _VISIBLE_MISMATCH) | (self._local > times)
+        leaning = self._ratios * np.where(is_visible, 1, min(_LEANING_ROWS / len(is_visible), 1))
+        return self._pairing_costs(is_visible, leaning)
+
+    def _pairing_costs(self, counts: Array | bool, leaning: Array) -> PairingCosts:
+        """The costs by the cells of the table in which the evidence ``counts``."""
+        trust, doubt = self._trust, _DOUBT + _STARVED_DOUBT * np.minimum(self._noise / _STARVED_NOISE, 1)
+        against = trust * _beyond(self._ratios * counts, doubt)
+        placed = against + _LEANING * trust * np.minimum(leaning, _CERTAIN)
+        held = np.minimum(placed, self._as_foreign) + self._standing + _ANY_HOLD + _HOLD_OF_A_WITNESS * trust
+        moving = placed + _OFF_SCHEDULE * self._off_schedule
+        return PairingCosts(moving, held, self._stepping * counts, self._overall * counts, against)
 
 
-def _beyond(ratios: Array, doubt: float) -> Array:
+def _beyond(ratios: Array, doubt: float | Array) -> Array:
     left: Array = np.minimum(np.maximum(ratios - doubt, 0), _CERTAIN)  # `np.clip` takes five times as long.
     return left
 

@@ -7,10 +7,10 @@ whole. Of the others, only what could hide the frames between two keyframes is.
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -53,18 +53,25 @@ class ThumbnailQuery:
     times: Array
 
     @classmethod
-    def of(cls, track: Track, position: int) -> "ThumbnailQuery | None":
-        start, chosen = track.time(position), list[int]()
-        for later in itertools.takewhile(track.has, itertools.count(position)):
-            limit = track.time(chosen[0]) + _QUERY_SECONDS if chosen else start + _LOOK_AHEAD
-            if track.time(later) > limit:
+    def of(cls, frames: Iterable[tuple[float, Array]]) -> Self | None:
+        """The query for some frames' times and thumbnails. It reads no more of them than it needs."""
+        start, times, thumbnails = None, list[float](), list[Array]()
+        for time, thumbnail in frames:
+            start = time if start is None else start
+            if time - start > (times[0] + _QUERY_SECONDS if times else _LOOK_AHEAD):
                 break
-            if track[later].thumbnail[:-1].var() >= _LEAST_VARIANCE:
-                chosen.append(later)
-        if len(chosen) < _LEAST_HITS:
+            if thumbnail[:-1].var() >= _LEAST_VARIANCE:
+                times.append(time - start)
+                thumbnails.append(thumbnail)
+        if len(times) < _LEAST_HITS:
             return None
-        entries = [track[each] for each in chosen[:: math.ceil(len(chosen) / _MOST_QUERY_FRAMES)]]
-        return cls(np.array([e.thumbnail for e in entries]), np.array([e.time - start for e in entries]))
+        step = math.ceil(len(times) / _MOST_QUERY_FRAMES)
+        return cls(np.array(thumbnails[::step]), np.array(times[::step]))
+
+    def unlikeness(self, thumbnails: Array) -> Array:
+        """The mismatch of each of its frames with each of these, as a share of its own variance."""
+        shares: Array = mismatch(self.thumbnails, thumbnails)[0] / self.variances[:, None]
+        return shares
 
     @cached_property
     def variances(self) -> Array:
@@ -77,9 +84,9 @@ class ThumbnailQuery:
         is_enough = time - self.times[0] > _CHECKED_SECONDS / 2 and is_earlier.sum() >= _LEAST_HITS
         return ThumbnailQuery(self.thumbnails[is_earlier], self.times[is_earlier]) if is_enough else None
 
-    def thinned(self) -> "ThumbnailQuery":
+    def thinned(self) -> Self:
         step = math.ceil(len(self.times) / _THINNED_FRAMES)
-        return ThumbnailQuery(self.thumbnails[::step], self.times[::step])
+        return type(self)(self.thumbnails[::step], self.times[::step])
 
 
 class _QueryHit(NamedTuple):
@@ -88,6 +95,14 @@ class _QueryHit(NamedTuple):
     number: int
     query_time: float
     rate: float
+
+
+class FrameChunk(NamedTuple):
+    """Some consecutive frames of a stream."""
+
+    numbers: Array
+    times: Array
+    thumbnails: Array
 
 
 class SearchableStream:
@@ -127,16 +142,30 @@ class SearchableStream:
             if latest_start >= index.times[start] - _SAME_OFFSET:
                 yield start, min(index.number_at(latest_start + _CHECKED_SECONDS / 2), stop)
 
-    def find(self, query: ThumbnailQuery, after: int, to_beat: float) -> int | None:
-        """The position of the frame that the query's times count from. It is not looked for before ``after``."""
+    def likeliest_frames(self, query: ThumbnailQuery) -> Generator[FrameChunk, None, None]:
+        """All the frames among which the query may begin, the likeliest first."""
+        return self._chunks(self._candidate_ranges(query, 0))
+
+    def find(self, query: ThumbnailQuery, after: int, to_beat: float, likely: float | None = None) -> int | None:
+        """The position of the frame that the query's times count from. It is not looked for before ``after``.
+
+        The frames around the ``likely`` time are tried before any other.
+        """
         first, found = after // self._fields, None
-        while hit := self._first_hit(query, self._candidate_ranges(query, first), to_beat):
+        while hit := self._first_hit(query, self._ranges(query, first, likely), to_beat):
             found, earlier = hit.number, query.before(hit.query_time)
             # The query may hold an edit. Then its beginning is not where this hit puts it, and is looked for anew.
             if earlier is None or self._first_hit(earlier, [self._expected(earlier, hit)], to_beat):
                 break
             query = earlier
         return None if found is None else found * self._fields
+
+    def _ranges(self, query: ThumbnailQuery, first: int, likely: float | None) -> Iterator[tuple[int, int | None]]:
+        if likely is not None and (index := self._stream.index):
+            start, stop = (index.number_at(likely + query.times[0] + way * _CHECKED_SECONDS) for way in (-1, 1))
+            if stop > first:
+                yield max(start, first), stop + 1
+        yield from self._candidate_ranges(query, first)
 
     def _expected(self, query: ThumbnailQuery, hit: _QueryHit) -> tuple[int, int]:
         start = hit.number + round(query.times[0] * hit.rate)
@@ -146,23 +175,27 @@ class SearchableStream:
         self, query: ThumbnailQuery, ranges: Iterable[tuple[int, int | None]], to_beat: float
     ) -> _QueryHit | None:
         thinned = query.thinned()
+        with contextlib.closing(self._chunks(ranges)) as chunks:
+            for numbers, times, thumbnails in chunks:
+                if agreed := _agreed_start(thinned, times, thumbnails, to_beat):
+                    (seconds, query_time), index = agreed, self._stream.index
+                    rate = (numbers[-1] - numbers[0]) / (times[-1] - times[0])
+                    by_rate = max(round(numbers[0] + (seconds - times[0]) * rate), 0)
+                    return _QueryHit(index.number_at(seconds) if index else by_rate, query_time, rate)
+        return None
+
+    def _chunks(self, ranges: Iterable[tuple[int, int | None]]) -> Generator[FrameChunk, None, None]:
         for start, stop in ranges:
             with contextlib.closing(frames_from(self._stream, start)) as frames:
                 seen = ((each.number, each.time, self._make_thumbnail(each)) for each in frames)
                 in_range = itertools.islice(seen, None if stop is None else stop - start)
                 while len(chunk := list(itertools.islice(in_range, _CHUNK))) > 1:
-                    numbers, times, thumbnails = map(np.array, zip(*chunk, strict=True))
-                    if agreed := _agreed_start(thinned, times, thumbnails, to_beat):
-                        (seconds, query_time), index = agreed, self._stream.index
-                        rate = (numbers[-1] - numbers[0]) / (times[-1] - times[0])
-                        by_rate = max(round(numbers[0] + (seconds - times[0]) * rate), 0)
-                        return _QueryHit(index.number_at(seconds) if index else by_rate, query_time, rate)
-        return None
+                    yield FrameChunk(*map(np.array, zip(*chunk, strict=True)))
 
 
 def _likeliest_first(query: ThumbnailQuery, keyframes: Array) -> list[int]:
     """Rank the ranges that begin at these keyframes. Three clues each rank them, and take turns."""
-    exact = (mismatch(query.thumbnails, keyframes)[0] / query.variances[:, None]).min(axis=0)
+    exact = query.unlikeness(keyframes).min(axis=0)
     rough = np.square(_levels(query.thumbnails)[:, None] - _levels(keyframes)).sum(axis=2).min(axis=0)
     next_exact, next_rough = (np.append(clue[1:], clue[-1]) for clue in (exact, rough))
     holds_a_keyframe, shares_a_shot = np.minimum(exact, next_exact), np.minimum(rough, next_rough)
@@ -207,10 +240,13 @@ class FarMatch(NamedTuple):
 
 
 class FarSearch:
-    """A search of the rest of either file: for an excerpt or an edit in the reference, or a leader in the encode."""
+    """A search of the rest of either file: for an excerpt or an edit in the reference, or a leader in the encode.
 
-    def __init__(self, reference: Track, distorted: Track, files: Searchable) -> None:
-        self._ref, self._dist, self._files = reference, distorted, files
+    ``surveyed_offset`` is the seconds by which the survey, in a search of its own, found the reference to be ahead.
+    """
+
+    def __init__(self, reference: Track, distorted: Track, files: Searchable, surveyed_offset: float | None) -> None:
+        self._ref, self._dist, self._files, self.surveyed_offset = reference, distorted, files, surveyed_offset
         self.failures = 0
         self.not_before = 0.0
 
@@ -235,17 +271,29 @@ class FarSearch:
         return None
 
     def _in_the_reference(self, d: int, r: int, to_beat: float) -> FarMatch | None:
-        position = _later(self._ref, self._files[0], r, ThumbnailQuery.of(self._dist, d), to_beat)
+        likely = None if self.surveyed_offset is None else self._dist.time(d) + self.surveyed_offset
+        position = _later(self._ref, self._files[0], r, _query(self._dist, d), to_beat, likely)
         return None if position is None else FarMatch(d, position)
 
     def _in_the_encode(self, d: int, r: int, to_beat: float) -> FarMatch | None:
-        position = _later(self._dist, self._files[1], d, ThumbnailQuery.of(self._ref, r), to_beat)
+        likely = None if self.surveyed_offset is None else self._ref.time(r) - self.surveyed_offset
+        position = _later(self._dist, self._files[1], d, _query(self._ref, r), to_beat, likely)
         return None if position is None else FarMatch(position, r)
 
 
+def _query(track: Track, first: int) -> ThumbnailQuery | None:
+    entries = (track[position] for position in itertools.takewhile(track.has, itertools.count(first)))
+    return ThumbnailQuery.of((entry.time, entry.thumbnail) for entry in entries)
+
+
 def _later(
-    track: Track, file: SearchableStream | None, after: int, query: ThumbnailQuery | None, to_beat: float
+    track: Track,
+    file: SearchableStream | None,
+    after: int,
+    query: ThumbnailQuery | None,
+    to_beat: float,
+    likely: float | None,
 ) -> int | None:
-    position = file.find(query, after, to_beat) if file and query else None
+    position = file.find(query, after, to_beat, likely) if file and query else None
     # Frames that are found where they are due were not moved: what lies before them is damaged or replaced.
     return position if position is not None and (position - after) * track.interval > 2 * _SAME_OFFSET else None

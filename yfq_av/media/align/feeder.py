@@ -56,6 +56,7 @@ class TrackFeeder:
         self.searchable = SearchableStream(source.stream, make_thumbnail, self.fields) if is_file else None
         room = min(max(_ROOM // byte_size(header.first), _LEAST_ROOM), _MOST_ROOM) + batch - 1
         self.track = Track(header, self._feed, self._archive, room, self.fields)
+        self.track.find_end = source.stream.end
         self.track.skip_to_frame = source.skip_to_frame if is_file and not self._how else None
 
     def _start(self, frames: Iterator[DecodedFrame]) -> Prefetch[tuple[Sequence[DecodedFrame], Array]]:

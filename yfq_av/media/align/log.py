@@ -7,6 +7,7 @@ from typing import Self
 
 from ...notices import Notice, count, timecode
 from .events import Alignment, Event, event_notices
+from .timeline import Slip
 from .track import TrackEntry
 
 _FROZEN = 3
@@ -27,6 +28,8 @@ class AlignmentRecord:
     """The number of reference frames that each drop has lost."""
     poor_times: tuple[float, ...] = ()
     """The times of the frames that differ greatly from their reference frames."""
+    nothing_lost_before: float = 0.0
+    """The latest time at which the pictures showed that no drop was hidden."""
     offset: int = 0
     head_missing: int = 0
     tail_missing: int = 0
@@ -41,7 +44,11 @@ class AlignmentRecord:
     unrelated: int = 0
 
     def __add__(self, later: Self) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name) + getattr(later, f.name) for f in fields(self)})
+        sums = {field.name: getattr(self, field.name) + getattr(later, field.name) for field in fields(self)}
+        known = self.nothing_lost_before
+        events = (event.not_before(known) for event in later.events)
+        sums |= {"events": (*self.events, *events), "nothing_lost_before": max(known, later.nothing_lost_before)}
+        return replace(self, **sums)
 
     @property
     def coverage(self) -> float:
@@ -99,14 +106,17 @@ class AlignmentLog:
     def __init__(self, shown_to: int | None = None) -> None:
         self.shown_to, self.counts = shown_to, Counter[str]()
         self._events, self._lost, self._poor_times = list[Event](), list[float](), list[float]()
+        self.nothing_lost_before = 0.0
         self._open: tuple[str, int] | None = None
         """The kind of the latest event, and the distorted position at which it would go on."""
 
     def record(self) -> AlignmentRecord:
-        return AlignmentRecord(tuple(self._events), tuple(self._lost), tuple(self._poor_times), **self.counts)
+        events, lost, poor_times = tuple(self._events), tuple(self._lost), tuple(self._poor_times)
+        return AlignmentRecord(events, lost, poor_times, self.nothing_lost_before, **self.counts)
 
-    def event(self, kind: str, frames: int, distorted: TrackEntry, reference: TrackEntry, weight: float = 1.0) -> None:
-        """Log a slip. ``weight`` is the number of reference frames to one distorted frame."""
+    def event(self, slip: Slip, distorted: TrackEntry, reference: TrackEntry, is_placed: bool = True) -> None:
+        """Log a slip. Unless it ``is_placed``, it may lie anywhere in the still pictures before this frame."""
+        kind, frames, _, weight = slip
         if kind == "duplicated":
             self.counts["repeats"] += 1
         elif kind == "dropped":
@@ -117,7 +127,8 @@ class AlignmentLog:
             self._events.append(replace(run, type="frozen" if is_freeze else kind, count=run.count + 1))
         else:
             name = "frozen" if kind == "stalled" else kind
-            self._events.append(Event(name, distorted.number, reference.number, distorted.time, frames))
+            earliest = distorted.time if is_placed else self.nothing_lost_before
+            self._events.append(Event(name, distorted.number, reference.number, distorted.time, frames, earliest))
         self._open = kind, distorted.position + 1
 
     def still_shown(self, reference: TrackEntry) -> None:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .decision import Decision
+from .decision import WORST_NOISE, Decision
 from .timeline import Timeline
 from .track import Track
-from .window import WORST_NOISE, Window, WindowOrigin, WindowStart
+from .window import Window, WindowOrigin, WindowStart
 
 _NARROW_WINDOWS = ((8, 4), (32, 16))
 """Rows, and reach in reference frames. The widest window has the rows of the last beyond its own reach."""
@@ -18,13 +18,18 @@ class SearchResult:
     """The ``decisions`` of a search, and the ``noise`` that they were judged by.
 
     ``is_lost`` says that the widest window found nothing, so that the decisions are only what the timestamps say.
-    ``is_suspect`` says that it found a weak likeness, which a search further away might beat.
+    ``is_unconfirmed`` says that an opening fits no better at its place than beside it.
     """
 
     decisions: list[Decision]
     noise: float
     is_lost: bool = False
-    is_suspect: bool = False
+    is_unconfirmed: bool = False
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether it found a weak likeness, which a search further away might beat."""
+        return self.is_unconfirmed and self.noise > _SUSPECT_NOISE
 
 
 class NearSearch:
@@ -61,4 +66,4 @@ class NearSearch:
             return SearchResult(decisions[: lost_from - origin.distorted], window.noise)
         is_unconfirmed = origin.start is WindowStart.OPENING and not window.is_confirmed()
         is_lost = lost_from == origin.distorted or (is_unconfirmed and window.noise >= WORST_NOISE)
-        return SearchResult(decisions, window.noise, is_lost, is_unconfirmed and window.noise > _SUSPECT_NOISE)
+        return SearchResult(decisions, window.noise, is_lost, is_unconfirmed)

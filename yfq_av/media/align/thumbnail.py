@@ -13,8 +13,8 @@ from ..conform.recipe import Change, Conformer
 from ..pixels import describe
 from ..stream import DecodedFrame
 
-_ROWS, _COLUMNS = 36, 64
-CELLS = _ROWS * _COLUMNS
+ROWS, COLUMNS = 36, 64
+CELLS = ROWS * COLUMNS
 _LEVELS: dict[Change | None, tuple[float, float]] = {
     Change("full", "limited"): (219 / 255, 16.0),
     Change("limited", "full"): (255 / 219, -16 * 255 / 219),
@@ -51,10 +51,10 @@ def _cells(conformer: Conformer, frames: Sequence[DecodedFrame], lumas: Sequence
     recipe, turn = conformer.recipe, conformer.recipe.framing.orientation
     if lumas[0] is None:
         converted = [plane_of(conformer.picture(decoded).planes[0]) for decoded in frames]
-        return area_means_of(converted, _ROWS, _COLUMNS, 2.0 ** (8 - recipe.colour.depth))
+        return area_means_of(converted, ROWS, COLUMNS, 2.0 ** (8 - recipe.colour.depth))
     gain, lift = _LEVELS.get(recipe.range, (1.0, 0.0))
     gain *= 2.0 ** (8 - describe(frames[0].frame.format.name).depth)
-    rows, columns = (_COLUMNS, _ROWS) if turn.transpose else (_ROWS, _COLUMNS)
+    rows, columns = (COLUMNS, ROWS) if turn.transpose else (ROWS, COLUMNS)
     cells: Array = turn.apply(area_means_of(lumas, rows, columns, gain))
     if lift:
         cells += lift

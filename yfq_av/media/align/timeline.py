@@ -1,23 +1,31 @@
 """What the timestamps say: where the next frame should be, and whether a move to another place is an event."""
 
+import itertools
 import math
 import statistics
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from ...arrays import Array
 from ...kernels.path import TICK
 from ...notices import count
+from .decision import Decision, tells_apart, visible
 from .state import TimelineState
 from .track import Track
 
 # Shares by which two rates may differ.
-_SAME_RATE, _NEARLY_SAME_RATE = 0.005, 0.05
+_EXACTLY_SAME_RATE, _SAME_RATE, _NEARLY_SAME_RATE = 0.0001, 0.005, 0.05
 # The rest are in frames.
 _SLACK = 2.6
-"""How far a rate converter lets the picture slip against the clock."""
+"""How far a rate converter lets the picture slip against the clock, in frames of the encode."""
 _END_SLACK = 2.1
 """A rate converter decides for itself where the clip ends. This is what the ffmpeg command allows."""
+_ROUNDED_SLIP = 0.4
+"""From this slip on, a rate converter may have made up for it with a frame."""
 _CLOCK_JUMP = 0.75
 """An event that moves the picture against the clock by more has moved the clock."""
 _RETIMED = 8
@@ -33,14 +41,18 @@ _CROWDED = 0.9
 _CATCH_UP_MARGIN, _COUNTING_MARGIN = 0.2, 0.05
 _LONGEST_TICK = 0.1
 """Seconds. An encode whose frames are further apart has left some out; that is not its rate."""
+_LARGEST_ROUNDING = 2.0
+"""The most by which a converter's rounding of a variable rate changes from one frame to the next."""
+_REGULAR_FRAMES = 6
+"""A rate counts as constant where so many frames before the last have lasted as long as the header says."""
 _REMEMBERED_STEPS = 15
 _ROUNDING = 1e-6
 
 
 class Slip(NamedTuple):
-    """A move that no rate explains: "dropped", "duplicated" or "stalled", at the ``reference`` frame lost or held.
+    """A move that no rate explains: "dropped", "duplicated", "stalled" or "inserted".
 
-    Each of its ``frames`` stands for ``weight`` frames of the reference.
+    ``reference`` is the frame that is lost or held. Each of the ``frames`` stands for ``weight`` reference frames.
     """
 
     kind: str
@@ -62,13 +74,24 @@ class Timing:
     def rate_difference(self) -> float:
         return abs(self.reference_interval / self.distorted_interval - 1)
 
-    def end_slack(self, last: TimelineState) -> float:
-        """The seconds by which the two lengths may differ."""
+    def is_converted(self, last: TimelineState) -> bool:
+        """Whether the frame rate is known to have been changed."""
         interval = statistics.median(last.steps)
         has_another_rate = not last.by_index and abs(interval / self.reference_interval - 1) > _NEARLY_SAME_RATE
-        if not (last.converted or has_another_rate):
-            return 0.0
-        return _END_SLACK * max(min(last.steps) if last.omitted else interval, self.reference_interval)
+        return bool(last.converted) or has_another_rate
+
+    def end_slack(self, last: TimelineState) -> tuple[float, float]:
+        """The seconds that may be left of the reference after the last pair, and those of the encode.
+
+        Where the pictures cannot say which frame is which, the last pair may be behind the clock or ahead of it.
+        """
+        interval, slack = statistics.median(last.steps), 0.0
+        slip = 0.0 if last.by_index else last.slip
+        if self.is_converted(last):
+            slack = _END_SLACK * max(min(last.steps) if last.omitted else interval, self.reference_interval)
+        elif abs(slip) > _ROUNDED_SLIP * interval:
+            slip += math.copysign((1 - _ROUNDED_SLIP) * interval, slip)
+        return slack + max(slip, 0), slack + max(-slip, 0)
 
     def conversions(self, last: TimelineState) -> list[str]:
         """The line that reports a change of frame rate or of speed."""
@@ -135,9 +158,30 @@ class Timeline:
 
     @property
     def on_time(self) -> bool:
-        return abs(self._slip) < _SLACK * self._ref.interval or abs(self._slip) < _SLACK * self.interval
+        return abs(self._slip) < _SLACK * self.interval
+
+    def _is_on_time(self, time: float, r: int) -> bool:
+        earliest, latest = self.on_time_between(np.array([self._ref.time(k) for k in (max(r - 1, 0), r, r + 1)]))
+        return bool(earliest[1] < time - self._origin < latest[1])
+
+    def on_time_between(self, times: Array) -> tuple[Array, Array]:
+        """The earliest and the latest time at which to show each reference frame. ``times`` has their last end too.
+
+        A blend resembles a frame from halfway there.
+        """
+        interval, starts = self.interval, times[:-1]
+        spare = np.maximum(times[1:] - starts - interval, 0)
+        earliest = starts - _SLACK * interval
+        earliest[1:] -= spare[:-1] / 2
+        return earliest, starts + spare + _SLACK * interval
+
+    @property
+    def origin(self) -> float:
+        """The time of the encode at which, by the clock, the reference's first frame is due."""
+        return self._origin
 
     def begin(self, d: int, r: int) -> None:
+        """Set the clock so that ``r`` is due at ``d``."""
         self._shown_since = self._dist.time(d)
         self._origin = self._shown_since - self._ref.time(r)
 
@@ -158,8 +202,8 @@ class Timeline:
         step, duration = time - self._dist.time(d - 1), ref.time(r + 1) - ref.time(r)
         if self.by_index or (self._method == "auto" and abs(step - duration) <= TICK):
             return r + 1
-        # The nearest frame; but one that stays up for long, as in a screen recording, is what the encode shows.
-        furthest_ahead = max(step, ref.interval) / 2 + TICK if self._method == "auto" else math.inf
+        # The nearest frame. But a frame that lasts several ticks is shown until its time is up.
+        furthest_ahead = step / 2 + TICK if self._method == "auto" else math.inf
         while ref.has(r) and self._next_is_due(time - self._origin, r, furthest_ahead):
             r += 1
         return r
@@ -176,14 +220,24 @@ class Timeline:
         late, spare = time - self._origin - due, self._ref.time(r + 1) - due - self._steps[-1]
         return late if late < 0 or spare <= 0 else max(late - spare, 0)
 
-    def move(self, d: int, last: int, r: int) -> Slip | None:
-        """Go on from ``last`` to ``r``. Returns the event, if a rate does not explain it."""
-        time = self._dist.time(d)
+    def move(self, d: int, last: int, decision: Decision, last_mismatch: float) -> Slip | None:
+        """Go on from ``last`` to the decided frame. Returns the event, if a rate does not explain it."""
+        time, r = self._dist.time(d), decision.reference
+        assert r is not None
         step = time - self._dist.time(d - 1)
         if r == last + 1:
             slip = self._stall(step, last)
         else:
-            slip = self._repeat(time, last) if r == last else self._gap(time, step, last, r)
+            if r > last and self._may_be_a_single_step(step, last, decision):
+                slip = None
+            elif r > last and self._leaves_out_repeats(step, last, r):
+                slip = self._lost_among_repeats(last, r, last_mismatch)
+            elif r > last and step > _WAITED * self.interval:
+                slip = self._gap(time, step, last, r)
+            elif not decision.overrules_the_clock or self._is_rounding(time, step, last, r, last_mismatch):
+                slip = None
+            else:
+                slip = self._repeat(time, r) if r == last else self._gap(time, step, last, r)
             if slip is None:
                 self.by_index = False
                 self._converted += r - last - 1
@@ -193,19 +247,66 @@ class Timeline:
         self._single_steps = self._single_steps + 1 if r == last + 1 else 0
         if r != last:
             self._shown_since = time
-        self._keep_time(self._slip_at(time, r), slip is not None)
+        self._keep_time(time, slip is not None, decision)
         return slip
 
-    def _keep_time(self, slip: float, is_event: bool) -> None:
+    def _may_be_a_single_step(self, step: float, last: int, decision: Decision) -> bool:
+        """Whether rounded timestamps alone suggest that a frame was passed over, and the pictures cannot say."""
+        ref, r = self._ref, decision.reference or 0
+        is_exact = abs(ref.time(r) - ref.time(last) - step) <= TICK
+        is_short = ref.time(r) - ref.time(last + 1) < _SLACK * self.interval
+        if is_exact or decision.is_jump or not is_short:
+            return False
+        return not tells_apart(ref.difference(last + 1, r), decision.mismatch)
+
+    def _durations(self, last: int) -> list[float]:
+        """How long this reference frame and a few before it last, the latest first."""
+        ref = self._ref
+        return [ref.time(k + 1) - ref.time(k) for k in range(last, max(last - _REGULAR_FRAMES, 0) - 1, -1)]
+
+    def _may_be_converted(self, durations: Sequence[float], step: float) -> bool:
+        """Whether the two sides may have other rates here. The headers of a variable rate say little."""
+        steps = itertools.chain([step], reversed(self._steps))
+        are_same = all(abs(a - b) <= TICK for a, b in zip(durations, steps, strict=False))
+        is_constant = max(durations) - min(durations) <= TICK
+        return not self.by_index and (not are_same or (is_constant and self._rate_difference >= _EXACTLY_SAME_RATE))
+
+    @property
+    def is_off_the_grid(self) -> bool:
+        """Whether the encode's frames may lie between the reference's in time."""
+        return self._method == "auto" and not self.by_index and self._rate_difference >= _EXACTLY_SAME_RATE
+
+    def _is_rounding(self, time: float, step: float, last: int, r: int, last_mismatch: float) -> bool:
+        """Whether a move only shows how a rate converter has rounded.
+
+        Between two constant rates the rounding is regular, so it is no excuse once the pictures have shown it.
+        """
+        ref, durations = self._ref, self._durations(last)
+        if not self._may_be_converted(durations, step) or not self._is_on_time(time, r):
+            return False
+        is_variable = any(abs(duration - ref.interval) > TICK for duration in durations)
+        # Had the move been made earlier, the frame before would have shown this one.
+        passed = (k for k in range(last + 1, r) if ref.time(k) <= ref.time(r) - step + TICK)
+        instead = max(passed, default=last + 1) if r > last else max(last - 1, 0)
+        is_small = abs(ref.time(instead) - ref.time(last)) < _LARGEST_ROUNDING * max(self.interval, step)
+        return (is_variable and (is_small or r == last)) or ref.repeats(instead, last, visible(last_mismatch))
+
+    def _keep_time(self, time: float, is_event: bool, decision: Decision) -> None:
+        r = decision.reference or 0
+        slip = self._slip_at(time, r)
         if self._method == "auto" and is_event and abs(slip - self._slip) > _CLOCK_JUMP * self.interval:
             self._origin += slip - self._slip
             return
-        self._slip = slip
-        has_drifted = self._method == "auto" and not self.by_index and not self.on_time
-        if has_drifted and self._single_steps >= _RETIMED:
-            self.by_index = True
-        elif has_drifted:
-            self._origin, self._slip = self._origin + slip, 0.0
+        is_returning, self._slip = abs(slip) < abs(self._slip) - self.interval / 2, slip
+        if is_returning or self._method != "auto" or self.by_index or self.on_time or self._is_on_time(time, r):
+            return
+        # The clock gives way only to pictures that cannot be those that it asks for.
+        towards_the_clock = self._ref.difference(r, r + 1 if slip > 0 else r - 1)
+        if decision.overrules_the_clock or tells_apart(towards_the_clock, decision.mismatch):
+            if self._single_steps >= _RETIMED:
+                self.by_index = True
+            else:
+                self._origin, self._slip = self._origin + slip, 0.0
 
     def _stall(self, step: float, last: int) -> Slip | None:
         """The freeze, if no frame is missing but the timestamps leave the last one on the screen."""
@@ -220,13 +321,11 @@ class Timeline:
         grace = _FAST_CLOCK_GRACE * interval if is_fast_clock else -_CADENCE_MARGIN * min(interval, duration)
         next_is_not_due = time - self._origin < self._ref.time(r + 1) + grace
         has_not_had_its_time = time - self._shown_since < duration - TICK
-        is_cadence = self.on_time and (next_is_not_due or has_not_had_its_time)
+        is_cadence = (self.on_time or not self.by_index) and (next_is_not_due or has_not_had_its_time)
         return None if is_cadence else Slip("duplicated", 1, r)
 
     def _gap(self, time: float, step: float, last: int, r: int) -> Slip | None:
         ref, interval, skipped = self._ref, self.interval, r - last - 1
-        if self._leaves_out_repeats(step, last, r):
-            return self._lost_among_repeats(last, r)
         if self.by_index and not self.on_time:
             return Slip("dropped", skipped, last + 1)
         unseen = ref.time(r) - ref.time(last + 1)
@@ -236,8 +335,8 @@ class Timeline:
         else:
             is_between_two_ticks = unseen < interval - TICK
             # As from 30 frames a second to 29.97.
-            is_nearer = abs(self._slip_at(time, r)) < abs(self._slip_at(time, r - 1)) + _CATCH_UP_MARGIN * interval
-            is_explained = is_between_two_ticks or (self.on_time and is_nearer)
+            catches_up = -self._slip_at(time, r) < (ref.time(r) - ref.time(r - 1) + _CATCH_UP_MARGIN * interval) / 2
+            is_explained = is_between_two_ticks or (catches_up and self._rate_difference < _NEARLY_SAME_RATE)
         if is_explained:
             return None
         ticks = max(int(unseen / interval + _COUNTING_MARGIN), 1)
@@ -252,9 +351,9 @@ class Timeline:
         has_waited = step > _WAITED * min(self._steps) or abs(step - self.interval) > _WAITED * ref.interval
         return self._is_timed and keeps_time and has_waited and (self.omitted > 0 or ref.repeats(last + 1, last))
 
-    def _lost_among_repeats(self, last: int, r: int) -> Slip | None:
+    def _lost_among_repeats(self, last: int, r: int, noise: float) -> Slip | None:
         ref = self._ref
-        lost = [position for position in range(last + 1, r) if not ref.repeats(position, last)]
+        lost = [position for position in range(last + 1, r) if not ref.repeats(position, last, visible(noise))]
         self.omitted += r - last - 1 - len(lost)
         is_between_two_ticks = (len(lost) + 1) * ref.interval <= min(*self._steps, _LONGEST_TICK) + TICK
         return None if not lost or is_between_two_ticks else Slip("dropped", len(lost), lost[0])

@@ -8,7 +8,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from ...arrays import Array
-from ..stream import DecodedFrame, StreamHeader
+from ...kernels.thumbnails import peak_differences
+from ..stream import DecodedFrame, StreamEnd, StreamHeader
 from .thumbnail import CELLS
 
 KEPT_BEHIND = 8
@@ -55,6 +56,8 @@ class Track:
         self.declared = side.frames and side.frames * fields
         self.skip_to_frame: Callable[[int], None] | None = None
         """Set where the feed can leave frames out. It is given the first position that is wanted."""
+        self.find_end: Callable[[], StreamEnd | None] = lambda: None
+        """Set where the stream's end can be learnt before it is reached."""
         cell_side = math.sqrt(side.first.width * side.first.height / CELLS)
         self._same_picture = _SAME_PICTURE + _CODING_NOISE / cell_side
         self._archive, self._room = archive, room
@@ -112,12 +115,19 @@ class Track:
         """The time from this frame to the end, by the header. It is 0 if the header does not say."""
         return max((self.declared or 0) - position, 0) * self.interval
 
-    def repeats(self, position: int, earlier: int) -> bool:
-        """Whether there is such a frame, and no part of it differs from the earlier one."""
+    def repeats(self, position: int, earlier: int, levels: float = 0.0) -> bool:
+        """Whether there is such a frame, and no cell differs from the earlier one by over noise or ``levels``."""
         if not self.has(position):
             return False
-        change = self[position].thumbnail - self[earlier].thumbnail
-        return float(np.abs(change[:-1] + change[-1]).max()) <= self._same_picture
+        peak = peak_differences(self[position].thumbnail[None], self[earlier].thumbnail[None]).item()
+        return bool(peak <= max(self._same_picture, levels))
+
+    def difference(self, position: int, other: int) -> float:
+        """The mean squared difference of two thumbnails, apart from their levels. It is 0 if either is not there."""
+        if min(position, other) < self._first or not self.has(max(position, other)):
+            return 0.0
+        change = self[position].thumbnail - self[other].thumbnail
+        return float(change[:-1] @ change[:-1]) / CELLS
 
     def thumbnails(self, start: int, stop: int) -> Array:
         """The thumbnails of as many of these frames as there are."""

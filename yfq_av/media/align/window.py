@@ -2,19 +2,19 @@
 
 import enum
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...kernels.path import EVENT, TICK, cheapest_path
+from ...kernels.path import AFRESH, EVENT, TICK, cheapest_path
 from ...kernels.thumbnails import mismatch
-from .decision import FLOOR, Decision, tolerable
-from .evidence import weigh
+from .decision import FLOOR, WORST_NOISE, Decision, tolerable
+from .evidence import Evidence, PairingCosts
+from .lengths import Lengths
 from .timeline import Timeline
 from .track import Track
 
-WORST_NOISE = 50.0
-"""No encoder leaves more."""
 _NOISE_QUANTILE = 0.1
 """With no pairs to go by, the noise is this quantile of the rows' best mismatches: most rows may be a leader."""
 _ASIDE, _CLEARLY_WORSE = 4, 1.5
@@ -29,6 +29,8 @@ _ON_TIME_MOVE = 0.2
 _LATE_START = 0.99 * EVENT
 """A little less than a drop, which explains a late start as well where the first frames are alike."""
 _UNMISTAKABLE = 2 * EVENT
+_AGAINST_THE_LENGTHS = 2.0
+"""An event after which the streams would no longer end together needs so many times a just visible difference."""
 _LEAST_LOST = 8
 _MOST_COLUMNS = 2000
 """An encode that leaves out repeats may pass over minutes of the reference in a few frames."""
@@ -64,8 +66,29 @@ class WindowOrigin:
     ahead: int = 0
 
 
+class _Mapping(NamedTuple):
+    """The column of each row, whether it is held there, whether it has jumped there, and the costs that say so.
+
+    A first row that has jumped is a late start.
+    """
+
+    columns: Array
+    held: Array
+    jumps: Array
+    costs: PairingCosts
+
+    @property
+    def events(self) -> int:
+        """How often the pictures overrule the timestamps."""
+        return int(np.count_nonzero(self.jumps) + np.count_nonzero(_steps(self.held.astype(int)) > 0))
+
+
 class Window:
-    """The best mapping of up to ``rows`` distorted frames, within ``reach`` frames beyond what their times ask for."""
+    """The best mapping of up to ``rows`` distorted frames, within ``reach`` frames beyond what their times ask for.
+
+    The timestamps stand, unless differences that a viewer could see overrule them, or the lengths of the two streams
+    call for the event that fainter differences show.
+    """
 
     def __init__(
         self, ref: Track, dist: Track, timeline: Timeline, origin: WindowOrigin, rows: int, reach: int
@@ -84,31 +107,69 @@ class Window:
         self._has_last_column = not ref.has(first + self._costs.shape[1])
         self._times = np.array([ref.time(first + column) for column in range(self._costs.shape[1] + 1)])
         self._rows = np.arange(len(schedule))
-        self._steps = _steps(np.array([dist.time(top + row) for row in range(len(schedule))]))
+        self._row_times = np.array([dist.time(top + row) for row in range(len(schedule))])
+        due_times = self._times[np.minimum(self._schedule, len(self._times) - 1)]
+        has_same_steps = (np.abs(_steps(self._row_times - due_times)[1:]) <= TICK).all()
+        self._is_converted = bool(timeline.leeway) and not has_same_steps
+        self._is_frame_for_frame = has_same_steps and (_steps(self._schedule)[1:] == 1).all()
         self.noise = self._estimated_noise() if origin.start.is_afresh else origin.noise
         columns = slice(self._behind, None)
-        self._evidence = weigh(
-            distorted, reference[columns], self._costs, shapes[:, columns], self._schedule, self.noise
-        )
-        self._path, self._held = self._solve()
-        self._mend_single_frames()
+        evidence = Evidence(distorted, reference[columns], self._costs, shapes[:, columns], self._schedule, self.noise)
+        self._mapping = faint = self._solve(evidence.of_any_difference())
+        if faint.events:
+            self._mapping = self._believable(faint, evidence, Lengths(ref, dist, timeline))
+        self._path, self._held, _, self._evidence = self._mapping
+        self._may_become_visible = faint.held[-1] and not self._held[-1]
 
     def _estimated_noise(self) -> float:
         best = np.sort(self._costs.min(axis=1))
         return min(float(best[int(len(best) * _NOISE_QUANTILE)]), WORST_NOISE)
 
-    def _solve(self) -> tuple[Array, Array]:
-        evidence, timeline = self._evidence, self._timeline
-        timed_move = 0.0
+    def _believable(self, faint: _Mapping, evidence: Evidence, lengths: Lengths) -> _Mapping:
+        """The mapping to go by, where that by ``faint`` differences has overruled the timestamps."""
+        time, scheduled = self._row_times[-1], self._times[min(self._schedule[-1], len(self._times) - 1)]
+        seen = self._solve(evidence.of_visible_differences())
+        if seen.events and lengths.speak_against(time, self._times[seen.columns[-1]], instead_of=scheduled):
+            seen = self._solve(evidence.of_visible_differences(_AGAINST_THE_LENGTHS))
+        faint_end, seen_end = self._times[faint.columns[-1]], self._times[seen.columns[-1]]
+        if self._origin.start is WindowStart.OPENING and faint.jumps[0]:  # An excerpt may end anywhere.
+            is_called_for = bool(lengths.unexplained(time, seen_end))
+        else:
+            is_called_for = lengths.call_for(time, faint_end, instead_of=seen_end)
+        if is_called_for and faint.events <= seen.events + 1:
+            return faint
+        if not self._is_converted:
+            only_places_better = faint.events <= seen.events and faint_end == seen_end
+            return faint if only_places_better else seen
+        # Faint differences show how a rate converter has rounded. That matters to the score, and is no event.
+        if not seen.events and self._stays_on_time(faint):
+            return faint._replace(held=seen.held, jumps=seen.jumps)
+        return seen
+
+    def _stays_on_time(self, mapping: _Mapping) -> bool:
+        earliest, latest = (bound[mapping.columns] for bound in self._timeline.on_time_between(self._times))
+        times = self._row_times - self._timeline.origin
+        is_late_start = mapping.jumps[0]
+        return not is_late_start and bool(((earliest < times) & (times < latest)).all())
+
+    def _solve(self, costs: PairingCosts) -> _Mapping:
+        timeline, timed_move = self._timeline, 0.0
         if timeline.by_index:
             timed_move = _ON_TIME_MOVE if timeline.on_time else EVENT
-        tables = evidence.moving, evidence.held, evidence.stepping
-        states = cheapest_path(
-            *tables, self._start_costs(), self._steps, self._times, timed_move, self._has_last_column
+        elif self._is_frame_for_frame:  # Of a variable rate, any other pairing would pass for a change of rate.
+            timed_move = EVENT
+        tables, on_time = (costs.moving, costs.held, costs.stepping), timeline.on_time_between(self._times)
+        states, jumps = cheapest_path(
+            tables, self._start(), self._row_times, self._times, on_time, timed_move, self._has_last_column
         )
-        return states // 2, states % 2 == 1
+        jumps[0] &= self._origin.start is not WindowStart.ANYWHERE
+        mapping = _Mapping(states // 2, states % 2 == 1, jumps, costs)
+        if not self._is_converted:
+            self._mend_single_frames(mapping)
+        return mapping
 
-    def _start_costs(self) -> Array:
+    def _start(self) -> tuple[Array, Array]:
+        """The cost and the clock of each state of the first row."""
         costs = np.full((self._costs.shape[1], 2), np.inf)
         (moving, held), start = costs.T, self._origin.start
         if start is WindowStart.MOVING:
@@ -126,15 +187,20 @@ class Window:
             within_the_first_tick = np.searchsorted(self._times, self._timeline.interval - 2 * TICK)
             moving[: max(within_the_first_tick, 1)] = 0
             held[0] = EVENT if self._reach else np.inf
-        return costs.ravel()
+        clocks = np.full(costs.shape, AFRESH)
+        if start is not WindowStart.ANYWHERE:
+            clocks[moving == 0, 0] = self._timeline.origin
+        return costs.ravel(), clocks.ravel()
 
-    def _mend_single_frames(self) -> None:
+    def _mend_single_frames(self, mapping: _Mapping) -> None:
         """Move single frames that repeat a neighbour. That is two events, more than one frame's evidence pays for."""
-        path = self._path
-        for row in np.flatnonzero(self._along(self._evidence.ratios)[1:-1] > _SINGLE) + 1:
+        path, ratios = mapping.columns, mapping.costs.ratios
+        for row in np.flatnonzero(ratios[self._rows, path][1:-1] > _SINGLE) + 1:
             best = int(self._costs[row].argmin())
-            if best in (path[row - 1], path[row + 1]) and self._costs[row, best] <= tolerable(self.noise):
-                path[row] = best
+            # If a neighbour shows the same as the frame that is due, a starved encoder has only been late to change.
+            is_lost = mapping.costs.against[[row - 1, row + 1], path[row]].all()
+            if is_lost and best in (path[row - 1], path[row + 1]) and self._costs[row, best] <= tolerable(self.noise):
+                path[row], mapping.jumps[row : row + 2] = best, True
 
     def _along(self, table: Array, shift: int = 0) -> Array:
         columns = np.minimum(np.maximum(self._path + shift, 0), table.shape[1] - 1) if shift else self._path
@@ -165,7 +231,7 @@ class Window:
             return True
         is_cut_short = self._path[-1] == self._costs.shape[1] - 1 and not self._has_last_column and self._reach > 0
         against = np.where(self._held, 0, self._along(self._evidence.against))
-        if is_cut_short or against.mean() * _DOUBTFUL_ROWS > EVENT:
+        if is_cut_short or self._may_become_visible or against.mean() * _DOUBTFUL_ROWS > EVENT:
             return False
         ends_well_matched = self._along(self._costs)[-_LAST_ROWS:].max() <= tolerable(self.noise)
         return (ends_well_matched and not self._origin.start.is_afresh) or self.is_confirmed()
@@ -193,7 +259,7 @@ class Window:
         return [Decision(self._origin.reference + k, self._costs[row, k] - FLOOR) for row, k in enumerate(columns)]
 
     def all_decisions(self) -> list[Decision]:
-        columns = self._path + self._origin.reference, self._along(self._costs) - FLOOR, self._held
+        columns = self._path + self._origin.reference, self._along(self._costs) - FLOOR, self._held, self._mapping.jumps
         return [Decision(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 

@@ -37,7 +37,8 @@ class Registration:
     """What the survey decided, as a plain value. Each pair has the reference's first.
 
     ``level_notices`` matter only to metrics that need one common format. ``is_certain`` says that good frames
-    confirmed the geometry of the headers, so that no more frames could change it.
+    confirmed the geometry of the headers, so that no more frames could change it. ``far_offset`` is the seconds by
+    which the reference is ahead, if the frames were matched only by a search of the whole file.
     """
 
     framings: tuple[Framing, Framing]
@@ -49,6 +50,7 @@ class Registration:
     level_notices: tuple[Notice, ...] = ()
     cropped_bars: CroppedBars | None = None
     is_certain: bool = False
+    far_offset: float | None = None
 
 
 class Plan:

@@ -11,13 +11,15 @@ import numpy as np
 
 from ...arrays import Array
 from ...picture import Memo
-from ..stream import DecodedFrame
+from ..stream import DecodedFrame, StreamEnd
 from ..timestamps import DISCONTINUITY
 from .decoder import Decoder, PacketTally
 
 _VP8_SHOW_FRAME = 0x10
 _CHEAP_SCAN = 1 << 30
 """Bytes. A larger file is not read through only to find a few places in it."""
+_END_MARGINS = (2.0, 60.0)
+"""The last frame is looked for from so many seconds before the end of the file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +101,25 @@ class IndexedStream:
     @index.setter
     def index(self, index: FrameIndex | None) -> None:
         self._memo.keep("index", index)
+
+    def end(self) -> StreamEnd | None:
+        """Where the stream ends, by its last packets. Headers do not tell the picture's length from the sound's."""
+        return self._memo.derived("end", self._read_end)
+
+    def _read_end(self) -> StreamEnd | None:
+        if not self.can_seek:
+            return None
+        with contextlib.closing(self.open()) as decoder, contextlib.suppress(av.FFmpegError):
+            container, unit = decoder.container, decoder.unit
+            for margin in _END_MARGINS:
+                seconds = max((container.duration or 0) / 1e6 - margin, 0)
+                container.seek(self.first_pts + round(seconds / unit), stream=decoder.stream)
+                shown = [(p.pts, p.duration) for p in decoder.packets() if p.pts is not None and not p.is_discard]
+                if shown:
+                    pts, duration = max(shown)
+                    end = pts * unit + ((duration or 0) * unit or self.interval)
+                    return StreamEnd(end - self.first_pts * unit, max(decoder.tally.end - end, 0))
+        return None
 
     def _scan(self) -> FrameIndex | None:
         if not self.can_seek:

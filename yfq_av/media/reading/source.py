@@ -230,6 +230,9 @@ def _worded(shape: tuple[int, int, str]) -> str:
 def _declared_rate(stream: av.VideoStream) -> Fraction | None:
     """The frame rate. FFmpeg's guess is exact for a constant one, and else a multiple or the time base."""
     guessed, average = fraction(stream.guessed_rate), fraction(stream.average_rate)
-    if guessed and guessed < 1000 and not (stream.frames and average and guessed > average * Fraction(19, 10)):
+    is_measured = bool(stream.frames)
+    if not average:  # A slow transport stream shows too few frames for one, and the guess is the rate of its fields.
+        average, is_measured = fraction(stream.codec_context.framerate), True
+    if guessed and guessed < 1000 and not (is_measured and average and guessed > average * Fraction(19, 10)):
         return guessed
     return average if average and average < 1000 else None

@@ -3,7 +3,7 @@
 What is correlated is how each band's level rises and falls. That survives any codec, gain, equaliser and downmix.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -55,6 +55,11 @@ class ClockMap:
         parts = np.array_split(sliding_window_view(leads, _SMOOTHED_FRAMES), len(leads) // 10_000 + 1)
         self._leads = np.concatenate([np.median(part, axis=1) for part in parts])
 
+    @property
+    def speed(self) -> float:
+        """The seconds of the reference that pass in one of the encode, on average."""
+        return 1 + float(self._leads[-1] - self._leads[0]) / max(self.end - self.start, WINDOW)
+
     def __call__(self, times: Array) -> Array:
         mapped: Array = times + self._leads[np.maximum(self._times.searchsorted(times, "right") - 1, 0)]
         return mapped
@@ -101,13 +106,24 @@ class _CorrelationPeak(NamedTuple):
     correlation: float
 
 
-def find_offsets(reference: Envelope, distorted: Envelope, mapping: ClockMap) -> SoundOffsets:
+def find_offsets(reference: Envelope, distorted: Envelope, mapping: ClockMap, speed: float = 1.0) -> SoundOffsets:
+    """Place the sound, which is taken to run at ``speed`` times that of the picture.
+
+    A drift of some percent blurs each window, so that such a sound is found only at about its own speed.
+    """
+
+    def picture_times(times: Array) -> Array:
+        """When the picture is shown that belongs to the sound of these times."""
+        return times + (speed - 1) * (times - mapping.start)
+
     count = max(int((mapping.end - mapping.start - WINDOW) / STEP) + 2, 1)
     times = mapping.start + WINDOW / 2 + STEP * np.arange(count)
     offsets, is_audible, is_unlike = np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool)
     in_sync = accepted = round(REACH / HOP)
     proposed: list[tuple[int, _CorrelationPeak]] = []
-    for k, window in enumerate(_windows(reference, distorted, mapping, count)):
+    for k, window in enumerate(
+        _windows(reference, distorted, lambda t: mapping(picture_times(t)), mapping.start, count)
+    ):
         is_audible[k] = window.is_audible
         is_unlike[k] = window.is_audible and _level_difference(window, accepted) > _OTHER_LEVELS
         if window.correlations is None:
@@ -124,6 +140,7 @@ def find_offsets(reference: Envelope, distorted: Envelope, mapping: ClockMap) ->
                 for number, each in proposed:
                     offsets[number] = each.offset
                 accepted, proposed = peak.position, []
+    offsets += times - offsets - picture_times(times - offsets)
     return SoundOffsets(times, offsets, is_audible, is_unlike & np.isnan(offsets))
 
 
@@ -161,13 +178,15 @@ def _audible_part(spectrum: Array, floor: float) -> Array:
     return levels
 
 
-def _windows(reference: Envelope, distorted: Envelope, mapping: ClockMap, count: int) -> Iterator[_SoundWindow]:
+def _windows(
+    reference: Envelope, distorted: Envelope, mapping: Callable[[Array], Array], start: float, count: int
+) -> Iterator[_SoundWindow]:
     reach, length = round(REACH / HOP), _WINDOW_STEPS * _STEP_HOPS
     floors = _floor(reference), _floor(distorted)
     for first in range(0, count, _CHUNK):
         windows = min(_CHUNK, count - first)
         hops = (windows + _WINDOW_STEPS - 1) * _STEP_HOPS
-        times = mapping.start + first * STEP + HOP * np.arange(-reach - 1, hops + reach + 1)
+        times = start + first * STEP + HOP * np.arange(-reach - 1, hops + reach + 1)
         reference_levels = _audible_part(reference.spectrum(mapping(times)), floors[0])
         distorted_levels = _audible_part(distorted.spectrum(times[reach:-reach]), floors[1])
         rises = [np.tanh((each[2:] - each[:-2]) / _ONSET) for each in (reference_levels, distorted_levels)]

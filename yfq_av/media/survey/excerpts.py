@@ -26,6 +26,8 @@ class Excerpts:
         self.interval = float(1 / (header.rate or 25))
         self.duration = frames[-1].time if frames else None
         self.keyframe_times: Array = np.zeros(1)
+        self.stream: IndexedStream | None = None
+        """The stream, if it is a file that can be searched from end to end."""
         self.end = math.inf
         """The time of the last frame of a stream that is read forwards, once that has been reached."""
 
@@ -50,8 +52,9 @@ class Excerpts:
 class StreamExcerpts(Excerpts):
     """Excerpts of a file or a pipe, with the last few frames kept."""
 
-    def __init__(self, header: StreamHeader, stream: IndexedStream) -> None:
+    def __init__(self, header: StreamHeader, stream: IndexedStream, is_pipe: bool) -> None:
         super().__init__(header)
+        self.stream = None if is_pipe else stream
         self._reader = FrameReader(stream)
         self._index = stream.index if stream.is_cheap_to_scan else None
         self._seeks_without_index = stream.can_seek and not stream.is_cheap_to_scan and bool(header.frames)

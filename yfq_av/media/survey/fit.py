@@ -28,6 +28,8 @@ _MARGIN = 2.0
 """The patches keep this many standard deviations from the edge of what both sides show."""
 _LEAST_PATCHES, _MOST_PATCHES = 5, 30
 _STEPS, _CONVERGED = 6, 0.02
+_MOST_ZOOM = 8.0
+"""No picture covers this many times more or less than the other. Between flat frames a warp could run away."""
 _NOISE = 0.02
 """A variance, in squared levels, that rounding alone leaves. It keeps ratios of next to nothing from meaning much."""
 
@@ -85,7 +87,7 @@ class Patches:
     """
 
     def __init__(self, distorted: Luma, reference: Luma, warp: Warp, sigma: float) -> None:
-        self._luma = distorted
+        self._luma, self._reference_size = distorted, reference.size
         self._sigmas = [sigma * max(1.0, 1 / axis.scale) for axis in warp]
         self._positions: list[Array] = []
         self.has_overlap = True
@@ -166,10 +168,14 @@ class Patches:
         damping = np.eye(4) * (1e-4 * np.trace(matrix) + 1e-9)
         moves = np.linalg.solve(matrix + damping, vector).reshape(2, 2).tolist()
         axes = []
-        for axis, (first, last), length, sigma in zip(warp, moves, self._luma.size, self._sigmas, strict=True):
+        for k, (axis, (first, last), length, sigma) in enumerate(
+            zip(warp, moves, self._luma.size, self._sigmas, strict=True)
+        ):
             limit = min(2 * sigma, length / 8)  # Beyond it the slopes mean nothing.
             edges = min(max(first, -limit), limit), length + min(max(last, -limit), limit)
-            axes.append(AxisWarp.between([axis.to_reference(edge) for edge in edges], (0, length)))
+            moved = AxisWarp.between([axis.to_reference(edge) for edge in edges], (0, length))
+            zoom = moved.scale * length / self._reference_size[k]
+            axes.append(moved if 1 / _MOST_ZOOM < zoom < _MOST_ZOOM else axis)
         return Warp(*axes)
 
     def is_same(self, first: Warp, second: Warp) -> bool:

@@ -69,6 +69,10 @@ class FrameMatcher:
         """The time in the reference at which a time of the distorted side is expected."""
         return seconds * self._speeds[0] + self._offset
 
+    def expect(self, seconds: float, reference_seconds: float) -> None:
+        """Take the offset from these two times, which show the same."""
+        self._offset += reference_seconds - self.expected(seconds)
+
     def match(self, distorted: LumaFrame, earliest: float = -math.inf) -> FrameMatch | None:
         """Match a frame. The first try goes no further back than ``earliest``, which saves decoding a GOP."""
         time = self.expected(distorted.decoded.time)
@@ -77,7 +81,7 @@ class FrameMatcher:
         if found is None:
             self.failures += 1
         else:
-            self._offset += found.reference.decoded.time - self.expected(distorted.decoded.time)
+            self.expect(distorted.decoded.time, found.reference.decoded.time)
             self._warp = found.warp
         return found
 

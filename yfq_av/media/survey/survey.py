@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..conform.plan import Registration, check_size
 from . import fields
 from .crops import agreeing_matches
 from .excerpts import Excerpts
+from .far_offsets import far_offsets
 from .fields import FieldHandling
 from .fit import IDENTITY, AxisWarp, Patches, Warp
 from .geometry import FramingChoice
@@ -21,7 +23,7 @@ from .levels import LevelChoice
 from .luma import Luma, LumaFrame, LumaReader
 from .matching import FrameMatch, FrameMatcher
 from .places import cheap_places, spread_places
-from .search import MEDIUM
+from .search import CONVINCING, MEDIUM
 
 _LEAST_SIZE = 24
 """A smaller picture has too few samples to be registered."""
@@ -34,6 +36,8 @@ _PLAIN_PLACES, _PLACES = 2, 5
 _MOST_PLACES = 7
 _MOST_FAILURES = 3
 """The survey gives up after this many failed matches, since each is a search of the whole range of offsets."""
+_MOST_PROPOSALS = 5
+"""So many places that the far search proposes are tried."""
 _BUDGET_SHARE, _BUDGET_PIXELS = 0.01, 20e6
 """Once the headers are confirmed, more places may cost this share of the title's frames, or this many pixels."""
 
@@ -76,6 +80,7 @@ class _Survey:
         self._combed = self._has_detail = False
         self._field_notices: list[Notice] = []
         self._visited: set[int] = set()
+        self._far_offset: float | None = None
 
     def run(self) -> Registration:
         framings, options = self._framings, self._options
@@ -83,7 +88,9 @@ class _Survey:
             framings.check_shapes(is_verified=False)
             stated_fields = fields.stated_fields(self._headers, options.deinterlace)
             return self._registration(stated_fields, self._levels.stated(), [])
-        self._collect_matches()
+        self._collect_matches(self._matcher())
+        if self._may_lie_far_away:
+            self._search_far()
         if not self._matches:
             return self._register_unmatched()
         matches, warp = agreeing_matches(self._matches, framings.whole)
@@ -128,6 +135,7 @@ class _Survey:
             level_notices=tuple(notices),
             cropped_bars=framings.cropped_bars,
             is_certain=self._options.register == "off" or (self._confirms_the_headers and self._good_count > 0),
+            far_offset=self._far_offset,
         )
 
     @property
@@ -149,12 +157,44 @@ class _Survey:
     def _is_plain(self) -> bool:
         return self._confirms_the_headers and not self._levels.is_in_doubt and len(self._field_choices) == 1
 
-    def _collect_matches(self) -> None:
-        """Match at a few cheap places if they confirm the headers, and otherwise at places all over the title."""
-        framings, (reference, distorted) = self._framings, self._excerpts
-        matcher = FrameMatcher(
+    def _matcher(self) -> FrameMatcher:
+        framings = self._framings
+        return FrameMatcher(
             self._excerpts, self._readers[0], framings.whole, framings.squeeze, framings.is_fixed, self._options
         )
+
+    @property
+    def _least_misfit(self) -> float:
+        return min((match.misfit for match in self._matches), default=math.inf)
+
+    @property
+    def _may_lie_far_away(self) -> bool:
+        """Whether nothing nearby is convincing, and the lengths leave room for an excerpt or a long leader."""
+        options, lengths = self._options, [(side.header.frames or 0) * side.interval for side in self._excerpts]
+        may_search = options.far_search and options.align == "auto" and options.offset is None
+        has_room = not all(lengths) or abs(lengths[0] - lengths[1]) > options.max_offset
+        return may_search and has_room and self._has_detail and self._least_misfit > CONVINCING
+
+    def _search_far(self) -> None:
+        """Begin again at an offset of the far search, if a frame matches convincingly there."""
+        with contextlib.closing(far_offsets(self._excerpts, self._readers, self._framings.squeeze)) as proposals:
+            for time, offset in itertools.islice(proposals, _MOST_PROPOSALS):
+                matcher = self._matcher()
+                matcher.expect(time, time + offset)
+                [frame] = self._excerpts[1].take(time, 1)
+                match = matcher.match(LumaFrame(frame, self._readers[1](frame.frame)))
+                if match and match.misfit <= CONVINCING:
+                    break
+            else:
+                return
+        self._far_offset = match.reference.decoded.time - frame.time
+        self._matches, self._good_count, self._combed, self._visited = [], 0, False, set()
+        self._match_at(matcher, time)
+        self._collect_matches(matcher)
+
+    def _collect_matches(self, matcher: FrameMatcher) -> None:
+        """Match at a few cheap places if they confirm the headers, and otherwise at places all over the title."""
+        reference, distorted = self._excerpts
         first = reference.header.first
         budget = max(_BUDGET_SHARE * 2 * (distorted.header.frames or 0), _BUDGET_PIXELS / (first.width * first.height))
         for time in self._while_there_are_frames(cheap_places(reference, distorted)):
@@ -176,6 +216,8 @@ class _Survey:
 
     def _match_at(self, matcher: FrameMatcher, time: float) -> None:
         reference, distorted = self._excerpts
+        if self._far_offset is not None and matcher.expected(time) < 0:  # It is in the leader.
+            return
         run = distorted.take(time, 3 if len(self._field_choices) > 1 else 1)
         if not run or run[0].number in self._visited:
             return

@@ -52,6 +52,8 @@ class Check(ABC):
     code: ClassVar[str]
     looks_a_second: int | None = None
     """A limit that makes it cost the same at any frame rate. With None it looks at every scored pair."""
+    is_misled_by_motion: bool = False
+    """Whether a frame that lies between two of the reference's in time looks like this finding."""
     memory: Any = None
     """All that `weigh` keeps of earlier pairs, as a plain value."""
 

@@ -47,6 +47,7 @@ class LocalDamageCheck(Check):
     """A check for a region that is far worse than the rest of its frame."""
 
     code = "local_damage"
+    is_misled_by_motion = True
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> Region | None:
         if worst_tile(pair) < _LEAST_ERROR**2:

@@ -31,14 +31,16 @@ _FLAT = 0.5
 """A tile with a mean slope under this, in 8-bit levels a cell, is no witness."""
 _EXPLAINED = 0.4
 """The share of the error that a displacement must explain."""
-_LEAST_DISPLACEMENT, _LEAST_WHEN_SCALED = 0.3, 0.85
-"""In pixels. Scalers differ by half a pixel each way in where they put a sample."""
+_LEAST_DISPLACEMENT, _LEAST_WHEN_RESAMPLED = 0.3, 0.85
+"""In pixels. Scalers differ by half a pixel each way in where they put a sample, and a blend moves a pan."""
 _SAME_DISPLACEMENT = 0.7
 """The correlation of two looks' displacements."""
 _LOOKS = 3
 """In a row, to make a finding. A starved encoder's lag in a pan comes and goes."""
 _EVEN = 0.9
 """The share of the tiles' displacements that one shift, zoom and turn explains, if the whole picture has moved."""
+_EXPLAINED_BY_ONE_MOVE = 0.42
+"""The share of the error that this one movement must explain."""
 _UNLIKE = 0.35
 """The share of the coarsest slopes left unexplained, from which a displacement may be too large to show in them."""
 _FOUND = 0.25
@@ -98,14 +100,18 @@ class _RegistrationMemory(NamedTuple):
 
 
 class RegistrationCheck(Check):
-    """A check that the two pictures lie on each other. ``is_scaled`` says that a side has gone through a scaler."""
+    """A check that the two pictures lie on each other.
+
+    ``is_resampled`` says that a side has gone through a scaler or a rate converter.
+    """
 
     code = "misregistered"
     looks_a_second = 3
+    is_misled_by_motion = True
     memory: _RegistrationMemory = _RegistrationMemory()
 
-    def __init__(self, is_scaled: bool) -> None:
-        self._least = _LEAST_WHEN_SCALED if is_scaled else _LEAST_DISPLACEMENT
+    def __init__(self, is_resampled: bool) -> None:
+        self._least = _LEAST_WHEN_RESAMPLED if is_resampled else _LEAST_DISPLACEMENT
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> RegistrationEvidence | None:
         """The evidence in one pair, or None where the reference is flat."""
@@ -139,9 +145,12 @@ class RegistrationCheck(Check):
         return Observation(Misplacement() if is_far else None)
 
     def _is_lag(self, evidence: RegistrationEvidence) -> bool:
-        """Whether it is only a starved encoder, which leaves the soft parts of a pan where they were."""
+        """Whether it is only a starved encoder, which leaves the soft parts of a pan or a zoom where they were."""
         now, displacement = evidence.cells[0], evidence.displacement
-        if not self.memory.earlier or displacement.evenness(_tiles(*now.shape)) > _EVEN:
+        evenness = displacement.evenness(_tiles(*now.shape))
+        if evenness * displacement.explained < _EXPLAINED_BY_ONE_MOVE:
+            return True
+        if not self.memory.earlier or evenness > _EVEN:
             return False
         earlier = np.frombuffer(self.memory.earlier, now.dtype).reshape(now.shape).copy()
         motion = _regress(halved(now), halved(earlier), _tiles(*now.shape), (1.0, 1.0))

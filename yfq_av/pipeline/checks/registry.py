@@ -15,7 +15,8 @@ _CHECKS: tuple[type[Check], ...] = (RegistrationCheck, BarsCheck, ColourCheck, L
 
 def checks_for(plan: Plan) -> list[Check]:
     is_scaled = any(framing.size != plan.size for framing in plan.registration.framings)
-    checks: list[Check] = [RegistrationCheck(is_scaled)]
+    has_another_rate = plan.headers[0].rate != plan.headers[1].rate
+    checks: list[Check] = [RegistrationCheck(is_scaled or has_another_rate)]
     if bars := plan.registration.cropped_bars:
         checks.append(BarsCheck(plan.headers[0], bars))
     if not checks_left_out(plan):

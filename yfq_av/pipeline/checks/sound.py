@@ -15,11 +15,19 @@ from ..result import AudioTrack
 
 _EARLY, _LATE = -0.045, 0.125
 """Seconds, from which viewers notice (ITU-R BT.1359)."""
+_PRIMING = 0.025
+"""Seconds. Some containers count the samples with which an encoder of sound begins as a part of the file."""
+_LEAST_SLIP = 0.015
+"""Seconds. A window across a larger change of the offset matches neither side of it."""
 _ENDS_APART = 0.5
 _LONGEST_PAUSE = 5.0
 _LEAST_WINDOWS = 2
 _PLACED, _SAME_TRACK = 0.25, 0.8
 """Shares of the audible windows: from which a track counts as placed, and as that track without trying the others."""
+_HARDLY_PLACED = 0.5
+"""With a smaller share placed, the sound may be drifting."""
+_DRIFTS, _SAME_SPEED = (24 / 25, 25 / 24), 0.01
+"""The speeds between film and PAL. A sound within the second figure of a speed is found at that speed."""
 _BRIDGED = 2.0
 """Seconds. Findings of one kind that are closer are one."""
 
@@ -28,11 +36,15 @@ Seconds = tuple[float, float]
 
 @dataclass(frozen=True)
 class FileSound:
-    """One file's tracks. ``picture_end`` is in seconds, and None unless the file was read to its end."""
+    """One file's tracks. ``picture_end`` is in seconds, and None unless the file was read to its end.
+
+    The picture starts ``lead`` seconds after the file does.
+    """
 
     name: str
     tracks: Sequence[Envelope | None]
     picture_end: float | None
+    lead: float = 0.0
 
 
 @dataclass
@@ -45,12 +57,21 @@ class SoundReport:
 
 
 class SoundCheck:
-    """A check of the sound, given the scored ``frames``, their ``times``, and the times of what they show."""
+    """A check of the sound, given the scored ``frames``, their ``times``, and the times of what they show.
+
+    ``interval`` is the time between two frames of the encode.
+    """
 
     def __init__(
-        self, reference: FileSound, distorted: FileSound, frames: Array, times: Array, reference_times: Array
+        self,
+        reference: FileSound,
+        distorted: FileSound,
+        frames: Array,
+        times: Array,
+        reference_times: Array,
+        interval: float,
     ) -> None:
-        self._reference, self._distorted = reference, distorted
+        self._reference, self._distorted, self._interval = reference, distorted, interval
         self._frames, self._times, self._mapping = frames, times, ClockMap(times, reference_times)
         self._report = SoundReport()
 
@@ -103,7 +124,19 @@ class SoundCheck:
                 tried.append((source, original, find_offsets(original, sound, self._mapping)))
                 if tried[-1][2].placed_share > _SAME_TRACK:
                     break
-        return max(tried, key=lambda each: int(each[2].is_placed.sum()))
+        source, original, placement = max(tried, key=lambda each: int(each[2].is_placed.sum()))
+        return source, original, self._with_drift(original, sound, placement)
+
+    def _with_drift(self, original: Envelope, sound: Envelope, placement: SoundOffsets) -> SoundOffsets:
+        """A clearly better placement at another speed than the picture's, or else this one."""
+        speeds = list(_DRIFTS)
+        if all(abs(speed * self._mapping.speed - 1) > _SAME_SPEED for speed in (1, *speeds)):
+            speeds.append(1 / self._mapping.speed)  # Only the picture was retimed.
+        for speed in speeds if placement.placed_share < _HARDLY_PLACED else ():
+            drifting = find_offsets(original, sound, self._mapping, speed)
+            if drifting.placed_share > max(_PLACED, 2 * placement.placed_share):
+                return drifting
+        return placement
 
     def _mark_not_checked(self, codes: Sequence[str], reason: str, warn: bool = True) -> str:
         self._report.not_checked |= dict.fromkeys(codes, reason)
@@ -169,9 +202,17 @@ class SoundCheck:
         message = f"{name} ends {how} that of {self._reference.name}, at {listed(spans)}"
         self._report.notices.append(Notice("audio_length", message, spans))
 
+    def _rounding(self, times: Array) -> Array:
+        """How late the sound is at these times only because the picture's start was rounded to a whole frame."""
+        by_the_containers = self._reference.lead - self._distorted.lead + self._mapping(times) - times
+        rounding: Array = by_the_containers * (np.abs(by_the_containers) < self._interval / 2 + _PRIMING)
+        return rounding
+
     def _check_sync(self, name: str, placement: SoundOffsets) -> None:
         times, offsets = placement.times[placement.is_placed], placement.offsets[placement.is_placed]
-        runs = [(a, b) for a, b in true_runs((offsets < _EARLY) | (offsets > _LATE)) if b - a >= _LEAST_WINDOWS]
+        rounding = self._rounding(times)
+        is_off = (offsets < _EARLY + np.minimum(rounding, 0)) | (offsets > _LATE + np.maximum(rounding, 0))
+        runs = [(a, b) for a, b in true_runs(is_off) if b - a >= _LEAST_WINDOWS]
         if not runs:
             return
         spans = self._spans([(times[a] - STEP / 2, times[b - 1] + STEP / 2) for a, b in runs])
@@ -186,9 +227,8 @@ class SoundCheck:
         found = []
         for first, stop in true_runs(~is_placed):
             unlike = first + np.flatnonzero(placement.differs[first:stop])
-            # The windows across a slip match neither offset.
             around = placement.offsets[max(first - 1, 0)], placement.offsets[min(stop, len(times) - 1)]
-            is_slip = abs(around[0] - around[1]) > -_EARLY and (stop - first) * STEP < 2 * WINDOW
+            is_slip = abs(around[0] - around[1]) > _LEAST_SLIP and (stop - first) * STEP < 2 * WINDOW
             if len(unlike) >= _LEAST_WINDOWS and not is_slip:
                 found.append((times[unlike[0]] - STEP / 2, times[unlike[-1]] + STEP / 2))
         if spans := self._spans(found):

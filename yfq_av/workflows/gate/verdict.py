@@ -201,7 +201,9 @@ def _judge_integrity(result: Result, rule: Rule) -> RuleOutcome:
     interval, spans = 1 / (result.distorted.frame_rate or 25), []
     for event in sorted(events, key=lambda event: -event.count):
         more = 0 if kind == "dropped" else event.count - 1
-        spans.append(Span(event.frame, event.frame + more, event.time, event.time + more * interval))
+        start = event.time if event.earliest_time is None else event.earliest_time
+        first = max(event.frame - round((event.time - start) / interval), 0)
+        spans.append(Span(first, event.frame + more, start, event.time + more * interval))
     codes = _WARNINGS.get(rule.key, ())
     why = [notice.message for notice in result.warnings if notice.code in codes]
     spans += [span for notice in result.warnings if notice.code in codes for span in notice.spans]
