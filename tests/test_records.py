@@ -13,7 +13,7 @@ from hypothesis import given, settings, strategies as st
 from yfq_av import Event, InputError, StreamInfo
 from yfq_av.media.align.log import AlignmentRecord
 from yfq_av.media.align.state import AlignerState, TimelineState
-from yfq_av.media.align.timeline import Timing
+from yfq_av.media.align.timing import Timing
 from yfq_av.options import Options
 from yfq_av.pipeline.checks.base import LookRun
 from yfq_av.pipeline.checks.registration import Misplacement

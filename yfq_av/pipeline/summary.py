@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..kernels.path import TICK
 from ..media.align.log import AlignmentRecord
-from ..media.align.timeline import Timing
+from ..media.align.timing import Timing
 from ..media.conform.geometry import Geometry
 from ..media.conform.plan import Plan
 from ..media.stream import StreamInfo

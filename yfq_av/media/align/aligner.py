@@ -12,6 +12,7 @@ from ...options import Options
 from .decision import FLOOR, UNMATCHED, Decision, Noise, tells_apart, tolerable, visible
 from .far_search import FarMatch, FarSearch, Searchable
 from .log import AlignmentLog, AlignmentRecord
+from .mapping import WindowOrigin, WindowStart
 from .near_search import NearSearch, SearchResult
 from .neighbours import NEIGHBOURS, NeighbourCheck
 from .padding import Opening, is_end_padding, padding_decisions, read_opening
@@ -19,7 +20,7 @@ from .seeking import SeekTarget
 from .state import AlignerState
 from .timeline import Slip, Timeline
 from .track import Track, TrackEntry
-from .window import Window, WindowOrigin, WindowStart
+from .window import Window
 
 _RIVAL_RATIO, _RIVAL_MARGIN = 1.02, 0.001
 """A neighbour that matches this much better raises a doubt."""

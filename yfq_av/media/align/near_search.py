@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from .decision import WORST_NOISE, Decision
+from .mapping import WindowOrigin, WindowStart
 from .timeline import Timeline
 from .track import Track
-from .window import Window, WindowOrigin, WindowStart
+from .window import Window
 
 _NARROW_WINDOWS = ((8, 4), (32, 16))
 """Rows, and reach in reference frames. The widest window has the rows of the last beyond its own reach."""

@@ -5,27 +5,20 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...kernels.path import TICK
-from ...notices import count
 from .decision import Decision, tells_apart, visible
 from .state import TimelineState
+from .timing import EXACTLY_SAME_RATE, NEARLY_SAME_RATE, SAME_RATE, Timing
 from .track import Track
 
-# Shares by which two rates may differ.
-_EXACTLY_SAME_RATE, _SAME_RATE, _NEARLY_SAME_RATE = 0.0001, 0.005, 0.05
-# The rest are in frames.
+# These are in frames.
 _SLACK = 2.6
 """How far a rate converter lets the picture slip against the clock, in frames of the encode."""
-_END_SLACK = 2.1
-"""A rate converter decides for itself where the clip ends. This is what the ffmpeg command allows."""
-_ROUNDED_SLIP = 0.4
-"""From this slip on, a rate converter may have made up for it with a frame."""
 _CLOCK_JUMP = 0.75
 """An event that moves the picture against the clock by more has moved the clock."""
 _RETIMED = 8
@@ -61,50 +54,6 @@ class Slip(NamedTuple):
     weight: float = 1.0
 
 
-@dataclass(frozen=True)
-class Timing:
-    """What the headers say of the two clocks. ``method`` is the option ``align``, and the intervals are in seconds."""
-
-    method: str
-    reference_interval: float
-    distorted_interval: float
-    is_timed: bool = True
-
-    @property
-    def rate_difference(self) -> float:
-        return abs(self.reference_interval / self.distorted_interval - 1)
-
-    def is_converted(self, last: TimelineState) -> bool:
-        """Whether the frame rate is known to have been changed."""
-        interval = statistics.median(last.steps)
-        has_another_rate = not last.by_index and abs(interval / self.reference_interval - 1) > _NEARLY_SAME_RATE
-        return bool(last.converted) or has_another_rate
-
-    def end_slack(self, last: TimelineState) -> tuple[float, float]:
-        """The seconds that may be left of the reference after the last pair, and those of the encode.
-
-        Where the pictures cannot say which frame is which, the last pair may be behind the clock or ahead of it.
-        """
-        interval, slack = statistics.median(last.steps), 0.0
-        slip = 0.0 if last.by_index else last.slip
-        if self.is_converted(last):
-            slack = _END_SLACK * max(min(last.steps) if last.omitted else interval, self.reference_interval)
-        elif abs(slip) > _ROUNDED_SLIP * interval:
-            slip += math.copysign((1 - _ROUNDED_SLIP) * interval, slip)
-        return slack + max(slip, 0), slack + max(-slip, 0)
-
-    def conversions(self, last: TimelineState) -> list[str]:
-        """The line that reports a change of frame rate or of speed."""
-        distorted, reference = 1 / self.distorted_interval, 1 / self.reference_interval
-        rates = f"{distorted:.5g} against the reference's {reference:.5g} frames a second"
-        if last.omitted:
-            return [f"distorted: paired by time; it leaves out {count(last.omitted, 'repeated frame')}"]
-        if last.converted and not last.by_index:
-            return [f"distorted: paired by time, at {rates}"]
-        is_retimed = self.rate_difference >= _SAME_RATE and self.method != "index" and self.is_timed
-        return [f"distorted: paired frame for frame, at {rates}"] if is_retimed and last.by_index else []
-
-
 class Timeline:
     """The two clocks of one pairing. ``d`` and ``r`` are positions in the distorted and the reference track."""
 
@@ -123,7 +72,7 @@ class Timeline:
         self._origin = self._slip = self._shown_since = 0.0
 
     def _starts_by_index(self) -> bool:
-        has_another_rate = self._rate_difference >= _SAME_RATE
+        has_another_rate = self._rate_difference >= SAME_RATE
         if self._method == "auto":
             has_same_frames = self._ref.declared is not None and self._ref.declared == self._dist.declared
             return not self._is_timed or (has_same_frames and has_another_rate)
@@ -141,13 +90,13 @@ class Timeline:
     @property
     def may_undo(self) -> int:
         """The count of converted frames beyond which one is as good as another; see `_undoes_a_guess`."""
-        may_be_retimed = self._method == "auto" and _SAME_RATE <= self._rate_difference < _NEARLY_SAME_RATE
+        may_be_retimed = self._method == "auto" and SAME_RATE <= self._rate_difference < NEARLY_SAME_RATE
         return _RETIMED + 1 if may_be_retimed else 0
 
     @property
     def leeway(self) -> int:
         """The reference frames by which a rate converter may have put the picture off the clock. 0 with none."""
-        if self.by_index or self._rate_difference < _SAME_RATE:
+        if self.by_index or self._rate_difference < SAME_RATE:
             return 0
         return math.ceil(_SLACK * max(self._dist.interval / self._ref.interval, 1))
 
@@ -228,16 +177,7 @@ class Timeline:
         if r == last + 1:
             slip = self._stall(step, last)
         else:
-            if r > last and self._may_be_a_single_step(step, last, decision):
-                slip = None
-            elif r > last and self._leaves_out_repeats(step, last, r):
-                slip = self._lost_among_repeats(last, r, last_mismatch)
-            elif r > last and step > _WAITED * self.interval:
-                slip = self._gap(time, step, last, r)
-            elif not decision.overrules_the_clock or self._is_rounding(time, step, last, r, last_mismatch):
-                slip = None
-            else:
-                slip = self._repeat(time, r) if r == last else self._gap(time, step, last, r)
+            slip = self._skip_or_repeat(time, step, last, decision, last_mismatch)
             if slip is None:
                 self.by_index = False
                 self._converted += r - last - 1
@@ -249,6 +189,20 @@ class Timeline:
             self._shown_since = time
         self._keep_time(time, slip is not None, decision)
         return slip
+
+    def _skip_or_repeat(self, time: float, step: float, last: int, decision: Decision, noise: float) -> Slip | None:
+        """The event, if a gap in the timestamps or the pictures show one. What the clock alone suggests is none."""
+        r = decision.reference or 0
+        if r > last:
+            if self._may_be_a_single_step(step, last, decision):
+                return None
+            if self._leaves_out_repeats(step, last, r):
+                return self._lost_among_repeats(last, r, noise)
+            if step > _WAITED * self.interval:
+                return self._gap(time, step, last, r)
+        if not decision.overrules_the_clock or self._is_rounding(time, step, last, r, noise):
+            return None
+        return self._repeat(time, r) if r == last else self._gap(time, step, last, r)
 
     def _may_be_a_single_step(self, step: float, last: int, decision: Decision) -> bool:
         """Whether rounded timestamps alone suggest that a frame was passed over, and the pictures cannot say."""
@@ -262,19 +216,19 @@ class Timeline:
     def _durations(self, last: int) -> list[float]:
         """How long this reference frame and a few before it last, the latest first."""
         ref = self._ref
-        return [ref.time(k + 1) - ref.time(k) for k in range(last, max(last - _REGULAR_FRAMES, 0) - 1, -1)]
+        return [ref.time(k + 1) - ref.time(k) for k in range(last, max(last - _REGULAR_FRAMES, ref.first) - 1, -1)]
 
     def _may_be_converted(self, durations: Sequence[float], step: float) -> bool:
         """Whether the two sides may have other rates here. The headers of a variable rate say little."""
         steps = itertools.chain([step], reversed(self._steps))
         are_same = all(abs(a - b) <= TICK for a, b in zip(durations, steps, strict=False))
         is_constant = max(durations) - min(durations) <= TICK
-        return not self.by_index and (not are_same or (is_constant and self._rate_difference >= _EXACTLY_SAME_RATE))
+        return not self.by_index and (not are_same or (is_constant and self._rate_difference >= EXACTLY_SAME_RATE))
 
     @property
     def is_off_the_grid(self) -> bool:
         """Whether the encode's frames may lie between the reference's in time."""
-        return self._method == "auto" and not self.by_index and self._rate_difference >= _EXACTLY_SAME_RATE
+        return self._method == "auto" and not self.by_index and self._rate_difference >= EXACTLY_SAME_RATE
 
     def _is_rounding(self, time: float, step: float, last: int, r: int, last_mismatch: float) -> bool:
         """Whether a move only shows how a rate converter has rounded.
@@ -336,11 +290,11 @@ class Timeline:
             is_between_two_ticks = unseen < interval - TICK
             # As from 30 frames a second to 29.97.
             catches_up = -self._slip_at(time, r) < (ref.time(r) - ref.time(r - 1) + _CATCH_UP_MARGIN * interval) / 2
-            is_explained = is_between_two_ticks or (catches_up and self._rate_difference < _NEARLY_SAME_RATE)
+            is_explained = is_between_two_ticks or (catches_up and self._rate_difference < NEARLY_SAME_RATE)
         if is_explained:
             return None
         ticks = max(int(unseen / interval + _COUNTING_MARGIN), 1)
-        if interval > ref.interval * (1 + _NEARLY_SAME_RATE) and ticks < skipped:
+        if interval > ref.interval * (1 + NEARLY_SAME_RATE) and ticks < skipped:
             return Slip("dropped", ticks, last + 1, interval / ref.interval)
         return Slip("dropped", skipped, last + 1)
 

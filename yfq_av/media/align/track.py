@@ -72,6 +72,11 @@ class Track:
         self._first = self._needed = position
         self._held, self._end = 0, 0.0
 
+    @property
+    def first(self) -> int:
+        """The earliest position whose thumbnail is still there."""
+        return self._first
+
     def has(self, position: int) -> bool:
         while position >= self.length and not self.ended:
             self._read()
