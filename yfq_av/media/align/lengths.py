@@ -30,10 +30,6 @@ class Lengths:
             slack = _CONVERTED_SLACK * max(ref.interval, dist.interval)
         return max(min(abs(excess), abs(excess - reference_end.trails)) - slack, 0)
 
-    def speak_against(self, time: float, reference_time: float, instead_of: float) -> bool:
-        """Whether a slip from one time of the reference to another would undo an agreement of the lengths."""
-        return self.unexplained(time, instead_of) == 0 and bool(self.unexplained(time, reference_time))
-
     def call_for(self, time: float, reference_time: float, instead_of: float) -> bool:
         """Whether a slip from one time of the reference to another explains the lengths, or a part of them."""
         before, after = self.unexplained(time, instead_of), self.unexplained(time, reference_time)

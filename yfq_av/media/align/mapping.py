@@ -20,6 +20,8 @@ _ON_TIME_MOVE = 0.2
 """What it costs to follow the timestamps in a clip that has so far been frame for frame, but is still on time."""
 _LATE_START = 0.99 * EVENT
 """A little less than a drop, which explains a late start as well where the first frames are alike."""
+_SLIGHT_FRAMES, _FOR_A_SLIGHT_SLIP = 2, 3.0
+"""A slip of so few frames needs so many times a just visible difference. Encoders are often that late with a change."""
 _AGAINST_THE_LENGTHS = 2.0
 """An event after which the streams would no longer end together needs so many times a just visible difference."""
 
@@ -94,7 +96,7 @@ class MappingChoice:
         schedule: Array,
     ) -> None:
         self._timeline, self._origin, self._reach, self._costs = timeline, origin, reach, costs
-        self._lengths, self._rows = Lengths(ref, dist, timeline), np.arange(len(schedule))
+        self._lengths, self._schedule, self._rows = Lengths(ref, dist, timeline), schedule, np.arange(len(schedule))
         self._times = np.array([ref.time(origin.reference + column) for column in range(costs.shape[1] + 1)])
         self._row_times = np.array([dist.time(origin.top + row) for row in range(len(schedule))])
         self._has_last_column = not ref.has(origin.reference + costs.shape[1])
@@ -111,12 +113,17 @@ class MappingChoice:
 
     def _believable(self, faint: Mapping, evidence: Evidence) -> Mapping:
         """The mapping to go by, where that by ``faint`` differences has overruled the timestamps."""
-        lengths, time, scheduled = self._lengths, self._row_times[-1], self._due_times[-1]
+        lengths, time = self._lengths, self._row_times[-1]
+        lengths_agree = lengths.unexplained(self._row_times[0], self._due_times[0]) == 0
         seen = self._solve(evidence.of_visible_differences())
-        if seen.events and lengths.speak_against(time, self._times[seen.columns[-1]], instead_of=scheduled):
+        if seen.events and self._is_slight(seen):
+            seen = self._solve(evidence.of_visible_differences(_FOR_A_SLIGHT_SLIP))
+        elif seen.events and lengths_agree and lengths.unexplained(time, self._times[seen.columns[-1]]):
             seen = self._solve(evidence.of_visible_differences(_AGAINST_THE_LENGTHS))
         faint_end, seen_end = self._times[faint.columns[-1]], self._times[seen.columns[-1]]
-        if self._origin.start is WindowStart.OPENING and faint.jumps[0]:  # An excerpt may end anywhere.
+        if lengths_agree:
+            is_called_for = False
+        elif self._origin.start is WindowStart.OPENING and faint.jumps[0]:  # An excerpt may end anywhere.
             is_called_for = bool(lengths.unexplained(time, seen_end))
         else:
             is_called_for = lengths.call_for(time, faint_end, instead_of=seen_end)
@@ -129,6 +136,11 @@ class MappingChoice:
         if not seen.events and self._stays_on_time(faint):
             return faint._replace(held=seen.held, jumps=seen.jumps)
         return seen
+
+    def _is_slight(self, mapping: Mapping) -> bool:
+        """Whether it leaves the timestamps by a frame or two, and either returns or may be a converter's rounding."""
+        is_near = np.abs(mapping.columns - self._schedule).max() <= _SLIGHT_FRAMES
+        return bool(is_near and (self._is_converted or mapping.columns[-1] == self._schedule[-1]))
 
     def _stays_on_time(self, mapping: Mapping) -> bool:
         earliest, latest = (bound[mapping.columns] for bound in self._timeline.on_time_between(self._times))

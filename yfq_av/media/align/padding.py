@@ -60,7 +60,7 @@ def padding_decisions(ref: Track, dist: Track, timeline: Timeline) -> list[Decis
 def is_end_padding(ref: Track, frame: TrackEntry, timeline: Timeline, last: int, noise: Noise) -> bool:
     """Whether a frame after the reference's end holds its ``last`` picture, for a frame or as long as the sound."""
     trails = end.trails if (end := ref.find_end()) else 0.0
-    rounding = timeline.interval + timeline.leeway * ref.interval
+    rounding = timeline.interval + min(trails, _PADDING_SLACK * timeline.interval) + timeline.leeway * ref.interval
     is_in_time = frame.time - timeline.origin < ref.time(ref.length) + trails + rounding - TICK
     least_mismatch = mismatch(frame.thumbnail[None], ref.thumbnails(last, ref.length))[0].min()
     latest = noise.latest if noise.latest < WORST_NOISE else 0.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...kernels.path import TICK
-from .decision import Decision, tells_apart, visible
+from .decision import Decision, tells_apart, tolerable, visible
 from .state import TimelineState
 from .timing import EXACTLY_SAME_RATE, NEARLY_SAME_RATE, SAME_RATE, Timing
 from .track import Track
@@ -211,7 +211,7 @@ class Timeline:
         is_short = ref.time(r) - ref.time(last + 1) < _SLACK * self.interval
         if is_exact or decision.is_jump or not is_short:
             return False
-        return not tells_apart(ref.difference(last + 1, r), decision.mismatch)
+        return ref.difference(last + 1, r) <= tolerable(decision.mismatch)
 
     def _durations(self, last: int) -> list[float]:
         """How long this reference frame and a few before it last, the latest first."""

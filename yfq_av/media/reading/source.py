@@ -78,6 +78,9 @@ class Source:
         if not self._head:
             too_large = "" if stream.codec_context.width else f", or its picture is beyond {SIZE_LIMIT}"
             raise InputError(f"{self.location.name}: no frame can be decoded; it is damaged or not a video{too_large}")
+        if self._rate is None and decoder.family == "mpegts" and len(self._head) > 1:  # It is too slow for a guess.
+            self._rate = Fraction(1 / self._head[1].time).limit_denominator(1001)
+            self._interval = self.stream.interval = float(1 / self._rate)
         self._first = first = self._head[0].frame
         self.stream.set_first_frames(self._head, self._reader.clock.origin)
         self._start = decoder.container.start_time

@@ -61,7 +61,7 @@ class FrameMatcher:
         self._squeeze, self._fixed = squeeze, fixed
         self._reach = options.max_offset + sides[0].header.lead
         self._speeds = _speeds(*sides)
-        self._offset = (options.offset or 0) * sides[0].interval
+        self._offset = -_padding(*sides) if options.offset is None else options.offset * sides[0].interval
         self._has_searched = False
         self.failures = 0
 
@@ -174,6 +174,16 @@ class FrameMatcher:
         warp = plainest({warp: misfit for warp, (_, misfit) in options.items()}, _SAME_WARP)
         position, misfit = options[warp]
         return (times[position], warp) if misfit < RELATED else None
+
+
+def _padding(reference: Excerpts, distorted: Excerpts) -> float:
+    """The seconds by which the encode's start seems to be padded. In a pan they would pass for a shift."""
+    seconds = reference.header.lead - distorted.header.lead
+    if seconds < reference.interval or reference.stream is None or distorted.stream is None:
+        return 0.0
+    reference_end, distorted_end = reference.stream.end(), distorted.stream.end()
+    is_longer = reference_end and distorted_end and distorted_end.time - reference_end.time > seconds / 2
+    return seconds if is_longer else 0.0
 
 
 def _speeds(reference: Excerpts, distorted: Excerpts) -> list[float]:

@@ -48,6 +48,11 @@ class LocalDamageCheck(Check):
 
     code = "local_damage"
     is_misled_by_motion = True
+    memory = False
+    """Whether the pair before had such a region."""
+
+    def __init__(self, has_another_rate: bool) -> None:
+        self._has_another_rate = has_another_rate
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> Region | None:
         if worst_tile(pair) < _LEAST_ERROR**2:
@@ -65,7 +70,10 @@ class LocalDamageCheck(Check):
         return Region(error, (left + 1) * LEAST_SIZE // 2, (top + 1) * LEAST_SIZE // 2)
 
     def weigh(self, evidence: Region | None) -> Observation:
-        return Observation(evidence is not None, evidence or ())
+        # After a change of rate, the frame at which something starts to move may be paired one frame off.
+        is_found = evidence is not None and (self.memory or not self._has_another_rate)
+        self.memory = evidence is not None and self._has_another_rate
+        return Observation(is_found, evidence if is_found and evidence else ())
 
     @classmethod
     def notices(cls, runs: Sequence[LookRun], reference: str, distorted: str) -> list[Notice]:

@@ -37,10 +37,9 @@ _SAME_DISPLACEMENT = 0.7
 """The correlation of two looks' displacements."""
 _LOOKS = 3
 """In a row, to make a finding. A starved encoder's lag in a pan comes and goes."""
-_EVEN = 0.9
-"""The share of the tiles' displacements that one shift, zoom and turn explains, if the whole picture has moved."""
-_EXPLAINED_BY_ONE_MOVE = 0.42
-"""The share of the error that this one movement must explain."""
+_ONE_MOVE, _ONE_CLEAR_MOVE = 0.42, 0.7
+"""The share of the error that one shift, zoom and turn must explain. The second is needed where motion could be the
+cause: for a displacement along the motion, or after a change of frame rate."""
 _UNLIKE = 0.35
 """The share of the coarsest slopes left unexplained, from which a displacement may be too large to show in them."""
 _FOUND = 0.25
@@ -100,18 +99,16 @@ class _RegistrationMemory(NamedTuple):
 
 
 class RegistrationCheck(Check):
-    """A check that the two pictures lie on each other.
-
-    ``is_resampled`` says that a side has gone through a scaler or a rate converter.
-    """
+    """A check that the two pictures lie on each other. ``is_scaled`` says that a side has gone through a scaler."""
 
     code = "misregistered"
     looks_a_second = 3
     is_misled_by_motion = True
     memory: _RegistrationMemory = _RegistrationMemory()
 
-    def __init__(self, is_resampled: bool) -> None:
-        self._least = _LEAST_WHEN_RESAMPLED if is_resampled else _LEAST_DISPLACEMENT
+    def __init__(self, is_scaled: bool, has_another_rate: bool) -> None:
+        self._least = _LEAST_WHEN_RESAMPLED if is_scaled or has_another_rate else _LEAST_DISPLACEMENT
+        self._least_share = _ONE_CLEAR_MOVE if has_another_rate else _ONE_MOVE
 
     def inspect(self, pair: Pair, reference: DecodedFrame, distorted: DecodedFrame) -> RegistrationEvidence | None:
         """The evidence in one pair, or None where the reference is flat."""
@@ -147,10 +144,10 @@ class RegistrationCheck(Check):
     def _is_lag(self, evidence: RegistrationEvidence) -> bool:
         """Whether it is only a starved encoder, which leaves the soft parts of a pan or a zoom where they were."""
         now, displacement = evidence.cells[0], evidence.displacement
-        evenness = displacement.evenness(_tiles(*now.shape))
-        if evenness * displacement.explained < _EXPLAINED_BY_ONE_MOVE:
+        share = displacement.evenness(_tiles(*now.shape)) * displacement.explained
+        if share < self._least_share:
             return True
-        if not self.memory.earlier or evenness > _EVEN:
+        if not self.memory.earlier or share > _ONE_CLEAR_MOVE:
             return False
         earlier = np.frombuffer(self.memory.earlier, now.dtype).reshape(now.shape).copy()
         motion = _regress(halved(now), halved(earlier), _tiles(*now.shape), (1.0, 1.0))

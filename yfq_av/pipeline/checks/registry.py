@@ -1,7 +1,9 @@
 """Which checks look at the pictures of a comparison, and the warnings that their evidence adds up to."""
 
+import math
 from collections.abc import Mapping, Sequence
 
+from ...media.align.timing import EXACTLY_SAME_RATE
 from ...media.conform.plan import Plan
 from ...notices import Notice
 from .bars import BarsCheck
@@ -15,12 +17,12 @@ _CHECKS: tuple[type[Check], ...] = (RegistrationCheck, BarsCheck, ColourCheck, L
 
 def checks_for(plan: Plan) -> list[Check]:
     is_scaled = any(framing.size != plan.size for framing in plan.registration.framings)
-    has_another_rate = plan.headers[0].rate != plan.headers[1].rate
-    checks: list[Check] = [RegistrationCheck(is_scaled or has_another_rate)]
+    has_another_rate = not math.isclose(*(float(side.rate or 0) for side in plan.headers), rel_tol=EXACTLY_SAME_RATE)
+    checks: list[Check] = [RegistrationCheck(is_scaled, has_another_rate)]
     if bars := plan.registration.cropped_bars:
         checks.append(BarsCheck(plan.headers[0], bars))
     if not checks_left_out(plan):
-        checks += [ColourCheck(plan), LocalDamageCheck()]
+        checks += [ColourCheck(plan), LocalDamageCheck(has_another_rate)]
     return checks
 
 
