@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import yfq_av
+from yfq_av.media.survey.fit import IDENTITY, Patches
+from yfq_av.media.survey.luma import Luma
 
 from .sounds import RATE, music, save
 from .support import QUICK, codes, events, ffmpeg, run_ffmpeg, scene, texture, tiered, write, yfq
@@ -85,6 +87,21 @@ def test_the_last_frame_may_be_held_to_the_end_of_the_sound_and_no_longer(tmp_pa
 @tiered("interpolation", ["framerate=50:scene=100"], slow=["framerate=24:scene=100", "minterpolate=60:search_param=8"])
 def test_blended_frames_are_no_fault(tmp_path, interpolation):
     passes(write(tmp_path / "r.mp4", scene(60, SIZE, speed=3), crf=10), f"-vf {interpolation}")
+
+
+def test_padding_before_a_steady_scroll_is_no_shift(tmp_path):
+    backdrop = (126 + 40 * texture(400, 192, seed=5)).clip(16, 235).astype(np.uint8)
+    video = write(tmp_path / "r.mp4", [backdrop[k : k + 108] for k in range(100)], 25, crf=10)
+    assert not passes(with_sound(video, 4.5, lead=0.5), "-fps_mode cfr -r 25 -crf 33 -g 30").conversions
+
+
+def test_a_warp_does_not_run_away_between_unlike_pictures():
+    # The time that a warp takes to try grows with its scale.
+    luma = Luma(MOVING[0])
+    patches, warp = Patches(luma, luma, IDENTITY, 4.0), IDENTITY
+    for _ in range(200):
+        warp = patches.stepped(warp, np.eye(4), np.array([-8.0, 8, 8, -8]))
+    assert 1 < warp.x.scale < 8 and 1 / 8 < warp.y.scale < 1
 
 
 def test_a_slow_transport_stream_has_its_own_rate(tmp_path):

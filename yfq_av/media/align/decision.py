@@ -22,6 +22,8 @@ _TOLERATED_RATIO, _TOLERATED_MARGIN = 4.0, 0.3
 _CLEAR_RATIO, _CLEAR_MARGIN = 1.0, 0.1
 _VISIBLE, _VISIBLE_IN_NOISE = 8.0, 6.0
 """Levels, and multiples of the RMS noise. Compression alone leaves a cell of a thumbnail this far behind."""
+SLIGHT_FRAMES, FOR_A_SLIGHT_SLIP = 2, 3.0
+"""A slip of so few frames needs so many times a just visible difference. Encoders are often that late with a change."""
 _REMEMBERED_FRAMES = 32
 
 

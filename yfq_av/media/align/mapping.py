@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...kernels.path import AFRESH, EVENT, TICK, cheapest_path
-from .decision import tolerable
+from .decision import FOR_A_SLIGHT_SLIP, SLIGHT_FRAMES, tolerable
 from .evidence import Evidence, PairingCosts
 from .lengths import Lengths
 from .timeline import Timeline
@@ -20,8 +20,6 @@ _ON_TIME_MOVE = 0.2
 """What it costs to follow the timestamps in a clip that has so far been frame for frame, but is still on time."""
 _LATE_START = 0.99 * EVENT
 """A little less than a drop, which explains a late start as well where the first frames are alike."""
-_SLIGHT_FRAMES, _FOR_A_SLIGHT_SLIP = 2, 3.0
-"""A slip of so few frames needs so many times a just visible difference. Encoders are often that late with a change."""
 _AGAINST_THE_LENGTHS = 2.0
 """An event after which the streams would no longer end together needs so many times a just visible difference."""
 
@@ -117,8 +115,8 @@ class MappingChoice:
         lengths_agree = lengths.unexplained(self._row_times[0], self._due_times[0]) == 0
         seen = self._solve(evidence.of_visible_differences())
         if seen.events and self._is_slight(seen):
-            seen = self._solve(evidence.of_visible_differences(_FOR_A_SLIGHT_SLIP))
-        elif seen.events and lengths_agree and lengths.unexplained(time, self._times[seen.columns[-1]]):
+            seen = self._solve(evidence.of_visible_differences(FOR_A_SLIGHT_SLIP))
+        elif seen.events and lengths_agree and self._spoils_the_lengths(seen):
             seen = self._solve(evidence.of_visible_differences(_AGAINST_THE_LENGTHS))
         faint_end, seen_end = self._times[faint.columns[-1]], self._times[seen.columns[-1]]
         if lengths_agree:
@@ -137,9 +135,14 @@ class MappingChoice:
             return faint._replace(held=seen.held, jumps=seen.jumps)
         return seen
 
+    def _spoils_the_lengths(self, mapping: Mapping) -> bool:
+        """Whether the streams would not end together, from the last row or from the last that is not held."""
+        rows = -1, *np.flatnonzero(~mapping.held)[-1:]
+        return any(self._lengths.unexplained(self._row_times[row], self._times[mapping.columns[row]]) for row in rows)
+
     def _is_slight(self, mapping: Mapping) -> bool:
         """Whether it leaves the timestamps by a frame or two, and either returns or may be a converter's rounding."""
-        is_near = np.abs(mapping.columns - self._schedule).max() <= _SLIGHT_FRAMES
+        is_near = np.abs(mapping.columns - self._schedule).max() <= SLIGHT_FRAMES
         return bool(is_near and (self._is_converted or mapping.columns[-1] == self._schedule[-1]))
 
     def _stays_on_time(self, mapping: Mapping) -> bool:
