@@ -23,7 +23,9 @@ _CLEAR_RATIO, _CLEAR_MARGIN = 1.0, 0.1
 _VISIBLE, _VISIBLE_IN_NOISE = 8.0, 6.0
 """Levels, and multiples of the RMS noise. Compression alone leaves a cell of a thumbnail this far behind."""
 SLIGHT_FRAMES, FOR_A_SLIGHT_SLIP = 2, 3.0
-"""A slip of so few frames needs so many times a just visible difference. Encoders are often that late with a change."""
+"""A slip of so few frames gets so many times the allowance for noise. Encoders are often that late with a change."""
+UNMISTAKABLE_RATIO = 4.0
+"""A mismatch of so many times the noise is no encoder's doing, and gets no further allowance."""
 _REMEMBERED_FRAMES = 32
 
 
@@ -57,9 +59,12 @@ def tells_apart(difference: float, mismatch: float) -> bool:
     return difference > _CLEAR_RATIO * mismatch + _CLEAR_MARGIN
 
 
-def visible(noise: Level) -> Level:
-    """The levels by which two reference frames must differ in some cell, for one in the other's place to be seen."""
-    levels: Level = np.maximum(_VISIBLE, _VISIBLE_IN_NOISE * np.sqrt(noise))
+def visible(noise: Level, times: float = 1.0) -> Level:
+    """The levels by which two reference frames must differ in some cell, for one in the other's place to be seen.
+
+    The allowance for noise is taken so many ``times``.
+    """
+    levels: Level = np.maximum(_VISIBLE, times * _VISIBLE_IN_NOISE * np.sqrt(noise))
     return levels
 
 

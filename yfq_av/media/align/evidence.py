@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...kernels.thumbnails import mismatch, peak_differences
-from .decision import FLOOR, WORST_NOISE, tolerable, visible
+from .decision import FLOOR, UNMISTAKABLE_RATIO, WORST_NOISE, tolerable, visible
 
 _DOUBT, _STARVED_DOUBT = 0.4, 0.15
 """A log ratio up to the first is no evidence. A starved encoder lags and resembles the frame before, and gets both."""
@@ -87,12 +87,18 @@ class Evidence:
     def of_visible_differences(self, times: float = 1.0) -> PairingCosts:
         """The costs if nothing speaks against a reference frame that looks the same as the row's best match.
 
-        To be seen, a difference must be so many ``times`` what is just visible.
+        The allowance for what an encoder leaves out is taken so many ``times``.
         """
         matched, of_row = np.unique(self._costs.argmin(axis=1), return_inverse=True)
-        is_visible = peak_differences(self._reference[matched], self._reference)[of_row] > times * visible(self._noise)
+        peaks = peak_differences(self._reference[matched], self._reference)[of_row]
         excess = self._costs - self._costs.min(axis=1, keepdims=True)
-        is_visible &= (excess > times * _VISIBLE_MISMATCH) | (self._local > times)
+
+        def exceeds(allowance: float) -> Array:
+            is_large = (excess > allowance * _VISIBLE_MISMATCH) | (self._local > allowance)
+            is_beyond: Array = is_large & (peaks > visible(self._noise, allowance))
+            return is_beyond
+
+        is_visible = exceeds(times) | (exceeds(1.0) & (self._overall > np.log(UNMISTAKABLE_RATIO)))
         leaning = self._ratios * np.where(is_visible, 1, min(_LEANING_ROWS / len(is_visible), 1))
         return self._pairing_costs(is_visible, leaning)
 

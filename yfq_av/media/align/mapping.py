@@ -21,7 +21,7 @@ _ON_TIME_MOVE = 0.2
 _LATE_START = 0.99 * EVENT
 """A little less than a drop, which explains a late start as well where the first frames are alike."""
 _AGAINST_THE_LENGTHS = 2.0
-"""An event after which the streams would no longer end together needs so many times a just visible difference."""
+"""An event after which the streams would no longer end together gets so many times the allowance for noise."""
 
 
 class WindowStart(enum.Enum):

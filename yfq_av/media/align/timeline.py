@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...kernels.path import TICK
-from .decision import FOR_A_SLIGHT_SLIP, SLIGHT_FRAMES, Decision, tells_apart, tolerable, visible
+from .decision import FOR_A_SLIGHT_SLIP, SLIGHT_FRAMES, UNMISTAKABLE_RATIO, Decision, tells_apart, tolerable, visible
 from .state import TimelineState
 from .timing import EXACTLY_SAME_RATE, NEARLY_SAME_RATE, SAME_RATE, Timing
 from .track import Track
@@ -240,11 +240,15 @@ class Timeline:
             return False
         is_variable = any(abs(duration - ref.interval) > TICK for duration in durations)
         # Had the move been made earlier, the frame before would have shown this one.
-        passed = (k for k in range(last + 1, r) if ref.time(k) <= ref.time(r) - step + TICK)
-        instead = max(passed, default=last + 1) if r > last else max(last - 1, 0)
-        is_small = abs(ref.time(instead) - ref.time(last)) < _LARGEST_ROUNDING * max(self.interval, step)
-        levels = visible(last_mismatch) * (FOR_A_SLIGHT_SLIP if abs(instead - last) <= SLIGHT_FRAMES else 1)
-        return (is_variable and (is_small or r == last)) or ref.repeats(instead, last, levels)
+        if r > last:
+            passed = (k for k in range(last + 1, r) if ref.time(k) <= ref.time(r) - step + TICK)
+            instead = max(passed, default=last + 1)
+        else:
+            instead = max(last - min(max(round(step / ref.interval), 1), _REGULAR_FRAMES), ref.first)
+        is_small = r == last or ref.time(instead) - ref.time(last) < _LARGEST_ROUNDING * max(self.interval, step)
+        is_unmistakable = ref.difference(instead, last) > UNMISTAKABLE_RATIO * last_mismatch
+        allowance = FOR_A_SLIGHT_SLIP if abs(instead - last) <= SLIGHT_FRAMES and not is_unmistakable else 1
+        return (is_variable and is_small) or ref.repeats(instead, last, visible(last_mismatch, allowance))
 
     def _keep_time(self, time: float, is_event: bool, decision: Decision) -> None:
         r = decision.reference or 0
