@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from ...notices import count
 from .state import TimelineState
 
-# Shares by which two rates may differ.
-EXACTLY_SAME_RATE, SAME_RATE, NEARLY_SAME_RATE = 0.0001, 0.005, 0.05
+# Shares by which two rates may differ. The first is under 1/1001, and over the error of a rate that was measured.
+EXACTLY_SAME_RATE, SAME_RATE, NEARLY_SAME_RATE = 0.0008, 0.005, 0.05
 # These are in frames.
 _END_SLACK = 2.1
 """A rate converter decides for itself where the clip ends. This is what the ffmpeg command allows."""

@@ -37,9 +37,10 @@ _SAME_DISPLACEMENT = 0.7
 """The correlation of two looks' displacements."""
 _LOOKS = 3
 """In a row, to make a finding. A starved encoder's lag in a pan comes and goes."""
+_EVEN = 0.9
+"""The share of the tiles' displacements that one shift, zoom and turn explains, if the whole picture has moved."""
 _ONE_MOVE, _ONE_CLEAR_MOVE = 0.42, 0.7
-"""The share of the error that one shift, zoom and turn must explain. The second is needed where motion could be the
-cause: for a displacement along the motion, or after a change of frame rate."""
+"""The share of the error that this one movement must explain. The second holds after a change of frame rate."""
 _UNLIKE = 0.35
 """The share of the coarsest slopes left unexplained, from which a displacement may be too large to show in them."""
 _FOUND = 0.25
@@ -144,10 +145,10 @@ class RegistrationCheck(Check):
     def _is_lag(self, evidence: RegistrationEvidence) -> bool:
         """Whether it is only a starved encoder, which leaves the soft parts of a pan or a zoom where they were."""
         now, displacement = evidence.cells[0], evidence.displacement
-        share = displacement.evenness(_tiles(*now.shape)) * displacement.explained
-        if share < self._least_share:
+        evenness = displacement.evenness(_tiles(*now.shape))
+        if evenness * displacement.explained < self._least_share:
             return True
-        if not self.memory.earlier or share > _ONE_CLEAR_MOVE:
+        if not self.memory.earlier or evenness > _EVEN:
             return False
         earlier = np.frombuffer(self.memory.earlier, now.dtype).reshape(now.shape).copy()
         motion = _regress(halved(now), halved(earlier), _tiles(*now.shape), (1.0, 1.0))

@@ -134,7 +134,10 @@ class SoundCheck:
             speeds.append(1 / self._mapping.speed)  # Only the picture was retimed.
         for speed in speeds if placement.placed_share < _HARDLY_PLACED else ():
             drifting = find_offsets(original, sound, self._mapping, speed)
-            if drifting.placed_share > max(_PLACED, 2 * placement.placed_share):
+            # Other music at a slightly other tempo fits too, but now at one bar and now at another.
+            steady = (drifting.offsets + (speed - 1) * drifting.times)[drifting.is_placed]
+            is_one_drift = (np.abs(np.diff(steady)) < _LATE).all()
+            if is_one_drift and drifting.placed_share > max(_HARDLY_PLACED, 2 * placement.placed_share):
                 return drifting
         return placement
 
