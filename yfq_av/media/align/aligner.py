@@ -313,7 +313,7 @@ class Aligner:
                     self._log.event(Slip("inserted", 1, r), self._dist[d], ref[r])
                 return None
             else:
-                self._record_move(d, last, decision._replace(reference=r), in_range)
+                self._record_move(d, last, decision, in_range)
         is_holding = decision.is_held and r == last and d >= self._opening.padding
         self._has_moved_on = r != last
         self._phase, self._latest = Phase.HOLDING if is_holding else Phase.FOLLOWING, r

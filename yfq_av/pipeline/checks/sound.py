@@ -129,10 +129,12 @@ class SoundCheck:
 
     def _with_drift(self, original: Envelope, sound: Envelope, placement: SoundOffsets) -> SoundOffsets:
         """A clearly better placement at another speed than the picture's, or else this one."""
+        if placement.placed_share >= _HARDLY_PLACED:
+            return placement
         speeds = list(_DRIFTS)
         if all(abs(speed * self._mapping.speed - 1) > _SAME_SPEED for speed in (1, *speeds)):
             speeds.append(1 / self._mapping.speed)  # Only the picture was retimed.
-        for speed in speeds if placement.placed_share < _HARDLY_PLACED else ():
+        for speed in speeds:
             drifting = find_offsets(original, sound, self._mapping, speed)
             # Other music at a slightly other tempo fits too, but now at one bar and now at another.
             steady = (drifting.offsets + (speed - 1) * drifting.times)[drifting.is_placed]
