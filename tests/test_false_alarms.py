@@ -89,6 +89,13 @@ def test_blended_frames_are_no_fault(tmp_path, interpolation):
     passes(write(tmp_path / "r.mp4", scene(60, SIZE, speed=3), crf=10), f"-vf {interpolation}")
 
 
+@pytest.mark.parametrize("turn", [30, 32, 34])
+def test_motion_may_turn_back_while_a_halved_rate_lags_the_clock(tmp_path, turn):
+    on_twos = [MOVING[180 - 2 * abs(k // 2 * 2 - turn)] for k in range(60)]
+    result = passes(write(tmp_path / "r.mp4", on_twos, rate=60, crf=0), "-fps_mode cfr -r 30")
+    assert result["ref_frame"][10:25].tolist() == list(range(17, 47, 2))
+
+
 def test_padding_before_a_steady_scroll_is_no_shift(tmp_path):
     backdrop = (126 + 40 * texture(400, 192, seed=5)).clip(16, 235).astype(np.uint8)
     video = write(tmp_path / "r.mp4", [backdrop[k : k + 108] for k in range(100)], 25, crf=10)

@@ -151,6 +151,17 @@ def _write_video(path, footage, pictures, times, rate, black_seconds):
     return np.sqrt(np.square(np.diff(thumbnails, axis=0, prepend=thumbnails[:1])).mean(axis=(1, 2)))
 
 
+def _seconds_of_sound_after_the_picture(path):
+    """As the file says. A remux may give the last frame of a variable rate another duration."""
+    ends = {"video": 0, "audio": 0}
+    with av.open(str(path)) as container:
+        for packet in container.demux():
+            if packet.pts is not None:
+                end = (packet.pts + packet.duration) * packet.time_base
+                ends[packet.stream.type] = max(ends[packet.stream.type], end)
+    return max(round(float(ends["audio"] - ends["video"]), 3), 0)
+
+
 def make_title(stem, footage, kind, seconds):
     """The name of ``stem`` seeds all that is left to chance: the rate, the opening, the sound and the container."""
     chance = random.Random(stem.name)
@@ -167,4 +178,4 @@ def make_title(stem, footage, kind, seconds):
     run_ffmpeg("-itsoffset", lead, "-i", video, "-i", sound, *codecs, path, check=True)
     video.unlink()
     sound.unlink()
-    return Title(path, kind, rate, lead, trail, times, motion)
+    return Title(path, kind, rate, lead, trail and _seconds_of_sound_after_the_picture(path), times, motion)

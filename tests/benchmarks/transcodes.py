@@ -46,7 +46,7 @@ SEALED = {
     "white_flower_720p",
 }
 """A third of the clips, drawn at random from those of each folder that had not shown a fault."""
-SEED, SEALED_SEED = 1, 7301
+SEED, SEALED_SEED = 1, 8846
 SECONDS, QUIET_TITLES, TRANSCODES = 20, 3, 3
 SLIP_SECONDS, SLIP_CRFS = 0.5, (23, 33, 42)
 MOVING = 1.0

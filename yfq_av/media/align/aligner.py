@@ -222,10 +222,18 @@ class Aligner:
             return [Decision(r)]
         due_mismatch, least_mismatch = self._neighbours(d, r, self._latest)
         has_a_rival = due_mismatch > least_mismatch * _RIVAL_RATIO + _RIVAL_MARGIN
-        if has_a_rival or not self._noise.tolerates(due_mismatch):
+        if has_a_rival or self._catches_up(d, self._latest, r) or not self._noise.tolerates(due_mismatch):
             start = WindowStart.HELD if is_held else WindowStart.MOVING
             return self._decide_doubt(WindowOrigin(d, self._latest, start, self._noise.usual))
         return [Decision(r, due_mismatch, is_held)]
+
+    def _catches_up(self, d: int, last: int, r: int) -> bool:
+        """Whether the clock asks for a longer step than the encode has made, since the picture had fallen behind it.
+
+        There is no way back from such a step, so the frames after it must agree: motion may return to where it was.
+        """
+        step = self._dist.time(d) - self._dist.time(d - 1)
+        return r > last + 2 and self._ref.time(r - 1) - self._ref.time(last + 1) > step - TICK
 
     def _decide_opening(self, d: int) -> list[Decision]:
         padding = [] if d else padding_decisions(self._ref, self._dist, self.timeline)
