@@ -62,11 +62,16 @@ def test_uneven_times_may_be_rounded(tmp_path, pictures):
     assert len(passes(reference, "-fps_mode passthrough -enc_time_base 1/30")) == 100
 
 
-@tiered(("lead", "rate"), [(0.042, 30), (0.5, 24)], slow=[(0.5, 10), (0.08, 60), (0.4, 1), (0.06, 10)])
+@tiered(("lead", "rate"), [(0.042, 30), (0.5, 25)], slow=[(0.5, 24), (0.5, 10), (0.08, 60), (0.4, 1), (0.06, 10)])
 @tiered("still_frames", [150], slow=[1])
 def test_the_start_may_be_padded_on_black(tmp_path, lead, rate, still_frames):
     video = write(tmp_path / "r.mp4", [np.full_like(MOVING[0], 16)] * still_frames + MOVING[:72], 24, crf=10)
     passes(with_sound(video, lead + 3 + still_frames / 24, lead), f"-fps_mode cfr -r {rate}")
+
+
+def test_padding_of_half_a_frame_may_be_rounded_up(tmp_path):
+    video = write(tmp_path / "r.mp4", [MOVING[0]] * 175 + MOVING[:50], 25, crf=10)
+    assert passes(with_sound(video, 9.5, 0.5), "-fps_mode cfr -r 25")["ref_frame"][13:20].tolist() == list(range(7))
 
 
 def test_a_late_picture_that_is_not_padded_keeps_its_pairs(tmp_path):

@@ -233,7 +233,7 @@ class Aligner:
         There is no way back from such a step, so the frames after it must agree: motion may return to where it was.
         """
         step = self._dist.time(d) - self._dist.time(d - 1)
-        return r > last + 2 and self._ref.time(r - 1) - self._ref.time(last + 1) > step - TICK
+        return r > last + 1 and self._ref.time(r) - self._ref.time(last + 1) > step - TICK
 
     def _decide_opening(self, d: int) -> list[Decision]:
         padding = [] if d else padding_decisions(self._ref, self._dist, self.timeline)

@@ -45,16 +45,17 @@ def padding_decisions(ref: Track, dist: Track, timeline: Timeline) -> list[Decis
 
     The pictures need only allow it, since a title that opens on black or on a still cannot show it.
     """
-    copies = round(ref.lead / dist.interval)
+    lengths = Lengths(ref, dist, timeline)
+    # Half a frame may have been rounded either way.
+    counts = (round((ref.lead + margin) / dist.interval) for margin in (0, TICK, -TICK))
+    copies = next((n for n in counts if n > 0 and dist.has(n) and lengths.unexplained(dist.time(n), 0) == 0), 0)
     starts_earlier = dist.lead < max(ref.lead - (copies - 0.5) * dist.interval, _PRIMING)
-    if not (copies and starts_earlier and dist.has(copies)):
+    if not (copies and starts_earlier):
         return []
     first_tick = max(round(dist.interval / ref.interval), 1)
     costs = mismatch(dist.thumbnails(0, copies + 1), ref.thumbnails(0, (copies + 1) * first_tick + 1))[0]
     are_copies = costs[:, :first_tick].min(axis=1).max() <= tolerable(costs[-1].min())
-    if not are_copies or Lengths(ref, dist, timeline).unexplained(dist.time(copies), 0) != 0:
-        return []
-    return [Decision(0, cost) for cost in costs[:-1, 0].tolist()]
+    return [Decision(0, cost) for cost in costs[:-1, 0].tolist()] if are_copies else []
 
 
 def is_end_padding(ref: Track, frame: TrackEntry, timeline: Timeline, last: int, noise: Noise) -> bool:
