@@ -73,7 +73,7 @@ def test_the_longest_run_and_what_a_failure_says(reference, tmp_path):
     assert [outcome.rule for outcome in verdict.failures] == rules[2:]
     assert not verdict
     done = yfq("check", reference, encode, "--require", "score.p5>=95", "-o", tmp_path / "junit.xml")
-    assert done.stdout.startswith("FAIL: 1 of 13 rules failed")
+    assert done.stdout.startswith("FAIL: 1 of 12 rules failed")
     [failure] = ElementTree.parse(tmp_path / "junit.xml").findall("testsuite/testcase[@name='score.p5>=95']/failure")
     for text in (done.stdout, failure.get("message")):
         assert (

@@ -17,7 +17,7 @@ import pytest
 
 import yfq_av
 from yfq_av.pipeline.findings import FINDINGS
-from yfq_av.workflows.gate.policy import make_policy
+from yfq_av.workflows.gate.policy import GateSwitches, make_policy
 from yfq_av.workflows.gate.verdict import judge
 
 from .support import ROOT, SAMPLES, scene, write
@@ -191,7 +191,7 @@ def test_the_table_has_each_code_that_the_package_can_raise_once():
 
 
 def failed_measures(result, integrity=True, strict=False):
-    rules = make_policy("check", None, ["score.mean>=0"], integrity, strict, {}).rules
+    rules = make_policy("check", None, ["score.mean>=0"], GateSwitches(integrity, strict), {}).rules
     return {re.match(r"\w+", failure.rule)[0] for failure in judge(result, rules).failures}
 
 

@@ -20,7 +20,7 @@ from yfq_av.cli import app
 from yfq_av.options import OPTIONS, EntryPoint, Options
 from yfq_av.workflows.batch.run import read_manifest, row_options
 from yfq_av.workflows.filtering.arguments import read_arguments
-from yfq_av.workflows.gate.policy import make_policy
+from yfq_av.workflows.gate.policy import GateSwitches, make_policy
 
 ROOT = Path(__file__).parents[1]
 TYPED = {
@@ -155,7 +155,9 @@ def test_a_policy_a_manifest_and_a_graph_read_text_alike(tmp_path):
     cells = {"reference": "a.mp4", "distorted": "b.mp4", "size": "12 MB", "duration": "9", **texts}
     (manifest := tmp_path / "m.csv").write_text(";".join(cells) + "\n" + ";".join(cells.values()), "utf-8")
     node = read_arguments(":".join(f"{name}={text}" for name, text in texts.items()))
-    assert make_policy("check", policy, (), None, None, {}).options == replace(expected, audio=True, metadata=True)
+    assert make_policy("check", policy, (), GateSwitches(), {}).options == replace(
+        expected, audio=True, metadata=True, inventory=True
+    )
     assert row_options(read_manifest(manifest)[0], Options()) == expected
     assert Options.from_keywords(**node.options) == expected
 
@@ -163,7 +165,7 @@ def test_a_policy_a_manifest_and_a_graph_read_text_alike(tmp_path):
 def test_a_policy_cannot_name_a_scheduler(tmp_path):
     (policy := tmp_path / "p.toml").write_text('scheduler = "address"')
     with pytest.raises(OptionError, match="unknown setting 'scheduler'"):
-        make_policy("check", policy, (), None, None, {})
+        make_policy("check", policy, (), GateSwitches(), {})
 
 
 def test_each_command_shows_the_flags_that_it_takes():

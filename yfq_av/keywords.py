@@ -73,6 +73,7 @@ class TrainKeywords(_PairingKeywords, _DecodingKeywords, total=False):
     deinterlace: Literal["auto", "on", "off"]
     audio: bool | None
     metadata: bool | None
+    inventory: bool | None
     ref_stream: int | None
     dist_stream: int | None
     dist_raw_size: str | Sequence[int] | None

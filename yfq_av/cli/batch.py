@@ -18,6 +18,7 @@ def command(
     policy: shared.Policy = None,
     integrity: shared.Integrity = None,
     strict: shared.Strict = None,
+    archive: shared.Archive = None,
     workers: shared.Workers = 0,
     encoding: shared.Encoding = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
@@ -43,9 +44,10 @@ def command(
 
     table = LoadedTable(manifest, read_manifest(manifest, encoding))
     reports = ReportFiles("BatchResult", output, [manifest, policy, state, *named_files(table.rows)], options)
-    options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs, "strict": strict}
+    options |= {"workers": workers, "scheduler": scheduler, "state": state, "logs": logs}
+    options |= {"integrity": integrity, "strict": strict, "archive": archive}
     with showing_progress(quiet, "pairs") as progress:
-        found = batch(table, require or (), policy=policy, integrity=integrity, progress=progress, **options)
+        found = batch(table, require or (), policy=policy, progress=progress, **options)
     reports.write(found)
     for row in found.rows:
         print_warnings(Notice(notice["code"], f"{row.name}: {notice['message']}") for notice in row.warnings)

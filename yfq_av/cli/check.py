@@ -17,6 +17,7 @@ def command(
     policy: shared.Policy = None,
     integrity: shared.Integrity = None,
     strict: shared.Strict = None,
+    archive: shared.Archive = None,
     output: Annotated[list[str] | None, shared.outputs(".json, .xml (JUnit), .html, .jsonl, .csv or .log")] = None,
     worst_frames: shared.WorstFrames = None,
     as_json: shared.Json = False,
@@ -26,16 +27,16 @@ def command(
     """Pass or fail an encode: status 0 or 1.
 
     \b
-    Rules:  "score.mean>=90"  "score.p1>=70"  "score.run_below(80)<=0.5s"  "worst_region.min>=20"  "dropped<=2"
+    Rules:  "score.mean>=90"  "score.p1>=70"  "score.run_below(80)<=0.5s"  "size_ratio<=0.8"  "dropped<=2"
     Unless a rule allows them, missing, dropped, duplicated, frozen and damaged frames fail too, and so do
-    wrong colours and sound that is silent, cut short or out of sync.
+    wrong colours, tones, orientation and field order, and sound that is silent, short, late or lacks a channel.
     """
     from ..report import terminal
-    from ..workflows.gate.policy import make_policy
+    from ..workflows.gate.policy import GateSwitches, make_policy
     from ..workflows.gate.verdict import judge, start_comparison
     from .reports import ReportFiles
 
-    rules = make_policy("check", policy, require or (), integrity, strict, options)
+    rules = make_policy("check", policy, require or (), GateSwitches(integrity, strict, archive), options)
     reports = ReportFiles(
         "Verdict", output, [reference, distorted, policy], {"model": rules.options.model}, worst_frames
     )

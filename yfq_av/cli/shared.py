@@ -24,6 +24,10 @@ Strict = Annotated[
     bool | None,
     typer.Option("--strict/--no-strict", help="Fail also on what may be intended: no sound, a logo, a crop."),
 ]
+Archive = Annotated[
+    bool | None,
+    typer.Option("--archive/--no-archive", help="As --strict, and fail any loss: subtitles, channels, picture size."),
+]
 Verbose = Annotated[bool, typer.Option("-v", "--verbose", help="Show the features behind the score too.")]
 Encoding = Annotated[
     str | None,

@@ -29,6 +29,7 @@ class PixelFormat:
     depth: int
     planar: bool
     luma_in_place: bool
+    has_alpha: bool
 
     @property
     def always_full(self) -> bool:
@@ -47,7 +48,9 @@ def describe(name: str) -> PixelFormat:
     else:
         layout = "444" if facts.chroma_width() == 64 else "422" if facts.chroma_height() == 64 else "420"
     match = _PLANAR.fullmatch(name)
-    return PixelFormat(name, layout, depth, bool(match and match[1] == layout), bool(match) or name in _SEMI_PLANAR)
+    is_planar, has_luma_in_place = bool(match and match[1] == layout), bool(match) or name in _SEMI_PLANAR
+    has_alpha = facts.has_palette or (len(facts.components) in (2, 4) and not name.startswith("bayer"))
+    return PixelFormat(name, layout, depth, is_planar, has_luma_in_place, has_alpha)
 
 
 def planar_name(layout: str, depth: int) -> str:

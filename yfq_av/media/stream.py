@@ -51,6 +51,10 @@ class StreamHeader:
     """The first frame comes this many seconds after the start of the file."""
     has_dolby_vision: bool = False
     """Whether the container declares Dolby Vision."""
+    has_alpha_apart: bool = False
+    """Whether the container holds an alpha plane that is not decoded, as WebM does."""
+    states_its_shape: bool = True
+    """False for bare frames, as in raw video, whose sample aspect is not known."""
 
     @property
     def pixels(self) -> PixelFormat:
@@ -72,3 +76,10 @@ class StreamInfo:
     bitrate_kbps: float | None = None
     decode_errors: int = 0
     truncated: bool = False
+    size_bytes: int | None = None
+    """That of the whole file. It is None for a pipe or a package that was not read to its end."""
+
+
+def size_ratio(reference: StreamInfo, distorted: StreamInfo) -> float | None:
+    """The encode's bytes over the reference's, if both are known."""
+    return distorted.size_bytes / reference.size_bytes if distorted.size_bytes and reference.size_bytes else None

@@ -131,7 +131,12 @@ class Options:
         per_row=True,
     )
     audio: bool | None = _option(None, SWITCH, _FILES, "Compare the sound too. By default only a gate does.")
-    metadata: bool | None = _option(None, SWITCH, _FILES, "Compare colour and HDR tags. By default only a gate does.")
+    metadata: bool | None = _option(
+        None, SWITCH, _FILES, "Compare tags, field order, speed and alpha. By default only a gate does."
+    )
+    inventory: bool | None = _option(
+        None, SWITCH, _FILES, "List what the encode keeps and loses. By default only a gate does.", logged="when set"
+    )
     film_grain: bool = _option(True, SWITCH, _DECODING, "Synthesise AV1 film grain, as players do. The default is on.")
     ref_stream: int | None = _option(
         None,
@@ -209,7 +214,7 @@ class Options:
             if (value := getattr(self, _FIELDS[name])) is not spec.default:
                 object.__setattr__(self, _FIELDS[name], spec.kind.normalise(flag(name), value))
         if self.estimate:
-            self._refuse("--estimate", "subsample", "split", "scheduler", "audio")
+            self._refuse("--estimate", "subsample", "split", "scheduler", "audio", "inventory")
             if self.seed is None:
                 object.__setattr__(self, "seed", int.from_bytes(os.urandom(3)))
         elif self.seed is not None:

@@ -52,7 +52,8 @@ class Pairing:
     ) -> None:
         self._ref, self._dist = tracks
         self._subsample, self._row_width = options.subsample, len(PLACES) + len(metric_set.keys)
-        self._aligner, self._checks = Aligner(*tracks, options, files, plan.registration.far_offset), checks_for(plan)
+        self._aligner = Aligner(*tracks, options, files, plan.registration.far_offset)
+        self._checks = checks_for(plan, options)
         self._queue = ScoringQueue(metric_set, plan, 1 / self._dist.interval, pool, self._checks)
         self.setup = ComparisonSetup.of(plan, options, metric_set, self._aligner.timeline.timing)
         self._recent: deque[tuple[int, int]] = deque(maxlen=metric_set.history)

@@ -12,9 +12,10 @@ from .._version import __version__
 from ..arrays import Array
 from ..media.align.events import Alignment, Event
 from ..media.conform.geometry import Geometry
-from ..media.stream import StreamInfo
+from ..media.stream import StreamInfo, size_ratio
 from ..metrics.base import Feature
 from ..notices import Notice
+from .inventory.items import InventoryItem
 from .pooling import pool
 
 SCORE = "score"
@@ -133,6 +134,13 @@ class Result:
     """By a warning's code, a frame that shows it. Like `worst`, it is filled only with ``worst_frames``."""
     estimate: Estimate | None = None
     """Set where only some stretches were scored. Then `pooled` has only means, and the coverage is NaN."""
+    inventory: tuple[InventoryItem, ...] = ()
+    """Each thing in the reference, and what became of it. It is filled by a gate, or with the option ``inventory``."""
+
+    @property
+    def size_ratio(self) -> float | None:
+        """The encode's bytes over the reference's, or None if a size is not known."""
+        return size_ratio(self.reference, self.distorted)
 
     def __getitem__(self, key: str) -> Array:
         return self.columns[key]
@@ -188,6 +196,8 @@ class Result:
             "alignment": asdict(self.alignment),
             "warnings": [asdict(notice) for notice in self.warnings],
             "audio": [asdict(track) for track in self.audio],
+            "inventory": [asdict(item) for item in self.inventory],
+            "size_ratio": self.size_ratio,
             "not_checked": self.not_checked,
             "notes": self.notes,
             "estimate": self.estimate and asdict(self.estimate),
@@ -226,6 +236,7 @@ class Result:
             audio=tuple(_build(AudioTrack, track) for track in document.get("audio", ())),
             not_checked=document.get("not_checked", {}),
             estimate=_build(Estimate, document["estimate"]) if document.get("estimate") else None,
+            inventory=tuple(_build(InventoryItem, item) for item in document.get("inventory", ())),
         )
 
 

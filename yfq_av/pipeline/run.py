@@ -73,13 +73,15 @@ class Run:
             is_read_through = record.end.are_read_through[side]
         else:
             info, is_read_through = source.listed_info(), False
-        sound = None
-        if source.sound and len(record.rows):
-            times = record.rows[:, PLACES.index(("reference_time", "time")[side])]
-            tracks = source.sound.tracks(times[0], math.inf if is_read_through else times[-1])
-            picture_end = info.duration if is_read_through else None
-            sound = FileSound(source.location.name, tracks, picture_end, source.header().lead)
-        return InputReport(info, source.choice, source.notices(info), sound)
+        report = InputReport(info, source.choice, source.notices(info))
+        if source.other_streams is None or not len(record.rows):
+            return report
+        times = record.rows[:, PLACES.index(("reference_time", "time")[side])]
+        contents, tracks = source.other_streams.read(times[0], math.inf if is_read_through else times[-1])
+        sound = FileSound(
+            source.location.name, tracks, info.duration if is_read_through else None, source.header().lead
+        )
+        return replace(report, sound=sound if self.session.options.audio else None, contents=contents)
 
     def close(self) -> None:
         self.session.close()

@@ -8,19 +8,25 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from ..conversions import Conversion, findings_among
 from ..errors import InputError
 from ..kernels.path import TICK
 from ..media.align.log import AlignmentRecord
 from ..media.align.timing import Timing
-from ..media.conform.geometry import Geometry
-from ..media.conform.plan import Plan
-from ..media.stream import StreamInfo
+from ..media.conform.geometry import Framing
+from ..media.conform.plan import Plan, Registration
+from ..media.reading.contents import Contents
+from ..media.stream import StreamInfo, size_ratio
+from ..media.survey.fields import FILM_FRAMES
 from ..notices import Notice
 from ..options import Options
-from .checks.metadata import metadata_notices
+from .checks.metadata import metadata_notices, nothing_to_judge
 from .checks.registry import checks_left_out, findings
 from .checks.sound import FileSound, SoundCheck, SoundReport
-from .findings import SOUND
+from .checks.sound_content import fates_by_count
+from .findings import ANY_SOUND, METADATA
+from .inventory.items import InventoryItem
+from .inventory.listing import PictureFacts, inventory
 from .metric_set import MetricSet
 from .pooling import pool
 from .record import Ending, Record
@@ -29,6 +35,10 @@ from .rows import PLACES
 
 _SAME_SIZE = 0.1
 """A picture within this share of a model's screen is taken to fit it."""
+_MUCH_LARGER = 1.5
+_NO_SURVEY = "--register is off"
+_FEW_FRAMES, _FEW_FRAMES_SHARE = 2, 0.005
+"""Rounding a rate, as from 30 to 29.97, leaves out no more than so many frames and this share of them."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +50,10 @@ class ComparisonSetup:
     metric_set: MetricSet
     timing: Timing
     size: tuple[int, int]
-    geometry: Geometry | None = None
+    registration: Registration | None = None
+    picture_sizes: tuple[tuple[int, int], ...] = ()
     is_tone_mapped: bool = False
-    conversions: Sequence[str] = ()
+    conversions: Sequence[Conversion] = ()
     notices: Sequence[Notice] = ()
     metadata_notices: Sequence[Notice] = ()
     checks_left_out: Mapping[str, str] = field(default_factory=dict)
@@ -56,23 +67,25 @@ class ComparisonSetup:
             metric_set,
             timing,
             plan.size,
-            plan.registration.geometry,
+            plan.registration,
+            tuple(Framing.of(header).size for header in plan.headers),
             is_tone_mapped=plan.tone_mapped,
             conversions=plan.conversions,
             notices=plan.notices,
             metadata_notices=metadata_notices(plan) if options.metadata else (),
-            checks_left_out=checks_left_out(plan),
+            checks_left_out=checks_left_out(plan) | (nothing_to_judge(plan) if options.metadata else {}),
         )
 
 
 @dataclass(frozen=True)
 class InputReport:
-    """What one input says of itself once it has been read. ``sound`` is None if its sound was not read."""
+    """What one input says of itself once it has been read. Its ``sound`` and ``contents`` may not have been."""
 
     info: StreamInfo
-    conversions: Sequence[str] = ()
+    conversions: Sequence[Conversion] = ()
     notices: Sequence[Notice] = ()
     sound: FileSound | None = None
+    contents: Contents | None = None
 
 
 def summarise(setup: ComparisonSetup, record: Record, reference: InputReport, distorted: InputReport) -> Result:
@@ -86,7 +99,14 @@ def summarise(setup: ComparisonSetup, record: Record, reference: InputReport, di
 
     method = "offset" if options.align == "auto" and options.offset is not None else options.align
     mapping = _without_end_slack(record, setup.timing)
-    warnings = [*reference.notices, *distorted.notices, *setup.notices]
+    conversions = [*reference.conversions, *distorted.conversions, *setup.conversions]
+    if record.end:
+        speed = setup.timing.speed(record.end.clock, columns["time"], reference_times, bool(mapping.events))
+        conversions += setup.timing.conversions(record.end.clock, speed, setup.names)
+    warnings = list(
+        dict.fromkeys([*reference.notices, *distorted.notices, *setup.notices, *findings_among(conversions)])
+    )
+    warnings = [notice for notice in warnings if options.metadata or notice.code not in METADATA]
     warnings += mapping.notices(method, *setup.names, comparable=not setup.is_tone_mapped)
     warnings += findings(record.evidence, setup.names, known={notice.code for notice in warnings})
     sound = SoundReport()
@@ -97,7 +117,6 @@ def summarise(setup: ComparisonSetup, record: Record, reference: InputReport, di
         clocks = columns["frameNum"], columns["time"], np.where(goes_by_the_clock, by_the_clock, reference_times)
         sound = SoundCheck(reference.sound, distorted.sound, *clocks, setup.timing.distorted_interval).run()
     aggregate, model_notices = _clip_score(metric_set, columns)
-    rate_conversions = setup.timing.conversions(record.end.clock) if record.end else []
     return Result(
         reference.info,
         distorted.info,
@@ -105,16 +124,38 @@ def summarise(setup: ComparisonSetup, record: Record, reference: InputReport, di
         lead=metric_set.feature(None),
         columns=columns,
         alignment=mapping.alignment(method),
-        conversions=(*reference.conversions, *distorted.conversions, *setup.conversions, *rate_conversions),
+        conversions=tuple(conversion.line for conversion in conversions),
         warnings=(*warnings, *setup.metadata_notices, *sound.notices, *model_notices),
-        notes=_notes(setup),
+        notes=(*_size_notes(setup, reference.info, distorted.info), *_notes(setup)),
         model=model.describe() if model else None,
         aggregate=aggregate,
         options=options.settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
-        geometry=setup.geometry,
+        geometry=setup.registration.geometry if setup.registration else None,
         audio=tuple(sound.tracks),
         not_checked=_not_checked(setup) | sound.not_checked,
+        inventory=_inventory(setup, record, (reference, distorted), sound, (reference_times, columns["time"])),
     )
+
+
+def _inventory(
+    setup: ComparisonSetup, record: Record, sides: Sequence[InputReport], sound: SoundReport, times: tuple[Array, Array]
+) -> tuple[InventoryItem, ...]:
+    """``times`` are those of the pairs, in the reference and in the encode."""
+    reference, distorted = (side.contents for side in sides)
+    if not (setup.options.inventory and setup.registration and record.end and reference and distorted):
+        return ()
+    clock, fields = record.end.clock, setup.registration.deinterlacing[0]
+    frames = (times[0][-1] - times[0][0]) / setup.timing.reference_interval
+    repeats = frames * (1 - FILM_FRAMES) if fields and fields.filter == "fieldmatch" else 0
+    picture = PictureFacts(
+        setup.picture_sizes,
+        setup.registration.geometry,
+        tuple(side.info.frame_rate for side in sides),
+        loses_frames=not clock.by_index and clock.converted - repeats > _FEW_FRAMES + _FEW_FRAMES_SHARE * frames,
+        loses_fields=setup.registration.loses_fields,
+    )
+    fates = sound.fates or fates_by_count(len(reference.sound), len(distorted.sound))
+    return inventory(picture, reference, distorted, fates, lambda time: float(np.interp(time, *times)))
 
 
 def _without_end_slack(record: Record, timing: Timing) -> AlignmentRecord:
@@ -148,6 +189,13 @@ def _clip_score(metric_set: MetricSet, columns: Mapping[str, Array]) -> tuple[di
     return aggregate, [Notice("model_range", f"{message}; read the score as rough")]
 
 
+def _size_notes(setup: ComparisonSetup, reference: StreamInfo, distorted: StreamInfo) -> list[str]:
+    if not (ratio := size_ratio(reference, distorted)) or ratio < _MUCH_LARGER:
+        return []
+    sizes = f"{setup.names[1]} is much larger than its reference, at {ratio:.1f} times its size"
+    return [f"{sizes}; the reference comes first, and swapped files score too high"]
+
+
 def _notes(setup: ComparisonSetup) -> tuple[str, ...]:
     model = setup.metric_set.model
     if model is None:
@@ -166,9 +214,13 @@ def _notes(setup: ComparisonSetup) -> tuple[str, ...]:
 def _not_checked(setup: ComparisonSetup) -> dict[str, str]:
     reasons = dict(setup.checks_left_out)
     if not setup.options.audio:
-        reasons |= dict.fromkeys((*SOUND, "audio_missing", "audio_not_checked"), "the sound was not read")
+        reasons |= dict.fromkeys(ANY_SOUND, "the sound was not read")
     if not setup.options.metadata:
-        reasons["metadata_lost"] = "the metadata was not compared"
+        reasons |= dict.fromkeys(METADATA, "the metadata was not compared")
+    elif setup.options.register == "off":
+        reasons.setdefault("field_order", _NO_SURVEY)
+    if setup.options.register == "off":
+        reasons |= dict.fromkeys(("orientation", "border_added"), _NO_SURVEY)
     return reasons
 
 

@@ -10,9 +10,11 @@ from ..fusion.model import Model
 from ..metrics.base import Feature, Metric
 from ..metrics.registry import select
 from ..notices import Notice, count, printable, timecode
+from ..pipeline.findings import NOTHING_TO_JUDGE
 from ..pipeline.result import Result
 from .wording import (
     describe_direction,
+    describe_inventory,
     describe_model,
     describe_pairing,
     describe_share,
@@ -78,6 +80,7 @@ def _input_table(result: Result) -> list[str]:
     ]
     rows += [("converted", line) for line in result.conversions]
     rows += [("sound", line) for line in describe_sound(result)]
+    rows += [("inventory", describe_inventory(result))] if result.inventory else []
     return table([*rows, ("paired", f"{describe_pairing(result)}, at {result.fps:.0f} frames a second")], "<<")
 
 
@@ -104,7 +107,8 @@ def result_summary(result: Result, asked: Sequence[str] = (), verbose: bool = Fa
 def verdict_line(verdict: "Verdict") -> str:
     total, failed = len(verdict.outcomes), len(verdict.failures)
     answer = f"FAIL: {failed} of {count(total, 'rule')} failed" if failed else f"PASS: {count(total, 'rule')} passed"
-    return answer + (f", {len(verdict.not_checked)} not checked" if verdict.not_checked else "")
+    unchecked = sum(not reason.startswith(NOTHING_TO_JUDGE) for reason in verdict.not_checked.values())
+    return answer + (f", {unchecked} not checked" if unchecked else "")
 
 
 def verdict_summary(verdict: "Verdict", verbose: bool = False) -> list[str]:
@@ -116,6 +120,7 @@ def verdict_summary(verdict: "Verdict", verbose: bool = False) -> list[str]:
     others = [notice for notice in result.warnings if not any(notice.message in message for message in said)]
     reasons = dict.fromkeys(verdict.not_checked.values())
     skipped = {why: [rule for rule, reason in verdict.not_checked.items() if reason == why] for why in reasons}
+    needless = [rule for why in reasons if why.startswith(NOTHING_TO_JUDGE) for rule in skipped.pop(why)]
     return [
         verdict_line(verdict),
         *table(rows, "<<<"),
@@ -123,6 +128,7 @@ def verdict_summary(verdict: "Verdict", verbose: bool = False) -> list[str]:
         *(f"not checked: {', '.join(rules)}: {why}" for why, rules in skipped.items()),
         *table([("pass", each.rule, each.message) for each in passed if each.rule not in clean], "<<<"),
         *([f"pass  none of: {', '.join(rule.removesuffix('<=0') for rule in clean)}"] if clean else []),
+        *([f"nothing to judge: {', '.join(rule.removesuffix('<=0') for rule in needless)}"] if needless else []),
         "",
         *headline(result),
         "",

@@ -11,6 +11,8 @@ from ..metrics.base import Feature
 from ..notices import count
 from ..pipeline.result import SCORE, Estimate, Result
 
+_STATUSES = ("kept", "converted", "lost", "unknown")
+
 
 def format_value(value: float | None) -> str:
     if value is None or math.isnan(value):
@@ -73,6 +75,15 @@ def describe_sound(result: Result) -> list[str]:
         else:
             lines.append(f"{name}offset {round(track.offset_ms):+} ms against the picture (late is positive)")
     return lines
+
+
+def describe_inventory(result: Result) -> str:
+    """Count what was carried over, and name the rest."""
+    names = {status: [item.name for item in result.inventory if item.status == status] for status in _STATUSES}
+    carried = ", ".join(f"{len(names[status])} {status}" for status in ("kept", "converted") if names[status])
+    unknown = f"not known: {', '.join(names['unknown'])}" if names["unknown"] else ""
+    lost = f"lost: {', '.join(names['lost'])}" if names["lost"] else "" if unknown else "nothing lost"
+    return "; ".join(filter(None, [lost, unknown, carried]))
 
 
 def path_shortener(reference: str, encodes: Sequence[str]) -> Callable[[str], str]:

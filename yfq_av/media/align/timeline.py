@@ -74,9 +74,15 @@ class Timeline:
     def _starts_by_index(self) -> bool:
         has_another_rate = self._rate_difference >= SAME_RATE
         if self._method == "auto":
-            has_same_frames = self._ref.declared is not None and self._ref.declared == self._dist.declared
-            return not self._is_timed or (has_same_frames and has_another_rate)
+            return not self._is_timed or (self._has_the_same_frames() and has_another_rate)
         return self._method == "index" or (not self._is_timed and has_another_rate)
+
+    def _has_the_same_frames(self) -> bool:
+        """Whether the headers count the same frames. A muxer may add one, where a change of rate would add many."""
+        if self._ref.declared is None or self._dist.declared is None:
+            return False
+        may_differ = self._rate_difference * self._ref.declared >= _RETIMED
+        return abs(self._ref.declared - self._dist.declared) <= may_differ
 
     def state(self) -> TimelineState:
         counts = self.omitted, self._converted, min(self._single_steps, _RETIMED)

@@ -71,6 +71,11 @@ class Orientation(NamedTuple):
         )
         return words[self.transpose][self.flip_x + 2 * self.flip_y]
 
+    def then(self, turn: "Orientation") -> "Orientation":
+        """This turn and then another, as one."""
+        flip_x, flip_y = (self.flip_y, self.flip_x) if turn.transpose else (self.flip_x, self.flip_y)
+        return Orientation(self.transpose != turn.transpose, flip_x != turn.flip_x, flip_y != turn.flip_y)
+
     def steps(self) -> list[Step]:
         if self.transpose:
             return [("transpose", {"dir": self.flip_x + 2 * self.flip_y})]

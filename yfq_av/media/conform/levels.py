@@ -11,11 +11,12 @@ from .recipe import Change, Recipe
 class LevelConversion:
     """The changes of range and matrix for the RGB side, or else the distorted side. None leaves the codes as they are.
 
-    For RGB only the targets matter.
+    For RGB only the targets matter. ``transfers_differ`` says that the encode is tone-mapped, which stays so.
     """
 
     range: Change | None = None
     matrix: Change | None = None
+    transfers_differ: bool = False
 
     def apply(self, headers: Sequence[StreamHeader], recipes: Sequence[Recipe]) -> list[Recipe]:
         """The recipes, reference first, with these conversions."""

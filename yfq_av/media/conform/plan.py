@@ -1,8 +1,9 @@
 """Everything that must happen to two streams before they can be compared."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from ...conversions import Conversion, Harmless
 from ...errors import InputError
 from ...notices import Notice
 from ...options import Options
@@ -12,6 +13,8 @@ from .geometry import Framing, Geometry, Rect
 from .interlace import Deinterlacing
 from .levels import LevelConversion
 from .recipe import Change, Conformer, Recipe
+
+_HDR_DEPTH = 10
 
 
 @dataclass(frozen=True)
@@ -39,18 +42,21 @@ class Registration:
     ``level_notices`` matter only to metrics that need one common format. ``is_certain`` says that good frames
     confirmed the geometry of the headers, so that no more frames could change it. ``far_offset`` is the seconds by
     which the reference is ahead, if the frames were matched only by a search of the whole file.
+    ``loses_fields`` says that the encode shows one of the two instants in each frame of the reference.
     """
 
     framings: tuple[Framing, Framing]
     geometry: Geometry
     deinterlacing: tuple[Deinterlacing | None, Deinterlacing | None]
     levels: LevelConversion
-    conversions: tuple[str, ...] = ()
+    conversions: tuple[Conversion, ...] = ()
     notices: tuple[Notice, ...] = ()
     level_notices: tuple[Notice, ...] = ()
     cropped_bars: CroppedBars | None = None
     is_certain: bool = False
     far_offset: float | None = None
+    has_flagged_fields: bool = False
+    loses_fields: bool = False
 
 
 class Plan:
@@ -65,19 +71,25 @@ class Plan:
         self.conversions, self.notices = list(registration.conversions), list(registration.notices)
         colours = [colour_of(side.first) for side in sides]
         sized = [Recipe(f, self.size, options.scaler, c) for f, c in zip(registration.framings, colours, strict=True)]
-        mismatched = colours[0].transfer != colours[1].transfer and any(colour.is_hdr for colour in colours)
-        self.transfers_differ, self.tone_mapped = mismatched, mismatched or needs.own_colour
+        self.transfers_differ = registration.levels.transfers_differ
+        self.tone_mapped = self.transfers_differ or needs.own_colour
+        self.is_hdr = any(colour.is_hdr for colour in colours) and not self.transfers_differ
+        """Whether both sides are HDR. A side with no transfer tag follows the other."""
 
         depth, layout = max(colour.depth for colour in colours), self._layout(sized) if needs.chroma else None
         common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in sized]
         self.common = self._conformers(registration.levels.apply(sides, common))
         self.own_colour = self._conformers(list(map(_own_colour, sides, sized))) if needs.own_colour else None
 
+        found = [*self._depth_notices(), *(registration.level_notices if needs.common else ())]
+        by_code = {notice.code: notice for notice in found}
         for conformers in filter(None, (self.common if needs.common else None, self.own_colour)):
             for side, conformer in zip(sides, conformers, strict=True):
-                self.conversions += [line for line in _describe(side, conformer.recipe) if line not in self.conversions]
-        if needs.common:
-            self.notices += [*registration.level_notices, *(self._transfer_notices() if mismatched else [])]
+                made = (
+                    Conversion(f"{side.role}: {line}", why) for line, why in _steps(side, conformer.recipe, by_code)
+                )
+                self.conversions += [conversion for conversion in made if conversion not in self.conversions]
+        self.notices += [*found, *(self._transfer_notices() if self.transfers_differ and needs.common else [])]
 
     def _conformers(self, recipes: list[Recipe]) -> list[Conformer]:
         return [Conformer(side.name, recipe, side.first) for side, recipe in zip(self.headers, recipes, strict=True)]
@@ -87,6 +99,14 @@ class Plan:
         layouts = [side.pixels.layout for side in self.headers]
         layout = max((layout for layout in layouts if layout.isdigit()), default="444")
         return "444" if layout == "422" and any(r.framing.orientation.transpose for r in recipes) else layout
+
+    def _depth_notices(self) -> list[Notice]:
+        reference, distorted = self.headers
+        is_tagged_hdr = self.is_hdr and colour_of(distorted.first).is_hdr
+        if not (is_tagged_hdr and distorted.pixels.depth < _HDR_DEPTH <= reference.pixels.depth):
+            return []
+        depths = f"{distorted.pixels.depth} bits, and {reference.name} has {reference.pixels.depth}"
+        return [Notice("depth_reduced", f"{distorted.name} is HDR in {depths}; gradients will show bands")]
 
     def _transfer_notices(self) -> list[Notice]:
         x, y = (colour_of(side.first) for side in self.headers)
@@ -113,21 +133,25 @@ def check_size(name: str, size: tuple[int, int], least: int) -> None:
         raise InputError(f"{name}: {size[0]}x{size[1]} is too small; at least {least}x{least} is needed")
 
 
-def _describe(side: StreamHeader, recipe: Recipe) -> list[str]:
-    pixels, lines = side.pixels, []
+def _steps(side: StreamHeader, recipe: Recipe, found: Mapping[str, Notice]) -> Iterator[Conversion]:
+    """What a recipe does. ``found`` has the findings about levels and depth, by their codes."""
+    pixels = side.pixels
+    of_range, of_matrix = (found.get(code, Harmless.AS_PLAYED) for code in ("range_mismatch", "colour_mismatch"))
     if recipe.framing.size != recipe.size:
         sizes = " to ".join(f"{width}x{height}" for width, height in (recipe.framing.size, recipe.size))
-        lines.append(f"scaled {sizes} ({recipe.scaler})")
+        yield Conversion(f"scaled {sizes} ({recipe.scaler})", Harmless.INVENTORIED)
     if pixels.layout == "rgb" and recipe.matrix:
-        lines.append(f"converted {pixels.name} to YUV ({recipe.matrix.target}, {recipe.colour.range} range)")
+        yuv = f"YUV ({recipe.matrix.target}, {recipe.colour.range} range)"
+        yield Conversion(f"converted {pixels.name} to {yuv}", of_range if isinstance(of_range, Notice) else of_matrix)
     else:
         if recipe.layout and pixels.layout != recipe.layout:
-            lines.append(f"converted {pixels.name} to {':'.join(recipe.layout)}")
+            yield Conversion(f"converted {pixels.name} to {':'.join(recipe.layout)}", Harmless.SCORED)
         elif not (pixels.planar if recipe.layout else pixels.luma_in_place):
-            lines.append(f"unpacked {pixels.name}")
-        changes = (("range", recipe.range), ("matrix", recipe.matrix))
-        lines += [f"converted {change.source} {kind} to {change.target} {kind}" for kind, change in changes if change]
+            yield Conversion(f"unpacked {pixels.name}", Harmless.INVISIBLE)
+        for kind, change, judgement in (("range", recipe.range, of_range), ("matrix", recipe.matrix, of_matrix)):
+            if change:
+                yield Conversion(f"converted {change.source} {kind} to {change.target} {kind}", judgement)
     if pixels.depth != recipe.colour.depth:
         verb = "promoted" if pixels.depth < recipe.colour.depth else "reduced"
-        lines.append(f"{verb} {pixels.depth}-bit to {recipe.colour.depth}-bit")
-    return [f"{side.role}: {line}" for line in lines]
+        line = f"{verb} {pixels.depth}-bit to {recipe.colour.depth}-bit"
+        yield Conversion(line, found.get("depth_reduced", Harmless.SCORED))

@@ -1,6 +1,7 @@
 """One pass over one video stream, which survives damage and keeps count of it."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -19,6 +20,7 @@ from .tail import TailRecovery
 Packets: TypeAlias = Iterator["av.Packet[Any]"]
 
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg will render a .txt file as video.
+_ANIMATED_WEBP = re.compile(rb"RIFF....WEBPVP8X.*?ANIM", re.DOTALL)
 _MAX_READ_ERRORS = 100
 _MAX_THREADS = 8
 THREADED_PIXELS = 30_000
@@ -31,10 +33,11 @@ _SEEKABLE = ("mov", "matroska", "mpegts", "mpeg", "mxf", "flv", "nut", "ivf", "y
 
 @dataclass
 class PacketTally:
-    """A count of the video packets that were read. ``end`` is the latest time of any stream."""
+    """A count of the video packets that were read. ``end`` and ``all_bytes`` take in every stream."""
 
     packets: int = 0
     bytes: int = 0
+    all_bytes: int = 0
     errors: int = 0
     end: float = 0.0
     last_byte: int = 0
@@ -52,6 +55,13 @@ def readable_packets(container: InputContainer) -> Packets:
     """The packets of every stream, as far as the file goes."""
     with contextlib.suppress(av.FFmpegError):
         yield from (packet for packet in _demux(container) if packet.size)
+
+
+def _unsupported_format(codec: str, packet: "av.Packet[Any]") -> str | None:
+    """What a first packet is, if it is of a kind that decoders take for damage."""
+    if codec == "webp" and _ANIMATED_WEBP.match(bytes(packet)):
+        return "animated WebP"
+    return f"encrypted {codec}" if packet.has_sidedata("encryption_info") else None
 
 
 def check_size(name: str, width: int, height: int) -> None:
@@ -108,8 +118,10 @@ class Decoder:
         self.tally = PacketTally()
         self.counts_only = False
         """Set it to stop decoding: the remaining packets are only counted."""
-        self.on_other_packet: Callable[[av.Packet[Any]], None] | None = None
-        """Called with the packets of the other streams."""
+        self.on_packet: Callable[[av.Packet[Any]], None] | None = None
+        """Called with the packets of every stream."""
+        self.unsupported: str | None = None
+        """What the video is, if its format and not damage may be why it gives no frames."""
         self._context = codec = self.stream.codec_context
         threads = 1 if 0 < codec.width * codec.height < THREADED_PIXELS else threads
         codec.thread_type, codec.thread_count = "AUTO", threads
@@ -128,12 +140,13 @@ class Decoder:
                     pts, size, index = packet.pts, packet.size, packet.stream_index
                     if pts is not None and (end := (pts + (packet.duration or 0)) * units[index]) > tally.end:
                         tally.end = end
+                    tally.all_bytes += size
+                    if size and self.on_packet:
+                        self.on_packet(packet)
                     if size and index == video_index:
                         tally.packets, tally.last_byte = tally.packets + 1, (packet.pos or 0) + size
                         tally.bytes += 0 if packet.is_discard else size
                         yield packet
-                    elif self.on_other_packet:
-                        self.on_other_packet(packet)
                 break
             except (av.FFmpegError, OSError):
                 tally.errors += failures == 0
@@ -164,6 +177,8 @@ class Decoder:
         started = False  # A capture that begins between keyframes is not damaged.
         tail = TailRecovery(self._threads)
         for packet in packets:
+            if not started:
+                self.unsupported = self.unsupported or _unsupported_format(self.codec, packet)
             started = started or packet.is_keyframe
             if self.counts_only:
                 self.tally.undecoded += not packet.is_discard
@@ -183,8 +198,10 @@ class Decoder:
     ) -> list[av.VideoFrame]:
         try:
             frames = self._context.decode(packet)
-        except av.FFmpegError:
+        except av.FFmpegError as error:
             self.tally.errors += started
+            if isinstance(error, av.error.PatchWelcomeError | NotImplementedError):
+                self.unsupported = f"a variant of {self.codec}"
             return []
         for frame in frames:
             if packet is None:  # PyAV gives a frame the time base of the packet that it came out with.

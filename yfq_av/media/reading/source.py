@@ -12,6 +12,7 @@ from fractions import Fraction
 
 import av
 
+from ...conversions import Conversion, Harmless
 from ...errors import InputError
 from ...notices import Notice
 from ...options import SIZE_LIMIT, Options
@@ -24,12 +25,14 @@ from .damage import DeclaredLength, damage_notices
 from .decoder import Decoder, PacketTally, moving_pictures
 from .index import IndexedStream
 from .location import RawFormat, locate
+from .other_streams import OtherStreamsReader
 from .reader import FrameReader
 from .renditions import Rendition
-from .sound import SoundReader
 
 _WARM_BYTES, _LEAST_WARM, _MOST_WARM = 32 << 20, 10, 128
 """The frames that are decoded while the kernels load: in bytes, and within these numbers."""
+_LISTS = ("hls", "dash", "concat", "imf")
+"""Formats whose file only names the files that hold the video."""
 
 
 class Source:
@@ -57,8 +60,10 @@ class Source:
         self._warming: Future[None] | None = None
         self._changes: list[tuple[int, tuple[int, int, str]]] = []
         self._has_seeked = self._has_strayed = False
-        self.sound = SoundReader(self.location, decoder, open_decoder) if options.audio else None
+        self.other_streams: OtherStreamsReader | None = None
         try:
+            if options.audio or options.inventory:
+                self.other_streams = OtherStreamsReader(self.location, decoder, open_decoder, bool(options.audio))
             self._inspect(decoder, raw)
         except BaseException:
             self.close()
@@ -73,8 +78,14 @@ class Source:
         facts = container_facts(stream) if decoder.family in ("mov", "matroska", "mpegts") else ContainerFacts()
         self._margins, self._has_dolby_vision = facts
         self._sample_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
+        tags = {name.lower(): value for name, value in stream.metadata.items()}
+        self._has_alpha_apart = self.codec in ("vp8", "vp9") and tags.get("alpha_mode") == "1"
+        is_one_file = isinstance(self.location.url, str) and not self.location.pictures and decoder.family not in _LISTS
+        self._file_size = decoder.container.size if is_one_file else None
         self._rest = self._counted(self._reader.frames_from(0))
         self._head = deque(itertools.islice(self._rest, 2))
+        if not self._head and decoder.unsupported:
+            raise InputError(f"{self.location.name}: is {decoder.unsupported}, which this FFmpeg build cannot decode")
         if not self._head:
             too_large = "" if stream.codec_context.width else f", or its picture is beyond {SIZE_LIMIT}"
             raise InputError(f"{self.location.name}: no frame can be decoded; it is damaged or not a video{too_large}")
@@ -84,10 +95,12 @@ class Source:
         self._first = first = self._head[0].frame
         self.stream.set_first_frames(self._head, self._reader.clock.origin)
         self._start = decoder.container.start_time
-        if self.sound:
-            self.sound.origin = (self._start or 0) / 1e6 if first.time is None else first.time
+        if self.other_streams:
+            self.other_streams.origin = (self._start or 0) / 1e6 if first.time is None else first.time
         self._shape = first.width, first.height, first.format.name
+        is_y4m = decoder.family == "yuv4mpegpipe"
         headerless = decoder.family in ("rawvideo", "image2") or decoder.family.endswith("_pipe")
+        self._states_its_shape = bool(fraction(stream.sample_aspect_ratio)) or not (headerless or is_y4m)
         self._timed = raw.rate is not None if headerless else not self._reader.clock.repaired
 
     def warm_up(self, with_index: bool) -> None:
@@ -114,15 +127,18 @@ class Source:
             margins=self._margins,
             frames=self.expected_frames,
             has_dolby_vision=self._has_dolby_vision,
+            has_alpha_apart=self._has_alpha_apart,
+            states_its_shape=self._states_its_shape,
             lead=0.0 if first.time is None or start is None else min(max(first.time - start / 1e6, 0), 60),
         )
 
     @property
-    def choice(self) -> list[str]:
-        """The line that says which stream is read, where there are several."""
+    def choice(self) -> list[Conversion]:
+        """Which stream is read, where there are several."""
         streams = self.location.representations or len(self.video_indices)
         flag = "--ref-stream" if self.role == "reference" else "--dist-stream"
-        return [f"{self.role}: video stream {self._number or 0} of 0 to {streams - 1} ({flag})"] if streams > 1 else []
+        line = f"{self.role}: video stream {self._number or 0} of 0 to {streams - 1} ({flag})"
+        return [Conversion(line, Harmless.INVENTORIED)] if streams > 1 else []
 
     @property
     def expected_frames(self) -> int | None:
@@ -150,7 +166,7 @@ class Source:
         self._head.clear()
         self._has_seeked, self._has_strayed = True, False
         decoder = self._reader.decoder
-        decoder.tally, decoder.counts_only, decoder.on_other_packet = PacketTally(), False, None
+        decoder.tally, decoder.counts_only, decoder.on_packet = PacketTally(), False, None
         del self._changes[1:]
         return self._counted(self._held_to_the_index(self._reader.frames_from(number), number))
 
@@ -191,6 +207,7 @@ class Source:
         return self._info(frames, seconds, tally)
 
     def _info(self, frames: int, seconds: float, tally: PacketTally) -> StreamInfo:
+        all_packets = tally.all_bytes if tally.complete else None
         return StreamInfo(
             self.path,
             self.codec,
@@ -201,6 +218,7 @@ class Source:
             bitrate_kbps=tally.bytes * 8 / 1000 / seconds,
             decode_errors=tally.errors,
             truncated=self._declared.is_short(tally),
+            size_bytes=self._file_size if self._file_size and self._file_size > 0 else all_packets,
         )
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ..filters import Step, add_filter, fraction, new_graph
 from ..timestamps import DISCONTINUITY
-from .envelope import BLOCK, HOP, RATE, Envelope, EnvelopeBuilder
+from .envelope import BLOCK, HOP, RATE, SPECTRUM_BLOCK, Envelope, EnvelopeBuilder
 
 _JITTER, _JITTER_SAMPLES = 0.025, 1100
 """A timestamp may be this many seconds, or samples, off the count of samples before a player leaves a gap or skips.
@@ -108,10 +108,10 @@ class _SoundTrackDecoder:
             self._resample(None)
         if not (self._builder and self._layout and self._spans) or 2 * self._errors > self._packets:
             return None
-        bands, levels = self._builder.finish()
+        tables = map(self._with_gaps, self._builder.finish(), (HOP, BLOCK, SPECTRUM_BLOCK))
         names = tuple(channel.name for channel in self._layout.channels)
         start, end = self._spans[0][1] - origin, self._expected_time - origin
-        return Envelope(names, start, end, self._with_gaps(bands, HOP), self._with_gaps(levels, BLOCK))
+        return Envelope(names, start, end, *tables)
 
     def _with_gaps(self, rows: Array, step: float) -> Array:
         """Lay rows out on the container's clock, with silence in the gaps."""

@@ -64,6 +64,12 @@ class ClockMap:
         mapped: Array = times + self._leads[np.maximum(self._times.searchsorted(times, "right") - 1, 0)]
         return mapped
 
+    def inverse(self, reference_times: Array) -> Array:
+        """When the encode shows these times of the reference."""
+        shown = np.maximum.accumulate(self._times + self._leads)
+        times: Array = reference_times - self._leads[np.maximum(shown.searchsorted(reference_times, "right") - 1, 0)]
+        return times
+
 
 @dataclass(frozen=True, eq=False)
 class SoundOffsets:

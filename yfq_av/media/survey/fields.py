@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...conversions import Conversion, Harmless
 from ...notices import Notice
 from ..conform.interlace import Deinterlacing, deinterlace
 from ..stream import DecodedFrame, StreamHeader
@@ -31,7 +32,7 @@ _OF_THE_ENCODE = 1.3
 """Deinterlacing the encode also smooths its noise, which improves any fit."""
 _RULED_OUT = 1.25
 """A candidate that has fitted this many times worse than the best so far is not tried at further places."""
-_FILM_FRAMES = 4 / 5
+FILM_FRAMES = 4 / 5
 """This share of the frames of a 3:2 pulldown is left once it is removed."""
 _REACH = 1.6
 """The reference frame that a distorted frame shows may be this many frames off its time."""
@@ -45,12 +46,16 @@ class FieldHandling(NamedTuple):
     reference: Deinterlacing | None = None
     distorted: Deinterlacing | None = None
 
-    def conversions(self, headers: Sequence[StreamHeader]) -> list[str]:
-        lines = [f"{header.role}: {how}" for header, how in zip(headers, self, strict=True) if how]
+    def conversions(self, headers: Sequence[StreamHeader], findings: Sequence[Notice]) -> list[Conversion]:
+        """``findings`` are those about the order of the encode's fields."""
+        of_the_encode = findings[0] if findings else Harmless.AS_PLAYED
+        sides = zip(headers, self, (Harmless.INVENTORIED, of_the_encode), strict=True)
+        made = [Conversion(f"{header.role}: {how}", judgement) for header, how, judgement in sides if how]
         for header, other in (headers, headers[::-1]):
-            if not lines and header.first.interlaced_frame and not other.first.interlaced_frame:
-                return [f"{header.role}: interlaced, but left so, since the {other.role} side keeps both fields"]
-        return lines
+            if not made and header.first.interlaced_frame and not other.first.interlaced_frame:
+                line = f"{header.role}: interlaced, but left so, since the {other.role} side keeps both fields"
+                return [Conversion(line, findings[0] if findings else Harmless.INVISIBLE)]
+        return made
 
 
 def _rate_ratio(headers: Sequence[StreamHeader]) -> float:
@@ -100,7 +105,7 @@ def candidates(
     if setting == "off":
         return {FieldHandling(): 1.0}
     ratio = _rate_ratio(headers)
-    is_same_rate, is_film, is_field_rate = abs(ratio - 1) < 0.01, abs(ratio - _FILM_FRAMES) < 0.01, ratio > 1.5
+    is_same_rate, is_film, is_field_rate = abs(ratio - 1) < 0.01, abs(ratio - FILM_FRAMES) < 0.01, ratio > 1.5
     has_fields = flagged[0] or combed or setting == "on"
     ways: dict[Deinterlacing, float] = {}
     if (has_fields or is_film) and not is_field_rate and setting != "on":

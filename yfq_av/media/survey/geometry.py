@@ -1,15 +1,18 @@
 """Which part of each side is scored, and what must be said of it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ...conversions import Conversion, Harmless
 from ...errors import InputError, OptionError
 from ...notices import Notice, count
 from ...options import Options
-from ..conform.geometry import Framing, Geometry, Rect
+from ..conform.geometry import Framing, Geometry, Orientation, Rect
 from ..conform.plan import CroppedBars
 from ..stream import StreamHeader
+from .borders import coloured_borders
 from .choice import plainest
 from .crops import AxisCrop, choose_crops, profiles
 from .fit import Warp
@@ -21,6 +24,8 @@ _BLOCK = 16
 """An encoder pads by fewer lines than this."""
 _SHAPE_TIE = 1.5
 """Bars that no match confirms must explain a difference of shape this many times better than nothing does."""
+_VISIBLE_SHAPE = 0.025
+"""The two conventions for the sample aspect of standard definition differ by less than this."""
 _SMEARED = 2.0
 """Padding repeats the last line of the picture, to within this many levels."""
 
@@ -29,24 +34,35 @@ class FramingChoice:
     """The choice of both sides' framing, reference first, with the conversions and warnings that it brings.
 
     It begins as the headers and the options say, and `narrow_to_matches` or `narrow_unmatched` narrows it.
+    ``turn`` is what the encode needs, beyond its own display matrix, to be the same way up as the reference.
     """
 
-    def __init__(self, headers: Sequence[StreamHeader], options: Options, same_shape_is_whole: bool) -> None:
+    def __init__(
+        self,
+        headers: Sequence[StreamHeader],
+        options: Options,
+        same_shape_is_whole: bool,
+        turn: Orientation | None = None,
+    ) -> None:
         self._headers, self._stretch = headers, options.stretch
         self.sides = [Framing.of(header) for header in headers]
         self._rects = [Rect(*framing.size) for framing in self.sides]
         self._is_given = [bool(options.crop_ref), bool(options.crop_dist)]
         self.cropped_bars: CroppedBars | None = None
-        self.conversions: list[str] = []
+        self.conversions: list[Conversion] = []
         self.notices: list[Notice] = []
         for k, (crop, flag) in enumerate(((options.crop_ref, "--crop-ref"), (options.crop_dist, "--crop-dist"))):
             header, framing = headers[k], self.sides[k]
             if framing.crop[:2] != framing.stored:
-                self.conversions.append(f"{header.role}: cropped to {framing.crop} (container crop)")
+                line = f"{header.role}: cropped to {framing.crop} (container crop)"
+                self.conversions.append(Conversion(line, Harmless.AS_PLAYED))
             if any(framing.orientation):
-                self.conversions.append(f"{header.role}: {framing.orientation} (display matrix)")
+                line = f"{header.role}: {framing.orientation} (display matrix)"
+                self.conversions.append(Conversion(line, Harmless.AS_PLAYED))
             if crop:
-                self._crop(k, _requested(header, framing, crop, flag), flag)
+                self._crop(k, _requested(header, framing, crop, flag), flag, Harmless.REQUESTED)
+        if turn:
+            self._turn(turn)
         self.whole = Warp.whole(self.sides[0].size, self.sides[1].size)
         is_same_shape = abs(self.whole.x.scale / self.whole.y.scale - 1) < 1e-4
         self.is_fixed = options.stretch or all(self._is_given) or (same_shape_is_whole and is_same_shape)
@@ -62,11 +78,20 @@ class FramingChoice:
         reference, distorted = (each.aspect * each.size[1] / each.size[0] for each in self.sides)
         return distorted / reference
 
-    def _crop(self, k: int, rect: Rect, reason: str) -> None:
+    def _turn(self, turn: Orientation) -> None:
+        self.sides[1] = replace(self.sides[1], orientation=self.sides[1].orientation.then(turn))
+        self._rects[1] = Rect(*self.sides[1].size)
+        reference, distorted = (header.name for header in self._headers)
+        message = f"{distorted} plays turned or mirrored: it must be {turn} to show as {reference} does"
+        finding = Notice("orientation", f"{message}, and is scored so")
+        self.conversions.append(Conversion(f"distorted: {turn} (to match the reference)", finding))
+
+    def _crop(self, k: int, rect: Rect, reason: str, judgement: Harmless | Notice = Harmless.INVISIBLE) -> None:
         if rect != Rect(*self.sides[k].size):
             self.sides[k] = self.sides[k].cropped(rect)
             self._rects[k] = rect._replace(x=rect.x + self._rects[k].x, y=rect.y + self._rects[k].y)
-            self.conversions.append(f"{self._headers[k].role}: cropped to {self._rects[k]} ({reason})")
+            line = f"{self._headers[k].role}: cropped to {self._rects[k]} ({reason})"
+            self.conversions.append(Conversion(line, judgement))
 
     def _tolerance(self) -> float:
         """How far two shapes may differ. Encoders round sizes to even numbers, and 848x480 passes for 16:9."""
@@ -90,27 +115,35 @@ class FramingChoice:
         shift = self._shift(crops)
         if not any(lost[0]) and rects[0] != Rect(*sizes[0]):
             self.cropped_bars = CroppedBars(self.sides[0], _rect(*_shown(matches, crops, 0)))
+        are_padded = [_is_padding(matches, crops, k) for k in (0, 1)]
+        reference, distorted = (header.name for header in self._headers)
+        moved = Notice("shifted", f"{distorted} sits {shift} of {reference}; the shift is undone") if shift else None
+        findings = [
+            None if are_padded[0] else self._cropped_picture(lost[0]),
+            None if are_padded[1] or shift else self._added_border(matches, _rect(*_shown(matches, crops, 1))),
+        ]
         for k, rect in enumerate(rects):
-            is_padding = _is_padding(matches, crops, k)
             if shift:
                 reason = "shift"
-            elif any(lost[k]):
-                reason = "codec padding" if is_padding else f"not in the {self._headers[1 - k].role} picture"
+            elif any(lost[k]) or findings[k]:
+                reason = "codec padding" if are_padded[k] else f"not in the {self._headers[1 - k].role} picture"
             elif _rect(*_shown(matches, crops, k)) == Rect(*sizes[k]):
                 reason = "so that the edges meet"
             else:
                 reason = "black bars"
-            self._crop(k, rect, reason)
-            if is_padding:
-                lost[k] = [0, 0, 0, 0]
+            self._crop(k, rect, reason, moved or findings[k] or Harmless.INVISIBLE)
+        self.notices += filter(None, (moved, *findings))
+
+    def _cropped_picture(self, lost: Sequence[int]) -> Notice | None:
         reference, distorted = (header.name for header in self._headers)
-        if shift:
-            self.notices.append(Notice("shifted", f"{distorted} sits {shift} of {reference}; the shift is undone"))
-        if any(lost[0]):
-            edges = [(side, unit) for *sides, unit in _EDGES for side in sides]
-            parts = [f"{count(n, unit)} at the {side}" for n, (side, unit) in zip(lost[0], edges, strict=True) if n]
-            message = f"{distorted} lacks part of the picture of {reference}: {', '.join(parts)}"
-            self.notices.append(Notice("picture_cropped", f"{message}; only what both show is scored"))
+        message = f"{distorted} lacks part of the picture of {reference}: {_worded_edges(lost)}"
+        return Notice("picture_cropped", f"{message}; only what both show is scored") if any(lost) else None
+
+    def _added_border(self, matches: Sequence[FrameMatch], inside: Rect) -> Notice | None:
+        reference, distorted = self._headers
+        lines = coloured_borders(distorted, self.sides[1], [match.distorted.decoded.frame for match in matches], inside)
+        message = f"{distorted.name} has a border that is not black, and is not in {reference.name}"
+        return Notice("border_added", f"{message}: {_worded_edges(lines)}; it is not scored") if any(lines) else None
 
     def _shift(self, crops: Sequence[AxisCrop]) -> str:
         """Word the shift, if the pictures are at the scale of their frames and do not begin at the same corner."""
@@ -178,19 +211,25 @@ class FramingChoice:
         )
         change = f"distorted: stretched from {distorted.aspect:.3f}:1 to {reference.aspect:.3f}:1"
         if agree_in_samples:
-            message = f"{shapes}: only their sample aspect differs, so players will show different shapes"
-            self.notices.append(Notice("sample_aspect", message))
+            if self._headers[0].states_its_shape and self._shape_errors()[0] > _VISIBLE_SHAPE:
+                message = f"{shapes}: only their sample aspect differs, so players will show different shapes"
+                self.notices.append(Notice("sample_aspect", message))
         elif self._stretch:
-            self.conversions.append(f"{change} (--stretch)")
+            self.conversions.append(Conversion(f"{change} (--stretch)", Harmless.REQUESTED))
         elif is_verified:
-            self.conversions.append(change)
             message = f"{shapes} for the same picture, so its shape has changed; it is scaled back to be scored"
-            self.notices.append(Notice("stretched", message))
+            self.conversions.append(Conversion(change, Notice("stretched", message)))
         else:
             raise InputError(
                 f"the aspect ratios differ, and no crop was found that lays one picture on the other: {shapes}; "
                 "give --crop-ref or --crop-dist W:H:X:Y, or --stretch to scale anyway"
             )
+
+
+def _worded_edges(lines: Sequence[int]) -> str:
+    """Word numbers of lines at the left, right, top and bottom."""
+    edges = [(side, unit) for *sides, unit in _EDGES for side in sides]
+    return ", ".join(f"{count(n, unit)} at the {side}" for n, (side, unit) in zip(lines, edges, strict=True) if n)
 
 
 def _rect(columns: Extent, rows: Extent) -> Rect:

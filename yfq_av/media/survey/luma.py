@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...kernels.resample import gaussian_samples
 from ...kernels.thumbnails import area_means
-from ..conform.geometry import Framing
+from ..conform.geometry import Framing, Orientation
 from ..conform.recipe import Conformer, plain_recipe
 from ..stream import DecodedFrame, StreamHeader
 
@@ -107,6 +107,10 @@ class Luma:
     def reduced(self, longer_side: int) -> "Luma":
         """A small copy, which does not keep the frame alive."""
         return Luma(self._area_means(max(max(self.plane.shape) / longer_side, 1)), self.gain, self._lift, self.size)
+
+    def turned(self, turn: Orientation) -> "Luma":
+        size = (self.size[1], self.size[0]) if turn.transpose else self.size
+        return Luma(np.ascontiguousarray(turn.apply(self.plane)), self.gain, self._lift, size)
 
     def field(self, parity: int) -> "Luma":
         """The even rows or the odd ones, with the others interpolated."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...options import Options
+from ..conform.geometry import Orientation
 from .choice import plainest
 from .excerpts import Excerpts
 from .fields import rough_versions
@@ -31,6 +32,8 @@ _MOVED = 0.4
 _REFINEMENT = 2.0
 """A warp that was found may be corrected by this many pixels at the next place, with no new search."""
 _RECENTRINGS = 4
+_TURNED = 2.0
+"""A picture may be turned or mirrored if it then fits this many times better."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ class FrameMatcher:
         self._offset = -_padding(*sides) if options.offset is None else options.offset * sides[0].interval
         self._has_searched = False
         self.failures = 0
+        self.likely_turn: Orientation | None = None
+        """A turn of the encode under which some frame has matched far better than as it plays."""
 
     def expected(self, seconds: float) -> float:
         """The time in the reference at which a time of the distorted side is expected."""
@@ -173,6 +178,9 @@ class FrameMatcher:
             options[fit.warp] = position, fit.misfit
         warp = plainest({warp: misfit for warp, (_, misfit) in options.items()}, _SAME_WARP)
         position, misfit = options[warp]
+        if misfit > CONVINCING and self.likely_turn is None:
+            turn, turned_misfit = search.best_turn()
+            self.likely_turn = turn if turned_misfit * _TURNED < misfit else None
         return (times[position], warp) if misfit < RELATED else None
 
 

@@ -1,13 +1,15 @@
 """The search among many reference frames, under any warp, for the frame that one distorted picture shows."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..conform.geometry import Orientation
 from .choice import plainest
 from .fit import Patches, Warp, WarpFit, improve_warp, refine
 from .luma import Luma
-from .proposals import proposed_warps, searched_warp
+from .proposals import between_the_bars, proposed_warps, searched_warp
 
 MEDIUM = 1 / 160
 """The Gaussian at which compression hardly shows and motion does, as a share of the picture's longer side."""
@@ -35,6 +37,16 @@ class WarpSearch:
         patches = Patches.at_share(self._distorted, self._lit_reference, warp, share)
         best, misfit = patches.best_of((self._references[k] for k in self._order), warp, SAME_TIME)
         return self._references.index(best), misfit
+
+    def best_turn(self) -> tuple[Orientation, float]:
+        """The way to turn or mirror the distorted picture that fits best, whole or between the bars, and its misfit."""
+        misfits = {}
+        for turn in filter(any, itertools.starmap(Orientation, itertools.product((False, True), repeat=3))):
+            turned, reference = self._distorted.turned(turn), self._lit_reference
+            search = WarpSearch(turned, self._references, self._order)
+            warps = {Warp.whole(reference.size, turned.size), between_the_bars(reference, turned)}
+            misfits[turn] = min(search.best_under_warp(warp)[1] for warp in warps)
+        return min(misfits.items(), key=lambda entry: entry[1])
 
     def _refined_from(self, warp: Warp) -> tuple[int, WarpFit]:
         position, _ = self.best_under_warp(warp, _ROUGH)

@@ -9,13 +9,14 @@ import numpy as np
 
 from ...notices import Notice
 from ...options import Options
-from ..conform.geometry import Geometry
+from ..conform.geometry import Geometry, Orientation
 from ..conform.levels import LevelConversion
 from ..conform.plan import Registration, check_size
 from . import fields
 from .crops import agreeing_matches
 from .excerpts import Excerpts
 from .far_offsets import far_offsets
+from .field_order import field_order_notices, has_moving_fields
 from .fields import FieldHandling
 from .fit import IDENTITY, AxisWarp, Patches, Warp
 from .geometry import FramingChoice
@@ -53,13 +54,23 @@ def survey(
     """Decide from a few matched frames how the two sides are to be cropped, deinterlaced and converted.
 
     Without ``may_deinterlace``, fields that the encoder did not keep woven give a warning instead.
-    With ``same_shape_is_whole``, no crop or shift is looked for between pictures of exactly the same shape.
+    With ``same_shape_is_whole``, no turn is looked for, nor a crop or shift between pictures of the same shape.
     """
     with contextlib.closing(reference), contextlib.closing(distorted):
         for header in (reference.header, distorted.header):
             check_size(header.name, (header.first.width, header.first.height), 8)
-        framings = FramingChoice((reference.header, distorted.header), options, same_shape_is_whole)
-        return _Survey((reference, distorted), framings, options, may_deinterlace).run()
+
+        def matched(turn: Orientation | None) -> _Survey:
+            framings = FramingChoice((reference.header, distorted.header), options, same_shape_is_whole, turn)
+            attempt = _Survey((reference, distorted), framings, options, may_deinterlace)
+            if options.register != "off":
+                attempt.match_frames()
+            return attempt
+
+        attempts = [matched(None)]
+        if attempts[0].likely_turn and not (same_shape_is_whole or options.crop_dist):
+            attempts.append(matched(attempts[0].likely_turn))
+        return max(attempts, key=lambda attempt: attempt.likeness).decide()
 
 
 class _Survey:
@@ -81,16 +92,27 @@ class _Survey:
         self._field_notices: list[Notice] = []
         self._visited: set[int] = set()
         self._far_offset: float | None = None
+        self._order_notices: list[Notice] = []
+        self._loses_fields = False
+        self.likely_turn: Orientation | None = None
 
-    def run(self) -> Registration:
+    def match_frames(self) -> None:
+        self._collect_matches(matcher := self._matcher())
+        self.likely_turn = matcher.likely_turn
+        if self._may_lie_far_away:
+            self._search_far()
+
+    @property
+    def likeness(self) -> tuple[int, float]:
+        """How well the sides have matched, to rank two surveys of them."""
+        return min(sum(match.misfit <= CONVINCING for match in self._matches), _PLAIN_PLACES), -self._least_misfit
+
+    def decide(self) -> Registration:
         framings, options = self._framings, self._options
         if options.register == "off":
             framings.check_shapes(is_verified=False)
             stated_fields = fields.stated_fields(self._headers, options.deinterlace)
             return self._registration(stated_fields, self._levels.stated(), [])
-        self._collect_matches(self._matcher())
-        if self._may_lie_far_away:
-            self._search_far()
         if not self._matches:
             return self._register_unmatched()
         matches, warp = agreeing_matches(self._matches, framings.whole)
@@ -101,7 +123,16 @@ class _Survey:
         pairs = [(match.reference.decoded.frame, match.distorted.decoded.frame) for match in matches]
         levels, notices = self._levels.choose(pairs, framings.sides, matched=True)
         chosen = self._choose_fields(matches, _warp_between(origins, framings.geometry))
+        self._inspect_fields(matches, chosen)
         return self._registration(chosen, levels, notices)
+
+    def _inspect_fields(self, matches: Sequence[FrameMatch], chosen: FieldHandling) -> None:
+        """Learn what a gate must know of the fields, and the score need not."""
+        places, how = _times(matches), chosen.reference
+        if self._options.metadata and any(self._flagged) and not how:
+            self._order_notices = field_order_notices(self._excerpts, places)
+        if self._options.inventory and how and how.filter != "fieldmatch" and how.fields != "both":
+            self._loses_fields = has_moving_fields(self._excerpts[0], sorted(time for time, _ in places))
 
     def _register_unmatched(self) -> Registration:
         """Decide without a match, as when the frames are black or flat, or the files are unrelated."""
@@ -124,18 +155,20 @@ class _Survey:
             message = f"{header.name} has fields, and the other input does not keep them woven; {advice}"
             notices, chosen = [*notices, Notice("misregistered", message)], FieldHandling()
         elif self._options.deinterlace != "off" and self._may_deinterlace:
-            lines = chosen.conversions(self._headers)
+            lines = chosen.conversions(self._headers, self._order_notices)
         return Registration(
             (framings.sides[0], framings.sides[1]),
             framings.geometry,
             chosen,
             levels,
             conversions=(*framings.conversions, *lines),
-            notices=(*framings.notices, *(self._field_notices if any(chosen) else ())),
+            notices=(*framings.notices, *self._order_notices, *(self._field_notices if any(chosen) else ())),
             level_notices=tuple(notices),
             cropped_bars=framings.cropped_bars,
             is_certain=self._options.register == "off" or (self._confirms_the_headers and self._good_count > 0),
             far_offset=self._far_offset,
+            has_flagged_fields=any(self._flagged),
+            loses_fields=self._loses_fields,
         )
 
     @property
@@ -145,7 +178,7 @@ class _Survey:
     def _choose_fields(self, matches: Sequence[FrameMatch], warp: Warp) -> FieldHandling:
         if len(choices := self._field_choices) == 1:
             return next(iter(choices))
-        times = [(match.reference.decoded.time, match.distorted.decoded.time) for match in matches]
+        times = _times(matches)
         chosen, self._field_notices = fields.choose_fields(choices, times, self._excerpts, self._readers, warp)
         return chosen
 
@@ -238,6 +271,10 @@ class _Survey:
         is_still = len(run) > 1 and patches.misfit(self._readers[1](run[-1].frame), IDENTITY) < _MOVING
         self._matches.append(match)
         self._good_count += patches.detail > _DETAILED and not is_still
+
+
+def _times(matches: Sequence[FrameMatch]) -> list[tuple[float, float]]:
+    return [(match.reference.decoded.time, match.distorted.decoded.time) for match in matches]
 
 
 def _contrast(luma: Luma) -> float:

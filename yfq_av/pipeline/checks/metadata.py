@@ -1,4 +1,4 @@
-"""Whether the encode still says how it is to be shown: colour tags, HDR10 metadata and Dolby Vision."""
+"""Whether the encode still says how it is to be shown: colour tags, HDR10 metadata, Dolby Vision and transparency."""
 
 import math
 import struct
@@ -9,6 +9,7 @@ from ...media.conform.plan import Plan
 from ...media.pixels import colour_of, describe
 from ...media.stream import StreamHeader
 from ...notices import Notice
+from ..findings import NOTHING_TO_JUDGE
 
 # Code points of ITU-T H.273. Those that mean the same have the same name.
 _UNSPECIFIED = (0, 2, 3)
@@ -24,6 +25,35 @@ TagValue = str | tuple[float, ...]
 
 
 def metadata_notices(plan: Plan) -> list[Notice]:
+    return [*_lost_tags(plan), *_lost_alpha(*plan.headers)]
+
+
+def nothing_to_judge(plan: Plan) -> dict[str, str]:
+    """The codes of the findings about something that these files do not have, each with the reason."""
+    reference, reasons = plan.headers[0], {}
+    if not plan.registration.has_flagged_fields:
+        reasons["field_order"] = "neither file is interlaced"
+    if not plan.is_hdr:
+        reasons["depth_reduced"] = "the files are not both HDR"
+    if not (reference.pixels.has_alpha or reference.has_alpha_apart):
+        reasons["alpha_lost"] = "the reference has no alpha"
+    return {code: NOTHING_TO_JUDGE + reason for code, reason in reasons.items()}
+
+
+def transfer_tags_differ(plan: Plan) -> bool:
+    """Whether both sides state a transfer function, and not the same one."""
+    codes = [header.first.color_trc for header in plan.headers]
+    return len({_TRANSFERS.get(code, code) for code in codes if code not in _UNSPECIFIED}) > 1
+
+
+def _lost_alpha(reference: StreamHeader, distorted: StreamHeader) -> list[Notice]:
+    """An alpha plane that is stored apart is not decoded. It is written only on request, so it counts as used."""
+    if not reference.has_alpha_apart or distorted.has_alpha_apart or distorted.pixels.has_alpha:
+        return []
+    return [Notice("alpha_lost", f"{distorted.name} has no alpha plane, and {reference.name} has one")]
+
+
+def _lost_tags(plan: Plan) -> list[Notice]:
     reference_tags, distorted_tags = (_signalled(header) for header in plan.headers)
     levels = plan.registration.levels
     layouts = {describe(header.first.format.name).layout for header in plan.headers}

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, true_runs
-from ...media.sound.envelope import Envelope
+from ...media.sound.envelope import Envelope, mixed
+from ...media.sound.mixing import Mix, ReferenceSound, sample_times
 from ...media.sound.placing import STEP, WINDOW, ClockMap, SoundOffsets, find_offsets
 from ...media.sound.silence import audible_until, silences
-from ...notices import Notice, Span, count, listed
-from ..findings import SOUND
+from ...notices import Notice, Span, listed
+from ..findings import ANY_SOUND, NOTHING_TO_JUDGE, SOUND
 from ..result import AudioTrack
+from .sound_content import SoundContent, TrackFate, missing_notices
 
 _EARLY, _LATE = -0.045, 0.125
 """Seconds, from which viewers notice (ITU-R BT.1359)."""
@@ -28,6 +31,8 @@ _HARDLY_PLACED = 0.5
 """With a smaller share placed, the sound may be drifting."""
 _DRIFTS, _SAME_SPEED = (24 / 25, 25 / 24), 0.01
 """The speeds between film and PAL. A sound within the second figure of a speed is found at that speed."""
+_MINOR_SHARE = 0.25
+"""A track that gives less of the mix than this share is not its source, though the two may rise and fall alike."""
 _BRIDGED = 2.0
 """Seconds. Findings of one kind that are closer are one."""
 
@@ -52,8 +57,17 @@ class SoundReport:
     """What the sound check has found, and what it could not check."""
 
     tracks: list[AudioTrack] = field(default_factory=list)
+    fates: list[TrackFate] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     not_checked: dict[str, str] = field(default_factory=dict)
+
+
+class _TrackSource(NamedTuple):
+    """The ``number`` of the reference's track that one of the encode was made from, its sound, and where that lies."""
+
+    number: int
+    original: Envelope
+    placement: SoundOffsets
 
 
 class SoundCheck:
@@ -77,28 +91,39 @@ class SoundCheck:
 
     def run(self) -> SoundReport:
         reference, distorted, report = self._reference, self._distorted, self._report
-        if len(distorted.tracks) < len(reference.tracks):
-            has = count(len(distorted.tracks), "sound track") if distorted.tracks else "no sound"
-            message = f"{distorted.name} has {has}, and {reference.name} has {count(len(reference.tracks), 'track')}"
-            report.notices.append(Notice("audio_missing", message))
-            if not distorted.tracks:
-                report.not_checked = dict.fromkeys(SOUND, "the encode has no sound")
-        for number in range(len(distorted.tracks)) if reference.tracks else ():
-            report.tracks.append(self._track(number))
+        start, end = self._mapping(np.array([self._mapping.start, self._mapping.end + self._interval])).tolist()
+        heard = ReferenceSound(reference.tracks, sample_times(reference.tracks, start, end))
+        traced = [
+            self._trace(heard, number, sound) if sound and any(reference.tracks) else (None, None)
+            for number, sound in enumerate(distorted.tracks)
+        ]
+        content = SoundContent(heard, [mix for _, mix in traced])
+        report.fates = content.fates()
+        report.notices += missing_notices(report.fates, reference.name, distorted.name, bool(distorted.tracks))
+        for number, (source, _) in enumerate(traced if reference.tracks else ()):
+            report.tracks.append(self._track(number, source, content.channel_faults(number)))
+        if all(fate.is_silent for fate in report.fates):
+            lack = "is silent" if reference.tracks else "has no sound"
+            report.not_checked = dict.fromkeys(ANY_SOUND, f"{NOTHING_TO_JUDGE}the reference {lack}")
+        elif not distorted.tracks:
+            report.not_checked = dict.fromkeys(SOUND, "the encode has no sound")
         return report
 
-    def _track(self, number: int) -> AudioTrack:
+    def _track(self, number: int, traced: _TrackSource | None, channel_faults: Sequence[str]) -> AudioTrack:
         sound, originals = self._distorted.tracks[number], self._reference.tracks
         name = f"sound track {number}" if len(self._distorted.tracks) > 1 else "the sound"
         name += f" of {self._distorted.name}"
-        if sound is None or not any(originals):
+        if sound is None or traced is None:
             which = name if sound is None else f"the sound of {self._reference.name}"
             return AudioTrack(number, not_checked=self._mark_not_checked(SOUND, f"{which} cannot be decoded"))
-        source, original, placement = self._original(number, sound)
+        source, original, placement = traced
         if placement.placed_share < _PLACED and None in originals:
             reason = f"{name} may be a track of {self._reference.name} that cannot be decoded"
             return AudioTrack(number, not_checked=self._mark_not_checked(SOUND, reason))
-        differs = self._check_likeness(name, placement)
+        if channel_faults:
+            message = f"{name} has wrong channels against {self._reference.name}: {'; '.join(channel_faults)}"
+            self._report.notices.append(Notice("audio_channels", message))
+        differs = self._check_likeness(name, placement, is_explained=bool(channel_faults))
         self._check_silence(name, original, sound, placement, differs)
         self._check_length(name, original, sound, placement)
         self._check_sync(name, placement)
@@ -116,8 +141,33 @@ class SoundCheck:
             self._mark_not_checked(["audio_sync", "audio_differs"], reason, warn=is_heard)
         return AudioTrack(number, source, not_checked=reason)
 
-    def _original(self, number: int, sound: Envelope) -> tuple[int, Envelope, SoundOffsets]:
-        """The track of the reference that this one was made from. Transcodes drop and reorder tracks."""
+    def _trace(self, heard: ReferenceSound, number: int, sound: Envelope) -> tuple[_TrackSource, Mix]:
+        """What a track was made from. Placing it in time comes first, and the mix may then show a better source."""
+        tracks, source = self._reference.tracks, self._likeliest_source(number, sound)
+        placement = source.placement
+
+        def times_of(reference_times: Array) -> Array:
+            times = self._mapping.inverse(reference_times)
+            return times + placement.offset_at(times + placement.offset_at(times))
+
+        mix = Mix(heard, sound, times_of, is_placed=placement.placed_share >= _HARDLY_PLACED)
+        main = max(range(len(tracks)), key=mix.share)
+        merged = {
+            t: mix.weight(c)
+            for c in heard.powers
+            if (t := tracks[c.track]) and len(t.channels) == 1 and mix.is_made_with(c)
+        }
+        if len(merged) > 1 and tracks[main] in merged:
+            original = mixed(list(merged), list(merged.values()))
+        elif (other := tracks[main]) and mix.share(source.number) < _MINOR_SHARE * mix.share(main):
+            original = other
+        else:
+            return source, mix
+        placed = self._with_drift(original, sound, find_offsets(original, sound, self._mapping))
+        return _TrackSource(main, original, placed), mix
+
+    def _likeliest_source(self, number: int, sound: Envelope) -> _TrackSource:
+        """The track of the reference that rises and falls most like this one. Transcodes drop and reorder tracks."""
         tried = []
         for source, original in sorted(enumerate(self._reference.tracks), key=lambda track: track[0] != number):
             if original:
@@ -125,7 +175,7 @@ class SoundCheck:
                 if tried[-1][2].placed_share > _SAME_TRACK:
                     break
         source, original, placement = max(tried, key=lambda each: int(each[2].is_placed.sum()))
-        return source, original, self._with_drift(original, sound, placement)
+        return _TrackSource(source, original, self._with_drift(original, sound, placement))
 
     def _with_drift(self, original: Envelope, sound: Envelope, placement: SoundOffsets) -> SoundOffsets:
         """A clearly better placement at another speed than the picture's, or else this one."""
@@ -227,7 +277,7 @@ class SoundCheck:
         how = f"{limit}{abs(offset) * 1000:.0f} ms {'late' if offset > 0 else 'early'}"
         self._report.notices.append(Notice("audio_sync", f"{name} is {how} at {listed(spans)}", spans))
 
-    def _check_likeness(self, name: str, placement: SoundOffsets) -> tuple[Span, ...]:
+    def _check_likeness(self, name: str, placement: SoundOffsets, is_explained: bool) -> tuple[Span, ...]:
         times, is_placed = placement.times, placement.is_placed
         found = []
         for first, stop in true_runs(~is_placed):
@@ -236,7 +286,7 @@ class SoundCheck:
             is_slip = abs(around[0] - around[1]) > _LEAST_SLIP and (stop - first) * STEP < 2 * WINDOW
             if len(unlike) >= _LEAST_WINDOWS and not is_slip:
                 found.append((times[unlike[0]] - STEP / 2, times[unlike[-1]] + STEP / 2))
-        if spans := self._spans(found):
+        if (spans := self._spans(found)) and not is_explained:
             message = f"{name} is not that of {self._reference.name} at {listed(spans)}"
             self._report.notices.append(Notice("audio_differs", message, spans))
         return spans

@@ -71,8 +71,8 @@ def _workers_records(
     """Set the workers going, and give their records in order, each with the state that it begins in."""
     options = session.options
     for source in (session.reference.source, session.encodes[0].source):
-        if source.sound and not options.start and not options.duration:
-            source.sound.start_whole_pass()
+        if source.other_streams and not options.start and not options.duration:
+            source.other_streams.start_whole_pass()
     threads = (options.threads or 1) if options.scheduler else max(options.cores // workers, 1)
     job = Job.of(session, threads, for_other_processes=True)
     tasks = {number: Task(score_part, (job, span)) for number, span in enumerate(spans)}

@@ -14,7 +14,7 @@ from ...options import OPTIONS, Options
 from ...pipeline.metric_set import MetricSet
 from ...pipeline.progress import Progress
 from ...pipeline.result import HEADER, jsonable
-from ..gate.policy import Policy, make_policy
+from ..gate.policy import GateSwitches, Policy, make_policy
 from ..tables import PAIR_NAMES, TableRow, read_table
 from .job import BatchJob, JobOutcome, make_job
 from .state import run_jobs, state_path
@@ -41,6 +41,8 @@ class BatchRow:
     columns: Mapping[str, str] = field(default_factory=dict)
     audio: Sequence[Mapping[str, Any]] = ()
     not_checked: Mapping[str, str] = field(default_factory=dict)
+    inventory: Sequence[Mapping[str, Any]] = ()
+    size_ratio: float | None = None
 
     @property
     def problems(self) -> list[str]:
@@ -90,6 +92,7 @@ def batch(
     policy: PathLike | None = None,
     integrity: bool | None = None,
     strict: bool | None = None,
+    archive: bool | None = None,
     workers: int = 0,
     scheduler: str | None = None,
     state: PathLike | None = None,
@@ -102,7 +105,7 @@ def batch(
 
     Parameters
     ----------
-    require, policy, integrity, strict
+    require, policy, integrity, strict, archive
         As for `check`. With none of them, the pairs are only scored.
     workers : int
         Local processes. The default is one per core.
@@ -117,9 +120,9 @@ def batch(
     """
     if not isinstance(workers, int) or workers < 0:
         raise OptionError(f"--workers is a whole number of 0 or more, not {workers!r}")
-    gated = bool(require or policy or integrity or strict)
-    if gated:
-        rules = make_policy("batch", policy, require, integrity, strict, options)
+    switches = GateSwitches(integrity, strict, archive)
+    if require or policy or any(switches):
+        rules = make_policy("batch", policy, require, switches, options)
     else:
         rules = Policy((), Options.for_entry_point("batch", options))
     metric_set = MetricSet(rules.options.metrics, rules.options.model, rules.keys)
@@ -162,5 +165,6 @@ def _summary(row: TableRow, outcome: JobOutcome) -> BatchRow:
     status = verdict if outcome["rules"] else "ok"
     parts = {key: outcome[key] for key in ("pooled_metrics", "alignment", "rules", "warnings")}
     parts |= {key: outcome["distorted"][key] for key in ("frames", "bitrate_kbps")}
-    parts |= {key: outcome[key] for key in ("audio", "not_checked") if key in outcome}  # Older states lack them.
+    not_in_older_states = ("audio", "not_checked", "inventory", "size_ratio")
+    parts |= {key: outcome[key] for key in not_in_older_states if key in outcome}
     return BatchRow(*names, status, columns=columns, **parts)

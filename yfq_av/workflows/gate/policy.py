@@ -3,21 +3,31 @@
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from ...errors import OptionError, YfqError
 from ...files import PathLike
 from ...fusion.loading import BUILT_IN, built_in
-from ...options import OPTIONS, EntryPoint, Options, suggestion
+from ...options import OPTIONS, EntryPoint, Options, flag, suggestion
 from ...options.kinds import parse_switch
 from ...pipeline.findings import FINDINGS
 from ..text import read_text, to_number, to_path
-from .rules import Rule, forbidding, limits_the_sound, parse_rule, with_integrity
+from .rules import Rule, forbidding, limits_losses, limits_the_sound, parse_rule, with_archive, with_integrity
 
 VERSION = 1
-_SWITCHES = ("integrity", "strict")
+_SWITCHES = ("integrity", "strict", "archive")
+_LOOKS = ("audio", "metadata", "inventory")
+"""The options that a gate has on, unless they are turned off."""
 _SYNONYMS = {"metric": "metrics", "rules": "require"}
+
+
+class GateSwitches(NamedTuple):
+    """The sets of built-in rules that a call turns on or off. None leaves that to the policy file."""
+
+    integrity: bool | None = None
+    strict: bool | None = None
+    archive: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -37,33 +47,45 @@ def make_policy(
     entry_point: EntryPoint,
     path: PathLike | None,
     require: str | Sequence[str],
-    integrity: bool | None,
-    strict: bool | None,
+    switches: GateSwitches,
     options: Mapping[str, Any],
 ) -> Policy:
     """Merge a policy file with a call. Rules add up, and the call's switches and options win over the file's."""
     stored = _read(path) if path is not None else {}
     texts = [require] if isinstance(require, str) else require
     rules = [*stored.pop("require", ()), *map(parse_rule, texts)]
-    stored_integrity, stored_strict = stored.pop("integrity", True), stored.pop("strict", False)
+    by_the_file = [stored.pop(name, name == "integrity") for name in _SWITCHES]
+    integrity, strict, archive = (b if a is None else a for a, b in zip(switches, by_the_file, strict=True))
     keywords = {**stored, **options}
     if keywords.get("estimate"):
         raise OptionError("a gate cannot use --estimate: it claims no minimum, coverage or integrity; try --split")
     settings = Options.for_entry_point(entry_point, keywords)
+    if archive:
+        _refuse_a_partial_look(settings)
+        rules = with_archive(rules)
+    if limits_losses(rules) and settings.inventory is False:
+        raise OptionError("a rule is about what is carried over, but the inventory is off")
     if limits_the_sound(rules):
         if settings.audio is False:
             raise OptionError("a rule is about the sound, but audio is off")
         # Whoever writes such a rule must not be told PASS when it could not be judged.
         rules = forbidding(rules, ["audio_missing", "audio_not_checked"])
-    if stored_integrity if integrity is None else integrity:
+    if integrity:
         rules = with_integrity(rules)
-    if stored_strict if strict is None else strict:
+    if strict or archive:
         rules = forbidding(rules, FINDINGS)
     if not rules:
         raise OptionError("there is nothing to check: integrity is off, and no rule is given")
-    return Policy(
-        tuple(rules), replace(settings, audio=settings.audio is not False, metadata=settings.metadata is not False)
-    )
+    looks = {name: getattr(settings, name) is not False for name in _LOOKS}
+    return Policy(tuple(rules), settings.updated(looks))
+
+
+def _refuse_a_partial_look(options: Options) -> None:
+    """Whoever deletes an original on a PASS must know that all of it was looked at."""
+    flags = [flag(f"no_{name}") for name in _LOOKS if getattr(options, name) is False]
+    flags += [flag(name) for name in ("start", "duration") if getattr(options, name)]
+    if flags:
+        raise OptionError(f"--archive must look at all of both files, so it cannot be used with {flags[0]}")
 
 
 def _read(path: PathLike) -> dict[str, Any]:
@@ -89,7 +111,9 @@ def _read(path: PathLike) -> dict[str, Any]:
         require = stored.pop("require", [])
         require = [require] if isinstance(require, str) else require
         if not isinstance(require, list) or not all(isinstance(stored.get(key, True), bool) for key in _SWITCHES):
-            raise OptionError("require is a list of rules in quotes, and integrity and strict are true or false")
+            raise OptionError(
+                "require is a list of rules in quotes, and integrity, strict and archive are true or false"
+            )
         if isinstance(stored.get("model"), str):
             stored["model"] = _model(stored["model"], path)
         Options.from_keywords(**{key: value for key, value in stored.items() if key not in _SWITCHES})

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ...errors import OptionError
 from ...options import suggestion
 from ...pipeline.findings import DEFECTS, FINDINGS, SOUND
+from ...pipeline.inventory.items import KINDS
 from ...pipeline.pooling import STATISTICS, is_statistic
 from ..text import to_number
 
@@ -23,6 +24,11 @@ INTEGRITY = (
     "decode_errors",
     "mismatched",
 )
+SIZES = ("size_ratio", "bitrate_kbps")
+NOT_CARRIED = "not_carried"
+"""The measure of the inventory's losses. ``not_carried.KIND`` counts one kind, which the whole then leaves out."""
+_SAME_LOSS = ("audio_missing", f"{NOT_CARRIED}.audio_tracks")
+_PLAIN_MEASURES = (*INTEGRITY, *FINDINGS, *SIZES, NOT_CARRIED)
 _OPERATORS: dict[str, Callable[..., bool]] = {
     ">=": operator.ge,
     "<=": operator.le,
@@ -58,8 +64,13 @@ def parse_rule(given: str) -> Rule:
         hint = "" if re.search("[<>=]", text) else ", in quotes so that the shell leaves > alone"
         raise OptionError(f'cannot read the rule {given!r}; write it like "score.mean>=90"{hint}')
     key, statistic, level, comparison, _, unit = match.groups()
-    if key in (*INTEGRITY, *FINDINGS):
-        if statistic or unit == "s" or (unit == "%" and key != "coverage"):
+    if key == NOT_CARRIED and statistic and not level:
+        if statistic not in KINDS:
+            hint = suggestion(statistic, KINDS) or f"; use one of {', '.join(KINDS)}"
+            raise OptionError(f"the rule {given!r} has the unknown kind of loss {statistic!r}{hint}")
+        key, statistic = f"{key}.{statistic}", None
+    if key.partition(".")[0] in _PLAIN_MEASURES:
+        if statistic or unit == "s" or (unit == "%" and key not in ("coverage", "size_ratio")):
             raise OptionError(f'the rule {given!r}: {key} is one number, as in "dropped<=2" or "coverage>=0.99"')
         limit /= 100 if unit == "%" else 1
         if key == "coverage" and not 0 <= limit <= 1:
@@ -74,7 +85,7 @@ def parse_rule(given: str) -> Rule:
         raise OptionError(f"the rule {given!r} has the unknown statistic {statistic!r}{hint}")
     if level or unit:
         raise OptionError(f"the rule {given!r}: only run_below and run_above take a level or a unit")
-    if not statistic and (hint := suggestion(key, (*INTEGRITY, *FINDINGS))):
+    if not statistic and (hint := suggestion(key, _PLAIN_MEASURES)):
         raise OptionError(f"the rule {given!r} has the unknown name {key!r}{hint}")
     return Rule(text, key, statistic or "mean", comparison, limit)
 
@@ -91,6 +102,19 @@ def forbidding(rules: Sequence[Rule], measures: Sequence[str]) -> list[Rule]:
     """Return the rules, and a limit of 0 for each of these measures that they leave out."""
     named = {rule.key for rule in rules}
     return [*rules, *(parse_rule(f"{key}<=0") for key in measures if key not in named)]
+
+
+def with_archive(rules: Sequence[Rule]) -> list[Rule]:
+    """Return the rules, and one against any loss. A lost sound track has two measures, and one rule sets both."""
+    named = {rule.key: rule for rule in rules}
+    for stated, other in (_SAME_LOSS, _SAME_LOSS[::-1]):
+        if stated in named and other not in named:
+            rules = [*rules, parse_rule(f"{other}{named[stated].operator}{named[stated].limit:g}")]
+    return forbidding(rules, [NOT_CARRIED])
+
+
+def limits_losses(rules: Sequence[Rule]) -> bool:
+    return any(rule.key.startswith(NOT_CARRIED) for rule in rules)
 
 
 def limits_the_sound(rules: Sequence[Rule]) -> bool:

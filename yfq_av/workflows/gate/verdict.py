@@ -1,5 +1,6 @@
 """Holding a result against its rules."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Unpack
@@ -12,13 +13,17 @@ from ...keywords import CheckKeywords
 from ...notices import Notice, Span, count
 from ...pipeline.comparison import Comparison, begin
 from ...pipeline.findings import FINDINGS
+from ...pipeline.inventory.items import InventoryItem
 from ...pipeline.pooling import statistic
 from ...pipeline.progress import Progress
 from ...pipeline.result import Result, jsonable
-from .policy import Policy, make_policy
-from .rules import Rule
+from .policy import GateSwitches, Policy, make_policy
+from .rules import NOT_CARRIED, SIZES, Rule, limits_losses
 
 _SHOWN = 5
+_AVERAGES = ("mean", "harmonic_mean", "median")
+_WORST_PLACES, _PLACE_SECONDS, _MOST_APART = 3, 1.0, 30.0
+"""A failed average names so many places of this length. They are a tenth of the title apart, or so many seconds."""
 _MISMATCHES = ("unrelated", "misaligned", "misregistered", "unregistered", "range_mismatch", "transfer_mismatch")
 _EVENTS = {"dropped": "dropped", "duplicated": "duplicated", "frozen": "frozen", "unmatched": "inserted"}
 _WARNINGS = {
@@ -78,6 +83,7 @@ def check(
     policy: PathLike | None = None,
     integrity: bool | None = None,
     strict: bool | None = None,
+    archive: bool | None = None,
     worst_frames: int = 0,
     progress: Progress | None = None,
     **options: Unpack[CheckKeywords],
@@ -86,15 +92,15 @@ def check(
 
     ``policy`` is a TOML file of rules and options. The rules against lost frames, wrong colours and broken sound are
     on unless it or ``integrity`` says otherwise. ``strict`` also fails what may be intended, such as a logo, a crop
-    or no sound. The other arguments are those of `compare`. A failed rule
-    raises nothing; a mistyped one does.
+    or no sound. ``archive`` is ``strict``, and also fails whatever the result's ``inventory`` lists as lost.
+    The other arguments are those of `compare`. A failed rule raises nothing; a mistyped one does.
 
     Examples
     --------
     >>> check("samples/reference.mp4", "samples/x264_360p_crf22.mp4", ["score.mean>=80"]).passed
     True
     """
-    rules = make_policy("check", policy, require, integrity, strict, options)
+    rules = make_policy("check", policy, require, GateSwitches(integrity, strict, archive), options)
     with start_comparison(reference, distorted, rules, worst_frames, progress) as comparison:
         return judge(comparison.result(), rules.rules)
 
@@ -111,17 +117,56 @@ def judge(result: Result, rules: Sequence[Rule]) -> Verdict:
     # What was found in one track stands, though another could not be checked.
     unknown = result.not_checked.keys() - {notice.code for notice in result.warnings}
     not_checked = {rule.text: result.not_checked[rule.key] for rule in rules if rule.key in unknown}
-    outcomes = [_judge_rule(result, rule) for rule in rules if rule.text not in not_checked]
+    losses = _losses(result, rules)
+    outcomes = [_judge_rule(result, rule, losses) for rule in rules if rule.text not in not_checked]
     directions = {feature.key: feature.direction for feature in result.features}
     doubts = [
         Notice("rule_direction", f"the rule {rule.text} may be backwards: {directions[rule.key]} is better")
         for rule in rules
         if rule.statistic not in (None, "std") and directions[rule.key] == _backwards_direction(rule)
     ]
-    return Verdict(replace(result, warnings=(*result.warnings, *doubts)), tuple(outcomes), not_checked)
+    return Verdict(
+        replace(result, warnings=(*result.warnings, *_loss_notices(result, losses), *doubts)),
+        tuple(outcomes),
+        not_checked,
+    )
 
 
-def _judge_rule(result: Result, rule: Rule) -> RuleOutcome:
+def _losses(result: Result, rules: Sequence[Rule]) -> dict[Rule, list[InventoryItem]]:
+    """The lost items that each rule about losses counts."""
+    keys = {rule.key for rule in rules}
+
+    def key_for(item: InventoryItem) -> str:
+        return own if (own := f"{NOT_CARRIED}.{item.kind}") in keys else NOT_CARRIED
+
+    lost = [item for item in result.inventory if item.status == "lost"]
+    return {rule: [item for item in lost if key_for(item) == rule.key] for rule in rules if limits_losses([rule])}
+
+
+def _worded_losses(result: Result, items: Sequence[InventoryItem]) -> str:
+    return f"{result.distorted.path} has lost {'; '.join(map(str, items))}" if items else "nothing is lost"
+
+
+def _loss_notices(result: Result, losses: Mapping[Rule, Sequence[InventoryItem]]) -> list[Notice]:
+    """A loss is a warning only where a rule forbids it."""
+    forbidden = [items for rule, items in losses.items() if items and not rule.holds(len(items))]
+    return [Notice("not_carried", _worded_losses(result, items)) for items in forbidden]
+
+
+def _judge_size(result: Result, rule: Rule) -> RuleOutcome:
+    value = result.size_ratio if rule.key == "size_ratio" else result.distorted.bitrate_kbps
+    if value is None:
+        return RuleOutcome(
+            rule.text, False, math.nan, f"{rule.key} is not known, since an input was not read to its end"
+        )
+    return _outcome(rule, value, f"{rule.key} is {_format_value(value, rule)}", ())
+
+
+def _judge_rule(result: Result, rule: Rule, losses: Mapping[Rule, Sequence[InventoryItem]]) -> RuleOutcome:
+    if rule in losses:
+        return _outcome(rule, len(losses[rule]), _worded_losses(result, losses[rule]), ())
+    if rule.key in SIZES:
+        return _judge_size(result, rule)
     if rule.statistic is None:
         return _judge_finding(result, rule) if rule.key in FINDINGS else _judge_integrity(result, rule)
     return _judge_statistic(result, rule) if rule.level is None else _judge_run(result, rule)
@@ -168,10 +213,32 @@ def _format_value(value: float, rule: Rule) -> str:
 def _judge_statistic(result: Result, rule: Rule) -> RuleOutcome:
     values: Any = result[rule.key]
     value = statistic(values, rule.statistic or "")
+    said = f"{rule.key}.{rule.statistic} is {_format_value(value, rule)}"
+    if rule.statistic in _AVERAGES and not rule.holds(value):
+        places = _worst_places(result, rule.key, is_too_low=value < rule.limit)
+        worded = ", ".join(f"{mean:.4g} at {span}" for span, mean in places.items())
+        return RuleOutcome(rule.text, False, value, f"{said}; it is worst with {worded}", tuple(places))
     beyond = [] if rule.statistic == "std" else true_runs(np.logical_not(rule.holds(values)))
     beyond.sort(key=lambda run: -np.abs(values[slice(*run)] - rule.limit).sum())
     spans = [_span(result, *run) for run in beyond]
-    return _outcome(rule, value, f"{rule.key}.{rule.statistic} is {_format_value(value, rule)}", spans)
+    return _outcome(rule, value, said, spans)
+
+
+def _worst_places(result: Result, key: str, is_too_low: bool) -> dict[Span, float]:
+    """The worst few seconds, each with its mean, the worst first. They lie apart, so that one scene is named once."""
+    values, times = result[key], result["time"]
+    stops = times.searchsorted(times + _PLACE_SECONDS - 1e-6)
+    sums = np.concatenate([[0], np.nan_to_num(values, posinf=0, neginf=0).cumsum()])
+    starts = np.arange(min(int(stops.searchsorted(len(times))) + 1, len(times)))
+    means = (sums[stops[starts]] - sums[starts]) / (stops[starts] - starts)
+    apart = max(min((times[-1] - times[0]) / 10, _MOST_APART), _PLACE_SECONDS)
+    places: dict[Span, float] = {}
+    for start in np.argsort(means if is_too_low else -means, kind="stable").tolist():
+        if all(abs(times[start] - span.start) >= apart for span in places):
+            places[_span(result, start, int(stops[start]))] = float(means[start])
+            if len(places) == _WORST_PLACES:
+                break
+    return places
 
 
 def _judge_run(result: Result, rule: Rule) -> RuleOutcome:

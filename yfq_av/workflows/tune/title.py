@@ -34,7 +34,7 @@ class Title:
         with contextlib.closing(Source(path, "reference", replace(options, film_grain=True), 1)) as source:
             self.header, self._indexed, self._location = source.header(), source.stream, source.location
             self.index, self.info = source.stream.index, _info(source)
-            self.notices, self.choice = source.notices(self.info), source.choice
+            self.notices, self.choice = source.notices(self.info), [each.line for each in source.choice]
             self._rate = source.guessed_rate if self.header.timed else self.header.rate or Fraction(25)
         self.size = Framing.of(self.header).size
         gaps = np.diff(self.index.times) if self.index else np.empty(0)
