@@ -115,6 +115,8 @@ def test_a_matrix_that_the_tags_do_not_state_fails(title, tmp_path, source, chan
 
 def test_a_new_matrix_tag_with_no_conversion_fails_unless_the_picture_is_grey(title, tmp_path):
     retag = "setparams=colorspace=smpte170m"
+    result = yfq_av.check(title, encoded(title, tmp_path, retag)).result
+    assert "the matrix tag is BT.601, not BT.709" in result.warnings[-1].message
     assert "was not converted" in fails(
         title, encoded(title, tmp_path, retag), "colour_mismatch", also=["metadata_lost"]
     )

@@ -190,8 +190,8 @@ def test_the_table_has_each_code_that_the_package_can_raise_once():
     assert sorted(code for code, _ in ROWS) == sorted(raised)
 
 
-def failed_measures(result, integrity=True, strict=False):
-    rules = make_policy("check", None, ["score.mean>=0"], GateSwitches(integrity, strict), {}).rules
+def failed_measures(result, integrity=True, strict=False, archive=False):
+    rules = make_policy("check", None, ["score.mean>=0"], GateSwitches(integrity, strict, archive), {}).rules
     return {re.match(r"\w+", failure.rule)[0] for failure in judge(result, rules).failures}
 
 
@@ -221,7 +221,7 @@ def faultless(original):
     return result
 
 
-@pytest.mark.parametrize("code", [code for code in GATES if code not in (*EDITS, *DAMAGE)])
+@pytest.mark.parametrize("code", [code for code in GATES if code not in (*EDITS, *DAMAGE, "not_carried")])
 def test_a_warning_fails_the_gate_that_the_table_names(code, faultless):
     result = replace(faultless, warnings=(yfq_av.Notice(code, "something was found"),))
     by_default, strictly = failed_measures(result), failed_measures(result, strict=True)
@@ -234,6 +234,26 @@ def test_a_warning_fails_the_gate_that_the_table_names(code, faultless):
     assert GATES[code] == gate
     assert by_default <= strictly
     assert not failed_measures(result, integrity=False)
+
+
+def test_a_loss_fails_the_gate_that_the_table_names(faultless):
+    result = replace(faultless, inventory=(yfq_av.InventoryItem("chapters", "chapters", "lost", "2 chapters"),))
+    assert (GATES["not_carried"], failed_measures(result, strict=True)) == ("--archive", set())
+    assert failed_measures(result, archive=True) == {"not_carried"}
+
+
+PROMISES = re.findall(r"^\| (every gate|`--\w+`) \| .+ \| (`.+`) \|$", read(ROOT / "docs/check.md"), re.MULTILINE)
+
+
+def test_what_a_pass_promises_is_what_fails_each_gate():
+    promised = {code: gate.strip("`") for gate, cell in PROMISES for code in re.findall(r"`(\w+)`", cell)}
+    failing = {code: gate if gate.startswith("--") else "every gate" for code, gate in GATES.items() if gate != "none"}
+    assert promised == failing
+
+
+def test_each_promise_has_a_test_on_real_files():
+    tests = "".join(read(path) for path in (ROOT / "tests").glob("test_*.py"))
+    assert [code for code, gate in GATES.items() if gate != "none" and f'"{code}"' not in tests] == []
 
 
 def integrity_cell(measures):

@@ -172,7 +172,7 @@ def test_sound_that_drifts_in_a_short_clip(tmp_path, rate, retimes_the_sound):
     sound = f"-af asetrate={RATE * rate // 24},aresample={RATE}" * retimes_the_sound
     flags = f"{X264} -c:a flac -vf setpts=N/{rate}/TB -r {rate} {sound}"
     result = yfq_av.check(reference, ffmpeg(reference, flags, tmp_path / "d.mkv")).result
-    assert codes(result) == ([] if retimes_the_sound else ["audio_sync"])
+    assert codes(result) == ["speed_changed", *([] if retimes_the_sound else ["audio_sync"])]
 
 
 @pytest.fixture(scope="module")

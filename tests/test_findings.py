@@ -188,7 +188,7 @@ def test_hdr10_metadata(title, tmp_path, parameters, words):
     slow=[
         ("null", None),
         ("setparams=color_trc=smpte170m", None),
-        ("setparams=colorspace=smpte170m", "the matrix tag is BT.601, not BT.709"),
+        ("setparams=color_primaries=bt470bg", "the primaries tag is BT.601 625, not BT.709"),
         ("zscale=min=709:m=170m", None),
     ],
 )
@@ -215,6 +215,7 @@ def test_dolby_vision(test_data, tmp_path, name):
 
 @pytest.mark.slow
 def test_across_a_tone_map_the_colours_are_not_checked(title, tmp_path):
-    verdict = yfq_av.check(hdr(title, tmp_path / "r.mp4", "max-cll=1,1"), title, duration=0.1)
+    sdr = ffmpeg(title, "-c copy -bsf:v h264_metadata=transfer_characteristics=1", tmp_path / "d.mp4")
+    verdict = yfq_av.check(hdr(title, tmp_path / "r.mp4", "max-cll=1,1"), sdr, duration=0.1)
     assert verdict.not_checked["colour_mismatch<=0"] == "the transfer functions differ"
     assert "colour_mismatch<=0" not in [outcome.rule for outcome in verdict.outcomes]

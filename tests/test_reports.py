@@ -50,7 +50,7 @@ def test_the_browser_check_notices_errors_and_requests(browse, tmp_path, fault):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("command", "headline"), [("compare", "score "), ("check", "FAIL: 2 of 12 rules failed")])
+@pytest.mark.parametrize(("command", "headline"), [("compare", "score "), ("check", "FAIL: 2 of 11 rules failed")])
 def test_a_comparison_s_page(browse, reference, tmp_path, command, headline):
     encode = write(tmp_path / NAME, scene(60)[:20] + scene(60)[22:])
     yfq(command, reference, encode, "-o", page := tmp_path / "report.html")

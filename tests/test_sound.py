@@ -38,9 +38,9 @@ def checked(master, tmp_path, flags, name="d.mp4", before="", **options):
     return yfq_av.check(master, ffmpeg(master, f"-c:v copy -c:a aac {flags}", tmp_path / name, before), **options)
 
 
-def only(verdict, code):
-    assert codes(verdict.result) == [code]
-    [span] = verdict.result.warnings[0].spans
+def only(verdict, code, is_all_gone=False):
+    assert codes(verdict.result) == ["audio_missing"] * is_all_gone + [code]
+    [span] = verdict.result.warnings[-1].spans
     return span.start, span.end
 
 
@@ -70,7 +70,8 @@ FOURTH = np.s_[:, 3 * RATE : 4 * RATE]
 )
 def test_other_codecs_rates_loudness_and_channels_are_no_finding(master, tmp_path, flags, name):
     verdict = checked(master, tmp_path, flags, name, strict=True)
-    assert (verdict.passed, codes(verdict.result), verdict.not_checked) == (True, [], {})
+    assert (verdict.passed, codes(verdict.result)) == (True, [])
+    assert [rule for rule in verdict.not_checked if rule.startswith("audio")] == []
     assert verdict.result.audio[0].offset_ms == pytest.approx(0, abs=10)
 
 
@@ -107,7 +108,7 @@ def test_the_offset_and_its_limits(master, tmp_path, late, passes, way):
 )
 def test_a_defect_and_its_time(picture, master, tmp_path, samples, code, when):
     verdict = yfq_av.check(master, mux(picture, tmp_path / "d.mp4", samples, codec="aac"))
-    assert only(verdict, code) == pytest.approx(when, abs=0.45)
+    assert only(verdict, code, is_all_gone=when == (0, SECONDS)) == pytest.approx(when, abs=0.45)
     assert [outcome.rule for outcome in verdict.failures] == ([] if code == "audio_differs" else [f"{code}<=0"])
 
 

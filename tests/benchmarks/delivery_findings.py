@@ -168,5 +168,6 @@ def cases(work, clip, seed):
     maker = _CaseMaker(work, clip, seed)
     if len(decode(maker.scene)) == FRAMES:
         for part in (_tones, _matrices, _geometry, _fields, _alpha, _hdr):
+            maker.chance.seed(f"{seed} {clip.stem} {part.__name__}")
             part(maker)
     return maker.cases

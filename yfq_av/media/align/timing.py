@@ -60,9 +60,9 @@ class Timing:
         """The reference's seconds in each one of the encode, by the times of the pairs. It is 1 if in doubt."""
         if self.method == "index" or not self.is_timed or (has_events and not last.by_index):
             return 1.0
-        is_new = np.diff(reference_times, prepend=-np.inf) > 0
+        is_new = np.diff(reference_times, prepend=np.inf) > 0  # The first frame may have been padded.
         times, reference_times = times[is_new], reference_times[is_new]
-        drift = abs((reference_times[-1] - reference_times[0]) - (times[-1] - times[0]))
+        drift = abs(np.ptp(reference_times) - np.ptp(times)) if len(times) else 0
         rounding = _DRIFT_BY_INDEX if last.by_index else _DRIFT_BY_TIME
         if drift <= rounding * max(self.reference_interval, self.distorted_interval):
             return 1.0

@@ -17,6 +17,8 @@ from .speakers import LOW_FREQUENCY, rightful_outputs, speakers
 _EVEN_BLOCKS, _LOUD_BLOCKS = 2000, 30
 """A long title is sampled at so many even places, and at so many of the loudest of each channel."""
 _ITERATIONS = 80
+_OUTLIER = 3.0
+"""A cell that is louder than so many times the fit pulls no harder. It may hold a sound that the reference lacks."""
 _LEAST_BLOCKS = 3
 """A sound must last so many blocks to count."""
 # These are powers, and ratios of powers.
@@ -28,7 +30,8 @@ _ABSENT = 0.028
 """An input with this share of the main inputs' weight is left out. A mix for dialogue keeps more of the rest."""
 _MAIN_SHARE = 0.05
 _USUAL_WEIGHT = 0.5
-"""A channel is missed in a cell if, at the weight that a downmix gives the surrounds, it alone would be louder."""
+"""A channel is missed in a cell if, at the weight that a downmix gives the surrounds, it alone would be louder than
+both the track and its fit. A copy of a channel that is there is not."""
 _TRACK_MISSED, _TRACK_MISSED_SHARE = 8.0, 0.02
 """A whole track is missed where it would be so many times louder, and must be so in this share of its blocks."""
 _EXPLAINED = 2.0
@@ -118,8 +121,9 @@ class Mix:
         weights = np.full(len(inputs), total.sum() / inputs.sum(), np.float32)
         for _ in range(_ITERATIONS):
             inverse = 1 / (weights @ inputs + floor)
-            weights *= (inputs @ (total * inverse * inverse)) / (inputs @ inverse)
+            weights *= (inputs @ (np.minimum(total * inverse, _OUTLIER) * inverse)) / (inputs @ inverse)
         fitted, is_heard = weights @ inputs + floor, total > 10 * floor
+        self._louder_of_both = np.maximum(fitted, total).reshape(self._total.shape)
         shares = weights * (inputs @ (is_heard / fitted)) / max(is_heard.sum(), 1)
         self._weights, self._shares = (
             dict(zip(self._inputs, each.tolist(), strict=True)) for each in (weights, shares)
@@ -162,7 +166,7 @@ class Mix:
         # Of two channels that sound alike, the fit may give one the weight of both.
         others = [self.weight(each) for each in self._reference.main(channel.track) if self.is_made_with(each)]
         powers, weight = self._inputs[channel], min([_USUAL_WEIGHT, *others])
-        is_missed = (weight * self._gain * powers > self._total) & (powers > _AUDIBLE_CELL)
+        is_missed = (weight * self._gain * powers > self._louder_of_both) & (powers > _AUDIBLE_CELL)
         return _blocks(is_missed) >= _LEAST_BLOCKS
 
     def wrong_speaker(self, channel: Channel) -> str | None:

@@ -17,8 +17,9 @@ from .luma import LumaReader
 _PROGRESSIVE, _TOP, _BOTTOM = "progressive", "top field first", "bottom field first"
 _RUN, _COLUMNS = 7, 240
 """So many frames are read at each place, and about so many of their columns."""
-_CLOSER, _NOISE = 1.07, 0.5
-"""Two fields are nearer in time than two others if these differ so many times more. The second is a squared level."""
+_CLOSER, _NOISE = 1.07, 10.0
+"""Two fields are nearer in time than two others if these differ so many times more. The second figure, in squared
+levels, is added to both, so that combs which are too faint to be seen have no order."""
 _LEAST_VOTES, _MAJORITY = 3, 3
 
 
