@@ -11,10 +11,11 @@ from yfq_av.pipeline.checks.colour import ColourCheck
 from yfq_av.pipeline.checks.local import LocalDamageCheck
 from yfq_av.pipeline.checks.registration import RegistrationCheck
 from yfq_av.pipeline.checks.sound import SoundCheck
+from yfq_av.pipeline.checks.tone import ToneCheck
 
 CHECKS = {
     "the check of registration": [RegistrationCheck],
-    "the checks of colour and local damage": [ColourCheck, LocalDamageCheck],
+    "the checks of colour, tone and local damage": [ColourCheck, ToneCheck, LocalDamageCheck],
 }
 
 
@@ -47,7 +48,7 @@ def measure(work):
     yfq_av.check(*pair)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     mock.patch.stopall()
-    yield "check, of a minute of 1080p with stereo sound", f"{wall:.2f} s", f"{cpu:.2f} s CPU"
+    yield "check, of a minute of 1080p with 5.1 sound", f"{wall:.2f} s", f"{cpu:.2f} s CPU"
     yield "the survey", f"{spent['survey']:.2f} s", f"{spent['survey'] / wall:.1%} of the wall time"
     for name in (*CHECKS, "the sound"):
         yield name, f"{spent[name]:.2f} s CPU", f"{spent[name] / cpu:.1%} of the CPU time"

@@ -124,7 +124,8 @@ def serial(work):
 
 def check(work):
     pair = work / "reference_minute.mp4", work / "encode_minute.mp4"
-    yield from in_turns([(f"yfq {command}", [*YFQ, command, *pair]) for command in ("compare", "check")], 3)
+    commands = "compare", "check --archive"
+    yield from in_turns([(f"yfq {command}", [*YFQ, *command.split(), *pair]) for command in commands], ROUNDS)
 
 
 def tagging(work):

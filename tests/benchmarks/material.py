@@ -35,7 +35,7 @@ def make(work, clips):
             small = ffmpeg(path, f"-vf scale=-2:{height} {X264} -crf {17 if path == reference else 26}", work / "s.mp4")
             ffmpeg(small, f"-c copy -frames:v {SIX_MINUTES}", work / f"{name}_{height}p.mp4", "-stream_loop -1")
     for name, path in (("reference", reference), ("encode", rung(work, *RUNGS[0])), ("720p", rung(work, *RUNGS[2]))):
-        inputs = "-stream_loop", 2, "-i", path, "-i", save(work / "sound.wav", music(60))
+        inputs = "-stream_loop", 2, "-i", path, "-i", save(work / "sound.wav", music(60, channels=6))
         run_ffmpeg(*inputs, "-t", 60, "-c:v", "copy", "-c:a", "aac", work / f"{name}_minute.mp4", check=True)
     ffmpeg(reference, f"-frames:v 60 -vf {PQ},format=yuv420p10le {X264} -crf 14", work / "hdr.mp4")
     ffmpeg(reference, f"-frames:v 60 -vf scale=-2:720 {X264} -crf 24", work / "sdr.mp4")

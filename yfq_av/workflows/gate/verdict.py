@@ -17,13 +17,13 @@ from ...pipeline.inventory.items import InventoryItem
 from ...pipeline.pooling import statistic
 from ...pipeline.progress import Progress
 from ...pipeline.result import Result, jsonable
+from .losses import loss_notices, losses_by_rule, worded_losses
+from .places import span_of_rows, worst_places
 from .policy import GateSwitches, Policy, make_policy
-from .rules import NOT_CARRIED, SIZES, Rule, limits_losses
+from .rules import SIZES, Rule
 
 _SHOWN = 5
 _AVERAGES = ("mean", "harmonic_mean", "median")
-_WORST_PLACES, _PLACE_SECONDS, _MOST_APART = 3, 1.0, 30.0
-"""A failed average names so many places of this length. They are a tenth of the title apart, or so many seconds."""
 _MISMATCHES = ("unrelated", "misaligned", "misregistered", "unregistered", "range_mismatch", "transfer_mismatch")
 _EVENTS = {"dropped": "dropped", "duplicated": "duplicated", "frozen": "frozen", "unmatched": "inserted"}
 _WARNINGS = {
@@ -117,7 +117,7 @@ def judge(result: Result, rules: Sequence[Rule]) -> Verdict:
     # What was found in one track stands, though another could not be checked.
     unknown = result.not_checked.keys() - {notice.code for notice in result.warnings}
     not_checked = {rule.text: result.not_checked[rule.key] for rule in rules if rule.key in unknown}
-    losses = _losses(result, rules)
+    losses = losses_by_rule(result, rules)
     outcomes = [_judge_rule(result, rule, losses) for rule in rules if rule.text not in not_checked]
     directions = {feature.key: feature.direction for feature in result.features}
     doubts = [
@@ -126,31 +126,10 @@ def judge(result: Result, rules: Sequence[Rule]) -> Verdict:
         if rule.statistic not in (None, "std") and directions[rule.key] == _backwards_direction(rule)
     ]
     return Verdict(
-        replace(result, warnings=(*result.warnings, *_loss_notices(result, losses), *doubts)),
+        replace(result, warnings=(*result.warnings, *loss_notices(result, losses), *doubts)),
         tuple(outcomes),
         not_checked,
     )
-
-
-def _losses(result: Result, rules: Sequence[Rule]) -> dict[Rule, list[InventoryItem]]:
-    """The lost items that each rule about losses counts."""
-    keys = {rule.key for rule in rules}
-
-    def key_for(item: InventoryItem) -> str:
-        return own if (own := f"{NOT_CARRIED}.{item.kind}") in keys else NOT_CARRIED
-
-    lost = [item for item in result.inventory if item.status == "lost"]
-    return {rule: [item for item in lost if key_for(item) == rule.key] for rule in rules if limits_losses([rule])}
-
-
-def _worded_losses(result: Result, items: Sequence[InventoryItem]) -> str:
-    return f"{result.distorted.path} has lost {'; '.join(map(str, items))}" if items else "nothing is lost"
-
-
-def _loss_notices(result: Result, losses: Mapping[Rule, Sequence[InventoryItem]]) -> list[Notice]:
-    """A loss is a warning only where a rule forbids it."""
-    forbidden = [items for rule, items in losses.items() if items and not rule.holds(len(items))]
-    return [Notice("not_carried", _worded_losses(result, items)) for items in forbidden]
 
 
 def _judge_size(result: Result, rule: Rule) -> RuleOutcome:
@@ -164,7 +143,7 @@ def _judge_size(result: Result, rule: Rule) -> RuleOutcome:
 
 def _judge_rule(result: Result, rule: Rule, losses: Mapping[Rule, Sequence[InventoryItem]]) -> RuleOutcome:
     if rule in losses:
-        return _outcome(rule, len(losses[rule]), _worded_losses(result, losses[rule]), ())
+        return _outcome(rule, len(losses[rule]), worded_losses(result, losses[rule]), ())
     if rule.key in SIZES:
         return _judge_size(result, rule)
     if rule.statistic is None:
@@ -197,11 +176,6 @@ def _outcome(rule: Rule, value: float, said: str, spans: Sequence[Span], why: Se
     return RuleOutcome(rule.text, False, value, "; ".join([said, *where, *why]), tuple(shown))
 
 
-def _span(result: Result, start: int, stop: int) -> Span:
-    frames, times = result["frameNum"], result["time"]
-    return Span(int(frames[start]), int(frames[stop - 1]), float(times[start]), float(times[stop - 1]))
-
-
 def _format_value(value: float, rule: Rule) -> str:
     """Format a value with enough digits to show on which side of the limit it is."""
     return next(
@@ -215,30 +189,13 @@ def _judge_statistic(result: Result, rule: Rule) -> RuleOutcome:
     value = statistic(values, rule.statistic or "")
     said = f"{rule.key}.{rule.statistic} is {_format_value(value, rule)}"
     if rule.statistic in _AVERAGES and not rule.holds(value):
-        places = _worst_places(result, rule.key, is_too_low=value < rule.limit)
+        places = worst_places(result, rule.key, is_too_low=value < rule.limit)
         worded = ", ".join(f"{mean:.4g} at {span}" for span, mean in places.items())
         return RuleOutcome(rule.text, False, value, f"{said}; it is worst with {worded}", tuple(places))
     beyond = [] if rule.statistic == "std" else true_runs(np.logical_not(rule.holds(values)))
     beyond.sort(key=lambda run: -np.abs(values[slice(*run)] - rule.limit).sum())
-    spans = [_span(result, *run) for run in beyond]
+    spans = [span_of_rows(result, *run) for run in beyond]
     return _outcome(rule, value, said, spans)
-
-
-def _worst_places(result: Result, key: str, is_too_low: bool) -> dict[Span, float]:
-    """The worst few seconds, each with its mean, the worst first. They lie apart, so that one scene is named once."""
-    values, times = result[key], result["time"]
-    stops = times.searchsorted(times + _PLACE_SECONDS - 1e-6)
-    sums = np.concatenate([[0], np.nan_to_num(values, posinf=0, neginf=0).cumsum()])
-    starts = np.arange(min(int(stops.searchsorted(len(times))) + 1, len(times)))
-    means = (sums[stops[starts]] - sums[starts]) / (stops[starts] - starts)
-    apart = max(min((times[-1] - times[0]) / 10, _MOST_APART), _PLACE_SECONDS)
-    places: dict[Span, float] = {}
-    for start in np.argsort(means if is_too_low else -means, kind="stable").tolist():
-        if all(abs(times[start] - span.start) >= apart for span in places):
-            places[_span(result, start, int(stops[start]))] = float(means[start])
-            if len(places) == _WORST_PLACES:
-                break
-    return places
 
 
 def _judge_run(result: Result, rule: Rule) -> RuleOutcome:
@@ -251,7 +208,9 @@ def _judge_run(result: Result, rule: Rule) -> RuleOutcome:
     value = lengths[0][0] if lengths else 0.0
     length = f"{value:.3f} s" if rule.seconds else count(int(value), "frame")
     said = f"the longest run of {rule.key} {'below' if below else 'above'} {rule.level:g} is {length}"
-    return _outcome(rule, value, said, [_span(result, a, b) for length, a, b in lengths if not rule.holds(length)])
+    return _outcome(
+        rule, value, said, [span_of_rows(result, a, b) for length, a, b in lengths if not rule.holds(length)]
+    )
 
 
 def _judge_integrity(result: Result, rule: Rule) -> RuleOutcome:
@@ -275,5 +234,5 @@ def _judge_integrity(result: Result, rule: Rule) -> RuleOutcome:
     why = [notice.message for notice in result.warnings if notice.code in codes]
     spans += [span for notice in result.warnings if notice.code in codes for span in notice.spans]
     if any(notice.code in codes and notice.code in ("truncated", "length_mismatch") for notice in result.warnings):
-        spans.append(_span(result, len(result) - 1, len(result)))
+        spans.append(span_of_rows(result, len(result) - 1, len(result)))
     return _outcome(rule, value, f"{rule.key} is {_format_value(value, rule)}", spans, why)
