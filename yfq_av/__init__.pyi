@@ -15,12 +15,12 @@ from .metrics.base import Feature as Feature
 from .metrics.registry import list_metrics as list_metrics
 from .notices import Notice as Notice
 from .pipeline.comparison import Comparison as Comparison, compare as compare, iter_scores as iter_scores
-from .pipeline.inventory.items import InventoryItem as InventoryItem
 from .pipeline.node import QualityFilter as QualityFilter
 from .pipeline.result import (
     AudioTrack as AudioTrack,
     Estimate as Estimate,
     FrameScore as FrameScore,
+    InventoryItem as InventoryItem,
     Result as Result,
     Still as Still,
 )

@@ -7,10 +7,10 @@ import numpy as np
 from ..sounds import RATE, save
 from ..support import ffmpeg, run_ffmpeg, scene, write
 from .cases import Case
-from .sound_findings import is_audible
 
 SECONDS = 6
 CODECS = ("aac -b:a 192k", "ac3", "libopus -b:a 128k", "eac3", "aac -b:a 96k")
+_AUDIBLE = 0.005
 _WIDE = 0.1
 """Stereo in which the difference of the sides has under this share of the power of their sum sounds like mono."""
 GOOD = {
@@ -34,7 +34,8 @@ WRONG = {
 def pieces(sounds):
     """Stereo sounds of one length and one loudness."""
     parts = (samples[:, k * SECONDS * RATE : (k + 1) * SECONDS * RATE] for samples in sounds.values() for k in (0, 1))
-    return [part * 0.04 / part.std() for part in parts if part.shape[1] == SECONDS * RATE and is_audible(part)]
+    levelled = (part * 0.04 / part.std() for part in parts if part.shape[1] == SECONDS * RATE and part.std() > 1e-4)
+    return [part for part in levelled if np.median(part.reshape(2, SECONDS, RATE).std(axis=2)) > _AUDIBLE]
 
 
 def _mux(path, *tracks):

@@ -15,7 +15,6 @@ from ..media.conform.geometry import Geometry
 from ..media.stream import StreamInfo, size_ratio
 from ..metrics.base import Feature
 from ..notices import Notice
-from .inventory.items import InventoryItem
 from .pooling import pool
 
 SCORE = "score"
@@ -83,6 +82,23 @@ class AudioTrack:
     min_offset_ms: float | None = None
     max_offset_ms: float | None = None
     not_checked: str | None = None
+
+
+@dataclass(frozen=True)
+class InventoryItem:
+    """One thing in the reference, and its ``status``: ``"kept"``, ``"converted"``, ``"lost"`` or ``"unknown"``.
+
+    ``reference`` and ``distorted`` describe it in each file. The second is None if the encode has none of it.
+    """
+
+    kind: str
+    name: str
+    status: str
+    reference: str
+    distorted: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.reference}{f' became {self.distorted}' if self.distorted else ''})"
 
 
 @dataclass(frozen=True)

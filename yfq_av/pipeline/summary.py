@@ -25,12 +25,11 @@ from .checks.registry import checks_left_out, findings
 from .checks.sound import FileSound, SoundCheck, SoundReport
 from .checks.sound_content import fates_by_count
 from .findings import ANY_SOUND, METADATA
-from .inventory.items import InventoryItem
 from .inventory.listing import PictureFacts, inventory
 from .metric_set import MetricSet
 from .pooling import pool
 from .record import Ending, Record
-from .result import Result
+from .result import InventoryItem, Result
 from .rows import PLACES
 
 _SAME_SIZE = 0.1

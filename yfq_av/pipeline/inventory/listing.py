@@ -9,7 +9,8 @@ from ...media.conform.geometry import Geometry
 from ...media.reading.contents import Contents
 from ...notices import count
 from ..checks.sound_content import TrackFate
-from .items import KINDS, InventoryItem, carried
+from ..result import InventoryItem
+from .items import KINDS, carried
 from .tracks import sound_items, text_items
 
 _ROUNDED_LINES = 2

@@ -7,7 +7,8 @@ from dataclasses import replace
 from ...media.reading.contents import Contents, Cues, TrackFacts
 from ...notices import count, timecode
 from ..checks.sound_content import TrackFate
-from .items import InventoryItem, carried
+from ..result import InventoryItem
+from .items import carried
 
 _ENDS_EARLY = 1.0
 """Seconds by which the last cue may come earlier."""

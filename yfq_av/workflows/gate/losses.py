@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ...notices import Notice
-from ...pipeline.inventory.items import InventoryItem
-from ...pipeline.result import Result
+from ...pipeline.result import InventoryItem, Result
 from .rules import NOT_CARRIED, Rule, limits_losses
 
 

@@ -13,10 +13,9 @@ from ...keywords import CheckKeywords
 from ...notices import Notice, Span, count
 from ...pipeline.comparison import Comparison, begin
 from ...pipeline.findings import FINDINGS
-from ...pipeline.inventory.items import InventoryItem
 from ...pipeline.pooling import statistic
 from ...pipeline.progress import Progress
-from ...pipeline.result import Result, jsonable
+from ...pipeline.result import InventoryItem, Result, jsonable
 from .losses import loss_notices, losses_by_rule, worded_losses
 from .places import span_of_rows, worst_places
 from .policy import GateSwitches, Policy, make_policy
@@ -191,7 +190,7 @@ def _judge_statistic(result: Result, rule: Rule) -> RuleOutcome:
     if rule.statistic in _AVERAGES and not rule.holds(value):
         places = worst_places(result, rule.key, is_too_low=value < rule.limit)
         worded = ", ".join(f"{mean:.4g} at {span}" for span, mean in places.items())
-        return RuleOutcome(rule.text, False, value, f"{said}; it is worst with {worded}", tuple(places))
+        return RuleOutcome(rule.text, False, value, f"{said}; the worst places have {worded}", tuple(places))
     beyond = [] if rule.statistic == "std" else true_runs(np.logical_not(rule.holds(values)))
     beyond.sort(key=lambda run: -np.abs(values[slice(*run)] - rule.limit).sum())
     spans = [span_of_rows(result, *run) for run in beyond]
