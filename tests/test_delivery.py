@@ -2,6 +2,7 @@
 
 import itertools
 
+import av
 import numpy as np
 import pytest
 
@@ -314,7 +315,9 @@ def test_a_failed_mean_names_its_worst_places(title, tmp_path):
     assert "more" not in failure.message
 
 
-def test_an_animated_webp_is_named_and_not_called_damaged(title, tmp_path):
-    line = refusal("compare", title, ffmpeg(title, "-frames:v 5 -c:v libwebp_anim", tmp_path / "d.webp"))
-    assert "is animated WebP" in line
-    assert "damaged" not in line
+def test_an_animated_webp_is_scored_or_named_and_not_called_damaged(title, tmp_path):
+    webp = ffmpeg(title, "-frames:v 5 -c:v libwebp_anim", tmp_path / "d.webp")
+    if "webp_anim" in av.codecs_available:  # It came with PyAV 19.
+        assert len(yfq_av.compare(title, webp)) == 5
+    else:
+        assert refusal("compare", title, webp).endswith("is animated WebP, which this FFmpeg build cannot decode")
