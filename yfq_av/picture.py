@@ -53,6 +53,17 @@ class Colour:
         return self.transfer in ("pq", "hlg")
 
 
+@dataclass(frozen=True)
+class DisplayTarget:
+    """What an HDR model of libvmaf takes: limited-range PQ ICtCp in 4:2:0, at this ``depth``.
+
+    The reference's short side is scaled to so many ``lines``, unless that is None.
+    """
+
+    lines: int | None
+    depth: int
+
+
 class Picture(Memo):
     """One side of a frame pair, converted on first use.
 

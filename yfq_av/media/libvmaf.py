@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 import av
 
-from ..errors import InputError, OptionError, OutputError
+from ..errors import InputError, ModelError, OptionError, OutputError
+from ..files import reporting
 from ..picture import Picture
 from .conform.plan import Plan
+from .filters import add_filter, new_graph, release
 from .native import MetadataMeter, to_frame
 from .pixels import colour_of
 
@@ -33,16 +35,44 @@ class FrameReach(NamedTuple):
 
 def libvmaf_meter(version: str | None, plan: Plan, rate: float, cores: int, context: FrameReach) -> "LibvmafMeter":
     """Make the meter for a built-in model, or with no ``version`` for CAMBI alone."""
-    threads = {"n_threads": cores if cores > 1 else 0}
+    threads = _threads(cores)
     if version is None:
         feature = ":".join(["name=cambi", *_cambi_options(plan, "cambi")])
         return LibvmafMeter({"model": "", "feature": feature, **threads}, "cambi", rate, context)
     if not re.fullmatch(r"[\w.]+", version):
         raise OptionError(f"vmaf: version is the name of a model built into libvmaf, not {version!r}")
+    if not _can_load(f"version={version}"):
+        advice = "get its JSON file from Netflix's vmaf repository, and give vmaf:path=FILE"
+        raise OptionError(f"vmaf: this libvmaf has no built-in model {version}; {advice}")
     if not version.startswith("vmaf_v1."):
         return LibvmafMeter({"model": f"version={version}", **threads}, "vmaf", rate, context)
     model = ":".join([f"version={version}", *(f"cambi.{option}" for option in _cambi_options(plan, version))])
     return LibvmafMeter({"model": model, **threads}, "vmaf", rate, context, _V1_DEPTH)
+
+
+def libvmaf_file_meter(
+    text: bytes, tells_cambi: bool, plan: Plan, rate: float, cores: int, context: FrameReach
+) -> "LibvmafMeter":
+    """Make the meter for a model file's ``text``. With ``tells_cambi`` it is run as the built-in v1 models are."""
+    settings = [f"cambi.{option}" for option in _cambi_options(plan, "this model")] if tells_cambi else []
+    options = {"model": ":".join(settings), **_threads(cores)}
+    return LibvmafMeter(options, "vmaf", rate, context, _V1_DEPTH if tells_cambi else 8, text)
+
+
+def _threads(cores: int) -> dict[str, int]:
+    return {"n_threads": cores if cores > 1 else 0}
+
+
+def _can_load(model: str) -> bool:
+    """Whether libvmaf takes this value of the filter's option ``model``. It loads the model as the filter is made."""
+    graph = new_graph()
+    try:
+        add_filter(graph, ("libvmaf", {"model": model}))
+    except av.FFmpegError:
+        return False
+    finally:
+        release(graph)
+    return True
 
 
 def _shortfall(width: int, height: int) -> float:
@@ -65,20 +95,40 @@ class LibvmafMeter(MetadataMeter):
     """A running libvmaf filter. It tells nothing until its graph is freed, so it runs in chunks that overlap.
 
     Its motion features read the frames before and after, so a chunk's outermost frames are only context.
+    With a ``model_text`` it runs that model, and the option ``model`` has only further settings.
     """
 
     def __init__(
-        self, options: Mapping[str, object], key: str, rate: float, context: FrameReach, least_depth: int = 8
+        self,
+        options: Mapping[str, object],
+        key: str,
+        rate: float,
+        context: FrameReach,
+        least_depth: int = 8,
+        model_text: bytes | None = None,
     ) -> None:
         if av.logging.get_level() is None:
             # libvmaf writes to stderr by itself, at FFmpeg's level. VMAF v1 would warn of each frame with flat chroma.
             av.logging.set_libav_level(av.logging.ERROR)
         self._folder = tempfile.TemporaryDirectory(prefix="yfq-")
         self._log, self._least_depth = Path(self._folder.name, "log.json"), least_depth
+        if model_text is not None:
+            options = {**options, "model": f"{self._stored(model_text)}:{options['model']}".removesuffix(":")}
         super().__init__(("libvmaf", {**options, "log_path": self._log, "log_fmt": "json"}), [key], rate)
         self._context = context
         self._recent: deque[list[av.VideoFrame]] = deque(maxlen=sum(context))
         self._repeated = 0
+
+    def _stored(self, model_text: bytes) -> str:
+        """The setting that names a copy of a model. The filter would read syntax into the user's file name."""
+        copy = Path(self._folder.name, "model.json")
+        with reporting(copy):
+            copy.write_bytes(model_text)
+        setting = "path=" + re.sub(r"[\\:=']", r"\\\g<0>", str(copy))
+        if not _can_load(setting):
+            self._folder.cleanup()
+            raise ModelError("vmaf: this libvmaf cannot load the model file; it may lack one of the model's features")
+        return setting
 
     def push(self, first: Picture, second: Picture) -> list[list[float]]:
         self._pushed += 1

@@ -78,6 +78,8 @@ class StreamInfo:
     truncated: bool = False
     size_bytes: int | None = None
     """That of the whole file. It is None for a pipe or a package that was not read to its end."""
+    transfer: str | None = None
+    """It is "pq", "hlg" or "sdr" by the first frame's tag, and None with no tag."""
 
 
 def size_ratio(reference: StreamInfo, distorted: StreamInfo) -> float | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ..picture import Memo, Picture
+from .vmaf_file import VmafFile
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ class NativeFilter:
     """A metric that an FFmpeg filter computes. ``values`` names one of its results per feature.
 
     The results are read from frame metadata, or with ``logged`` from libvmaf's log. ``future`` is how many
-    frames the filter must see after one before its result is final. libvmaf runs the model that the option
-    ``version`` names, or without one the feature that ``values`` names.
+    frames the filter must see after one before its result is final. libvmaf runs its ``model_file``, or the model that
+    the option ``version`` names, or without either the feature that ``values`` names.
     """
 
     name: str
@@ -57,6 +58,7 @@ class NativeFilter:
     reference_first: bool = False
     logged: bool = False
     future: int = 0
+    model_file: VmafFile | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,10 @@ class Metric:
     """A remark that is shown with the results when no model is in use."""
     adapted: Callable[["Metric"], "Metric"] | None = None
     """If a metric's needs depend on its options, this function turns the metric with its options into what is run."""
+
+    @property
+    def model_file(self) -> VmafFile | None:
+        return self.extract.model_file if isinstance(self.extract, NativeFilter) else None
 
     @property
     def spec(self) -> str:

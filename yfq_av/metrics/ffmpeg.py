@@ -1,26 +1,55 @@
 """The numbers that users already know, from FFmpeg's own filters."""
 
 from dataclasses import replace
+from pathlib import Path
 
+from ..errors import ModelError, OptionError
 from .base import Feature, Metric, NativeFilter
+from .vmaf_file import LEAST_FOR_CHROMA, read_vmaf_file
 
 
 def _planes(name: str, limits: tuple[float, float] = (0.0, float("inf")), unit: str = ", in dB") -> tuple[Feature, ...]:
     return tuple(Feature(f"{name}_{plane}", "higher", limits, f"{plane.upper()} plane{unit}") for plane in "yuv")
 
 
-_V1_LEAST_SIZES = {"_5d0h": 268, "_3d0h_2160": 320, "": 160}
+_V1_LEAST_SIZES = {"_5d0h": 268, "_3d0h_2160": 320, "": LEAST_FOR_CHROMA}
 """The least size, by the end of the model's name. On smaller pictures libvmaf's chroma feature crashes."""
 
 
+_DEFAULT_VERSION = "vmaf_v0.6.1"
+_VMAF = NativeFilter("libvmaf", ("vmaf",), logged=True, future=1)
+
+
+def _with_long_motion(metric: Metric) -> Metric:
+    """Models for high frame rates average motion over more frames."""
+    return replace(metric, history=4, extract=replace(_VMAF, future=2, model_file=metric.model_file))
+
+
+def _for_its_file(metric: Metric) -> Metric:
+    """The options get the file's whole path and its digest, so that a log or a batch's state names this very model."""
+    path, digest = metric.options["path"], metric.options["sha256"]
+    if metric.options["version"] != _DEFAULT_VERSION:
+        raise OptionError("vmaf: give either version or path")
+    file = read_vmaf_file(path)
+    if digest != "auto" and not (digest and file.digest.startswith(digest[: len(file.digest)].lower())):
+        raise ModelError(f"{path}: is not the model that was asked for; its SHA-256 begins {file.digest}, not {digest}")
+    metric = replace(
+        metric,
+        options={"sha256": file.digest, "path": str(Path(path).absolute())},
+        extract=replace(_VMAF, model_file=file),
+        min_size=max(metric.min_size, 0 if file.target and file.target.lines else file.least_size),
+    )
+    return _with_long_motion(metric) if file.has_long_motion else metric
+
+
 def _for_its_model(metric: Metric) -> Metric:
+    if metric.options["path"] != "auto":
+        return _for_its_file(metric)
     version = metric.options["version"]
     if not version.startswith("vmaf_v1."):
         return metric
     metric = replace(metric, min_size=next(size for end, size in _V1_LEAST_SIZES.items() if version.endswith(end)))
-    if "_hfr_" in version:  # These average motion over more frames.
-        return replace(metric, history=4, extract=NativeFilter("libvmaf", ("vmaf",), logged=True, future=2))
-    return metric
+    return _with_long_motion(metric) if "_hfr_" in version else metric
 
 
 METRICS = (
@@ -52,8 +81,8 @@ METRICS = (
         "vmaf",
         "VMAF itself, by FFmpeg's libvmaf filter",
         (Feature("vmaf", "higher", (0, 100), "VMAF's score"),),
-        NativeFilter("libvmaf", ("vmaf",), logged=True, future=1),
-        options={"version": "vmaf_v0.6.1"},
+        _VMAF,
+        options={"version": _DEFAULT_VERSION, "sha256": "auto", "path": "auto"},
         history=1,
         chroma=True,
         min_size=48,

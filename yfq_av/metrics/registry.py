@@ -11,6 +11,7 @@ from ..options import suggestion
 from .base import Feature, Metric
 
 DEFAULT = "y_funque_plus"
+PATH_OPTION = ":path="
 
 # Each module has a tuple METRICS. They are imported in this order, and only until a name is found.
 _MODULES = ("y_funque_plus", "visibility", "region", "funque", "blocks", "ffmpeg", "cut_funque")
@@ -37,8 +38,9 @@ def provider(key: str) -> Metric | None:
 
 
 def select(text: str) -> Metric:
-    """The metric for ``name`` or ``name:option=value:option=value``."""
-    name, *settings = str(text).strip().split(":")
+    """The metric for ``name`` or ``name:option=value:option=value``. A ``path`` comes last, and may hold colons."""
+    before, has_path, path = str(text).strip().partition(PATH_OPTION)
+    name, *settings = [*before.split(":"), *([f"path={path}"] if has_path else [])]
     metric = next((metric for metric in _metrics() if metric.name == name), None)
     if metric is None:
         hint = suggestion(name, (metric.name for metric in all_metrics())) or "."

@@ -11,6 +11,7 @@ import av
 from ..arrays import Array
 from ..errors import InputError
 from ..media.align.track import Feed
+from ..media.pixels import colour_of
 from ..media.reading.decoder import check_size
 from ..media.stream import DecodedFrame, StreamHeader, StreamInfo
 from ..media.timestamps import Timestamps
@@ -38,6 +39,7 @@ class FilterInput:
         self._clock = Timestamps(1 / 25)
         self._rate: Fraction | None = None
         self._shape = (0, 0, "")
+        self._transfer: str | None = None
 
     def push(self, frame: av.VideoFrame | None) -> None:
         if frame is None:
@@ -63,6 +65,7 @@ class FilterInput:
         usual = statistics.median_low(steps)
         interval = statistics.mean(step for step in steps if abs(step - usual) < usual / 4)
         self._rate, self._shape = Fraction(1 / interval), (first.width, first.height, first.format.name)
+        self._transfer = colour_of(first).transfer
         timed = not self._clock.repaired
         return StreamHeader(self.role, self.name, first, self._rate, timed, sample_aspect)
 
@@ -78,7 +81,9 @@ class FilterInput:
 
     def info(self) -> StreamInfo:
         rate = float(self._rate) if self._rate else None
-        return StreamInfo(self.role, "rawvideo", *self._shape, self.count, rate, self._clock.end)
+        return StreamInfo(
+            self.role, "rawvideo", *self._shape, self.count, rate, self._clock.end, transfer=self._transfer
+        )
 
 
 def end_of_stream() -> Exception:

@@ -60,6 +60,7 @@ class MetricSet:
             common=bool(common),
             own_colour=len(common) < len(self.metrics),
             min_size=max(metric.min_size for metric in self.metrics),
+            display=next((file.target for metric in self.metrics if (file := metric.model_file)), None),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

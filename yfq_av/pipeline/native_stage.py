@@ -3,7 +3,7 @@
 from collections import deque
 
 from ..media.conform.plan import Plan
-from ..media.libvmaf import FrameReach, libvmaf_meter
+from ..media.libvmaf import FrameReach, libvmaf_file_meter, libvmaf_meter
 from ..media.native import MetadataMeter
 from ..metrics.base import Metric, NativeFilter, Pair
 
@@ -13,9 +13,14 @@ class NativeStage:
 
     def __init__(self, metric: Metric, spec: NativeFilter, plan: Plan, rate: float, cores: int) -> None:
         self.metric, self._spec = metric, spec
-        if spec.logged:
-            context = FrameReach(metric.history, spec.future)
-            self.meter: MetadataMeter = libvmaf_meter(metric.options.get("version"), plan, rate, cores, context)
+        context, file = FrameReach(metric.history, spec.future), spec.model_file
+        self.is_displayed = bool(file and file.target)
+        """Whether it takes the pictures of `Plan.displayed`."""
+        self.meter: MetadataMeter
+        if file:
+            self.meter = libvmaf_file_meter(file.text, file.has_cambi and not file.target, plan, rate, cores, context)
+        elif spec.logged:
+            self.meter = libvmaf_meter(metric.options.get("version"), plan, rate, cores, context)
         else:
             self.meter = MetadataMeter((spec.name, {}), spec.values, rate)
         self._waiting: deque[list[list[float]] | None] = deque()

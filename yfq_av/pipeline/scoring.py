@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..media.conform.display import DisplayConformer
 from ..media.conform.plan import Plan
 from ..media.conform.recipe import Conformer
 from ..media.stream import DecodedFrame
@@ -54,7 +55,7 @@ class _PendingPairs:
 class _PairHistory:
     """A maker of each `Pair`, with the earlier ones that temporal atoms need."""
 
-    def __init__(self, conformers: list[Conformer], depth: int, keeps_first: bool) -> None:
+    def __init__(self, conformers: Sequence[Conformer | DisplayConformer], depth: int, keeps_first: bool) -> None:
         self._conformers, self._keeps_first, self._depth = conformers, keeps_first, depth
         self.earlier: tuple[Pair, ...] = ()
         self._first: Picture | None = None
@@ -103,6 +104,7 @@ class ScoringQueue:
         self._batch = 1 if plan.own_colour else pool.batch
         self._common = _PairHistory(plan.common, metric_set.history, False)
         self._own_colour = _PairHistory(plan.own_colour, metric_set.history, True) if plan.own_colour else None
+        self._displayed = _PairHistory(plan.displayed, metric_set.history, False) if plan.displayed else None
         natives = [(m, m.extract) for m in metric_set.metrics if isinstance(m.extract, NativeFilter)]
         self._stage_makers = [partial(NativeStage, metric, spec, plan, rate, pool.cores) for metric, spec in natives]
         self._stages = [make() for make in self._stage_makers]
@@ -130,9 +132,10 @@ class ScoringQueue:
         """
         common = self._common(reference, distorted)
         own_colour = self._own_colour(reference, distorted) if self._own_colour else None
+        displayed = self._displayed(reference, distorted) if self._displayed else common
         task, waiting = self._task, self._waiting
         for k, stage in enumerate(self._stages):
-            stage.add(common, task.native[k] if wanted else None)
+            stage.add(displayed if stage.is_displayed else common, task.native[k] if wanted else None)
         if not wanted:
             return
         for check in self._checks:
@@ -233,7 +236,7 @@ class ScoringQueue:
         self._task, self._waiting = self._new_task(), _PendingPairs()
         self.last_time, self.has_ended_filters = None, False
         self.take_evidence()
-        for history in filter(None, (self._common, self._own_colour)):
+        for history in filter(None, (self._common, self._own_colour, self._displayed)):
             history.earlier = ()
 
     def close(self) -> None:

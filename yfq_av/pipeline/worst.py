@@ -16,6 +16,7 @@ from .findings import FINDINGS
 from .result import FrameScore, Result, Still
 from .rows import Frames, Scored
 
+_TONE_MAPPED = "the pictures of HDR frames are tone-mapped to be looked at; the scores are those of the HDR itself"
 _APART = 0.5
 """Seconds. Neighbouring frames would show the same damage."""
 
@@ -65,7 +66,8 @@ class WorstFrames:
             if score.frame in made:
                 shown[notice.code] = made[score.frame]
         worst = filter(None, (self._still(kept.score, feeders) for kept in self._kept))
-        return replace(result, worst=tuple(worst), finding_stills=shown)
+        notes = [_TONE_MAPPED] if any(signal.transfer != "sdr" for signal in self._plan.signals) else []
+        return replace(result, worst=tuple(worst), finding_stills=shown, notes=(*result.notes, *notes))
 
     def _row(self, result: Result, notice: Notice) -> int:
         """The row to show for a finding: the worst of its longest span, or else of the whole title."""
@@ -90,5 +92,8 @@ class WorstFrames:
             return None
         sides = list(zip(self._plan.common, frames, strict=True))
         x, y = (conformer.picture(decoded) for conformer, decoded in sides)
-        reference, distorted = (rgb(conformer.recipe, decoded.frame) for conformer, decoded in sides)
+        reference, distorted = (
+            rgb(conformer.recipe, decoded.frame, signal)
+            for (conformer, decoded), signal in zip(sides, self._plan.signals, strict=True)
+        )
         return Still(score, reference, distorted, damage_map(Pair(x, y)))

@@ -48,7 +48,8 @@ def describe_model(model: Mapping[str, Any] | None) -> str:
 
 
 def describe_stream(info: StreamInfo) -> str:
-    facts = [f"{info.codec} {info.width}x{info.height} {info.pix_fmt}", count(info.frames, "frame")]
+    transfer = f" {info.transfer.upper()}" if info.transfer and info.transfer != "sdr" else ""
+    facts = [f"{info.codec} {info.width}x{info.height} {info.pix_fmt}{transfer}", count(info.frames, "frame")]
     facts += [f"{info.frame_rate:.5g} fps"] if info.frame_rate else []
     return ", ".join(facts + ([f"{info.bitrate_kbps:.0f} kb/s"] if info.bitrate_kbps else []))
 

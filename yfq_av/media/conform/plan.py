@@ -7,14 +7,18 @@ from ...conversions import Conversion, Harmless
 from ...errors import InputError
 from ...notices import Notice
 from ...options import Options
-from ..pixels import colour_of
+from ...picture import DisplayTarget
+from ..light import Signal
+from ..pixels import MATRICES, colour_of
 from ..stream import StreamHeader
+from .display import DisplayConformer, display_size
 from .geometry import Framing, Geometry, Rect
 from .interlace import Deinterlacing
 from .levels import LevelConversion
 from .recipe import Change, Conformer, Recipe
 
 _HDR_DEPTH = 10
+_SIGNALS = {"pq": "PQ", "hlg": "HLG at 1000 cd/m²", "sdr": "SDR at 203 cd/m²"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class MetricNeeds:
     common: bool = True
     own_colour: bool = False
     min_size: int = 8
+    display: DisplayTarget | None = None
+    """What a model file of libvmaf asks for besides."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,8 @@ class Plan:
         self.tone_mapped = self.transfers_differ or needs.own_colour
         self.is_hdr = any(colour.is_hdr for colour in colours) and not self.transfers_differ
         """Whether both sides are HDR. A side with no transfer tag follows the other."""
+        followed = [None if self.transfers_differ else side.first for side in sides[::-1]]
+        self.signals = [Signal.of(side.first, other) for side, other in zip(sides, followed, strict=True)]
 
         depth, layout = max(colour.depth for colour in colours), self._layout(sized) if needs.chroma else None
         common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in sized]
@@ -90,6 +98,19 @@ class Plan:
                 )
                 self.conversions += [conversion for conversion in made if conversion not in self.conversions]
         self.notices += [*found, *(self._transfer_notices() if self.transfers_differ and needs.common else [])]
+        self.displayed = self._displayed(needs.display) if needs.display else None
+
+    def _displayed(self, target: DisplayTarget) -> list[DisplayConformer]:
+        size, conformers = display_size(self.headers[0], self.registration.framings[0].size, target), []
+        tags = [MATRICES.get(side.first.colorspace) for side in self.headers]
+        for side, signal, common, tag in zip(self.headers, self.signals, self.common, tags, strict=True):
+            # Unless a tone map lies between them, the survey has brought both sides to the reference's matrix.
+            converted = (each.recipe.matrix.target for each in self.common if each.recipe.matrix)
+            matrix = tag if self.transfers_differ else next(converted, tags[0] or tags[1])
+            conformers.append(DisplayConformer(side, common.recipe, signal, matrix, size, target.depth))
+            line = f"converted {_SIGNALS[signal.transfer]} to {size[0]}x{size[1]} PQ ICtCp (for vmaf)"
+            self.conversions.append(Conversion(f"{side.role}: {line}", Harmless.SCORED))
+        return conformers
 
     def _conformers(self, recipes: list[Recipe]) -> list[Conformer]:
         return [Conformer(side.name, recipe, side.first) for side, recipe in zip(self.headers, recipes, strict=True)]

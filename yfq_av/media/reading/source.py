@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...notices import Notice
 from ...options import SIZE_LIMIT, Options
 from ..filters import fraction
-from ..pixels import byte_size
+from ..pixels import byte_size, colour_of
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .background import in_background
 from .container_facts import ContainerFacts, container_facts
@@ -219,6 +219,7 @@ class Source:
             decode_errors=tally.errors,
             truncated=self._declared.is_short(tally),
             size_bytes=self._file_size if self._file_size and self._file_size > 0 else all_packets,
+            transfer=colour_of(self._first).transfer,
         )
 
     @property

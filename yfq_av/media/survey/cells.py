@@ -11,12 +11,11 @@ from ...arrays import Array
 from ...kernels.thumbnails import area_means
 from ..conform.geometry import Framing
 from ..conform.recipe import Change, Conformer, plain_recipe
+from ..light import LUMA_WEIGHTS
 from ..pixels import describe
 from ..stream import StreamHeader
 
 _GRID = (27, 48)
-_LUMA_WEIGHTS = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
-"""Each matrix's weights of red and of blue."""
 _CODES = {"limited": (16.0, 219.0, 224.0), "full": (0.0, 255.0, 255.0)}
 """Each range's code for black, and its spans of luma and of chroma."""
 _LUMA_TOLERANCE, _CHROMA_TOLERANCE = 0.35, 0.6
@@ -48,10 +47,10 @@ def converted_cells(yuv: Array, ranges: Change, matrices: Change | None) -> Arra
     luma = (yuv[0] - black) / luma_span
     blue_difference, red_difference = (yuv[1] - 128) / chroma_span, (yuv[2] - 128) / chroma_span
     if matrices:
-        kr, kb = _LUMA_WEIGHTS[matrices.source]
+        kr, kb = LUMA_WEIGHTS[matrices.source]
         red, blue = luma + 2 * (1 - kr) * red_difference, luma + 2 * (1 - kb) * blue_difference
         green = (luma - kr * red - kb * blue) / (1 - kr - kb)
-        kr, kb = _LUMA_WEIGHTS[matrices.target]
+        kr, kb = LUMA_WEIGHTS[matrices.target]
         luma = kr * red + (1 - kr - kb) * green + kb * blue
         blue_difference, red_difference = (blue - luma) / (2 * (1 - kb)), (red - luma) / (2 * (1 - kr))
     black, luma_span, chroma_span = _CODES[ranges.target]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ...errors import OptionError, YfqError
 from ...files import PathLike
 from ...fusion.loading import BUILT_IN, built_in
+from ...metrics.registry import PATH_OPTION
 from ...options import OPTIONS, EntryPoint, Options, flag, suggestion
 from ...options.kinds import parse_switch
 from ...pipeline.findings import FINDINGS
@@ -116,7 +117,9 @@ def _read(path: PathLike) -> dict[str, Any]:
             )
         if isinstance(stored.get("model"), str):
             stored["model"] = _model(stored["model"], path)
-        Options.from_keywords(**{key: value for key, value in stored.items() if key not in _SWITCHES})
+        metrics = Options.from_keywords(**{key: value for key, value in stored.items() if key not in _SWITCHES}).metrics
+        if metrics:
+            stored["metrics"] = [_beside(path, spec) for spec in metrics]
         return stored | {"require": [parse_rule(text) for text in require]}
     except YfqError as error:
         raise OptionError(f"{path}: {error}") from error
@@ -129,6 +132,12 @@ def _from_text(key: str, text: str) -> Any:
     if key == "version":
         return to_number(text) or text
     return OPTIONS[key].kind.parse(text) if key in OPTIONS else text
+
+
+def _beside(policy: PathLike, spec: Any) -> Any:
+    """Resolve the file that a metric names beside the policy."""
+    metric, has_path, file = spec.partition(PATH_OPTION) if isinstance(spec, str) else (spec, "", "")
+    return f"{metric}{PATH_OPTION}{to_path(file, policy)}" if has_path else spec
 
 
 def _model(text: str, policy: PathLike) -> Any:
