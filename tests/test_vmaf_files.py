@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import yfq_av
-from yfq_av.kernels.resample import ScalingFilter, scaled
+from yfq_av.kernels.scaling import ScalingFilter, scaled
 from yfq_av.media.conform.display import DisplayConformer, display_size
 from yfq_av.media.conform.geometry import Framing
 from yfq_av.media.conform.recipe import plain_recipe

@@ -18,9 +18,11 @@ import yfq_av
 from ..support import ffmpeg
 
 GRADE = "zscale=tin=709:pin=709:min=709:t=smpte2084:p=2020:m=2020_ncl:r=tv:npl=400,format=yuv420p10le"
+ROUNDS = 3
+"""The times are medians, so that compiling does not count."""
 X264 = "-an -c:v libx264 -preset veryfast"
 FULL_HD, ULTRA_HD = "hdr_vmaf_v1.1.8_3d0h.json", "hdr_vmaf_v1.1.8_1d5h_2160.json"
-CASES = [(1080, 1080, 24, FULL_HD), (1080, 540, 24, FULL_HD), (2160, 2160, 8, FULL_HD), (2160, 2160, 8, ULTRA_HD)]
+CASES = [(1080, 1080, 96, FULL_HD), (1080, 540, 96, FULL_HD), (2160, 2160, 48, FULL_HD), (2160, 2160, 48, ULTRA_HD)]
 """The lines of the reference and of the encode, the frames, and the model."""
 
 
@@ -37,15 +39,17 @@ def main():
     (work := arguments.work).mkdir(parents=True, exist_ok=True)
     by_ffmpeg = runpy.run_path(str(arguments.hdr / "hdr_vmaf.py"))["hdr_vmaf"]
     print("| Reference | Encode | Model | Mean | Greatest difference in a frame | FFmpeg | yfq | Ratio |")
-    for number, (lines, rung, frames, model) in enumerate(CASES):
+    for lines, rung, frames, model in CASES:
         flags = f"-frames:v {frames} -fps_mode passthrough -vf scale=-2:{lines},{GRADE} {X264} -crf 10"
-        reference = ffmpeg(arguments.clip, flags, work / "reference.mkv", before="-stream_loop 2")
-        pair = reference, ffmpeg(reference, f"-vf scale=-2:{rung} {X264} -crf 27", work / "encode.mkv")
+        reference = ffmpeg(arguments.clip, flags, work / "reference.mkv", before="-stream_loop -1")
+        pair = reference, ffmpeg(reference, f"-vf scale=-2:{rung} {X264} -crf 20", work / "encode.mkv")
         metrics = [f"vmaf:path={arguments.hdr / model}"]
-        if number < 2:  # So that compiling is not timed.
-            yfq_av.compare(*pair, metrics=metrics, duration=0.01)
-        theirs, their_seconds = timed(by_ffmpeg, *pair, arguments.hdr / model)
-        result, seconds = timed(yfq_av.compare, *pair, metrics=metrics)
+        turns = [
+            (timed(by_ffmpeg, *pair, arguments.hdr / model), timed(yfq_av.compare, *pair, metrics=metrics))
+            for _ in range(ROUNDS)
+        ]
+        (theirs, _), (result, _) = turns[0]
+        their_seconds, seconds = np.median([[run[1] for run in turn] for turn in turns], axis=0)
         scores = f"{np.mean(theirs):.1f} | {np.abs(result['vmaf'] - theirs).max():.3f}"
         times = f"{their_seconds:.1f} s | {seconds:.1f} s | {seconds / their_seconds:.2f}x"
         print(f"| {lines}p | {rung}p | {model} | {scores} | {times} |", flush=True)

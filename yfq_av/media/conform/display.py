@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...kernels import ictcp
-from ...kernels.resample import ScalingFilter, scaled
+from ...kernels.scaling import ScalingFilter, scaled
 from ...picture import Colour, DisplayTarget, Picture, Planes
 from ..light import HLG_GAMMA, HLG_PEAK, LUMA_WEIGHTS, Signal, pq_signal
 from ..stream import DecodedFrame, StreamHeader
