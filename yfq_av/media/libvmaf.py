@@ -1,5 +1,6 @@
 """VMAF and CAMBI, from the libvmaf filter. CAMBI is patented, and its grant covers libvmaf's own code only."""
 
+import functools
 import json
 import math
 import re
@@ -41,7 +42,7 @@ def libvmaf_meter(version: str | None, plan: Plan, rate: float, cores: int, cont
         return LibvmafMeter({"model": "", "feature": feature, **threads}, "cambi", rate, context)
     if not re.fullmatch(r"[\w.]+", version):
         raise OptionError(f"vmaf: version is the name of a model built into libvmaf, not {version!r}")
-    if not _can_load(f"version={version}"):
+    if not _has_built_in(version):
         advice = "get its JSON file from Netflix's vmaf repository, and give vmaf:path=FILE"
         raise OptionError(f"vmaf: this libvmaf has no built-in model {version}; {advice}")
     if not version.startswith("vmaf_v1."):
@@ -61,6 +62,11 @@ def libvmaf_file_meter(
 
 def _threads(cores: int) -> dict[str, int]:
     return {"n_threads": cores if cores > 1 else 0}
+
+
+@functools.cache
+def _has_built_in(version: str) -> bool:
+    return _can_load(f"version={version}")
 
 
 def _can_load(model: str) -> bool:

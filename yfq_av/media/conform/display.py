@@ -74,9 +74,8 @@ class DisplayConformer:
     ) -> None:
         if side.first.colorspace == _ICTCP_CODE:
             raise InputError(f"{side.name}: is coded as ICtCp, and the model's conversion takes only Y'CbCr and RGB")
-        layout = side.pixels.layout
-        keeps_layout = layout.isdigit() and not (layout == "422" and common.framing.orientation.transpose)
-        own = replace(common, size=common.framing.size, layout=layout if keeps_layout else "444")
+        layout = common.framing.orientation.chroma_layout(side.pixels.layout)
+        own = replace(common, size=common.framing.size, layout=layout)
         self._as_coded = Conformer(side.name, own, side.first)
         matrix = matrix or ("bt709" if signal.transfer == "sdr" else "bt2020")
         self._matrices, self._curves, self._size = _matrices(signal, matrix, own.colour, depth), _curves(signal), size

@@ -76,6 +76,10 @@ class Orientation(NamedTuple):
         flip_x, flip_y = (self.flip_y, self.flip_x) if turn.transpose else (self.flip_x, self.flip_y)
         return Orientation(self.transpose != turn.transpose, flip_x != turn.flip_x, flip_y != turn.flip_y)
 
+    def chroma_layout(self, layout: str) -> str:
+        """The layout of YUV in which a picture of this one is turned. 4:2:2 cannot be turned on its side."""
+        return layout if layout.isdigit() and not (layout == "422" and self.transpose) else "444"
+
     def steps(self) -> list[Step]:
         if self.transpose:
             return [("transpose", {"dir": self.flip_x + 2 * self.flip_y})]

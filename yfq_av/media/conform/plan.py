@@ -116,10 +116,10 @@ class Plan:
         return [Conformer(side.name, recipe, side.first) for side, recipe in zip(self.headers, recipes, strict=True)]
 
     def _layout(self, recipes: list[Recipe]) -> str:
-        """The finer of the two chroma layouts. 4:2:2 cannot be turned on its side."""
+        """The finer of the two chroma layouts, in which both sides can be turned."""
         layouts = [side.pixels.layout for side in self.headers]
         layout = max((layout for layout in layouts if layout.isdigit()), default="444")
-        return "444" if layout == "422" and any(r.framing.orientation.transpose for r in recipes) else layout
+        return max(recipe.framing.orientation.chroma_layout(layout) for recipe in recipes)
 
     def _depth_notices(self) -> list[Notice]:
         reference, distorted = self.headers

@@ -31,7 +31,6 @@ class TrackFacts:
     language: str | None = None
     is_forced: bool = False
     layout: str = ""
-    channels: int = 0
     cues: Cues | None = None
 
 
@@ -67,13 +66,10 @@ def _facts(stream: Stream) -> TrackFacts:
 
 
 def sound_facts(container: InputContainer) -> tuple[TrackFacts, ...]:
-    tracks = []
-    for stream in container.streams.audio:
-        layout = stream.codec_context.layout if stream.codec_context else None
-        tracks.append(
-            replace(_facts(stream), layout=layout.name, channels=layout.nb_channels) if layout else _facts(stream)
-        )
-    return tuple(tracks)
+    return tuple(
+        replace(_facts(stream), layout=stream.codec_context.layout.name if stream.codec_context else "")
+        for stream in container.streams.audio
+    )
 
 
 def _worded_video(stream: av.VideoStream) -> str:

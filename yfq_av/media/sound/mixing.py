@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from .envelope import SPECTRUM_BLOCK, Envelope
+from .silence import AUDIBLE
 from .speakers import LOW_FREQUENCY, rightful_outputs, speakers
 
 _EVEN_BLOCKS, _LOUD_BLOCKS = 2000, 30
@@ -22,7 +23,7 @@ _OUTLIER = 3.0
 _LEAST_BLOCKS = 3
 """A sound must last so many blocks to count."""
 # These are powers, and ratios of powers.
-_AUDIBLE, _AUDIBLE_CELL = 10**-5.5, 10**-6.5
+_AUDIBLE, _AUDIBLE_CELL = 10 ** (AUDIBLE / 10), 10**-6.5
 """Of a channel, as for silence, and of one of its bands."""
 _MASKED, _RANGE, _QUIETEST = 1e-3, 1e-5, 1e-11
 """A codec may drop or add what is this far under the moment's loudest band, or under the track's loud passages."""

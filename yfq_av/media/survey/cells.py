@@ -32,8 +32,7 @@ def colour_cells(header: StreamHeader, framing: Framing, frame: av.VideoFrame) -
     """Y, U and V on the 8-bit scale, in the side's own codes. RGB comes as full-range BT.709."""
     recipe, layout = plain_recipe(framing, header.first), describe(frame.format.name).layout
     if layout != "gray":
-        keeps_layout = layout != "rgb" and not (layout == "422" and framing.orientation.transpose)
-        recipe = replace(recipe, layout=layout if keeps_layout else "444")
+        recipe = replace(recipe, layout=framing.orientation.chroma_layout(layout))
     planes = Conformer(header.name, recipe, header.first).planes(frame)
     cells = np.full((3, *_GRID), 128.0)
     for k, plane in enumerate(planes):

@@ -49,13 +49,10 @@ def _shown_order(before: Array, after: Array) -> str | None:
 def _orders(side: Excerpts, times: Sequence[float]) -> Counter[tuple[str, str]]:
     """How many frames near these times have each pair of a flag and an order that their motion shows."""
     size = side.header.first.width, side.header.first.height
-    read_luma, found = (
-        LumaReader(side.header, Framing(size, Rect(*size), Orientation(), 1.0)),
-        Counter[tuple[str, str]](),
-    )
+    read_luma = LumaReader(side.header, Framing(size, Rect(*size), Orientation(), 1.0))
+    found, step = Counter[tuple[str, str]](), max(size[0] // _COLUMNS, 1)
     for time in times:
         frames = [decoded.frame for decoded in side.take(time, _RUN)]
-        step = max(size[0] // _COLUMNS, 1)
         planes = [luma.plane[:, ::step] * np.float32(luma.gain) for luma in map(read_luma, frames)]
         for frame, (before, after) in zip(frames, itertools.pairwise(planes), strict=False):
             if shown := _shown_order(before, after):

@@ -1,6 +1,7 @@
 """What a check is, and the evidence that it gathers over a span."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
@@ -75,6 +76,11 @@ class Check(ABC):
         if self.looks_a_second is None or before is None:
             return True
         return int(time * self.looks_a_second + 0.01) != int(before * self.looks_a_second + 0.01)
+
+
+def commonest_kind(runs: Iterable[LookRun]) -> Any:
+    """What most of the looks that found something have observed."""
+    return Counter(run.kind for run in runs if run.kind for _ in range(run.looks)).most_common(1)[0][0]
 
 
 def spans_found(runs: Iterable[LookRun], bridged: float = 0.0) -> tuple[Span, ...]:

@@ -5,7 +5,6 @@ the luma too, so a cell is wrong only if its chroma is much further off than the
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,7 +21,7 @@ from ...media.stream import DecodedFrame, StreamHeader
 from ...metrics.base import Pair
 from ...metrics.region import tiles
 from ...notices import Notice, listed
-from .base import Check, LookRun, spans_found
+from .base import Check, LookRun, commonest_kind, spans_found
 
 _CELL, _MOST_CELLS = 16, 48
 """A cell has at least so many pixels a side, and the picture's longer side at most so many cells."""
@@ -107,7 +106,7 @@ class ColourCheck(Check):
     def notices(cls, runs: Sequence[LookRun], reference: str, distorted: str) -> list[Notice]:
         if not (spans := spans_found(runs, bridged=1.0)):
             return []
-        [(cause, _)] = Counter(run.kind for run in runs if run.kind for _ in range(run.looks)).most_common(1)
+        cause = commonest_kind(runs)
         message = f"the colours of {distorted} are not those of {reference} at {listed(spans)}: {cause}"
         return [Notice("colour_mismatch", f"{message}. The score does not see this", spans)]
 

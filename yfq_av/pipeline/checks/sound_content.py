@@ -35,6 +35,7 @@ class SoundContent:
     def __init__(self, reference: ReferenceSound, mixes: Sequence[Mix | None]) -> None:
         self._reference, self._mixes = reference, mixes
         self._decoded = {number: mix for number, mix in enumerate(mixes) if mix}
+        self._absent = {mix: self._absent_from(mix) for mix in self._decoded.values()}
 
     def _inputs(self, mix: Mix) -> list[Channel]:
         """The audible channels that a track should have: those of its source, or of the mono tracks that it merges."""
@@ -46,7 +47,7 @@ class SoundContent:
             return reference.audible(source)
         return [each for each in reference.powers if len(reference.names(each.track)) == 1 and mix.is_made_with(each)]
 
-    def _absent(self, mix: Mix) -> list[Channel]:
+    def _absent_from(self, mix: Mix) -> list[Channel]:
         """A track with fewer channels than its source may leave out the low-frequency effects."""
         inputs = self._inputs(mix)
         is_downmix = bool(inputs) and len(mix.sound.channels) < len(self._reference.names(inputs[0].track))
@@ -58,8 +59,8 @@ class SoundContent:
 
     def _left_out(self, mix: Mix) -> list[Channel]:
         """The absent channels, less those that are in other parts of a source that was split into several tracks."""
-        parts = [other for other in self._decoded.values() if self._absent(other)]
-        return [channel for channel in self._absent(mix) if not any(part.is_made_with(channel) for part in parts)]
+        parts = [other for other, absent in self._absent.items() if absent]
+        return [channel for channel in self._absent[mix] if not any(part.is_made_with(channel) for part in parts)]
 
     def fates(self) -> list[TrackFate]:
         reference, fates = self._reference, []
@@ -83,7 +84,7 @@ class SoundContent:
     def _keeps_channels(self, track: int, carriers: Sequence[int]) -> bool:
         reference, mixes = self._reference, [self._decoded[k] for k in carriers]
         own = reference.audible(track)
-        whole = [mix for mix in mixes if not self._absent(mix)]
+        whole = [mix for mix in mixes if not self._absent[mix]]
         for mix in whole:
             is_merged = len(reference.names(track)) == 1 and own[0] in self._inputs(mix)
             if len(mix.sound.channels) >= reference.distinct(self._inputs(mix) if is_merged else own):

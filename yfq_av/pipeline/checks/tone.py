@@ -1,7 +1,6 @@
 """Whether the encode has the reference's gamma, brightness and contrast."""
 
 import itertools
-from collections import Counter
 from collections.abc import Sequence
 
 from ...kernels.layout import A
@@ -11,7 +10,7 @@ from ...media.survey.cells import ToneCurve
 from ...metrics.base import Pair
 from ...metrics.shared import amplitude_scales, levels
 from ...notices import Notice, listed
-from .base import Check, LookRun, Observation, spans_found
+from .base import Check, LookRun, Observation, commonest_kind, spans_found
 
 _GRID = (16, 24)
 # These are in 8-bit levels.
@@ -63,7 +62,7 @@ class ToneCheck(Check):
         if not (found := [run for run in lasting if run.kind]):
             return []
         spans = spans_found(lasting, bridged=2.0)
-        [(change, _)] = Counter(run.kind for run in found for _ in range(run.looks)).most_common(1)
+        change = commonest_kind(found)
         how = f"{change} than {reference}, by up to {max(run.severity[0] for run in found):.0f} levels of 255"
         message = f"{distorted} {how}, at {listed(spans)}: its gamma, brightness or contrast has changed"
         return [Notice("tone_mismatch", message, spans)]
