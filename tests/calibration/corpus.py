@@ -6,7 +6,6 @@ WORK gets one folder per source, with its encodes and their libvmaf logs. A reru
 """
 
 import argparse
-import gc
 import json
 import multiprocessing
 import os
@@ -16,6 +15,8 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+
+from yfq_av.media.filters import release
 
 from .frames import FORMATS, LOSSLESS, even, filtered, read, resized, write
 from .sources import sources
@@ -116,6 +117,7 @@ def measure_vmaf(reference, distorted, **options):
                 graph.pull()
         except (BlockingIOError, EOFError):
             pass
+    release(graph)  # libvmaf writes its log only now.
 
 
 def measure_v1(reference, distorted, encode, log):
@@ -128,29 +130,48 @@ def measure_v1(reference, distorted, encode, log):
     measure_vmaf(*deep, model=models, n_subsample=V1_STEP, log_path=log)
 
 
-def build(job):
-    source, work = job
+def reference_of(source, work):
+    """The source's folder and its frames, which are made if they are not there yet."""
     (folder := work / f"{source.scene}.{source.name}").mkdir(parents=True, exist_ok=True)
     if not (lossless := folder / "source.mkv").exists():
         write(lossless, source.frames(), "libx264", LOSSLESS)
-    reference = list(read(lossless))
+    return folder, list(read(lossless))
+
+
+def write_encode(path, reference, encode):
+    encoder, options, _ = CODECS[encode.codec]
+    frames = filtered(resized(reference, encode.size, "bicubic", encode.depth), *encode.filters)
+    write(path, frames, encoder, options | encode.options | {"crf": str(encode.crf)})
+
+
+def write_facts(folder, source, encodes):
+    facts = {"scene": source.scene, "kind": source.kind, "plan": source.plan}
+    (folder / "facts.json").write_text(json.dumps(facts | {"encodes": {e.name: e.treatment for e in encodes}}))
+
+
+def build(job):
+    source, work = job
+    folder, reference = reference_of(source, work)
     size = reference[0].width, reference[0].height
     encodes = list(PLANS[source.plan](size, source.depth, random.Random(folder.name)))
     for encode in encodes:
         path = folder / f"{encode.name}.mkv"
         if path.with_suffix(".v0.json").exists():
             continue
-        encoder, options, _ = CODECS[encode.codec]
-        frames = filtered(resized(reference, encode.size, "bicubic", encode.depth), *encode.filters)
-        write(path, frames, encoder, options | encode.options | {"crf": str(encode.crf)})
+        write_encode(path, reference, encode)
         distorted = list(resized(read(path), size, "bicubic", source.depth))
         if min(size) >= V1_LEAST_SIDE:
             measure_v1(reference, distorted, encode, path.with_suffix(".v1.json"))
         measure_vmaf(reference, distorted, model="version=vmaf_v0.6.1", log_path=path.with_suffix(".v0.json"))
-        gc.collect()  # libvmaf writes its log when the graph is freed.
-    facts = {"scene": source.scene, "kind": source.kind, "plan": source.plan}
-    (folder / "facts.json").write_text(json.dumps(facts | {"encodes": {e.name: e.treatment for e in encodes}}))
+    write_facts(folder, source, encodes)
     return folder.name
+
+
+def build_all(build, jobs):
+    os.environ["SVT_LOG"] = "1"
+    with multiprocessing.get_context("spawn").Pool(maxtasksperchild=4) as pool:
+        for done, name in enumerate(pool.imap_unordered(build, jobs), start=1):
+            print(f"{done}/{len(jobs)} {name}", flush=True)
 
 
 def main():
@@ -158,11 +179,7 @@ def main():
     parser.add_argument("clips", type=Path)
     parser.add_argument("work", type=Path)
     arguments = parser.parse_args()
-    os.environ["SVT_LOG"] = "1"
-    jobs = [(source, arguments.work) for source in sources(arguments.clips)]
-    with multiprocessing.get_context("spawn").Pool(maxtasksperchild=4) as pool:
-        for done, name in enumerate(pool.imap_unordered(build, jobs), start=1):
-            print(f"{done}/{len(jobs)} {name}", flush=True)
+    build_all(build, [(source, arguments.work) for source in sources(arguments.clips)])
 
 
 if __name__ == "__main__":

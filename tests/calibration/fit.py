@@ -24,6 +24,7 @@ from .features import clips_of
 SEALED = {"blocks_720p", "cups_720p", "ferris_720p", "juggle_720p", "rooftop_1024x768", "tears_of_steel_332p"}
 SEALED |= {"cartoon_bikes", "night_stadium_50", "screen_napari", "sport_flip"}
 SEALED |= {f"{kind}{number}" for kind in ("gradient", "lens_cap", "title", "slides") for number in range(2, 18, 3)}
+SEALED |= {"hdr10_in_sdr_container", "rot90_hlg_editlist"}
 """These scenes had no part in choosing the features, their constants or the formula. Keep it so."""
 FOLDS = 10
 FRAME_WEIGHT = 0.1

@@ -5,7 +5,10 @@ from fractions import Fraction
 import av
 import numpy as np
 
+from yfq_av.media.pixels import colour_of
+
 FORMATS = {8: "yuv420p", 10: "yuv420p10le", 16: "yuv420p16le"}
+COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 LOSSLESS = {"qp": "0", "preset": "ultrafast"}
 
 
@@ -26,6 +29,8 @@ def write(path, frames, encoder, options):
         for number, frame in enumerate(frames):
             if number == 0:
                 stream.width, stream.height, stream.pix_fmt = frame.width, frame.height, frame.format.name
+                for tag in COLOUR_TAGS if colour_of(frame).is_hdr else ():
+                    setattr(stream.codec_context, tag, getattr(frame, tag))
             frame.pts, frame.time_base, frame.pict_type = number, Fraction(1, 30), 0
             container.mux(stream.encode(frame))
         container.mux(stream.encode())

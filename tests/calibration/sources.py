@@ -52,12 +52,12 @@ def chance_of(*names):
     return np.random.default_rng(zlib.crc32(".".join(names).encode()))
 
 
-def _cut(clip, first, step, crop, size, count=FRAMES, depth=8):
+def cut(clip, first, step, crop, size, count=FRAMES, depth=8):
     return resized(itertools.islice(read(clip), first, first + step * count, step), size, "lanczos", depth, crop)
 
 
-def _version(cut, change, chance, depth):
-    frames = [to_levels(frame) for frame in cut(depth=16)]
+def _version(excerpt, change, chance, depth):
+    frames = [to_levels(frame) for frame in excerpt(depth=16)]
     return [from_levels(planes, depth) for planes in change(frames, chance)]
 
 
@@ -65,15 +65,20 @@ def _rendering(draw, size, chance, depth):
     return [from_levels(planes, depth) for planes in draw(size, FRAMES, chance)]
 
 
-def _mosaic(clip, size, length):
-    """Moments of one scene side by side, so that a 4K picture has real detail in every pixel."""
-    across, down = (-(-whole // part) for whole, part in zip(UHD, size, strict=True))
-    starts = np.linspace(0, min(length, 200) - MOSAIC_FRAMES, across * down).astype(int)
-    moments = [list(_cut(clip, int(start), 1, size, size, MOSAIC_FRAMES, 16)) for start in starts]
+def mosaic(clip, size, length, tile, canvas, count):
+    """Moments of one scene side by side, so that a large picture has real detail in every pixel. It has 16 bits."""
+    across, down = (-(-whole // part) for whole, part in zip(canvas, tile, strict=True))
+    starts = np.linspace(0, min(length, 200) - count, across * down).astype(int)
+    moments = [list(cut(clip, int(start), 1, size, tile, count, 16)) for start in starts]
+    width, height = canvas
     for frames in zip(*moments, strict=True):
         tiles = zip(*map(to_levels, frames), strict=True)
         y, u, v = (np.block([list(plane[k : k + across]) for k in range(0, len(plane), across)]) for plane in tiles)
-        yield from_levels([y[: UHD[1], : UHD[0]], *(plane[: UHD[1] // 2, : UHD[0] // 2] for plane in (u, v))], 8)
+        yield from_levels([y[:height, :width], *(plane[: height // 2, : width // 2] for plane in (u, v))], 16)
+
+
+def _uhd_mosaic(clip, size, length):
+    return [from_levels(to_levels(frame), 8) for frame in mosaic(clip, size, length, size, UHD, MOSAIC_FRAMES)]
 
 
 def _plain_cuts(size, length):
@@ -91,32 +96,42 @@ def _plain_cuts(size, length):
             yield f"shot{k}", k * length // 5, 1, size, even(size, Fraction(4, 5))
 
 
-def _of_clip(clip, number):
+def size_and_length(clip):
     with av.open(str(clip)) as container:
         stream = container.streams.video[0]
-        size, length = (stream.width, stream.height), sum(packet.size > 0 for packet in container.demux(stream))
+        shown = sum(packet.size > 0 and not packet.is_discard for packet in container.demux(stream))
+        return (stream.width, stream.height), shown
+
+
+def scene_clips(clips):
+    """The clips in the folders natural/ and varied/ of ``clips``."""
+    return [path for folder in ("natural", "varied") for path in sorted((clips / folder).iterdir())]
+
+
+def _of_clip(clip, number):
+    size, length = size_and_length(clip)
     scene, kind = clip.stem, KINDS.get(clip.stem.split("_")[0], "camera")
-    for name, *cut in _plain_cuts(size, length):
+    for name, *where in _plain_cuts(size, length):
         plan = "full" if clip.parent.name == "natural" else "wide"
-        yield Source(scene, name, kind, plan, partial(_cut, clip, *cut))
+        yield Source(scene, name, kind, plan, partial(cut, clip, *where))
     for turn in range(VERSIONS_OF_A_SCENE):
         change, kind_made, depth = VERSIONS[(VERSIONS_OF_A_SCENE * number + turn) % len(VERSIONS)]
         chance = chance_of(scene, change.__name__)
         first, lines = int(chance.integers(max(min(length, 200) - FRAMES, 1))), chance.choice([360, 360, 432, 540])
-        cut = partial(_cut, clip, first, 1, size, even(size, min(1, lines / min(size))))
-        yield Source(scene, change.__name__, kind_made, "short", partial(_version, cut, change, chance, depth), depth)
+        excerpt = partial(cut, clip, first, 1, size, even(size, min(1, lines / min(size))))
+        yield Source(
+            scene, change.__name__, kind_made, "short", partial(_version, excerpt, change, chance, depth), depth
+        )
     small, medium = (even(size, min(1, lines / min(size))) for lines in (360, 540))
-    yield Source(scene, "treated", kind, "treated", partial(_cut, clip, min(length, 200) // 3, 1, size, medium))
+    yield Source(scene, "treated", kind, "treated", partial(cut, clip, min(length, 200) // 3, 1, size, medium))
     if length >= LONG_FRAMES and number % 2:
-        yield Source(scene, "long", "slow presets", "slow", partial(_cut, clip, 0, 1, size, small, LONG_FRAMES))
+        yield Source(scene, "long", "slow presets", "slow", partial(cut, clip, 0, 1, size, small, LONG_FRAMES))
     if min(size) >= 720 and length > MOSAIC_FRAMES * 2 and number % 3 == 0:
-        yield Source(scene, "mosaic", "4K mosaics", "short", partial(_mosaic, clip, size, length))
+        yield Source(scene, "mosaic", "4K mosaics", "short", partial(_uhd_mosaic, clip, size, length))
 
 
 def sources(clips):
-    """From the folders natural/ and varied/ of ``clips``."""
-    paths = [path for folder in ("natural", "varied") for path in sorted((clips / folder).iterdir())]
-    for number, clip in enumerate(paths):
+    for number, clip in enumerate(scene_clips(clips)):
         yield from _of_clip(clip, number)
     for draw, kind, count in RENDERED:
         for number in range(count):
