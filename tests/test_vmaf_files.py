@@ -11,8 +11,7 @@ from yfq_av.kernels.scaling import ScalingFilter, scaled
 from yfq_av.media.conform.display import DisplayConformer, display_size
 from yfq_av.media.conform.geometry import Framing
 from yfq_av.media.conform.recipe import plain_recipe
-from yfq_av.media.light import Signal
-from yfq_av.media.pixels import planes_of
+from yfq_av.media.pixels import planes_of, signal_of
 from yfq_av.media.stream import DecodedFrame, StreamHeader
 from yfq_av.picture import DisplayTarget
 
@@ -95,7 +94,7 @@ def test_a_missing_file_and_a_version_that_libvmaf_lacks_are_named(sdr):
 def converted(frame, size):
     header = StreamHeader("reference", "r", frame)
     recipe = plain_recipe(Framing.of(header), frame)
-    conformer = DisplayConformer(header, recipe, Signal.of(frame), None, size, 16)
+    conformer = DisplayConformer(header, recipe, signal_of(frame), None, size, 16)
     return conformer.picture(DecodedFrame(frame, 0, 0)).planes
 
 

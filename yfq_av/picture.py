@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Planes: TypeAlias = tuple[Array, ...]
+HDR_TRANSFERS = ("pq", "hlg")
 
 
 class Memo:
@@ -47,10 +48,11 @@ class Colour:
     range: str | None = None
     transfer: str | None = None
     primaries: str | None = None
+    is_ictcp: bool = False
 
     @property
     def is_hdr(self) -> bool:
-        return self.transfer in ("pq", "hlg")
+        return self.transfer in HDR_TRANSFERS
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,14 @@ import yfq_av
 
 from .corpus import V1_MODELS
 from .frames import read
+from .hdr_corpus import HDR_MODELS
 
 METRICS = ["y_funque_plus", "fidelity", "visibility", "banding", "chroma"]
 
 
 @dataclass(frozen=True)
 class Clip:
-    """One encode. ``columns`` has yfq's keys, "vmaf", and the v1 models' names; what was not measured is NaN."""
+    """One encode. ``columns`` has yfq's keys, and a target by each model's name; what was not measured is NaN."""
 
     source: str
     name: str
@@ -36,15 +37,23 @@ def _logged(path, key, length):
     return column
 
 
+def _wanted(encode):
+    """The metrics to measure of an encode, and the log of each of its targets."""
+    hdr_logs = {name: log for name in HDR_MODELS if (log := encode.with_suffix(f".{name}.json")).exists()}
+    if hdr_logs:
+        return [f"{name}_atoms" for name in hdr_logs], hdr_logs
+    return METRICS, {"vmaf": encode.with_suffix(".v0.json"), **dict.fromkeys(V1_MODELS, encode.with_suffix(".v1.json"))}
+
+
 def _of_source(folder):
     facts, reference = json.loads((folder / "facts.json").read_text()), list(read(folder / "source.mkv"))
     short_side, clips = min(reference[0].width, reference[0].height), []
     for name, treatment in facts.pop("encodes").items():
-        scorer = yfq_av.Scorer(METRICS, model="none", stretch=True, register="off")
-        rows = [scorer.score(*pair) for pair in zip(reference, read(folder / f"{name}.mkv"), strict=True)]
+        metrics, logs = _wanted(encode := folder / f"{name}.mkv")
+        scorer = yfq_av.Scorer(metrics, model="none", stretch=True, register="off")
+        rows = [scorer.score(*pair) for pair in zip(reference, read(encode), strict=True)]
         columns = {key: np.array([row[key] for row in rows]) for key in scorer.keys}
-        columns["vmaf"] = _logged(folder / f"{name}.v0.json", "vmaf", len(rows))
-        columns |= {model: _logged(folder / f"{name}.v1.json", model, len(rows)) for model in V1_MODELS}
+        columns |= {target: _logged(log, target, len(rows)) for target, log in logs.items()}
         clips.append(Clip(folder.name, name, treatment=treatment, short_side=short_side, columns=columns, **facts))
     return clips
 

@@ -2,7 +2,8 @@
 
     python -m tests.calibration.fit WORK [-o yfq_av/fusion/models]
 
-It prints the tables of docs/measurements.md. `yfq_v1` is measured beside them, and is never fitted again.
+WORK is that of `corpus` for the SDR models, or that of `hdr_corpus` for the HDR models. It prints the tables of
+docs/measurements.md. `yfq_v1` is measured beside the SDR models, and is never fitted again.
 """
 
 import argparse
@@ -50,14 +51,17 @@ DETAIL = tuple(lost(f"visibility_{name}") for name in ("fine", "middle", "coarse
 GUARDS = (Damage("visibility_added", fixed=(0.15, 2)), Damage("fidelity_error", 0.01, fixed=(10, 2)))
 LUMA = (*DETAIL, *GUARDS)
 COLOUR = (*LUMA, Damage("banding"), Damage("chroma_change"), Damage("chroma_error", 0.01, fixed=(2, 2)))
-MOTION, MOTION_SLOPE, MOST_MOTION = "visibility_motion", 0.1, 20
+MOTION_SLOPE, MOST_MOTION = 0.1, 20
 LEAST_WEIGHT = 0.05
 """So that every damage lowers the score, even one that the others predict on this corpus."""
 
 
 @dataclass(frozen=True)
 class Design:
-    """``target`` is a column of the corpus. On pictures under ``least_side`` VMAF v1 silently drops its chroma term."""
+    """``target`` is a column of the corpus. On pictures under ``least_side`` VMAF v1 silently drops its chroma term.
+
+    ``context`` has the key of motion, and then those of any flags.
+    """
 
     name: str
     target: str
@@ -65,11 +69,18 @@ class Design:
     damage: tuple
     display: tuple | None = None
     least_side: int = 0
+    context: tuple = ("visibility_motion",)
+    metrics: tuple = ("y_funque_plus", "fidelity")  # Their keys are in every default log, in this order.
+    dynamic_range: str = "sdr"
+
+    @property
+    def features(self):
+        return [*(damage.key for damage in self.damage), *self.context]
 
     def covers(self, clip):
         # VMAF v0.6.1 gives credit for sharpening, and no model here may.
         is_credited = self.target == "vmaf" and clip.treatment == "sharpened"
-        return clip.short_side >= self.least_side and not is_credited
+        return self.target in clip.columns and clip.short_side >= self.least_side and not is_credited
 
 
 def v1(name, screen, display, least_side):
@@ -77,17 +88,31 @@ def v1(name, screen, display, least_side):
     return Design(name, name, summary, COLOUR, display, least_side)
 
 
+def hdr(name, screen):
+    summary = f"0-100, calibrated to HDR-VMAF for {screen}, and not to human opinion; it is not VMAF itself"
+    damage = (
+        *(lost(f"{name}_{atom}") for atom in ("fine", "middle", "coarse", "vif")),
+        *(Damage(f"{name}_artefacts"), Damage(f"{name}_banding"), Damage(f"{name}_colour", 0.1)),
+        *(Damage(f"{name}_added", fixed=(0.15, 2)), Damage(f"{name}_error", 0.01, fixed=(10, 2))),
+    )
+    context, metrics = (f"{name}_motion", f"{name}_grey"), ("y_funque_plus", "fidelity", "visibility")
+    return Design(name, name, summary, damage, context=context, metrics=metrics, dynamic_range="hdr")
+
+
 DESIGNS = (
     Design("yfq_v2", "vmaf", "0-100, calibrated to VMAF v0.6.1 and not to human opinion; it is not VMAF itself", LUMA),
     v1("v1", "a 1920x1080 TV at 3 heights", (1920, 1080), 360),
     v1("v1_phone", "a 1920x1080 phone at 5 heights", (1920, 1080), 540),
     v1("v1_4k", "a 3840x2160 TV at 1.5 heights", (3840, 2160), 360),
+    hdr("hdr", "a 1920x1080 TV at 3 heights"),
+    hdr("hdr_4k", "a 3840x2160 TV at 1.5 heights"),
 )
 
 
 def document_of(design, parameters):
-    """``parameters`` has a weight and a power for each damage that is fitted, then motion's weight, then the shape."""
-    *pairs, context, headroom, onset, cubic = map(float, parameters)
+    """``parameters`` has a weight and a power for each fitted damage, then the context's weights and the shape."""
+    *numbers, headroom, onset, cubic = map(float, parameters)
+    pairs, context, flags = numbers[: -len(design.context)], numbers[-len(design.context) :], len(design.context) - 1
     fitted = zip(pairs[::2], pairs[1::2], strict=True)
     weights, powers = zip(*(damage.fixed or next(fitted) for damage in design.damage), strict=True)
     return {
@@ -97,18 +122,19 @@ def document_of(design, parameters):
         "direction": "higher",
         "range": [0, 100],
         **({"display": list(design.display)} if design.display else {}),
+        "dynamic_range": design.dynamic_range,
         "provenance": {"summary": design.summary},
-        "metrics": ["y_funque_plus", "fidelity"],  # Their keys are in every default log, in this order.
-        "features": [*(damage.key for damage in design.damage), MOTION],
-        "slopes": [*(damage.slope for damage in design.damage), MOTION_SLOPE],
-        "intercepts": [*(damage.intercept for damage in design.damage), 0],
+        "metrics": list(design.metrics),
+        "features": design.features,
+        "slopes": [*(damage.slope for damage in design.damage), MOTION_SLOPE, *[1] * flags],
+        "intercepts": [*(damage.intercept for damage in design.damage), 0, *[0] * flags],
         "output": [100, 0],
         "regressor": {
             "type": "decay",
             "weights": list(weights),
             "powers": list(powers),
-            "context": [context],
-            "context_limits": [MOST_MOTION * MOTION_SLOPE],
+            "context": context,
+            "context_limits": [MOST_MOTION * MOTION_SLOPE, *[1] * flags],
             "shape": [headroom, onset, cubic],
         },
     }
@@ -122,7 +148,7 @@ def measured(clip, keys, target):
 
 def fit(design, clips):
     """Least squares on the error of each clip's mean, and a little on each frame's."""
-    tables = [measured(clip, [*(damage.key for damage in design.damage), MOTION], design.target) for clip in clips]
+    tables = [measured(clip, design.features, design.target) for clip in clips]
     table, owner = np.concatenate(tables), np.repeat(np.arange(len(clips)), [len(each) for each in tables])
 
     def residuals(parameters):
@@ -130,8 +156,10 @@ def fit(design, clips):
         return np.concatenate([np.bincount(owner, errors) / np.bincount(owner), FRAME_WEIGHT * errors])
 
     count = sum(damage.fixed is None for damage in design.damage)
-    start = [*[0.5, 1] * count, 0, 0.5, 0.2, 0.3]
-    bounds = [*[LEAST_WEIGHT, 0.5] * count, -1, 0, 0, 0.05], [*[50, 2] * count, 1, 2, 50, 10]
+    contexts = len(design.context)
+    start = [*[0.5, 1] * count, *[0] * contexts, 0.5, 0.2, 0.3]
+    least = [*[LEAST_WEIGHT, 0.5] * count, *[-1] * contexts, 0, 0, 0.05]
+    bounds = least, [*[50, 2] * count, *[1] * contexts, 2, 50, 10]
     return document_of(design, least_squares(residuals, start, bounds=bounds, ftol=1e-6, x_scale="jac").x)
 
 
@@ -177,10 +205,10 @@ def study(design, all_clips):
     sealed = left_out(design, clips, [SEALED])
     document = fit(design, clips)
     means = np.array([[clip.columns[key].mean() for key in document["features"]] for clip in clips])
-    ideal = [1 if damage.intercept else 0 for damage in design.damage]
-    low, high = np.minimum(means.min(axis=0), [*ideal, 0]), np.maximum(means.max(axis=0), [*ideal, 0])
+    ideal = [1 if intercept else 0 for intercept in document["intercepts"]]
+    low, high = np.minimum(means.min(axis=0), ideal), np.maximum(means.max(axis=0), ideal)
     document["fitted"] = [low.tolist(), high.tolist()]
-    document["trusted"] = {MOTION: [0, 255]}  # Motion is capped, so that no amount of it is a surprise.
+    document["trusted"] = {key: [0, 255] for key in design.context}  # They are capped, so no amount is a surprise.
     document["provenance"] |= {"scenes": len(scenes), "held_out": accuracy(folded), "sealed": accuracy(sealed)}
     return document, folded, sealed
 
@@ -191,8 +219,11 @@ def print_row(name, cells):
 
 def print_tables(results):
     """``results`` has, by a model's name, its rows for all scenes and for the sealed ones."""
-    parts = {kind: lambda clip, kind=kind: clip.kind == kind for kind in sorted({r[0].kind for r in results["v1"][0]})}
-    parts |= {"all": lambda clip: True, "the first corpus": lambda clip: clip.plan == "full"}
+    clips = [clip for folded, _ in results.values() for clip, *_ in folded]
+    parts = {kind: lambda clip, kind=kind: clip.kind == kind for kind in sorted({clip.kind for clip in clips})}
+    parts |= {"all": lambda clip: True}
+    if "yfq_v1" in results:
+        parts |= {"the first corpus": lambda clip: clip.plan == "full"}
     print_row("RMSE (sealed)", ["Encodes", *results])
     for name, belongs in parts.items():
         chosen = [[[row for row in rows if belongs(row[0])] for rows in both] for both in results.values()]
@@ -210,12 +241,13 @@ def main():
     arguments = parser.parse_args()
     clips = clips_of(arguments.work)
     with multiprocessing.get_context("spawn").Pool() as pool:
-        studies = pool.starmap(study, [(design, clips) for design in DESIGNS], 1)
+        studies = pool.starmap(study, [(design, clips) for design in DESIGNS if any(map(design.covers, clips))], 1)
     results = {document["name"]: rows for document, *rows in studies}
-    covered = [clip for clip in clips if DESIGNS[0].covers(clip)]
-    old = zip(covered, predictions(yfq_av.load_model("yfq_v1"), covered, "vmaf"), strict=True)
-    rows = [(clip, *columns) for clip, columns in old]
-    print_tables(results | {"yfq_v1": (rows, [row for row in rows if row[0].scene in SEALED])})
+    if covered := [clip for clip in clips if DESIGNS[0].covers(clip)]:
+        old = zip(covered, predictions(yfq_av.load_model("yfq_v1"), covered, "vmaf"), strict=True)
+        rows = [(clip, *columns) for clip, columns in old]
+        results["yfq_v1"] = rows, [row for row in rows if row[0].scene in SEALED]
+    print_tables(results)
     for document, *_ in studies if arguments.output else []:
         yfq_av.Model(document).save(arguments.output / f"{document['name']}.json")
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yfq_av.media.light import HLG_GAMMA, HLG_PEAK, LUMA_WEIGHTS, Signal, pq_signal
+from yfq_av.light import BT709, BT2020, HLG_GAMMA, HLG_PEAK, LUMA_WEIGHTS, Signal, pq_signal
 
 from .frames import from_levels
 from .versions import BLACK, NEUTRAL, WHITE, grain
 
 TRANSFER_CODES = {"pq": 16, "hlg": 18}
-BT709, BT2020, P3 = 1, 9, 12
+P3 = 12
 NIT = 1e-4
 _CHROMA_SPAN = 224
 

@@ -1,5 +1,6 @@
 """The sources of the HDR corpus: real PQ and HLG clips, and the scenes of the SDR corpus graded to HDR."""
 
+import itertools
 from functools import partial
 
 from yfq_av.media.pixels import colour_of
@@ -7,7 +8,7 @@ from yfq_av.media.pixels import colour_of
 from . import rendered, versions
 from .frames import even, from_levels, read, to_levels
 from .grading import draw_grade, graded, tagged
-from .sources import KINDS, UHD, Source, chance_of, cut, mosaic, scene_clips, size_and_length
+from .sources import KINDS, UHD, Source, chance_of, cut, mosaic, scene_clips
 
 FRAMES, UHD_FRAMES = 13, 7
 FULL_HD = (1920, 1080)
@@ -42,13 +43,14 @@ def _drawn(draw, size, count, chance):
 
 def _views(clip, number):
     """Each view's name, its plan of encodes, and the function that gives its 16-bit frames."""
-    size, length = size_and_length(clip)
+    sizes = [(frame.width, frame.height) for frame in itertools.islice(read(clip), 200)]
+    size, length = sizes[0], len(sizes)
     count, lines = min(FRAMES, length), min(size)
     whole, tile = even(size, min(1, 1080 / lines)), even(size, min(1, (540, 720)[number % 2] / lines))
     small = even(size, min(1, (540, 360, 432, 480)[number % 4] / lines))
     step = 2 if length >= 2 * count else 1
     yield "whole", "hdr", partial(cut, clip, min(length - count, FRAMES), 1, size, whole, count, 16)
-    yield "small", "hdr short", partial(cut, clip, min(length, 200) - step * count, step, size, small, count, 16)
+    yield "small", "hdr short", partial(cut, clip, length - step * count, step, size, small, count, 16)
     for name, canvas in (("full_hd", FULL_HD), ("other", OTHER_SIZES[number % len(OTHER_SIZES)])):
         yield name, "hdr short", partial(mosaic, clip, size, length, tile, canvas, count)
     large_tile, few = even(size, min(1, 2160 / lines)), min(UHD_FRAMES, length)

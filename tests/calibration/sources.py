@@ -96,20 +96,15 @@ def _plain_cuts(size, length):
             yield f"shot{k}", k * length // 5, 1, size, even(size, Fraction(4, 5))
 
 
-def size_and_length(clip):
-    with av.open(str(clip)) as container:
-        stream = container.streams.video[0]
-        shown = sum(packet.size > 0 and not packet.is_discard for packet in container.demux(stream))
-        return (stream.width, stream.height), shown
-
-
 def scene_clips(clips):
     """The clips in the folders natural/ and varied/ of ``clips``."""
     return [path for folder in ("natural", "varied") for path in sorted((clips / folder).iterdir())]
 
 
 def _of_clip(clip, number):
-    size, length = size_and_length(clip)
+    with av.open(str(clip)) as container:
+        stream = container.streams.video[0]
+        size, length = (stream.width, stream.height), sum(packet.size > 0 for packet in container.demux(stream))
     scene, kind = clip.stem, KINDS.get(clip.stem.split("_")[0], "camera")
     for name, *where in _plain_cuts(size, length):
         plan = "full" if clip.parent.name == "natural" else "wide"

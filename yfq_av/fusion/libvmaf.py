@@ -33,6 +33,7 @@ def translate(document: Mapping[str, Any], name: str) -> dict[str, Any]:
         "name": name,
         "direction": document.get("direction", "lower" if differences else "higher"),
         "range": model.get("score_clip") or [-1e300, 1e300],
+        "dynamic_range": "sdr",
         "provenance": {"summary": "read from libvmaf's model format"},
         "features": features,
         "slopes": slopes[1:],

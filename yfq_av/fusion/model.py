@@ -37,6 +37,8 @@ class Model:
         Whether it was fitted to the means of clips, and not to single frames.
     display : (int, int) or None
         The screen that it is for. Pictures are scored at that size only if ``size`` says so.
+    dynamic_range : str or None
+        ``"sdr"`` or ``"hdr"``, if it is made for one of them.
     provenance : dict
         Where it comes from. ``summary`` is shown with every result.
     """
@@ -58,6 +60,9 @@ class Model:
         self.direction: str = document["direction"]
         self.provenance: dict[str, Any] = dict(document["provenance"])
         self.per_clip = bool(document.get("per_clip"))
+        self.dynamic_range: str | None = document.get("dynamic_range")
+        if self.dynamic_range not in (None, "sdr", "hdr"):
+            raise ValueError("'dynamic_range' is 'sdr' or 'hdr'")
         self.display: tuple[int, int] | None = None
         if document.get("display"):
             across, down = numbers(document, "display", 2).tolist()

@@ -28,8 +28,8 @@ FIDELITY = 5
 VISIBILITY = 9
 """The six values of `visibility.measure_visibility`."""
 WORST_TILE = 15
-_COLUMNS = 16
-_FINE_DIAGONAL, _COARSE_DIAGONAL = 0.45, 0.69
+COLUMNS = 16
+FINE_DIAGONAL, _COARSE_DIAGONAL = 0.45, 0.69
 """What diagonal detail counts at levels 1 and 3. It is less than the rest, as in VMAF."""
 _local = threading.local()
 
@@ -110,10 +110,10 @@ def _measure(
 ) -> tuple[Array, Array]:
     count, height, width, read_width = len(planes) // 2, size[0] // 8, size[1] // 8, max(size[1], WIDE)
     wants_dlm, wants_fidelity, wants_visibility, wants_worst_tile = wanted
-    fine = 255 / weights[0], _FINE_DIAGONAL * 255 / weights[1]
+    fine = 255 / weights[0], FINE_DIAGONAL * 255 / weights[1]
     in_levels = 255 / 4 / weights[2], 255 / 4 / weights[3], 255 / 4 * unit
     stacked = new_bands(8 * count, height, width)
-    bands, values = stacked.reshape((count, 2, 4, height, stacked.shape[2])), np.zeros((count, _COLUMNS))
+    bands, values = stacked.reshape((count, 2, 4, height, stacked.shape[2])), np.zeros((count, COLUMNS))
     for k in range(count):
         x, y, row = bands[k, 0], bands[k, 1], values[k]
         sides = plane_at(planes, k, size[0], like), plane_at(planes, count + k, size[0], like)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import av
 import numpy as np
 
+from .. import light
 from ..picture import Colour, Planes
 
 _PLANAR = re.compile(r"(?:yuv[ja]?(4[0-4][0-4])p|gray)(?:\d+le)?")
@@ -16,6 +17,7 @@ _DEPTHS = (8, 9, 10, 12, 14, 16)
 # Code points of ITU-T H.273, by the names that FFmpeg's filters take.
 RANGES = {1: "limited", 2: "full"}
 MATRICES = {1: "bt709", 5: "bt601", 6: "bt601", 9: "bt2020"}
+_ICTCP = 14
 _TRANSFERS = {0: None, 2: None, 16: "pq", 18: "hlg"}
 _PRIMARIES = {1: "bt709", 9: "bt2020"}
 
@@ -61,7 +63,16 @@ def colour_of(frame: av.VideoFrame) -> Colour:
     pixels = describe(frame.format.name)
     signal_range = "full" if pixels.always_full else RANGES.get(frame.color_range)
     transfer = _TRANSFERS.get(frame.color_trc, "sdr")
-    return Colour(pixels.depth, signal_range, transfer, _PRIMARIES.get(frame.color_primaries))
+    primaries = _PRIMARIES.get(frame.color_primaries)
+    return Colour(pixels.depth, signal_range, transfer, primaries, is_ictcp=frame.colorspace == _ICTCP)
+
+
+def signal_of(frame: av.VideoFrame, followed: av.VideoFrame | None = None) -> light.Signal:
+    """By a frame's tags. Those that it lacks are taken from the ``followed`` frame, and else are the usual ones."""
+    frames = [frame, *([followed] if followed else [])]
+    transfer = next(filter(None, (colour_of(each).transfer for each in frames)), "sdr")
+    stated = (each.color_primaries for each in frames if each.color_primaries in light.PRIMARIES)
+    return light.Signal(transfer, next(stated, light.BT709 if transfer == "sdr" else light.BT2020))
 
 
 def byte_size(frame: av.VideoFrame) -> int:

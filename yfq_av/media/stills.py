@@ -7,9 +7,9 @@ import av
 import numpy as np
 
 from ..arrays import Array
+from ..light import HLG_GAMMA, HLG_PEAK, REFERENCE_WHITE, Signal
 from .conform.recipe import Recipe
 from .filters import Chain, Step
-from .light import HLG_GAMMA, HLG_PEAK, REFERENCE_WHITE, Signal
 from .pixels import MATRICES, colour_of
 
 _HALF_BRIGHT, _SCREEN_GAMMA = 0.6, 2.2

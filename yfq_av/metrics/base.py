@@ -82,6 +82,8 @@ class Metric:
     chroma: bool = False
     min_size: int = 8
     own_colour: bool = False
+    as_pq: bool = False
+    """Whether it reads pictures as PQ, and converts those that are HLG."""
     is_batched: bool = False
     lead: str | None = None
     note: str = ""

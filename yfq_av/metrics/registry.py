@@ -14,7 +14,7 @@ DEFAULT = "y_funque_plus"
 PATH_OPTION = ":path="
 
 # Each module has a tuple METRICS. They are imported in this order, and only until a name is found.
-_MODULES = ("y_funque_plus", "visibility", "region", "funque", "blocks", "ffmpeg", "cut_funque")
+_MODULES = ("y_funque_plus", "visibility", "hdr", "region", "funque", "blocks", "ffmpeg", "cut_funque")
 
 
 def _metrics() -> Iterator[Metric]:

@@ -14,6 +14,8 @@ from .transform import NADENAU, Transform
 WORST_TILE = "worst tile"
 """In `Batch.wanted`, this asks for the `worst_tile` of each pair."""
 _PASS, _MOTION = "shared pass", "motion"
+_READERS = {"y_funque_plus"}, {"fidelity"}, {"visibility", "hdr_atoms", "hdr_4k_atoms"}, {WORST_TILE}
+"""For each field of `atoms.WantedAtoms`, the metrics that read those columns."""
 _EXACT = Transform("exact", NADENAU)
 
 
@@ -23,8 +25,7 @@ def lumas(pictures: Sequence[Picture]) -> list[Plane]:
 
 def _measure(batch: Batch) -> atoms.AtomTable:
     references, distorted = [pair.reference for pair in batch.pairs], [pair.distorted for pair in batch.pairs]
-    readers = "y_funque_plus", "fidelity", "visibility", WORST_TILE
-    wanted = atoms.WantedAtoms(*(name in batch.wanted for name in readers))
+    wanted = atoms.WantedAtoms(*(not readers.isdisjoint(batch.wanted) for readers in _READERS))
     planes = lumas(references), lumas(distorted)
     table = atoms.measure(*planes, references[0].colour.depth, NADENAU, wanted)
     for k, (pair, step) in enumerate(zip(batch.pairs, table.values[:, atoms.MOTION].tolist(), strict=True)):
@@ -39,19 +40,20 @@ def shared_pass(batch: Batch) -> Array:
     return batch.derived(_PASS, lambda: _measure(batch)).values.T
 
 
-def _table_row(pair: Pair) -> tuple[atoms.AtomTable, int]:
+def table_row(pair: Pair) -> tuple[atoms.AtomTable, int]:
+    """The table that has a pair, and its row there."""
     return pair.distorted.kept(_PASS) or (_measure(Batch([pair], [WORST_TILE])), 0)
 
 
 def levels(pair: Pair) -> tuple[Level, Level]:
     """Level 2 of each side."""
-    table, k = _table_row(pair)
+    table, k = table_row(pair)
     return table.level(k, 0), table.level(k, 1)
 
 
 def worst_tile(pair: Pair) -> float:
     """The greatest mean squared error of `region.tiles`."""
-    table, k = _table_row(pair)
+    table, k = table_row(pair)
     return float(table.values[k, atoms.WORST_TILE])
 
 
@@ -79,7 +81,12 @@ def motions(batch: Batch) -> Array:
     return batch.derived(_MOTION, lambda: np.array([_motion(p, p.earlier[0]) if p.earlier else 0 for p in batch.pairs]))
 
 
-def earlier_motions(batch: Batch) -> Array:
-    """The motion of the pair before each pair, or infinity where that has none."""
-    shared_pass(batch)
-    return np.array([_motion(*pair.earlier[:2]) if len(pair.earlier) > 1 else np.inf for pair in batch.pairs])
+def steady_motions(batch: Batch) -> Array:
+    """The lesser of each pair's motion and that of the pair before, in 8-bit levels.
+
+    A cut is one large change, and motion goes on. The lesser of two keeps a cut from excusing its own damage.
+    """
+    latest = motions(batch)
+    earlier = [_motion(*pair.earlier[:2]) if len(pair.earlier) > 1 else np.inf for pair in batch.pairs]
+    steady: Array = np.minimum(latest, earlier) * 255 / 4
+    return steady

@@ -5,16 +5,17 @@ Each share of detail here has a floor under both sides, so that losing what was 
 """
 
 import math
-
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
 from ..arrays import Array
 from ..kernels import atoms, differences
 from ..kernels.banding import banded_share
 from ..kernels.chroma import chroma_change
+from ..kernels.layout import Level
 from ..kernels.thumbnails import area_means
 from .base import Batch, Feature, Metric, Pair
-from .shared import amplitude_scales, earlier_motions, levels, motions, shared_pass
+from .shared import amplitude_scales, levels, shared_pass, steady_motions
 
 _FLOORS = (4.5, 3.0, 4.0)
 """The detail that a picture has for free at levels 1 to 3, in 8-bit levels and summed over the bands."""
@@ -32,22 +33,31 @@ def _fidelity(batch: Batch) -> tuple[Array, ...]:
     return (fine_kept + 1) / (fine + 1), (coarse_kept + 1) / (coarse + 1), vif, error, coarse / 8
 
 
-def _visibility(batch: Batch) -> tuple[Array, ...]:
-    columns = shared_pass(batch)
-    fine_kept, fine = columns[atoms.FINE_DETAIL : atoms.FIDELITY] / 2  # Orthonormal, and so twice its amplitude.
+def visible_shares(columns: Sequence[Any] | Array, floors: Sequence[float]) -> tuple[Any, ...]:
+    """The shares of detail that are kept at three levels, that of information, and the detail that is added.
+
+    ``columns`` are those of an `atoms.AtomTable`, or one row of it.
+    """
+    # Level 1 is orthonormal, and so twice its amplitude.
+    fine_kept, fine = (value / 2 for value in columns[atoms.FINE_DETAIL : atoms.FIDELITY])
     middle_kept, middle, coarse_kept, coarse, added, information = columns[atoms.VISIBILITY : atoms.WORST_TILE]
     details = (fine_kept, fine), (middle_kept, middle), (coarse_kept, coarse)
-    shares = [(kept + floor) / (whole + floor) for (kept, whole), floor in zip(details, _FLOORS, strict=True)]
-    # A cut is one large change, and motion goes on. The lesser of two keeps a cut from excusing its own damage.
-    steady_motion = np.minimum(motions(batch), earlier_motions(batch)) * 255 / 4
-    return *shares, information, added / (middle + _FLOORS[1]), steady_motion
+    shares = [(kept + floor) / (whole + floor) for (kept, whole), floor in zip(details, floors, strict=True)]
+    return *shares, information, added / (middle + floors[1])
+
+
+def _visibility(batch: Batch) -> tuple[Array, ...]:
+    return *visible_shares(shared_pass(batch), _FLOORS), steady_motions(batch)
+
+
+def new_banding(x: Level, y: Level, half_changed: float) -> float:
+    """A reference may have bands of its own. They count against any encode but a perfect one, which must score 100."""
+    difference = differences.mad(x, y) * 255 / 4
+    return banded_share(y.bands, y.width, amplitude_scales(y)) * difference / (difference + half_changed)
 
 
 def _banding(pair: Pair) -> tuple[float, ...]:
-    x, y = levels(pair)
-    # A reference may have bands of its own. They count against any encode but a perfect one, which must score 100.
-    difference = differences.mad(x, y) * 255 / 4
-    return (banded_share(y.bands, y.width, amplitude_scales(y)) * difference / (difference + _HALF_CHANGED),)
+    return (new_banding(*levels(pair), _HALF_CHANGED),)
 
 
 def _chroma(pair: Pair) -> tuple[float, ...]:

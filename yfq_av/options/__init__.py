@@ -75,7 +75,8 @@ class Options:
         "auto",
         ValueKind("NAME|FILE|none"),
         [name for name in _SCORING if name != "train"],
-        "The model gives the score: yfq_v2 (the default), v1, v1_phone, v1_4k or yfq_v1. All follow VMAF, not opinion.",
+        "The model gives the score: yfq_v2 (the default), hdr or hdr_4k (the defaults for HDR), v1, v1_phone, v1_4k or "
+        "yfq_v1. All follow VMAF, not opinion.",
         logged="never",
     )
     threads: int = _option(

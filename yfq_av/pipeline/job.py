@@ -21,12 +21,15 @@ from .session import Encode, Session
 def surveyed_session(sources: Sequence[Source], metric_set: MetricSet, options: Options) -> Session:
     """Survey the encodes, which follow the reference in ``sources``. Each one's key is its place among them.
 
-    An encode that needs the reference framed otherwise than the first one does is closed and left out.
+    An encode that needs the reference framed or read otherwise than the first one does is closed and left out.
     """
     reference, encodes = sources[0], dict[int, Encode]()
     for k, source in enumerate(sources[1:]):
         registration = survey(_excerpts(reference, options), _excerpts(source, options), options)
-        plan = Plan((reference.header(), source.header()), registration, options, metric_set.needs)
+        headers = reference.header(), source.header()
+        if k == 0:
+            metric_set = metric_set.for_pair(headers[0], registration.levels.shared_transfer(headers))
+        plan = Plan(headers, registration, options, metric_set.needs)
         if k == 0 or _reference_view(plan) == _reference_view(encodes[0].plan):
             encodes[k] = Encode(source, plan)
         else:
@@ -42,7 +45,7 @@ def _excerpts(source: Source, options: Options) -> Excerpts:
 
 def _reference_view(plan: Plan) -> object:
     """What the reference's track depends on."""
-    return plan.common[0].recipe.framing, plan.registration.deinterlacing[0], plan.tone_mapped
+    return plan.common[0].recipe.framing, plan.registration.deinterlacing[0], plan.tone_mapped, plan.transfer
 
 
 class IndexedFile(NamedTuple):

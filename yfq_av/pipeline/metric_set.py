@@ -9,13 +9,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, OptionError
-from ..fusion.loading import load_model
+from ..fusion.loading import built_in_for_hdr, load_model
 from ..fusion.model import Model
+from ..media.conform.geometry import Framing
 from ..media.conform.plan import MetricNeeds
 from ..media.native import has_filter
+from ..media.stream import StreamHeader
 from ..metrics import registry
 from ..metrics.base import Batch, Feature, Metric, NativeFilter
 from ..options import suggestion
+from ..picture import HDR_TRANSFERS
 from .result import SCORE
 
 
@@ -26,14 +29,18 @@ def is_available(metric: Metric) -> bool:
 class MetricSet:
     """The metrics of a run, and its ``model``: a `Model`, a path, ``"default"``, ``"none"`` or ``"auto"``.
 
-    ``"auto"`` is the built-in model where it applies. ``keys`` are further log keys, whose metrics are added.
+    ``"auto"`` is ``"default"`` where the default metric is measured. The default model is that for SDR, until
+    `for_pair` is told of an HDR pair. ``keys`` are further log keys, whose metrics are added.
+    ``reason`` says why the model was chosen.
     """
 
-    def __init__(self, names: Sequence[str], model: Any, keys: Sequence[str] = ()) -> None:
+    def __init__(self, names: Sequence[str], model: Any, keys: Sequence[str] = (), reason: str | None = None) -> None:
         self.metrics: list[Metric] = []
+        self._reason = reason
         for name in names:
             self._add(registry.select(name))
         self.model = self._choose_model("default" if SCORE in keys and model == "auto" else model)
+        self.has_default_model = self.model is not None and model in ("auto", "default")
         if self.model:
             self._add_model_inputs(self.model)
         if not self.metrics:
@@ -60,12 +67,31 @@ class MetricSet:
             common=bool(common),
             own_colour=len(common) < len(self.metrics),
             min_size=max(metric.min_size for metric in self.metrics),
+            as_pq=any(metric.as_pq for metric in common),
             display=next((file.target for metric in self.metrics if (file := metric.model_file)), None),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process looks the metrics up in its own registry."""
-        return MetricSet, ([metric.spec for metric in self.metrics], self.model)
+        return MetricSet, (self.specs, "default" if self.has_default_model else self.model, (), self._reason)
+
+    @property
+    def specs(self) -> list[str]:
+        return [metric.spec for metric in self.metrics]
+
+    def for_pair(self, reference: StreamHeader, transfer: str | None) -> "MetricSet":
+        """The set for a pair of this ``transfer``. HDR gets its own default model, and keeps all the keys of SDR."""
+        if not self.has_default_model or transfer not in HDR_TRANSFERS:
+            return self
+        width, height = size = Framing.of(reference).size
+        reason = f"the pair is {transfer.upper()} and the reference is {width}x{height}"
+        return MetricSet(self.specs, built_in_for_hdr(size), (), reason)
+
+    def describe_model(self) -> dict[str, Any] | None:
+        """The model as the logs describe it."""
+        if self.model is None:
+            return None
+        return self.model.describe() | ({"reason": self._reason} if self._reason else {})
 
     def _add(self, metric: Metric) -> None:
         if not is_available(metric):

@@ -150,7 +150,9 @@ class QualityFilter:
             filter_input.header(pad.sample_aspect)
             for filter_input, pad in zip(self._filter_inputs, self.inputs, strict=True)
         )
-        plan = Plan((ref, dist), self._survey(ref, dist), self._options, self._metric_set.needs)
+        registration = self._survey(ref, dist)
+        self._metric_set = self._metric_set.for_pair(ref, registration.levels.shared_transfer((ref, dist)))
+        plan = Plan((ref, dist), registration, self._options, self._metric_set.needs)
         for filter_input, side, conformer in zip(self._filter_inputs, (dist, ref), plan.common[::-1], strict=True):
             filter_input.make_thumbnails = partial(thumbnails, conformer, plan.tone_mapped)
             self._tracks.append(Track(side, filter_input))

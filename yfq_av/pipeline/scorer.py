@@ -31,7 +31,8 @@ class Scorer:
     metrics : str or sequence of str
         As for ``-m``. ``vmaf`` is refused, since it needs the frame after.
     model : str, path or Model
-        As for ``--model``.
+        As for ``--model``. By default HDR frames get an HDR model, and ``keys`` then grows at the first pair.
+        Arrays have no tags, and are taken as SDR.
     bit_depth : int, optional
         Of arrays. It is needed for ``uint16``.
     **options
@@ -61,11 +62,11 @@ class Scorer:
             if isinstance(metric.extract, NativeFilter) and metric.extract.logged:
                 raise OptionError(f"{metric.name} gives its values many frames late; use compare or QualityFilter")
         self._depth = bit_depth
-        self.keys = self._metric_set.keys
         self.reset()
 
     def reset(self) -> None:
         """Forget the earlier frames, to start another clip."""
+        self.keys = self._metric_set.keys
         self._queue: ScoringQueue | None = None
         self._earlier: deque[Pair] = deque(maxlen=self._metric_set.history)
         self._shape: object = None
@@ -84,8 +85,10 @@ class Scorer:
             sides = [_excerpt("reference", reference), _excerpt("distorted", distorted)]
             # There is no way to warn here, so frames of one shape are taken to be laid on each other already.
             registration = survey(sides[0], sides[1], self._options, same_shape_is_whole=True)
-            plan = Plan([side.header for side in sides], registration, self._options, self._metric_set.needs)
-            self._queue = ScoringQueue(self._metric_set, plan, 25, ScoringPool())
+            headers = [side.header for side in sides]
+            metric_set = self._metric_set.for_pair(headers[0], registration.levels.shared_transfer(headers))
+            plan = Plan(headers, registration, self._options, metric_set.needs)
+            self._queue, self.keys = ScoringQueue(metric_set, plan, 25, ScoringPool()), metric_set.keys
         return self._named(self._queue.score_now(DecodedFrame(reference, 0, 0), DecodedFrame(distorted, 0, 0)))
 
     def _named(self, rows: Array) -> dict[str, float]:

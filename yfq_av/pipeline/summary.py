@@ -27,13 +27,12 @@ from .checks.sound_content import fates_by_count
 from .findings import ANY_SOUND, METADATA
 from .inventory.listing import PictureFacts, inventory
 from .metric_set import MetricSet
+from .model_fit import screen_note, transfer_notices
 from .pooling import pool
 from .record import Ending, Record
 from .result import InventoryItem, Result
 from .rows import PLACES
 
-_SAME_SIZE = 0.1
-"""A picture within this share of a model's screen is taken to fit it."""
 _MUCH_LARGER = 1.5
 _NO_SURVEY = "--register is off"
 _FEW_FRAMES, _FEW_FRAMES_SHARE = 2, 0.005
@@ -70,7 +69,7 @@ class ComparisonSetup:
             tuple(Framing.of(header).size for header in plan.headers),
             is_tone_mapped=plan.tone_mapped,
             conversions=plan.conversions,
-            notices=plan.notices,
+            notices=[*plan.notices, *transfer_notices(metric_set, plan.headers[0], plan.transfer)],
             metadata_notices=metadata_notices(plan) if options.metadata else (),
             checks_left_out=checks_left_out(plan) | (nothing_to_judge(plan) if options.metadata else {}),
         )
@@ -89,7 +88,7 @@ class InputReport:
 
 def summarise(setup: ComparisonSetup, record: Record, reference: InputReport, distorted: InputReport) -> Result:
     """Pool the scores, and word the findings."""
-    options, metric_set, model = setup.options, setup.metric_set, setup.metric_set.model
+    options, metric_set = setup.options, setup.metric_set
     if not len(record.rows):
         raise InputError(f"{setup.names[1]}: no frame to score; {_why_no_frame(setup, distorted.info)}")
     columns = dict(zip((*PLACES, *metric_set.keys), map(np.array, record.rows.T), strict=True))
@@ -126,9 +125,9 @@ def summarise(setup: ComparisonSetup, record: Record, reference: InputReport, di
         conversions=tuple(conversion.line for conversion in conversions),
         warnings=(*warnings, *setup.metadata_notices, *sound.notices, *model_notices),
         notes=(*_size_notes(setup, reference.info, distorted.info), *_notes(setup)),
-        model=model.describe() if model else None,
+        model=metric_set.describe_model(),
         aggregate=aggregate,
-        options=options.settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
+        options=options.settings() | {"metrics": metric_set.specs},
         geometry=setup.registration.geometry if setup.registration else None,
         audio=tuple(sound.tracks),
         not_checked=_not_checked(setup) | sound.not_checked,
@@ -199,15 +198,8 @@ def _notes(setup: ComparisonSetup) -> tuple[str, ...]:
     model = setup.metric_set.model
     if model is None:
         return tuple(metric.note for metric in setup.metric_set.metrics if metric.note)
-    if model.display is None or setup.options.size:
-        return ()
-    # A picture fills the screen one way, held as suits it.
-    (width, height), (short, long) = setup.size, sorted(setup.size)
-    factor = min(min(model.display) / short, max(model.display) / long)
-    if abs(factor - 1) <= _SAME_SIZE:
-        return ()
-    shown = "x".join(str(2 * round(extent * factor / 2)) for extent in (width, height))
-    return (f"scored at {width}x{height}; --size {shown} scores it as it would fill the model's screen",)
+    note = None if setup.options.size else screen_note(model, setup.size)
+    return (note,) if note else ()
 
 
 def _not_checked(setup: ComparisonSetup) -> dict[str, str]:

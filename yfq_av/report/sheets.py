@@ -44,11 +44,12 @@ def write_ladder(ladder: "Ladder", file: TextIO) -> None:
 
 
 def write_batch(batch: "BatchResult", file: TextIO) -> None:
-    rows = []
+    rows, model_column = [], "score_model" if any("model" in row.columns for row in batch.rows) else "model"
     for row in batch.rows:
         cells = {
             name: getattr(row, name) for name in ("name", "reference", "distorted", "status", "frames", "bitrate_kbps")
         }
+        cells[model_column] = row.model["name"] if row.model else None
         cells |= _pooled_cells([feature.key for feature in batch.features], batch.lead.key, row.pooled_metrics)
         cells |= {name: row.alignment.get(name) for name in ("coverage", "dropped", "duplicated", "frozen")}
         cells |= {"warnings": " ".join(notice["code"] for notice in row.warnings), "problems": "; ".join(row.problems)}

@@ -16,6 +16,7 @@ from .wording import (
     describe_direction,
     describe_inventory,
     describe_model,
+    describe_models,
     describe_pairing,
     describe_share,
     describe_sound,
@@ -182,7 +183,7 @@ def ladder_summary(ladder: "Ladder") -> list[str]:
     lines = table([("group", "size", "kb/s", axis, "", "file"), *rows], "<>>><<")
     notes = [
         f"{axis}: {describe_direction(ladder.feature)}; a negative BD-rate is a saving",
-        describe_model(first.model),
+        *describe_models(rung.result.model for rung in ladder.rungs),
         *first.notes,
     ]
     if first.estimate:
@@ -198,13 +199,15 @@ def batch_summary(batch: "BatchResult") -> list[str]:
         f"{batch.count(status)} {status}" for status in ("ok", "passed", "failed", "error") if batch.count(status)
     ]
     resumed = f" ({batch.resumed} done before)" if batch.resumed else ""
-    lead, rows = batch.lead, []
+    lead, rows, models = batch.lead, [], describe_models(row.model for row in batch.rows)
     for row in batch.rows:
         pooled = row.pooled_metrics.get(lead.key, {})
         levels = (format_value(pooled.get(name)) for name in ("mean", "max" if lead.direction == "lower" else "min"))
-        rows.append((row.status, *levels, row.name, "; ".join(row.problems or [n["code"] for n in row.warnings])))
-    lines = table([("status", lead.key, "worst", "name", ""), *rows], "<>><<")
-    notes = filter(None, [f"{lead.key}: {describe_direction(lead)}", describe_model(batch.model)])
+        remarks = "; ".join(row.problems or [notice["code"] for notice in row.warnings])
+        rows.append([row.status, *levels, row.model["name"] if row.model else "", row.name, remarks])
+    rows.insert(0, ["status", lead.key, "worst", "model", "name", ""])
+    lines = table(rows, "<>><<<") if len(models) > 1 else table([[*row[:3], *row[4:]] for row in rows], "<>><<")
+    notes = [f"{lead.key}: {describe_direction(lead)}", *models]
     return [f"{count(len(batch.rows), 'pair')}: {', '.join(tallies)}{resumed}", "", *lines, "", *notes]
 
 
@@ -221,7 +224,7 @@ def model_listing(models: Sequence[Model]) -> list[str]:
     """List the models. The first must be the default."""
     rows = [("", model.name, model.describe()["summary"]) for model in models]
     return [
-        f"score, by --model NAME: 0 to 100, higher is better; the default is {models[0].name}",
+        f"score, by --model NAME: 0 to 100, higher is better; the default is {models[0].name}, and HDR has its own",
         *table(rows, "<<<"),
     ]
 

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..media.stream import StreamInfo
@@ -44,7 +44,19 @@ def describe_direction(feature: Feature) -> str:
 
 
 def describe_model(model: Mapping[str, Any] | None) -> str:
-    return f"model {model['name']}: {model['summary']}".removesuffix(": ") if model else ""
+    if not model:
+        return ""
+    reason = f", since {model['reason']}" if "reason" in model else ""
+    return f"model {model['name']}{reason}: {model['summary']}".removesuffix(": ")
+
+
+def describe_models(models: Iterable[Mapping[str, Any] | None]) -> list[str]:
+    """Return a line for each of the models of several results, with its reason where they all have the same."""
+    by_name: dict[str, Mapping[str, Any]] = {}
+    for model in filter(None, models):
+        if by_name.setdefault(model["name"], model) != model:
+            by_name[model["name"]] = {key: value for key, value in model.items() if key != "reason"}
+    return [describe_model(model) for model in by_name.values()]
 
 
 def describe_stream(info: StreamInfo) -> str:

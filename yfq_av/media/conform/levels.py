@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..pixels import colour_of
 from ..stream import StreamHeader
 from .recipe import Change, Recipe
 
@@ -17,6 +18,12 @@ class LevelConversion:
     range: Change | None = None
     matrix: Change | None = None
     transfers_differ: bool = False
+
+    def shared_transfer(self, headers: Sequence[StreamHeader]) -> str | None:
+        """What both sides are: "pq", "hlg" or "sdr". A side with no tag follows the other. None means they differ."""
+        if self.transfers_differ:
+            return None
+        return next((colour.transfer for side in headers if (colour := colour_of(side.first)).is_hdr), "sdr")
 
     def apply(self, headers: Sequence[StreamHeader], recipes: Sequence[Recipe]) -> list[Recipe]:
         """The recipes, reference first, with these conversions."""

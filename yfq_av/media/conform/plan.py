@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ...conversions import Conversion, Harmless
 from ...errors import InputError
 from ...notices import Notice
 from ...options import Options
-from ...picture import DisplayTarget
-from ..light import Signal
-from ..pixels import MATRICES, colour_of
+from ...picture import HDR_TRANSFERS, DisplayTarget
+from ..pixels import MATRICES, colour_of, signal_of
 from ..stream import StreamHeader
 from .display import DisplayConformer, display_size
 from .geometry import Framing, Geometry, Rect
@@ -29,6 +29,8 @@ class MetricNeeds:
     common: bool = True
     own_colour: bool = False
     min_size: int = 8
+    as_pq: bool = False
+    """Whether a metric reads the common pictures as PQ, and so converts HLG."""
     display: DisplayTarget | None = None
     """What a model file of libvmaf asks for besides."""
 
@@ -79,13 +81,14 @@ class Plan:
         sized = [Recipe(f, self.size, options.scaler, c) for f, c in zip(registration.framings, colours, strict=True)]
         self.transfers_differ = registration.levels.transfers_differ
         self.tone_mapped = self.transfers_differ or needs.own_colour
-        self.is_hdr = any(colour.is_hdr for colour in colours) and not self.transfers_differ
-        """Whether both sides are HDR. A side with no transfer tag follows the other."""
+        self.transfer = registration.levels.shared_transfer(sides)
+        self.is_hdr = self.transfer in HDR_TRANSFERS
         followed = [None if self.transfers_differ else side.first for side in sides[::-1]]
-        self.signals = [Signal.of(side.first, other) for side, other in zip(sides, followed, strict=True)]
+        self.signals = [signal_of(side.first, other) for side, other in zip(sides, followed, strict=True)]
 
         depth, layout = max(colour.depth for colour in colours), self._layout(sized) if needs.chroma else None
-        common = [replace(recipe, colour=replace(recipe.colour, depth=depth), layout=layout) for recipe in sized]
+        shared: dict[str, Any] = {"depth": depth} | ({"transfer": self.transfer} if self.is_hdr else {})
+        common = [replace(recipe, colour=replace(recipe.colour, **shared), layout=layout) for recipe in sized]
         self.common = self._conformers(registration.levels.apply(sides, common))
         self.own_colour = self._conformers(list(map(_own_colour, sides, sized))) if needs.own_colour else None
 
@@ -98,7 +101,15 @@ class Plan:
                 )
                 self.conversions += [conversion for conversion in made if conversion not in self.conversions]
         self.notices += [*found, *(self._transfer_notices() if self.transfers_differ and needs.common else [])]
+        self.conversions += self._hdr_conversions() if needs.as_pq and self.is_hdr else []
         self.displayed = self._displayed(needs.display) if needs.display else None
+
+    def _hdr_conversions(self) -> list[Conversion]:
+        layer = "HLG" if self.transfer == "hlg" else "HDR10"
+        dolby_sides = [side for side in self.headers if side.has_dolby_vision]
+        lines = [f"{side.role}: Dolby Vision is scored by its {layer} base layer" for side in dolby_sides]
+        lines += ["both: HLG is scored as PQ at 1000 cd/m²"] if self.transfer == "hlg" else []
+        return [Conversion(line, Harmless.AS_PLAYED) for line in lines]
 
     def _displayed(self, target: DisplayTarget) -> list[DisplayConformer]:
         size, conformers = display_size(self.headers[0], self.registration.framings[0].size, target), []

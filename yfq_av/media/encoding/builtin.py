@@ -53,6 +53,11 @@ class BuiltinEncoder:
         self.options = {**codec.options, **options}
         if found := _RATE_CONTROL.search(":".join([*options, options.get(codec.parameters or "", "")])):
             raise OptionError(f"--encoder-option cannot set {found[1]}, which would overrule the CRF that is sought")
+        if codec.hdr10 and codec.parameters and (metadata := codec.hdr10.parameters(preparation.header.first)):
+            given = [entry for entry in options.get(codec.parameters, "").split(":") if entry]
+            names = {entry.partition("=")[0] for entry in given}
+            lacking = [entry for entry in metadata if entry.partition("=")[0] not in names]
+            self.options[codec.parameters] = ":".join([*lacking, *given])
         os.environ.setdefault("SVT_LOG", "1")  # It prints a banner for every encode otherwise.
         self._try_options()
 

@@ -6,6 +6,9 @@ import av
 
 from ...errors import OptionError
 from ...options import suggestion
+from ..hdr10 import light_levels, mastering_display
+
+_CHROMATICITY_STEPS, _LUMINANCE_STEPS = 50000, 10000
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,27 @@ class SampleLayout:
 
 
 @dataclass(frozen=True)
+class Hdr10Syntax:
+    """The names of an encoder's parameters for HDR10's metadata. With ``in_steps`` it takes the units of H.265."""
+
+    display: str
+    light_levels: str
+    in_steps: bool = True
+
+    def parameters(self, frame: av.VideoFrame) -> list[str]:
+        """The parameters that repeat a frame's metadata. Before version 7 the ffmpeg command drops it otherwise."""
+        entries = []
+        if display := mastering_display(frame):
+            steps = [_CHROMATICITY_STEPS] * 8 + [_LUMINANCE_STEPS] * 2
+            whole = [round(value * step) for value, step in zip(display, steps, strict=True)]
+            numbers = whole if self.in_steps else [f"{value:.6g}" for value in display]
+            entries.append("{10}=G({2},{3})B({4},{5})R({0},{1})WP({6},{7})L({9},{8})".format(*numbers, self.display))
+        if levels := light_levels(frame):
+            entries.append(f"{self.light_levels}={levels.max_cll},{levels.max_fall}")
+        return entries
+
+
+@dataclass(frozen=True)
 class Codec:
     """The traits of one of the built-in encoders.
 
@@ -59,6 +83,7 @@ class Codec:
     options: dict[str, str] = field(default_factory=dict)
     has_coarse_first_frame: bool = False
     must_be_drained: bool = False
+    hdr10: Hdr10Syntax | None = None
 
 
 _H26X = CrfScale(lowest=1, highest=51, step=0.1, first=25, halving=6)
@@ -75,6 +100,7 @@ CODECS = {
             "x264-params",
             # With AVX-512, x264's output otherwise depends on what its memory held before, and differs from run to run.
             one_thread="cpu-independent=1",
+            hdr10=Hdr10Syntax("mastering-display", "cll"),
             has_coarse_first_frame=True,
         ),
         Codec(
@@ -85,6 +111,7 @@ CODECS = {
             "x265-params",
             quiet="log-level=none",
             one_thread="pools=1:frame-threads=1",
+            hdr10=Hdr10Syntax("master-display", "max-cll"),
             has_coarse_first_frame=True,
         ),
         Codec(
@@ -94,6 +121,7 @@ CODECS = {
             SampleLayout(lead_in=33, frames=32, look_ahead=32),
             "svtav1-params",
             one_thread="lp=1",
+            hdr10=Hdr10Syntax("mastering-display", "content-light", in_steps=False),
             must_be_drained=True,
         ),
         Codec("libvpx-vp9", "vp9", _AOM, SampleLayout(lead_in=17, frames=32, look_ahead=64), options={"b": "0"}),

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...kernels.thumbnails import area_means
+from ...light import LUMA_WEIGHTS
 from ..conform.geometry import Framing
 from ..conform.recipe import Change, Conformer, plain_recipe
-from ..light import LUMA_WEIGHTS
 from ..pixels import describe
 from ..stream import StreamHeader
 

@@ -1,11 +1,9 @@
 """Whether the encode still says how it is to be shown: colour tags, HDR10 metadata, Dolby Vision and transparency."""
 
 import math
-import struct
-
-import av
 
 from ...media.conform.plan import Plan
+from ...media.hdr10 import light_levels, mastering_display, side_data
 from ...media.pixels import colour_of, describe
 from ...media.stream import StreamHeader
 from ...notices import Notice
@@ -16,8 +14,6 @@ _UNSPECIFIED = (0, 2, 3)
 _PRIMARIES = {1: "BT.709", 5: "BT.601 625", 6: "BT.601 525", 7: "BT.601 525", 9: "BT.2020", 11: "DCI-P3", 12: "P3-D65"}
 _TRANSFERS = dict.fromkeys((1, 6, 14, 15), "BT.709") | {8: "linear", 13: "sRGB", 16: "PQ", 18: "HLG"}
 _MATRICES = {1: "BT.709", 5: "BT.601", 6: "BT.601", 9: "BT.2020", 14: "ICtCp"}
-_MASTERING_DISPLAY, _LIGHT_LEVELS = struct.Struct("=22i"), struct.Struct("=2I")
-"""FFmpeg's structures: ten fractions and two flags; MaxCLL and MaxFALL."""
 _RELATIVE, _ABSOLUTE = 0.002, 0.0002
 """Each codec stores the mastering display in steps of its own."""
 
@@ -88,24 +84,17 @@ def _signalled(header: StreamHeader) -> dict[str, TagValue]:
     # Limited range is what a player assumes anyway.
     if colour_of(frame).range == "full":
         found["the full-range tag"] = ""
-    if data := _side_data(frame, "MASTERING_DISPLAY_METADATA"):
-        numbers = _MASTERING_DISPLAY.unpack_from(data)
-        if any(values := tuple(a / (b or 1) for a, b in zip(numbers[:20:2], numbers[1:20:2], strict=True))):
-            found["the mastering display"] = values
-    if (data := _side_data(frame, "CONTENT_LIGHT_LEVEL")) and any(levels := _LIGHT_LEVELS.unpack_from(data)):
-        found["the content light level"] = "MaxCLL {}, MaxFALL {}".format(*levels)
-    if _side_data(frame, "DYNAMIC_HDR_PLUS"):
+    if display := mastering_display(frame):
+        found["the mastering display"] = display
+    if levels := light_levels(frame):
+        found["the content light level"] = f"MaxCLL {levels.max_cll}, MaxFALL {levels.max_fall}"
+    if side_data(frame, "DYNAMIC_HDR_PLUS"):
         found["HDR10+"] = ""
     if header.has_dolby_vision:
         found["the Dolby Vision configuration"] = ""
-    if _side_data(frame, "DOVI_METADATA") or _side_data(frame, "DOVI_RPU_BUFFER"):
+    if side_data(frame, "DOVI_METADATA") or side_data(frame, "DOVI_RPU_BUFFER"):
         found["the Dolby Vision metadata"] = ""
     return found
-
-
-def _side_data(frame: av.VideoFrame, kind: str) -> bytes:
-    data = frame.side_data.get(kind)
-    return b"" if data is None else bytes(data)
 
 
 def _is_same(first: TagValue, second: TagValue) -> bool:

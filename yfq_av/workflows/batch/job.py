@@ -25,11 +25,12 @@ JobOutcome: TypeAlias = dict[str, Any]
 def make_job(
     reference: Path, distorted: Path, options: Options, metric_set: MetricSet, rules: Sequence[Rule] = ()
 ) -> BatchJob:
+    model = metric_set.model and metric_set.model.to_dict()
     return {
         "reference": str(reference),
         "distorted": str(distorted),
-        "options": options.stated_settings() | {"metrics": [metric.spec for metric in metric_set.metrics]},
-        "model": metric_set.model.to_dict() if metric_set.model else None,
+        "options": options.stated_settings() | {"metrics": metric_set.specs},
+        "model": "default" if metric_set.has_default_model else model,
         "rules": [rule.text for rule in rules],
     }
 
@@ -43,7 +44,8 @@ def fingerprint(job: BatchJob) -> str:
 def run_job(job: Mapping[str, Any], threads: int) -> JobOutcome:
     """Score and judge one pair. It never raises: whatever goes wrong costs only this job."""
     try:
-        options = Options.from_keywords(**job["options"], model=job["model"] and Model(job["model"]), threads=threads)
+        model = Model(job["model"]) if isinstance(job["model"], dict) else job["model"]
+        options = Options.from_keywords(**job["options"], model=model, threads=threads)
         policy = Policy(tuple(map(parse_rule, job["rules"])), options)
         with start_comparison(job["reference"], job["distorted"], policy) as comparison:
             verdict = judge(comparison.result(), policy.rules)

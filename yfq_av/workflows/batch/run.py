@@ -43,6 +43,7 @@ class BatchRow:
     not_checked: Mapping[str, str] = field(default_factory=dict)
     inventory: Sequence[Mapping[str, Any]] = ()
     size_ratio: float | None = None
+    model: Mapping[str, Any] | None = None
 
     @property
     def problems(self) -> list[str]:
@@ -52,7 +53,10 @@ class BatchRow:
 
 @dataclass(frozen=True)
 class BatchResult:
-    """What `batch` found, in the manifest's order. ``resumed`` rows came from the state file."""
+    """What `batch` found, in the manifest's order. ``resumed`` rows came from the state file.
+
+    ``model`` is that of the first row that was scored. SDR and HDR rows have different default models.
+    """
 
     rows: tuple[BatchRow, ...]
     features: tuple[Feature, ...]
@@ -148,8 +152,15 @@ def batch(
     done, resumed = run_jobs(list(jobs.values()), state, workers, rules.options.threads, scheduler, progress)
     outcomes.update(zip(jobs, done, strict=True))
     results = tuple(_summary(row, outcomes[k]) for k, row in enumerate(rows))
-    model = metric_set.model.describe() if metric_set.model else None
-    return BatchResult(results, metric_set.features, metric_set.feature(None), model, resumed)
+    model = next((row.model for row in results if row.model), metric_set.describe_model())
+    return BatchResult(results, _features(metric_set, results), metric_set.feature(None), model, resumed)
+
+
+def _features(metric_set: MetricSet, rows: Sequence[BatchRow]) -> tuple[Feature, ...]:
+    """The features that were asked for, and then those that the models of HDR rows have added."""
+    measured = dict.fromkeys(key for row in rows for key in row.pooled_metrics)
+    added = [key for key in measured if key not in metric_set.keys]
+    return MetricSet(metric_set.specs, metric_set.model, added).features
 
 
 def _name(row: TableRow) -> str:
@@ -165,6 +176,6 @@ def _summary(row: TableRow, outcome: JobOutcome) -> BatchRow:
     status = verdict if outcome["rules"] else "ok"
     parts = {key: outcome[key] for key in ("pooled_metrics", "alignment", "rules", "warnings")}
     parts |= {key: outcome["distorted"][key] for key in ("frames", "bitrate_kbps")}
-    not_in_older_states = ("audio", "not_checked", "inventory", "size_ratio")
+    not_in_older_states = ("audio", "not_checked", "inventory", "size_ratio", "model")
     parts |= {key: outcome[key] for key in not_in_older_states if key in outcome}
     return BatchRow(*names, status, columns=columns, **parts)

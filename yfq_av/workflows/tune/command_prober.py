@@ -85,7 +85,7 @@ class CommandProber(Prober):
 
     def _score(self, source: Path, output: Path, span: ProbeSpan) -> Measurement:
         context, key, count = self.context, self.context.axis.feature.key, span.stop - span.begin
-        options = replace(context.options, metrics=[metric.spec for metric in context.metric_set.metrics])
+        options = replace(context.options, metrics=context.metric_set.specs, model=context.metric_set.model)
         if not self._is_whole(span):
             kept = {name: getattr(options, name) for name in ("metrics", "model", "threads", "scaler", "film_grain")}
             options = Options(**kept)

@@ -101,7 +101,8 @@ def tune(
 
     title = Title(source, settings)
     folder = None if cache is False else user_cache() if cache is True else Path(cache)
-    scoring = [metric.spec for metric in metric_set.metrics], metric_set.model and metric_set.model.to_dict()
+    metric_set = metric_set.for_pair(title.header, title.transfer)
+    scoring = metric_set.specs, metric_set.model and metric_set.model.to_dict()
     probe_cache = ProbeCache(folder, [release(), title.identity, settings.settings(), scoring, axis.feature.key])
     context = ProbeContext(title, settings, metric_set, axis, probe_cache, progress)
     request = EncoderRequest(encoders, preset, pix_fmt, encoder_options or {}, command, crf_range)

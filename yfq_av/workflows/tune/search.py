@@ -7,9 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ...media.pixels import colour_of
 from ...notices import Notice
-from ...pipeline.result import SCORE
+from ...pipeline.model_fit import transfer_notices
 from ..axis import QualityAxis
 from ..ladder.analysis import BdRate, bd_distance
 from ..ladder.curves import RateQualityPoint, hull
@@ -66,7 +65,7 @@ class CrfSearch:
     def result(
         self, goal: Goal, ladders: Sequence[Sequence[ChosenCrf]], is_ladder: bool, margin: float | None
     ) -> Tuning:
-        title, axis, model = self._context.title, self._context.axis, self._context.metric_set.model
+        title, axis = self._context.title, self._context.axis
         tops = [rungs[0] for rungs in ladders]
         good = [top for top in tops if _why_missed(top, goal) is None]
         within = [top for top in tops if top.predicted.bitrate_kbps <= goal.max_bitrate]
@@ -80,7 +79,7 @@ class CrfSearch:
             source=title.info,
             feature=axis.feature,
             statistic=axis.pooling,
-            model=model.describe() if model else None,
+            model=self._context.metric_set.describe_model(),
             target=goal.target,
             max_bitrate_kbps=goal.max_bitrate if math.isfinite(goal.max_bitrate) else None,
             best=self._setting(best),
@@ -101,8 +100,7 @@ class CrfSearch:
     def _warnings(self) -> tuple[Notice, ...]:
         title = self._context.title
         notices = [*title.notices, *dict.fromkeys(n for candidate in self._candidates for n in candidate.warnings)]
-        if self._context.axis.feature.key == SCORE and colour_of(title.header.first).is_hdr:
-            notices.append(Notice("model_range", f"{title.path} is HDR, and the score is for SDR; read it as rough"))
+        notices += transfer_notices(self._context.metric_set, title.header, title.transfer)
         encodes = [warnings for curve in self._curves_made for warnings in curve.prober.warnings.values()]
         counts = Counter(code for warnings in encodes for code in {notice.code for notice in warnings})
         for code, notice in {notice.code: notice for warnings in reversed(encodes) for notice in warnings}.items():

@@ -15,6 +15,7 @@ from ...files import PathLike, stamps
 from ...kernels.path import TICK
 from ...media.conform.geometry import Framing
 from ...media.encoding.preparation import Preparation
+from ...media.pixels import colour_of
 from ...media.reading.reader import frames_from
 from ...media.reading.source import Source
 from ...media.stream import DecodedFrame, StreamInfo
@@ -36,7 +37,7 @@ class Title:
             self.index, self.info = source.stream.index, _info(source)
             self.notices, self.choice = source.notices(self.info), [each.line for each in source.choice]
             self._rate = source.guessed_rate if self.header.timed else self.header.rate or Fraction(25)
-        self.size = Framing.of(self.header).size
+        self.size, self.transfer = Framing.of(self.header).size, colour_of(self.header.first).transfer or "sdr"
         gaps = np.diff(self.index.times) if self.index else np.empty(0)
         self._is_variable = bool(np.any(np.abs(gaps - float(1 / self._rate)) > _STEADY))
         if self.index and self._is_variable:  # As in a comparison, the last frame lasts as long as the one before.

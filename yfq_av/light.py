@@ -1,13 +1,10 @@
 """Signals and the light that they stand for, by ITU-R BT.2100 and BT.2408. A light of 1 is 10,000 cd/m²."""
 
 from dataclasses import dataclass
-from typing import Self
 
-import av
 import numpy as np
 
-from ..arrays import Array
-from .pixels import colour_of
+from .arrays import Array
 
 REFERENCE_WHITE = 0.0203
 """The light of a white page in HDR. SDR is shown with its white there."""
@@ -19,10 +16,10 @@ _M1, _M2, _C1, _C2, _C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392
 _HLG_A, _HLG_B, _HLG_C = 0.17883277, 0.28466892, 0.55991073
 _SDR_GAMMA = 2.4
 _D65 = (0.3127, 0.3290)
-_BT709, _BT2020 = 1, 9
-_PRIMARIES = {
-    _BT709: ((0.640, 0.330), (0.300, 0.600), (0.150, 0.060)),
-    _BT2020: ((0.708, 0.292), (0.170, 0.797), (0.131, 0.046)),
+BT709, BT2020 = 1, 9
+PRIMARIES = {
+    BT709: ((0.640, 0.330), (0.300, 0.600), (0.150, 0.060)),
+    BT2020: ((0.708, 0.292), (0.170, 0.797), (0.131, 0.046)),
     12: ((0.680, 0.320), (0.265, 0.690), (0.150, 0.060)),
 }
 """The chromaticities of red, green and blue, by their code in ITU-T H.273. The last is P3 with a white of D65."""
@@ -35,7 +32,7 @@ def pq_signal(light: Array) -> Array:
 
 
 def _to_xyz(primaries: int) -> Array:
-    *colours, white = (np.array([x / y, 1, (1 - x - y) / y]) for x, y in (*_PRIMARIES[primaries], _D65))
+    *colours, white = (np.array([x / y, 1, (1 - x - y) / y]) for x, y in (*PRIMARIES[primaries], _D65))
     matrix: Array = np.transpose(colours) * np.linalg.solve(np.transpose(colours), white)
     return matrix
 
@@ -46,14 +43,6 @@ class Signal:
 
     transfer: str
     primaries: int
-
-    @classmethod
-    def of(cls, frame: av.VideoFrame, followed: av.VideoFrame | None = None) -> Self:
-        """By a frame's tags. Those that it lacks are taken from the ``followed`` frame, and else are the usual ones."""
-        frames = [frame, *([followed] if followed else [])]
-        transfer = next(filter(None, (colour_of(each).transfer for each in frames)), "sdr")
-        stated = (each.color_primaries for each in frames if each.color_primaries in _PRIMARIES)
-        return cls(transfer, next(stated, _BT709 if transfer == "sdr" else _BT2020))
 
     def light(self, signal: Array) -> Array:
         """The light of one component. For HLG it is that of the scene, from 0 to 1, which a display then brightens."""
@@ -74,8 +63,8 @@ class Signal:
 
     @property
     def to_bt2020(self) -> Array:
-        return np.linalg.solve(_to_xyz(_BT2020), _to_xyz(self.primaries))
+        return np.linalg.solve(_to_xyz(BT2020), _to_xyz(self.primaries))
 
     @property
     def to_bt709(self) -> Array:
-        return np.linalg.solve(_to_xyz(_BT709), _to_xyz(self.primaries))
+        return np.linalg.solve(_to_xyz(BT709), _to_xyz(self.primaries))
