@@ -160,7 +160,7 @@ def test_the_encode_is_of_the_source_as_it_is(source_of, kind, size):
     result = assert_holds(source, found.best, metadata=True)
     assert result.distorted.pix_fmt == pix_fmt and "metadata_lost" not in codes(result)
     assert result.distorted.duration == pytest.approx(result.reference.duration, abs=0.04)
-    assert ("model_range" in codes(found)) == ("tagged" in kind)
+    assert (found.model["name"] == "hdr") == ("tagged" in kind)
 
 
 @pytest.mark.slow

@@ -24,6 +24,8 @@ T = TypeVar("T")
 Streaming: TypeAlias = Generator[tuple[int, Scored], None, T]
 """Work that yields rows as they are scored, each batch with the key of its encode, and then returns a value."""
 
+_AHEAD_PIXELS = 12_000_000
+"""A decoder's thread works no further ahead than this, since a 4K frame of 10 bits has 25 MB."""
 _RESUMING_ROWS = 32
 """The frames after a seek that are held against the reference, to find their place."""
 _BACKING_OFF = 4
@@ -78,10 +80,11 @@ class Session:
         self.encodes, self.metric_set, self.options = encodes, metric_set, options
         sources, plans = zip(*encodes.values(), strict=True)
         is_live = any(source.location.is_pipe for source in (reference, *sources))
-        is_small = max(map(largest_picture, plans)) < THREADED_PIXELS
-        cores = 1 if is_small and not is_live else options.cores
+        pixels = max(map(largest_picture, plans))
+        cores = 1 if pixels < THREADED_PIXELS and not is_live else options.cores
         self._batch = batch or (1 if is_live else max(min(map(batch_size, plans)) // (1 + len(encodes) // 4), 1))
-        ahead = 0 if cores == 1 else 3 if len(encodes) == 1 and self._batch == 1 else 2
+        ahead = 3 if len(encodes) == 1 and self._batch == 1 else 2
+        ahead = 0 if cores == 1 else min(ahead, max(_AHEAD_PIXELS // pixels, 1))
         self.feeders: dict[int, TrackFeeder] = {}
         self.pairings: dict[int, Pairing] = {}
         with contextlib.ExitStack() as stack:

@@ -29,8 +29,8 @@ from .other_streams import OtherStreamsReader
 from .reader import FrameReader
 from .renditions import Rendition
 
-_WARM_BYTES, _LEAST_WARM, _MOST_WARM = 32 << 20, 10, 128
-"""The frames that are decoded while the kernels load: in bytes, and within these numbers."""
+_WARM_BYTES, _MOST_WARM = 32 << 20, 128
+"""The frames that are decoded while the kernels load: in bytes, and at most so many."""
 _LISTS = ("hls", "dash", "concat", "imf")
 """Formats whose file only names the files that hold the video."""
 
@@ -106,7 +106,7 @@ class Source:
     def warm_up(self, with_index: bool) -> None:
         """Decode the first few frames in the background, and perhaps scan the index too."""
         if not self.location.is_pipe:
-            count = min(max(_WARM_BYTES // byte_size(self._first), _LEAST_WARM), _MOST_WARM)
+            count = min(_WARM_BYTES // byte_size(self._first), _MOST_WARM)
             self._warming = in_background(lambda: self._head.extend(itertools.islice(self._rest, count)))
             if with_index and self.stream.is_cheap_to_scan:
                 in_background(lambda: self.stream.index)
