@@ -201,7 +201,11 @@ def test_a_model_names_its_screen_and_scales_only_when_asked(reference, encode):
 
 def test_the_models_are_listed():
     listed = json.loads(yfq("metrics", "--json").stdout)["models"]
-    assert {model["name"]: model["follows"] for model in listed} == FOLLOWS | {"yfq_v1": "vmaf_v0.6.1"}
+    assert {model["name"]: model["follows"] for model in listed} == FOLLOWS | {
+        "yfq_v1": "vmaf_v0.6.1",
+        "hdr": "hdr_vmaf_v1.1.8_3d0h",
+        "hdr_4k": "hdr_vmaf_v1.1.8_1d5h_2160",
+    }
     assert all(f" {model['name']} " in yfq("metrics").stdout for model in listed)
 
 

@@ -30,6 +30,8 @@ class MadeUpTitle:
     ``N.h264`` is the same, but cannot seek.
     """
 
+    transfer = "sdr"
+
     size, choice, notices = SIZE, (), ()
 
     def __init__(self, path, options=None):

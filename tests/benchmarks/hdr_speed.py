@@ -1,6 +1,6 @@
 """What the built-in HDR scores cost: a 1080p pair against HDR-VMAF, and whole 4K comparisons against decoding.
 
-    python -m tests.benchmarks.hdr_speed WORK CLIP HDR
+    python -m tests.benchmarks.hdr_speed WORK CLIP HDR [--rounds N]
 
 The arguments are those of `hdr_vmaf`.
 """
@@ -74,7 +74,7 @@ def read(path):
         yield from container.decode(video=0)
 
 
-def whole_runs(work, clip):
+def whole_runs(work, clip, rounds):
     for name, filters in TITLES.items():
         pair = [work / f"{name} {side}.mp4" for side in ("reference", "encode")]
         if not pair[1].exists():
@@ -83,16 +83,18 @@ def whole_runs(work, clip):
             for once, path in zip((source, ffmpeg(source, f"{X265} -crf 20", work / "s.mp4")), pair, strict=True):
                 ffmpeg(once, f"-c copy -frames:v {LONG_FRAMES}", path, before="-stream_loop -1")
         yfq_av.compare(*pair, duration=0.1)  # So that no round compiles.
-        yield from in_turns([(f"{name}: decoding", [*BASELINE, "decode", *pair]), ("yfq", [*YFQ, "compare", *pair])], 3)
+        commands = [(f"{name}: decoding", [*BASELINE, "decode", *pair]), ("yfq", [*YFQ, "compare", *pair])]
+        yield from in_turns(commands, rounds)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("work", "clip", "hdr"):
         parser.add_argument(name, type=Path)
+    parser.add_argument("--rounds", type=int, default=3, help="of the whole runs")
     arguments = parser.parse_args()
     (work := arguments.work).mkdir(parents=True, exist_ok=True)
-    for rows in (pair_costs(work, arguments.clip, arguments.hdr), whole_runs(work, arguments.clip)):
+    for rows in (pair_costs(work, arguments.clip, arguments.hdr), whole_runs(work, arguments.clip, arguments.rounds)):
         for cells in rows:
             print("| " + " | ".join(cells) + " |", flush=True)
 

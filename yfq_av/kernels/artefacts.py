@@ -1,39 +1,37 @@
 """Coarse detail that an encode has added, and that the detail which it has kept does not mask."""
 
+from .fidelity import add_cube, cube_roots, kept_and_added, zero_cubes
 from .jit import inline, kernel
-from .layout import A, Array
+from .layout import WIDE, A, Array
+from .simd import LANES, Vector, evens, load, maximum, odds
 
 
 @inline
-def _details(bands: Array, i: int, j: int) -> tuple[float, float, float]:
-    """The three Haar details of one cell of the next level, in the unit of the approximation."""
-    a, b = bands[A, 2 * i, 2 * j], bands[A, 2 * i, 2 * j + 1]
-    c, d = bands[A, 2 * i + 1, 2 * j], bands[A, 2 * i + 1, 2 * j + 1]
-    return ((a - c) + (b - d)) / 4, ((a - b) + (c - d)) / 4, ((a - b) - (c - d)) / 4
-
-
-@inline
-def _kept(p: float, q: float) -> float:
-    return min(max(q, min(p, 0.0)), max(p, 0.0))
+def _details(bands: Array, i: int, j: int) -> tuple[Vector, Vector, Vector]:
+    """Four times the Haar details of `LANES` cells of the next level, in the unit of the approximation."""
+    top, bottom = load(bands, (A, 2 * i, 2 * j), WIDE), load(bands, (A, 2 * i + 1, 2 * j), WIDE)
+    sums, differences = top + bottom, top - bottom
+    return evens(differences) + odds(differences), evens(sums) - odds(sums), evens(differences) - odds(differences)
 
 
 @kernel
 def unmasked_artefacts(x: Array, y: Array, width: int) -> tuple[float, float]:
     """From level 2 of each side, give the artefacts at level 3 and all the reference's detail there.
 
-    Each is the sum over the bands of the cube root of the mean cube in the central 80 %, in the approximation's unit.
+    Both are `cube_roots` of the central 80 %, in the unit of the approximation.
     """
     rows, columns = x.shape[1] // 2, width // 2
     top, left = rows // 10, columns // 10
-    added_h = added_v = added_d = all_h = all_v = all_d = 0.0
+    added_h, added_v, added_d, all_h, all_v, all_d = zero_cubes()
     for i in range(top, rows - top):
-        for j in range(left, columns - left):
-            (xh, xv, xd), (yh, yv, yd) = _details(x, i, j), _details(y, i, j)
-            kept_h, kept_v, kept_d = _kept(xh, yh), _kept(xv, yv), _kept(xd, yd)
-            mask = (abs(kept_h) + abs(kept_v) + abs(kept_d)) * (1 / 3)
-            added_h, all_h = added_h + max(abs(yh - kept_h) - mask, 0.0) ** 3, all_h + abs(xh) ** 3
-            added_v, all_v = added_v + max(abs(yv - kept_v) - mask, 0.0) ** 3, all_v + abs(xv) ** 3
-            added_d, all_d = added_d + max(abs(yd - kept_d) - mask, 0.0) ** 3, all_d + abs(xd) ** 3
-    root = ((rows - 2 * top) * (columns - 2 * left)) ** (1 / 3)
-    added = added_h ** (1 / 3) + added_v ** (1 / 3) + added_d ** (1 / 3)
-    return added / root, (all_h ** (1 / 3) + all_v ** (1 / 3) + all_d ** (1 / 3)) / root
+        for j in range(left, columns - left, LANES):
+            p, q, count = _details(x, i, j), _details(y, i, j), columns - left - j
+            xh, rh, ah = kept_and_added(p[0], q[0])
+            xv, rv, av = kept_and_added(p[1], q[1])
+            xd, rd, ad = kept_and_added(p[2], q[2])
+            mask = (rh + rv + rd) * (1 / 3)
+            added_h, all_h = add_cube(added_h, maximum(ah - mask, 0), count), add_cube(all_h, xh, count)
+            added_v, all_v = add_cube(added_v, maximum(av - mask, 0), count), add_cube(all_v, xv, count)
+            added_d, all_d = add_cube(added_d, maximum(ad - mask, 0), count), add_cube(all_d, xd, count)
+    cubes = added_h, added_v, added_d, all_h, all_v, all_d
+    return cube_roots(cubes, (rows - 2 * top) * (columns - 2 * left), 1 / 4)

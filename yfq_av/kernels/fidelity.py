@@ -17,12 +17,12 @@ _STRUCTURE = 20.0
 
 
 @inline
-def _add_cube(sums: Vector, value: Vector, count: int) -> Vector:
+def add_cube(sums: Vector, value: Vector, count: int) -> Vector:
     return mul_add(head(value * value, count), value, sums)
 
 
 @inline
-def _kept_and_added(p: Vector, q: Vector) -> tuple[Vector, Vector, Vector]:
+def kept_and_added(p: Vector, q: Vector) -> tuple[Vector, Vector, Vector]:
     kept = minimum(maximum(q, minimum(p, 0)), maximum(p, 0))
     return absolute(p), absolute(kept), absolute(q - kept)
 
@@ -46,13 +46,13 @@ def add_cubes(
     kept_h, kept_v, kept_d, all_h, all_v, all_d = sums
     for j in range(left, right, LANES):
         count = right - j
-        xh, rh, ah = _kept_and_added(load(x, (H, xi, j), LANES), load(y, (H, i, j), LANES))
-        xv, rv, av = _kept_and_added(load(x, (V, xi, j), LANES), load(y, (V, i, j), LANES))
-        xd, rd, ad = _kept_and_added(load(x, (D, xi, j), LANES) * diagonal, load(y, (D, i, j), LANES) * diagonal)
+        xh, rh, ah = kept_and_added(load(x, (H, xi, j), LANES), load(y, (H, i, j), LANES))
+        xv, rv, av = kept_and_added(load(x, (V, xi, j), LANES), load(y, (V, i, j), LANES))
+        xd, rd, ad = kept_and_added(load(x, (D, xi, j), LANES) * diagonal, load(y, (D, i, j), LANES) * diagonal)
         mask = (ah + av + ad) * (1 / 3)
-        kept_h, all_h = _add_cube(kept_h, maximum(rh - mask, 0), count), _add_cube(all_h, xh, count)
-        kept_v, all_v = _add_cube(kept_v, maximum(rv - mask, 0), count), _add_cube(all_v, xv, count)
-        kept_d, all_d = _add_cube(kept_d, maximum(rd - mask, 0), count), _add_cube(all_d, xd, count)
+        kept_h, all_h = add_cube(kept_h, maximum(rh - mask, 0), count), add_cube(all_h, xh, count)
+        kept_v, all_v = add_cube(kept_v, maximum(rv - mask, 0), count), add_cube(all_v, xv, count)
+        kept_d, all_d = add_cube(kept_d, maximum(rd - mask, 0), count), add_cube(all_d, xd, count)
     return kept_h, kept_v, kept_d, all_h, all_v, all_d
 
 

@@ -11,6 +11,7 @@ from .simd import LANES, Vector, convert, evens, load, odds, prefetch, store
 
 Weights = Sequence[tuple[float, float]]
 """Each level has one weight for H and V, and one for D."""
+_CACHE_LINE = 64
 
 
 @inline
@@ -57,8 +58,9 @@ def level1_rows(
         for slot in range(2):
             filter_columns(plane, plane_width, 4 * i + 2 * half + slot, columns, slot)
         for j in range(0, width, LANES):
-            prefetch(plane, (8 * i + 4 * half + 10, 4 * j))  # The rows that `filter_columns` leaves out.
-            prefetch(plane, (8 * i + 4 * half + 12, 4 * j))
+            for column in range(4 * j, 4 * (j + LANES), _CACHE_LINE // plane.itemsize):
+                prefetch(plane, (8 * i + 4 * half + 10, column))  # The rows that `filter_columns` leaves out.
+                prefetch(plane, (8 * i + 4 * half + 12, column))
             for band in range(3 if ceiling else 0):  # Only the rounded forms keep all of level 1.
                 prefetch(first, (band, top + half + 2, j))
             upper, lower = filter_row(columns, 0, 2 * j, ceiling), filter_row(columns, 1, 2 * j, ceiling)

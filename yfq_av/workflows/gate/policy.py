@@ -62,7 +62,7 @@ def make_policy(
         raise OptionError("a gate cannot use --estimate: it claims no minimum, coverage or integrity; try --split")
     settings = Options.for_entry_point(entry_point, keywords)
     if archive:
-        _refuse_a_partial_look(settings)
+        _refuse_a_partial_look(settings, integrity)
         rules = with_archive(rules)
     if limits_losses(rules) and settings.inventory is False:
         raise OptionError("a rule is about what is carried over, but the inventory is off")
@@ -81,10 +81,11 @@ def make_policy(
     return Policy(tuple(rules), settings.updated(looks))
 
 
-def _refuse_a_partial_look(options: Options) -> None:
+def _refuse_a_partial_look(options: Options, integrity: bool) -> None:
     """Whoever deletes an original on a PASS must know that all of it was looked at."""
     flags = [flag(f"no_{name}") for name in _LOOKS if getattr(options, name) is False]
     flags += [flag(name) for name in ("start", "duration") if getattr(options, name)]
+    flags += ["--register off"] * (options.register == "off") + ["--no-integrity"] * (not integrity)
     if flags:
         raise OptionError(f"--archive must look at all of both files, so it cannot be used with {flags[0]}")
 
