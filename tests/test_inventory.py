@@ -335,6 +335,8 @@ def test_an_archive_check_opens_each_file_as_often_as_a_comparison(film, renditi
     ("flags", "words"),
     [
         (["--archive", "--no-audio"], "cannot be used with --no-audio"),
+        (["--archive", "--register", "off"], "cannot be used with --register off"),
+        (["--archive", "--no-integrity"], "cannot be used with --no-integrity"),
         (["--archive", "--duration", 1], "cannot be used with --duration"),
         (["--require", "not_carried<=0", "--no-inventory"], "the inventory is off"),
         (["--require", "not_carried.subtitle>=0"], "did you mean 'subtitles'"),

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import yfq_av
+from yfq_av.media.encoding.carrying import CarriedStreams
 from yfq_av.media.reading.index import FrameIndex
 from yfq_av.media.stream import StreamHeader, StreamInfo
 from yfq_av.notices import Notice
@@ -30,9 +31,8 @@ class MadeUpTitle:
     ``N.h264`` is the same, but cannot seek.
     """
 
-    transfer = "sdr"
-
     size, choice, notices = SIZE, (), ()
+    transfer, has_captions, carried = "sdr", False, CarriedStreams()
 
     def __init__(self, path, options=None):
         frames, chance = int(path.partition(".")[0]), np.random.RandomState(1)

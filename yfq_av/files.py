@@ -1,12 +1,14 @@
 """Writing files safely: checked before the work, atomic after it, and never over an input."""
 
 import contextlib
+import errno
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
+from .cleanup import finally_calling
 from .errors import OutputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -22,6 +24,11 @@ def user_cache() -> Path | None:
         return None
 
 
+def is_file(path: Path) -> bool:
+    """Whether there is a regular file of this name. Unlike `Path.is_file`, it takes a name that is too long."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
 def stamps(path: Path) -> list[tuple[int, int]]:
     """The size and the date of a file, or of each picture of a sequence. They change when it does."""
     try:
@@ -30,6 +37,11 @@ def stamps(path: Path) -> list[tuple[int, int]]:
         return sorted((facts.st_size, facts.st_mtime_ns) for facts in map(Path.stat, members))
     except (OSError, ValueError):
         return []
+
+
+def is_lack_of_room(error: BaseException) -> bool:
+    """Whether a write has failed on a full disk, a quota or a limit on the size of files."""
+    return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _is_same_file(first: Path, second: Path) -> bool:
@@ -89,13 +101,11 @@ def replacing(path: PathLike) -> Iterator[Path]:
             return
         target = Path(path).resolve()
         scratch = _scratch(target)
-        try:
+        with finally_calling(lambda: scratch.unlink(missing_ok=True)):
             yield scratch
             if target.exists():
                 scratch.chmod(target.stat().st_mode)
             scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
 
 
 def open_text(path: Path) -> TextIO:

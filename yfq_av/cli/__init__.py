@@ -10,6 +10,7 @@ import typer
 from .._version import __version__
 from . import annotate, batch, check, compare, filter, ladder, metrics, train, tune, warm
 from .console import with_exit_status
+from .signals import Signalled, exit_at_once, handle_signals
 
 app = typer.Typer(
     add_completion=False,
@@ -50,6 +51,9 @@ def main() -> None:
     if named := [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]:
         app.registered_commands = named  # Typer would otherwise build every command's options.
     try:
+        handle_signals()
         app(prog_name="yfq")
+    except Signalled as signalled:  # It has come before the command began, or after it ended.
+        exit_at_once(signalled.status)
     finally:
         gc.freeze()  # Or else the interpreter spends a tenth of a second on numba's objects as it exits.

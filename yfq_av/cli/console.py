@@ -1,53 +1,40 @@
-"""What every command does with the terminal: progress, warnings, errors, signals and the exit status."""
+"""What every command does with the terminal: progress, warnings, errors and the exit status."""
 
 import contextlib
 import functools
 import logging
 import os
-import signal
 import sys
-import threading
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import typer
 
 from ..errors import CommandError, YfqError
 from ..notices import Notice, printable
+from .signals import Signalled, exit_at_once, say_last
 
+_INTERRUPTED = 130
 _PROGRESS_INTERVAL = 0.02
 """The seconds between updates of the bar. An update costs more than the scoring of a small frame."""
 
 
-def _exit_at_once(status: int) -> NoReturn:
-    """Exit without waiting for threads, which may be blocked on a pipe or a decoder. Scratch files are gone by now."""
-    with contextlib.suppress(OSError):
-        sys.stderr.flush()
-    os._exit(status)
-
-
-class _SigtermReceived(BaseException):
-    """Raised by SIGTERM, so that the command unwinds and removes its scratch files."""
-
-
-def _raise_on_sigterm(*_: object) -> NoReturn:
-    raise _SigtermReceived
-
-
 def _print_error(*lines: str) -> None:
-    print("yfq: error: " + "\n".join(map(printable, lines)), file=sys.stderr)
+    say_last("yfq: error: " + "\n".join(map(printable, lines)))
 
 
 def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, _raise_on_sigterm)
         try:
             try:
                 command(**arguments)
+            except Signalled as signalled:
+                if signalled.status == _INTERRUPTED:
+                    say_last("yfq: interrupted")
+                exit_at_once(signalled.status)
             finally:
                 sys.stdout.flush()
         except YfqError as error:
@@ -56,16 +43,11 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             lines = str(error).split("\n") if has_lines else [str(error)]
             _print_error(*lines)
             raise typer.Exit(2) from None
-        except KeyboardInterrupt:
-            print("yfq: interrupted", file=sys.stderr)
-            _exit_at_once(130)
-        except _SigtermReceived:
-            _exit_at_once(143)
         except BrokenPipeError:
-            _exit_at_once(141)
+            exit_at_once(141)
         except (OSError, MemoryError) as error:  # Status 1 would read as a failed gate.
             _print_error(str(error) or "out of memory")
-            _exit_at_once(2)
+            exit_at_once(2)
         except (typer.Exit, typer.BadParameter):
             raise
         except Exception as error:  # A fault of yfq or of a library.

@@ -79,10 +79,9 @@ def drain(sink: FilterContext) -> Iterator[av.VideoFrame]:
             yield frame
 
 
-def _clear_unknown_tags(like: av.VideoFrame) -> list[Step]:
-    """The step that clears tags which swscale cannot convert. It refuses them even when it is not asked to convert."""
-    unknown = {name: "unknown" for name, known in _SCALABLE_TAGS.items() if getattr(like, name) not in known}
-    return [("setparams", unknown)] if unknown else []
+def unscalable_tags(frame: av.VideoFrame) -> list[str]:
+    """The tags of a frame that swscale cannot convert. It refuses them even when it is not asked to convert."""
+    return [name for name, known in _SCALABLE_TAGS.items() if getattr(frame, name) not in known]
 
 
 class Chain:
@@ -90,8 +89,8 @@ class Chain:
 
     def __init__(self, like: av.VideoFrame, steps: Sequence[Step]) -> None:
         self._graph = new_graph()
-        if any(name == "scale" for name, _ in steps):
-            steps = [*_clear_unknown_tags(like), *steps]
+        if (tags := unscalable_tags(like)) and any(name == "scale" for name, _ in steps):
+            steps = [("setparams", dict.fromkeys(tags, "unknown")), *steps]
         filters = [add_filter(self._graph, step) for step in (*steps, ("buffersink", {}))]
         self._source, self._sink = add_source(self._graph, like), filters[-1]
         for first, second in itertools.pairwise([self._source, *filters]):

@@ -1,9 +1,11 @@
-"""The static metadata of HDR10, as a decoded frame carries it."""
+"""The metadata of HDR10 and of its dynamic successors, as a decoded frame carries it."""
 
 import struct
 from typing import NamedTuple
 
 import av
+
+from .stream import StreamHeader
 
 _MASTERING_DISPLAY, _LIGHT_LEVELS = struct.Struct("=22i"), struct.Struct("=2I")
 """FFmpeg's structures: ten fractions and two flags; MaxCLL and MaxFALL."""
@@ -47,3 +49,14 @@ def mastering_display(frame: av.VideoFrame) -> MasteringDisplay | None:
 def light_levels(frame: av.VideoFrame) -> LightLevels | None:
     data = side_data(frame, "CONTENT_LIGHT_LEVEL")
     return LightLevels(*levels) if data and any(levels := _LIGHT_LEVELS.unpack_from(data)) else None
+
+
+def dynamic_metadata(header: StreamHeader) -> list[str]:
+    """The names of those kinds of it that a stream has."""
+    is_there = {
+        "HDR10+": side_data(header.first, "DYNAMIC_HDR_PLUS"),
+        "the Dolby Vision configuration": header.has_dolby_vision,
+        "the Dolby Vision metadata": side_data(header.first, "DOVI_METADATA")
+        or side_data(header.first, "DOVI_RPU_BUFFER"),
+    }
+    return [name for name, found in is_there.items() if found]

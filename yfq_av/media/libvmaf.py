@@ -4,14 +4,13 @@ import functools
 import json
 import math
 import re
-import tempfile
 from collections import deque
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import av
 
+from ..cleanup import TemporaryFolder
 from ..errors import InputError, ModelError, OptionError, OutputError
 from ..files import reporting
 from ..picture import Picture
@@ -116,8 +115,8 @@ class LibvmafMeter(MetadataMeter):
         if av.logging.get_level() is None:
             # libvmaf writes to stderr by itself, at FFmpeg's level. VMAF v1 would warn of each frame with flat chroma.
             av.logging.set_libav_level(av.logging.ERROR)
-        self._folder = tempfile.TemporaryDirectory(prefix="yfq-")
-        self._log, self._least_depth = Path(self._folder.name, "log.json"), least_depth
+        self._folder = TemporaryFolder(in_ascii=True)
+        self._log, self._least_depth = self._folder.path / "log.json", least_depth
         if model_text is not None:
             options = {**options, "model": f"{self._stored(model_text)}:{options['model']}".removesuffix(":")}
         super().__init__(("libvmaf", {**options, "log_path": self._log, "log_fmt": "json"}), [key], rate)
@@ -127,12 +126,12 @@ class LibvmafMeter(MetadataMeter):
 
     def _stored(self, model_text: bytes) -> str:
         """The setting that names a copy of a model. The filter would read syntax into the user's file name."""
-        copy = Path(self._folder.name, "model.json")
+        copy = self._folder.path / "model.json"
         with reporting(copy):
             copy.write_bytes(model_text)
         setting = "path=" + re.sub(r"[\\:=']", r"\\\g<0>", str(copy))
         if not _can_load(setting):
-            self._folder.cleanup()
+            self._folder.remove()
             raise ModelError("vmaf: this libvmaf cannot load the model file; it may lack one of the model's features")
         return setting
 
@@ -172,4 +171,4 @@ class LibvmafMeter(MetadataMeter):
 
     def close(self) -> None:
         super().close()
-        self._folder.cleanup()
+        self._folder.remove()

@@ -14,6 +14,7 @@ from fractions import Fraction
 from typing import Any, Literal, Self, TypeAlias
 
 from ..errors import OptionError
+from ..machine import usable_cores
 from .kinds import CROP, MAX_PIXELS, MAX_SIDE, NAMES, RATE, SIZE, SIZE_LIMIT, SWITCH, ValueKind, choice, number
 
 __all__ = ["MAX_PIXELS", "MAX_SIDE", "OPTIONS", "SIZE_LIMIT", "EntryPoint", "Options", "flag", "suggestion"]
@@ -272,9 +273,7 @@ class Options:
     @property
     def cores(self) -> int:
         """The value of ``threads``, or else the number of cores that this process may use."""
-        if self.threads:
-            return self.threads
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return self.threads or usable_cores()
 
     @property
     def stop(self) -> float:

@@ -1,7 +1,7 @@
 """What `tune` found, in words."""
 
+import re
 import shlex
-import subprocess
 import sys
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,8 @@ from .wording import describe_model, format_value, with_margin
 
 if TYPE_CHECKING:
     from ..workflows.tune.result import Setting, Tuning
+
+_PLAIN_FOR_CMD = re.compile(r"[\w.:/\\?+=-]+")
 
 
 def axis(tuning: "Tuning") -> str:
@@ -29,7 +31,17 @@ def file_size(setting: "Setting") -> str:
 
 
 def shell_line(setting: "Setting") -> str:
-    return subprocess.list2cmdline(setting.ffmpeg) if sys.platform == "win32" else shlex.join(setting.ffmpeg)
+    """The command as this system's shell takes it."""
+    return " ".join(map(_quoted_for_cmd if sys.platform == "win32" else shlex.quote, setting.ffmpeg))
+
+
+def _quoted_for_cmd(word: str) -> str:
+    """cmd.exe reads nothing into quoted text but a percent sign, which can be escaped only outside the quotes."""
+    if _PLAIN_FOR_CMD.fullmatch(word):
+        return word
+    # The program itself takes backslashes before a quote for escapes, and two quotes for one.
+    pieces = (re.sub(r'(\\*)("|$)', r"\1\1\2\2", piece) for piece in word.split("%"))
+    return "^%".join(f'"{piece}"' if piece or not word else "" for piece in pieces)
 
 
 def answer(tuning: "Tuning") -> str:

@@ -1,6 +1,5 @@
 """Compiling the kernels before they are needed, by scoring a few made-up frames."""
 
-import tempfile
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 
+from ..cleanup import TemporaryFolder
 from ..pipeline.comparison import compare
 
 _FRAMES, _SIZE = 12, (256, 224)
@@ -38,7 +38,7 @@ def _write(path: Path, pixel_format: str, size: tuple[int, int], crop: int = 0, 
 def warm(metrics: Sequence[str] = (), model: str = "auto") -> None:
     """Compile for 8 and 10 bits, by scoring a plain encode, a cropped and damaged one, a subsample and HDR."""
     width, height = _SIZE
-    with tempfile.TemporaryDirectory(prefix="yfq-") as folder:
+    with TemporaryFolder() as folder:
         for pixel_format in _FORMATS:
             reference = _write(Path(folder, "reference.mkv"), pixel_format, _SIZE)
             for size, crop in ((_SIZE, 0), ((width - 16, height), 16)):

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -12,14 +11,16 @@ from typing import Any
 import av
 from av.container import InputContainer
 
+from ...cleanup import TemporaryFolder
 from ...errors import InputError, OutputError
-from ...files import PathLike, replacing
+from ...files import PathLike, is_lack_of_room, replacing
 from ...notices import Notice
 from ...options import Options
 from ..filters import fraction
 from ..reading.container_facts import container_facts
-from ..reading.decoder import moving_pictures, readable_packets, video_stream
-from ..reading.location import RawFormat, locate
+from ..reading.containers import moving_pictures, readable_packets
+from ..reading.decoder import video_stream
+from ..reading.location import Location, RawFormat, locate
 from . import sei, text
 from .boxes import end_video_after
 from .copy import copying, family_of, layout_of, sample_aspect
@@ -43,13 +44,18 @@ class Remux:
         name = self._location.name
         if self._location.is_pipe:
             raise InputError(f"{name}: the encode is read twice, so it must be a file")
-        if self._location.representations:
-            raise InputError(f"{name}: a DASH package cannot be annotated; annotate the encode that it was made from")
+        if rendition := self._location.rendition:
+            # A copy needs all the streams in one container, which only FFmpeg's own demuxer of HLS gives.
+            files = rendition.package.files
+            if rendition.package.kind != "HLS" or not files.is_finished or len(rendition.video.parts) > 1:
+                what = "a DASH package, or an HLS package with discontinuities or with no end,"
+                raise InputError(f"{name}: {what} cannot be annotated; annotate the encode that it was made from")
+            self._location = Location(name, f"file:{files.path}")
         if Path(output).suffix.lower() not in _MUXERS:
             raise OutputError(f"{output}: an annotated copy is one of {', '.join(_MUXERS)}")
         self._muxer = _MUXERS[Path(output).suffix.lower()]
         self.notices: list[Notice] = []
-        with self._location.open() as source, tempfile.TemporaryDirectory(prefix="yfq-") as folder:
+        with self._location.open() as source, TemporaryFolder() as folder:
             video = video_stream(name, source, self._number)
             codec = video.codec_context.codec.canonical_name
             self._framing = sei.NalFraming.of(codec, video.codec_context.extradata) if codec in sei.CODECS else None
@@ -84,7 +90,13 @@ class Remux:
         self.notices += [Notice("not_kept", f"{self._output} cannot keep {each}") for each in lost]
 
     def _try_copy(self, trial: Path, kept: Sequence[int]) -> None:
-        self._copy(trial, kept, {}, lambda _: ("", b""), _TRIAL_PACKETS)
+        try:
+            self._copy(trial, kept, {}, lambda _: ("", b""), _TRIAL_PACKETS)
+        except (av.FFmpegError, OSError) as error:
+            if is_lack_of_room(error):
+                cause = f"there is no room for a trial copy ({error.strerror}); TMPDIR chooses another place"
+                raise OutputError(f"{trial.parent.parent}: {cause}") from error
+            raise
 
     def _is_remade(self, stream: Any, source: InputContainer) -> bool:
         """Whether a track is made anew: the scores' own, timecodes from the tags, or chapters from their list."""

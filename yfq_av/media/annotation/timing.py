@@ -9,7 +9,8 @@ from typing import Any, Self
 import av
 
 from ..filters import fraction
-from ..reading.decoder import Decoder, readable_packets
+from ..reading.containers import readable_packets
+from ..reading.decoder import Decoder
 from ..reading.index import is_hidden
 from ..reading.location import Location
 

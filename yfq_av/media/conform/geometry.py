@@ -1,5 +1,6 @@
 """Which part of a stored frame is the picture, and which way up it goes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -49,6 +50,20 @@ class Geometry:
         return cls(*(Rect(*(document[side][name] for name in Rect._fields)) for side in ("reference", "distorted")))
 
 
+def _display_matrix(frame: av.VideoFrame) -> tuple[int, int, int, int]:
+    """The part of it that turns and mirrors."""
+    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
+        return 1, 0, 0, 1
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+    return a, b, c, d
+
+
+def is_slanted(frame: av.VideoFrame) -> bool:
+    """Whether a frame is to be turned by other than a multiple of 90 degrees. Only the nearest multiple is scored."""
+    a, b, _, _ = _display_matrix(frame)
+    return round(math.degrees(math.atan2(b, a))) % 90 != 0
+
+
 class Orientation(NamedTuple):
     """How a stored frame is turned upright: it is transposed first, and then mirrored."""
 
@@ -58,10 +73,7 @@ class Orientation(NamedTuple):
 
     @classmethod
     def of(cls, frame: av.VideoFrame) -> "Orientation":
-        matrix = frame.side_data.get("DISPLAYMATRIX")
-        if matrix is None:
-            return cls()
-        a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+        a, b, c, d = _display_matrix(frame)
         return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
 
     def __str__(self) -> str:

@@ -20,7 +20,8 @@ from .codecs import Codec
 from .preparation import Preparation
 
 _LEADING_BLANKS = 2
-_RATE_CONTROL = re.compile(r"(?:^|:)(crf|qp|bitrate|lossless|rc|tbr)(?:=|:|$)")
+_RATE_CONTROL = re.compile(r"(?:^|:)(crf|c?qp|qp[-_]constant|bitrate|lossless|rc|tbr)(?:=|:|$)")
+_PARAMETER_LISTS = ("x264-params", "x264opts", "x265-params", "svtav1-params")
 _COMPLAINT = re.compile("Error parsing option|Unknown option|Invalid value")
 _AMBIGUOUS = ("b", "profile", "flags")
 """The ffmpeg command would apply these options to the sound too."""
@@ -51,7 +52,7 @@ class BuiltinEncoder:
     def __init__(self, codec: Codec, preparation: Preparation, options: Mapping[str, str], film_grain: bool) -> None:
         self.codec, self.preparation, self._film_grain = codec, preparation, film_grain
         self.options = {**codec.options, **options}
-        if found := _RATE_CONTROL.search(":".join([*options, options.get(codec.parameters or "", "")])):
+        if found := _RATE_CONTROL.search(":".join([*options, *(options.get(name, "") for name in _PARAMETER_LISTS)])):
             raise OptionError(f"--encoder-option cannot set {found[1]}, which would overrule the CRF that is sought")
         if codec.hdr10 and codec.parameters and (metadata := codec.hdr10.parameters(preparation.header.first)):
             given = [entry for entry in options.get(codec.parameters, "").split(":") if entry]
@@ -97,10 +98,12 @@ class BuiltinEncoder:
             context.open()
         return context
 
-    def flags(self, crf: float) -> list[str]:
-        """The flags with which the ffmpeg command encodes the same way."""
-        options = [(f"-{key}:v" if key in _AMBIGUOUS else f"-{key}", value) for key, value in self.options.items()]
-        return ["-c:v", self.codec.name, "-crf", str(crf), *itertools.chain(*options), *self.preparation.flags()]
+    def flags(self, crf: float, stream: str = "") -> list[str]:
+        """The flags with which the ffmpeg command encodes the same way. ``stream`` is as in `Preparation.flags`."""
+        flags = [f"-c{stream or ':v'}", self.codec.name, f"-crf{stream}", str(crf)]
+        for key, value in self.options.items():
+            flags += [f"-{key}{stream or (':v' if key in _AMBIGUOUS else '')}", value]
+        return [*flags, *self.preparation.flags(stream)]
 
     def encode(
         self, frames: Iterable[DecodedFrame], crf: float, threads: int, wanted: int | None = None

@@ -84,6 +84,7 @@ class Codec:
     has_coarse_first_frame: bool = False
     must_be_drained: bool = False
     hdr10: Hdr10Syntax | None = None
+    carries_captions: bool = False
 
 
 _H26X = CrfScale(lowest=1, highest=51, step=0.1, first=25, halving=6)
@@ -101,6 +102,7 @@ CODECS = {
             # With AVX-512, x264's output otherwise depends on what its memory held before, and differs from run to run.
             one_thread="cpu-independent=1",
             hdr10=Hdr10Syntax("mastering-display", "cll"),
+            carries_captions=True,
             has_coarse_first_frame=True,
         ),
         Codec(
@@ -112,6 +114,7 @@ CODECS = {
             quiet="log-level=none",
             one_thread="pools=1:frame-threads=1",
             hdr10=Hdr10Syntax("master-display", "max-cll"),
+            carries_captions=True,
             has_coarse_first_frame=True,
         ),
         Codec(

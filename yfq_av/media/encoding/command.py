@@ -14,6 +14,7 @@ from pathlib import Path
 
 import av
 
+from ...cleanup import finally_calling
 from ...errors import CommandError, OptionError, OutputError
 from ..stream import DecodedFrame
 from .codecs import formats_of
@@ -21,6 +22,8 @@ from .preparation import Preparation, even_size
 
 _PLACEHOLDER = re.compile(r"\{(input|output|crf|width|height)\}")
 _SHELL_WORDS = ("|", "||", "&&", ";", "&", ">", ">>", "<", "2>", "2>&1")
+_DYING = 1.0
+"""The seconds for which a command that has been killed is waited for."""
 _LAST_LINES, _TAIL_BYTES = 10, 8192
 _LOSSLESS = {"libx264": {"qp": "0", "preset": "ultrafast"}, "ffv1": {}}
 """The lossless encoders and their options. x264 is several times faster, and FFV1 has more formats."""
@@ -62,11 +65,8 @@ def run(words: Sequence[str], folder: Path) -> Path:
             )
         except OSError as error:
             raise OptionError(f"--command: {words[0]!r} cannot be run: {error.strerror}") from error
-        try:
+        with finally_calling(lambda: _kill(process)):
             status = process.wait()
-        except BaseException:
-            _kill(process)
-            raise
         written = [path for path in folder.iterdir() if path.is_file() and path.stat().st_size]
         if status == 0 and written:
             return min(written, key=lambda path: (len(path.name), path.name))
@@ -83,7 +83,8 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
             process.kill()
         else:
             os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.wait(_DYING)
 
 
 def _takes(codec: str, preparation: Preparation) -> bool:

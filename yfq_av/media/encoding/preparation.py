@@ -6,8 +6,8 @@ from fractions import Fraction
 import av
 
 from ...errors import InputError
-from ..conform.geometry import Framing, Rect
-from ..filters import ChainCache, Step
+from ..conform.geometry import Framing, Rect, is_slanted
+from ..filters import ChainCache, Step, unscalable_tags
 from ..pixels import colour_of, describe, planar_name
 from ..stream import DecodedFrame, StreamHeader
 
@@ -119,18 +119,42 @@ class Preparation:
         for name, value in self.tags.items():
             setattr(context, name, value)
 
-    def flags(self) -> list[str]:
-        """The same conversion as flags for the ffmpeg command, which turns the picture upright by itself."""
-        filters = ["crop={}:{}:0:0".format(*self.size)] if self.framing != self._whole else []
-        scale = ["{}:{}:flags=bicubic".format(*self.size)] if self.size != self.framing.size else []
+    def flags(self, stream: str = "") -> list[str]:
+        """The same conversion as flags for the ffmpeg command. ``stream`` is a specifier, if it has other video.
+
+        The command turns the picture upright by itself, unless that is slanted.
+        """
+        is_scaled = self.size != self.framing.size
+        steps = self.framing.orientation.steps() if is_slanted(self.header.first) else []
+        filters = [_worded_step(step) for step in steps]
+        filters += ["crop={}:{}:0:0".format(*self.size)] if self.framing != self._whole else []
+        scale = ["{}:{}:flags=bicubic".format(*self.size)] if is_scaled else []
         scale += [f"{name}={value}" for name, value in self._conversion().items()]
-        filters += ["scale=" + ":".join(scale)] if scale else []
-        flags = [*(["-vf", ",".join(filters)] if filters else []), "-pix_fmt", self.pix_fmt]
+        converting = ["scale=" + ":".join(scale)] if scale else []
+        if (unscalable := unscalable_tags(self.header.first)) and (
+            scale or self.header.first.format.name != self.pix_fmt
+        ):
+            # The scaler refuses these tags even where it is not asked to convert them, so they are put back after it.
+            cleared, restored = (
+                dict.fromkeys(unscalable, "unknown"),
+                {n: self.tags.get(n, "unknown") for n in unscalable},
+            )
+            converting = [_worded_step(("setparams", cleared)), *(converting or ["scale"]), f"format={self.pix_fmt}"]
+            converting.append(_worded_step(("setparams", restored)))
+        filters += converting
+        flags = [f"-filter{stream}" if stream else "-vf", ",".join(filters)] if filters else []
+        flags += [f"-pix_fmt{stream}", self.pix_fmt]
         for name, value in self.tags.items():
-            flags += [f"-{name}", _TAG_NAMES[name].get(value, str(value))]
+            flags += [f"-{name}{stream}", _TAG_NAMES[name].get(value, str(value))]
         if self._is_variable:
-            flags += ["-fps_mode", "passthrough", "-enc_time_base:v", str(self.time_base)]
+            flags += [f"-fps_mode{stream}", "passthrough", f"-enc_time_base{stream or ':v'}", str(self.time_base)]
         return flags
+
+
+def _worded_step(step: Step) -> str:
+    """A filter as the ffmpeg command takes it. Its values must need no escaping."""
+    name, options = step
+    return "=".join(filter(None, [name, ":".join(f"{key}={value}" for key, value in options.items())]))
 
 
 def even_size(size: tuple[int, int], pix_fmt: str) -> tuple[int, int]:

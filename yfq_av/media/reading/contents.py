@@ -9,7 +9,7 @@ from av.stream import Disposition, Stream
 
 from ..filters import fraction
 from .captions import CAPTIONED_CODECS, has_captions
-from .decoder import moving_pictures
+from .containers import moving_pictures
 
 _NO_LANGUAGE = ("", "und", "unk", "unknown")
 _CLEARING_BYTES = {"mov_text": 2, "hdmv_pgs_subtitle": 64, "dvb_subtitle": 64}
@@ -59,10 +59,13 @@ def _codec(stream: Stream) -> str:
     return stream.codec_context.codec.canonical_name if stream.codec_context else "unknown codec"
 
 
+def known_language(tag: str | None) -> str | None:
+    return None if tag is None or tag.strip().lower() in _NO_LANGUAGE else tag.strip()
+
+
 def _facts(stream: Stream) -> TrackFacts:
-    language = (stream.language or "").strip()
     is_forced = bool(stream.disposition & Disposition.forced)
-    return TrackFacts(_codec(stream), None if language.lower() in _NO_LANGUAGE else language, is_forced)
+    return TrackFacts(_codec(stream), known_language(stream.language), is_forced)
 
 
 def sound_facts(container: InputContainer) -> tuple[TrackFacts, ...]:

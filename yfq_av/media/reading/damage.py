@@ -16,7 +16,10 @@ class DeclaredLength:
         self._end: float | None = None
         self._bytes = container.size or 0
         self.seconds = stream.duration * unit if stream.duration else (container.duration or 0) / 1e6
-        if pictures:
+        self._has_cut_segments = decoder.rendition.video.is_cut if decoder.rendition else None
+        if decoder.rendition:  # A manifest's durations may be rounded, so only the segments show that it is short.
+            self.stated, self.seconds = True, decoder.rendition.video.duration
+        elif pictures:
             self._packets, self.seconds = pictures, pictures * interval
         elif decoder.family == "mov":
             self._packets = len(stream.index_entries)  # Unlike the frame count, the index follows edit lists.
@@ -28,6 +31,8 @@ class DeclaredLength:
     def is_short(self, tally: PacketTally) -> bool:
         if not tally.complete:
             return False
+        if self._has_cut_segments is not None:
+            return self._has_cut_segments
         # These declare no length, but a cut seldom falls between two frames or two transport packets.
         if self._family == "yuv4mpegpipe":
             return self._bytes > tally.last_byte + len("FRAME\n")

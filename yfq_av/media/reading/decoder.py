@@ -1,23 +1,20 @@
 """One pass over one video stream, which survives damage and keeps count of it."""
 
-import contextlib
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import av
 from av.container import InputContainer
-from av.stream import Disposition
 
 from ...errors import InputError
 from ...options import MAX_PIXELS, MAX_SIDE, SIZE_LIMIT
 from ..filters import fraction
 from ..timestamps import Timestamps
+from .containers import HIDDEN_DURATION, Packets, demux, is_discarded, moving_pictures
 from .location import Location
 from .tail import TailRecovery
-
-Packets: TypeAlias = Iterator["av.Packet[Any]"]
 
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg will render a .txt file as video.
 _ANIMATED_WEBP = re.compile(rb"RIFF....WEBPVP8X.*?ANIM", re.DOTALL)
@@ -45,18 +42,6 @@ class PacketTally:
     complete: bool = False
 
 
-def _demux(container: InputContainer) -> Packets:
-    # A transport stream may gain a stream midway. PyAV skips its packets, but at the end looks it up and fails.
-    with contextlib.suppress(IndexError):
-        yield from container.demux()
-
-
-def readable_packets(container: InputContainer) -> Packets:
-    """The packets of every stream, as far as the file goes."""
-    with contextlib.suppress(av.FFmpegError):
-        yield from (packet for packet in _demux(container) if packet.size)
-
-
 def _unsupported_format(codec: str, packet: "av.Packet[Any]") -> str | None:
     """What a first packet is, if it is of a kind that decoders take for damage."""
     if codec == "webp" and _ANIMATED_WEBP.match(bytes(packet)):
@@ -72,12 +57,6 @@ def check_size(name: str, width: int, height: int) -> None:
 def decoder_threads(cores: int, streams: int = 2) -> int:
     """The threads of each of the decoders that share the cores. Each one costs a few frames of memory."""
     return 1 if cores == 1 else min(max(2 * (cores + 1) // streams, 1), _MAX_THREADS)
-
-
-def moving_pictures(container: InputContainer) -> list[av.VideoStream]:
-    """The video streams that are not cover art."""
-    stills = Disposition.attached_pic | Disposition.timed_thumbnails
-    return [stream for stream in container.streams.video if not stream.disposition & stills]
 
 
 def video_stream(name: str, container: InputContainer, number: int | None) -> av.VideoStream:
@@ -102,11 +81,11 @@ class Decoder:
     def __init__(self, location: Location, number: int | None, threads: int, film_grain: bool) -> None:
         self.container = location.open()
         try:
-            self.stream = video_stream(location.name, self.container, None if location.representations else number)
+            self.stream = video_stream(location.name, self.container, None if location.rendition else number)
         except InputError:
             self.container.close()
             raise
-        self.name = location.name
+        self.name, self.rendition = location.name, location.rendition
         self.family = self.container.format.name.split(",")[0]
         self.codec = self.stream.codec_context.codec.canonical_name
         self.unit = float(fraction(self.stream.time_base) or 0)
@@ -136,7 +115,7 @@ class Decoder:
         units = [float(fraction(stream.time_base) or 0) for stream in self.container.streams]
         while failures < _MAX_READ_ERRORS:
             try:
-                for packet in _demux(self.container):
+                for packet in demux(self.container):
                     pts, size, index = packet.pts, packet.size, packet.stream_index
                     if pts is not None and (end := (pts + (packet.duration or 0)) * units[index]) > tally.end:
                         tally.end = end
@@ -145,7 +124,7 @@ class Decoder:
                         self.on_packet(packet)
                     if size and index == video_index:
                         tally.packets, tally.last_byte = tally.packets + 1, (packet.pos or 0) + size
-                        tally.bytes += 0 if packet.is_discard else size
+                        tally.bytes += 0 if is_discarded(packet) else size
                         yield packet
                 break
             except (av.FFmpegError, OSError):
@@ -181,7 +160,7 @@ class Decoder:
                 self.unsupported = self.unsupported or _unsupported_format(self.codec, packet)
             started = started or packet.is_keyframe
             if self.counts_only:
-                self.tally.undecoded += not packet.is_discard
+                self.tally.undecoded += not is_discarded(packet)
             elif packet.is_corrupt and self.family == "mov":
                 # The cut-off packet of a truncated file. Decoding it would cost the frames still in other threads.
                 self.tally.errors += 1
@@ -203,6 +182,7 @@ class Decoder:
             if isinstance(error, av.error.PatchWelcomeError | NotImplementedError):
                 self.unsupported = f"a variant of {self.codec}"
             return []
+        frames = [frame for frame in frames if frame.duration != HIDDEN_DURATION]
         for frame in frames:
             if packet is None:  # PyAV gives a frame the time base of the packet that it came out with.
                 frame.time_base = self.stream.time_base

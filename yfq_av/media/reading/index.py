@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...picture import Memo
 from ..stream import DecodedFrame, StreamEnd
 from ..timestamps import DISCONTINUITY
+from .containers import is_discarded
 from .decoder import Decoder, PacketTally
 
 _VP8_SHOW_FRAME = 0x10
@@ -45,9 +46,11 @@ class FrameIndex:
         unit = decoder.unit
         stamps, sizes, keys = array("q"), array("q"), array("b")
         for packet in decoder.packets():
+            if is_discarded(packet):
+                continue
             if (stamp := packet.pts) is None:
                 return None
-            if not packet.is_discard and not is_hidden(decoder.codec, packet):
+            if not is_hidden(decoder.codec, packet):
                 stamps.append(stamp)
                 sizes.append(packet.size)
                 keys.append(packet.is_keyframe)

@@ -1,31 +1,31 @@
-"""What a name refers to (a file, raw YUV, an image sequence, DASH, a pipe), and opening it without the network."""
+"""What a name refers to (a file, raw YUV, an image sequence, a package, a pipe), and opening it without the network."""
 
+import contextlib
 import os
 import re
 import stat
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import av
 from av.container import InputContainer
 
 from ...errors import InputError, OptionError
-from ...options import MAX_PIXELS
+from ...files import is_file, stamps
+from .containers import open_container
+from .packages.manifests import files_of, kind_of, read_package
 from .pipe import Pipe
-from .segments import JoinedSegments, Segment
+
+if TYPE_CHECKING:
+    from .packages.rendition import OpenRendition
 
 _RAW_FORMATS = dict.fromkeys((".yuv", ".raw", ".i420"), "yuv420p")
 _RAW_FORMATS |= {".nv12": "nv12", ".p010": "p010le", ".rgb": "rgb24", ".gray": "gray"}
 _NUMBERED = re.compile(r"(.*)%(0\d+)?d(.*)", re.DOTALL)
 _CONTAINER_MAGIC = re.compile(rb"YUV4MPEG2|\x1a\x45\xdf\xa3|nut/multi|....ftyp|DKIF|G@[\x00\x11]", re.DOTALL)
-
-# Legacy titles must not stop a run. PyAV 19 tolerates them by itself and has dropped the option.
-LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 
 
 @dataclass(frozen=True)
@@ -39,18 +39,17 @@ class RawFormat:
 
 @dataclass(frozen=True)
 class Location:
-    """How to open one input. ``pictures`` is the length of an image sequence.
-
-    A DASH package has a number of video ``representations``, of which ``url`` is one, and keeps its ``sound`` apart.
-    """
+    """How to open one input. ``pictures`` is the length of an image sequence."""
 
     name: str
-    url: str | Pipe | tuple[Segment, ...]
+    url: "str | Pipe | OpenRendition"
     format: str | None = None
     options: dict[str, str] = field(default_factory=dict)
     pictures: int | None = None
-    representations: int = 0
-    sound: tuple[Callable[[], "Location"], ...] = ()
+
+    @property
+    def rendition(self) -> "OpenRendition | None":
+        return None if isinstance(self.url, str | Pipe) else self.url
 
     @property
     def is_pipe(self) -> bool:
@@ -62,24 +61,14 @@ class Location:
             self.url.stop_recording()
 
     def open(self) -> InputContainer:
-        # Nested opens (playlists, concat lists, SDP) inherit the whitelist.
-        guards = {"protocol_whitelist": "file,crypto", **self.options}
-        target: Any = self.url.reader() if isinstance(self.url, Pipe) else self.url
-        if isinstance(self.url, tuple):
-            target = JoinedSegments(self.url)
+        if not isinstance(self.url, str | Pipe):
+            return self.url.open_video()
         try:
-            container: InputContainer = av.open(
-                target,
-                "r",
-                format=self.format,
-                container_options=guards,
-                options={"max_pixels": str(MAX_PIXELS)},
-                buffer_size=1 << 16,
-                **LENIENT_TAGS,
+            return open_container(
+                self.url.reader() if isinstance(self.url, Pipe) else self.url, self.format, self.options
             )
         except (av.FFmpegError, OSError) as error:
             raise InputError(f"{self.name}: {self._diagnosis(error)}") from error
-        return container
 
     def _diagnosis(self, error: av.FFmpegError | OSError) -> str:
         start = b""
@@ -97,7 +86,7 @@ class Location:
 
 
 def locate(path: str | os.PathLike[str], raw: RawFormat, number: int | None = None) -> Location:
-    """Find out what a name refers to. ``number`` picks the representation of a DASH package."""
+    """Find out what a name refers to. ``number`` picks the rendition of a package."""
     name = os.fspath(path)
     if name == "-":
         if os.isatty(0):
@@ -119,8 +108,10 @@ def locate(path: str | os.PathLike[str], raw: RawFormat, number: int | None = No
     url = f"file:{Path(name).absolute()}"
     if Path(name).suffix.lower() in _RAW_FORMATS:
         return Location(name, url, "rawvideo", _raw_options(name, raw, facts.st_size))
-    if _is_dash(Path(name)):
-        return _representation(name, number or 0)
+    if package := read_package(name):
+        from .packages.rendition import OpenRendition
+
+        return Location(name, OpenRendition(package, number or 0))
     if "%" not in url:
         return Location(name, url)
     # A picture's name must not be taken for a pattern. Other demuxers ignore the option, which PyAV 19 would report.
@@ -128,27 +119,12 @@ def locate(path: str | os.PathLike[str], raw: RawFormat, number: int | None = No
     return Location(name, url, options={"pattern_type": "none"})
 
 
-def _is_dash(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            start = file.read(4096)
-    except OSError:  # Opening it as a video will say why.
-        return False
-    return path.suffix.lower() == ".mpd" or (start.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<") and b"<MPD" in start)
-
-
-def _representation(name: str, number: int) -> Location:
-    from .dash import Representation, read_package
-
-    package = read_package(name)
-    if number >= (count := len(package.video)):
-        raise InputError(f"{name}: has no video stream {number}; its video streams are 0 to {count - 1}")
-
-    def of(track: Representation) -> Location:
-        return Location(name, track.segments())
-
-    sound = tuple(partial(of, track) for track in package.sound)
-    return Location(name, package.video[number].segments(), representations=count, sound=sound)
+def input_stamps(path: Path) -> list[tuple[int, int]]:
+    """The sizes and dates of all the files that an input is made of. They change when it does."""
+    package = None
+    with contextlib.suppress(InputError):
+        package = read_package(str(path)) if is_file(path) else None
+    return [stamp for file in (sorted(files_of(package)) if package else [path]) for stamp in stamps(file)]
 
 
 def _pipe(name: str, path: str, raw: RawFormat) -> Location:
@@ -158,6 +134,8 @@ def _pipe(name: str, path: str, raw: RawFormat) -> Location:
         raise InputError(f"{name}: cannot be read: {error.strerror}") from error
     if not pipe.start:
         raise InputError(f"{name}: is empty")
+    if kind := kind_of(pipe.start):
+        raise InputError(f"{name}: is a manifest of {kind}; name its file, so that the segments can be found")
     if raw.size and not _CONTAINER_MAGIC.match(pipe.start):
         return Location(name, pipe, "rawvideo", _raw_options(name, raw, None))
     return Location(name, pipe)

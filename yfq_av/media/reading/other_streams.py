@@ -1,11 +1,12 @@
 """Reading what an input has besides its pictures: along with them if it can be, or else in a pass of its own."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import av
 
@@ -13,9 +14,14 @@ from ...errors import InputError
 from ..sound.decoder import SoundDecoder
 from ..sound.envelope import Envelope
 from .background import in_background
-from .contents import Contents, ContentsTally, TrackFacts, sound_facts
-from .decoder import Decoder, readable_packets
+from .containers import readable_packets
+from .contents import Contents, ContentsTally, TrackFacts, known_language, sound_facts
+from .decoder import Decoder
 from .location import Location
+from .packages.model import Track
+
+if TYPE_CHECKING:
+    from .packages.rendition import OpenRendition
 
 _MARGIN = 15.0
 """Seconds around a span: sound may be out of sync, and a muxer may have stored it away from its pictures."""
@@ -26,6 +32,11 @@ class OtherStreams(NamedTuple):
 
     contents: Contents
     sound: list[Envelope | None]
+
+
+def _in_language(facts: TrackFacts, language: str | None) -> TrackFacts:
+    """A player goes by the manifest's language."""
+    return replace(facts, language=known_language(language) or facts.language)
 
 
 class _PacketListener:
@@ -72,20 +83,34 @@ class OtherStreamsReader:
             contents, sound = self._read_span(start, stop)
         else:
             contents, sound = self._along.finish(self.origin, is_from_the_start=True)
-        apart = [track for file in self._location.sound for track in self._read_file(file)]
-        contents = replace(contents, sound=(*contents.sound, *(facts for facts, _ in apart)))
-        return OtherStreams(contents, [*sound, *(envelope for _, envelope in apart)])
+        found = OtherStreams(contents, sound)
+        return self._of_a_package(found, rendition) if (rendition := self._location.rendition) else found
 
-    def _read_file(self, file: Callable[[], Location]) -> list[tuple[TrackFacts, Envelope | None]]:
+    def _of_a_package(self, muxed: OtherStreams, rendition: "OpenRendition") -> OtherStreams:
+        """What a player offers: by the manifest, the sound within the video's segments and the tracks beside them."""
+        from .packages.subtitles import subtitle_facts
+
+        variant, tracks = rendition.variant, []
+        if variant.muxed_languages is not None:
+            languages = itertools.chain(variant.muxed_languages, itertools.repeat(None))
+            tracks = list(zip(map(_in_language, muxed.contents.sound, languages), muxed.sound, strict=True))
+        tracks += [each for track in variant.sound for each in self._read_sound(rendition, track)]
+        subtitles = (subtitle_facts(track, rendition.video, self.origin) for track in variant.subtitles)
+        contents = replace(
+            muxed.contents, sound=tuple(facts for facts, _ in tracks), subtitles=(*muxed.contents.subtitles, *subtitles)
+        )
+        return OtherStreams(contents, [envelope for _, envelope in tracks])
+
+    def _read_sound(self, rendition: "OpenRendition", track: Track) -> list[tuple[TrackFacts, Envelope | None]]:
         try:
-            container = file().open()
+            with rendition.open_sound(track) as container:
+                facts = [_in_language(each, track.language) for each in sound_facts(container)]
+                sound = SoundDecoder(container, may_splice=False)
+                for packet in readable_packets(container) if self._with_sound else ():
+                    sound.add(packet)
+                return list(zip(facts, sound.finish(self.origin), strict=True))
         except InputError:  # The pictures have been scored, and the sound is reported as not checked.
-            return [(TrackFacts("unreadable"), None)]
-        with container:
-            facts, sound = sound_facts(container), SoundDecoder(container, may_splice=False)
-            for packet in readable_packets(container) if self._with_sound else ():
-                sound.add(packet)
-            return list(zip(facts, sound.finish(self.origin), strict=True))
+            return [(TrackFacts("unreadable", track.language), None)]
 
     def _read_span(self, start: float, stop: float) -> OtherStreams:
         with contextlib.closing(self._reopen()) as decoder:

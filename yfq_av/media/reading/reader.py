@@ -9,7 +9,8 @@ from typing import TypeAlias
 import av
 
 from ..stream import DecodedFrame
-from .decoder import Decoder, Packets, PacketTally
+from .containers import Packets
+from .decoder import Decoder, PacketTally
 from .index import FrameIndex, IndexedStream
 
 Frames: TypeAlias = Generator[DecodedFrame, None, None]

@@ -4,9 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...files import PathLike
-from .decoder import moving_pictures
-from .location import RawFormat, locate
+from ...files import PathLike, is_file
+from .packages.manifests import read_package
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,6 @@ class Rendition:
 
 def renditions(path: PathLike) -> list[PathLike]:
     """Each rendition of a manifest that has several. Any other input is its own only rendition."""
-    if Path(path).suffix.lower() not in (".mpd", ".m3u8", ".m3u"):
-        return [path]
-    location = locate(path, RawFormat())
-    if not (count := location.representations):
-        with location.open() as container:
-            count = len(moving_pictures(container))
+    package = read_package(os.fspath(path)) if is_file(Path(path)) else None
+    count = len(package.variants) if package else 1
     return [Rendition(os.fspath(path), number) for number in range(count)] if count > 1 else [path]

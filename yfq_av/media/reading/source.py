@@ -21,8 +21,9 @@ from ..pixels import byte_size, colour_of
 from ..stream import DecodedFrame, StreamHeader, StreamInfo
 from .background import in_background
 from .container_facts import ContainerFacts, container_facts
+from .containers import moving_pictures
 from .damage import DeclaredLength, damage_notices
-from .decoder import Decoder, PacketTally, moving_pictures
+from .decoder import Decoder, PacketTally
 from .index import IndexedStream
 from .location import RawFormat, locate
 from .other_streams import OtherStreamsReader
@@ -31,7 +32,7 @@ from .renditions import Rendition
 
 _WARM_BYTES, _MOST_WARM = 32 << 20, 128
 """The frames that are decoded while the kernels load: in bytes, and at most so many."""
-_LISTS = ("hls", "dash", "concat", "imf")
+_LISTS = ("hls", "concat", "imf")
 """Formats whose file only names the files that hold the video."""
 
 
@@ -135,7 +136,8 @@ class Source:
     @property
     def choice(self) -> list[Conversion]:
         """Which stream is read, where there are several."""
-        streams = self.location.representations or len(self.video_indices)
+        rendition = self.location.rendition
+        streams = len(rendition.package.variants if rendition else self.video_indices)
         flag = "--ref-stream" if self.role == "reference" else "--dist-stream"
         line = f"{self.role}: video stream {self._number or 0} of 0 to {streams - 1} ({flag})"
         return [Conversion(line, Harmless.INVENTORIED)] if streams > 1 else []

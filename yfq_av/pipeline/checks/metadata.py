@@ -3,7 +3,7 @@
 import math
 
 from ...media.conform.plan import Plan
-from ...media.hdr10 import light_levels, mastering_display, side_data
+from ...media.hdr10 import dynamic_metadata, light_levels, mastering_display
 from ...media.pixels import colour_of, describe
 from ...media.stream import StreamHeader
 from ...notices import Notice
@@ -88,13 +88,7 @@ def _signalled(header: StreamHeader) -> dict[str, TagValue]:
         found["the mastering display"] = display
     if levels := light_levels(frame):
         found["the content light level"] = f"MaxCLL {levels.max_cll}, MaxFALL {levels.max_fall}"
-    if side_data(frame, "DYNAMIC_HDR_PLUS"):
-        found["HDR10+"] = ""
-    if header.has_dolby_vision:
-        found["the Dolby Vision configuration"] = ""
-    if side_data(frame, "DOVI_METADATA") or side_data(frame, "DOVI_RPU_BUFFER"):
-        found["the Dolby Vision metadata"] = ""
-    return found
+    return found | dict.fromkeys(dynamic_metadata(header), "")
 
 
 def _is_same(first: TagValue, second: TagValue) -> bool:

@@ -11,9 +11,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ...cleanup import TemporaryFolder
+from ...errors import OutputError
 from ...media.reading.background import in_background
 from .task import Finished, Task, TaskFailure
-from .worker import CHANNEL
+from .worker import CHANNEL, SCRATCH
 
 
 class _Worker:
@@ -21,6 +23,10 @@ class _Worker:
 
     def __init__(self) -> None:
         self._channel, worker_end = multiprocessing.Pipe()
+        self._scratch, settings = contextlib.ExitStack(), {}
+        with contextlib.suppress(OutputError):  # Most tasks need no temporary files.
+            # A worker that is killed cannot remove its own.
+            settings = dict.fromkeys(("TMPDIR", SCRATCH), str(self._scratch.enter_context(TemporaryFolder())))
         with worker_end:
             handle = worker_end.fileno()
             inherit: dict[str, Any]
@@ -31,9 +37,10 @@ class _Worker:
                 inherit = {"pass_fds": [handle]}
             # The worker imports this very copy of the package. Its own session keeps Ctrl-C for the parent.
             path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+            settings |= {"PYTHONPATH": path, CHANNEL: str(handle)}
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", f"{__package__}.worker"],
-                env={"OPENBLAS_NUM_THREADS": "1"} | os.environ | {"PYTHONPATH": path, CHANNEL: str(handle)},
+                env={"OPENBLAS_NUM_THREADS": "1"} | os.environ | settings,
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,
                 **inherit,
@@ -48,7 +55,9 @@ class _Worker:
 
     def kill(self) -> int:
         self.process.kill()
-        return self.process.wait()
+        status = self.process.wait()
+        self._scratch.close()
+        return status
 
 
 class _WorkerPool:

@@ -10,9 +10,14 @@ import queue
 import sys
 import threading
 from multiprocessing import connection
+from pathlib import Path
+
+from ...cleanup import clean_up
 
 CHANNEL = "YFQ_WORKER_CHANNEL"
 """The environment variable that holds the connection's handle."""
+SCRATCH = "YFQ_WORKER_SCRATCH"
+"""The one that names the temporary folder which its parent has made for it."""
 
 
 def main() -> None:
@@ -27,7 +32,11 @@ def main() -> None:
         with contextlib.suppress(EOFError, OSError):
             while True:
                 tasks.put(channel.recv_bytes())
-        os._exit(0)  # Its parent has ended or been killed. Do not work on for nobody.
+        # Its parent has ended or been killed. Do not work on for nobody, and leave no folder of scratch files.
+        clean_up()
+        with contextlib.suppress(OSError, KeyError):
+            Path(os.environ[SCRATCH]).rmdir()
+        os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
     while True:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array
-from ...machine import room_for
+from ...machine import room_for_processes
 from ...media.align.seeking import LEAD_IN
 from ...media.reading.index import FrameIndex
 from ...options import Options
@@ -24,8 +24,6 @@ _WORTH_A_PROCESS = 1e9
 _PIXELS_A_CORE = 500_000
 """One process keeps a core busy for every so many pixels of its picture. With fewer, its threads wait for Python."""
 _MOST_PROCESSES = 16
-_PROCESS_BYTES, _PIXEL_BYTES = 200 << 20, 100
-"""What a worker needs."""
 _FIRST_GAP, _LONGEST_GAP = 32, 4096
 """Frames in a worker's records. A wrong guess mostly comes right within seconds, so the first ones are short."""
 
@@ -42,9 +40,9 @@ def worker_count(session: Session) -> int:
     if plan.own_colour:
         return 1  # These metrics keep every thread busy, and a process of theirs needs twice the memory.
     worth = int(frames * (pixels + _FIXED_PIXELS) / _WORTH_A_PROCESS)
-    room = room_for(_PROCESS_BYTES + _PIXEL_BYTES * pixels)
     busy_cores = max(round(pixels / _PIXELS_A_CORE), 1)
-    return max(min(options.cores // busy_cores, worth, room, _MOST_PROCESSES), 1)
+    wanted = min(options.cores // busy_cores, worth, _MOST_PROCESSES)
+    return min(wanted, room_for_processes(pixels)) if wanted > 1 else 1
 
 
 def part_spans(session: Session, known: PairingState, workers: int) -> list[FrameSpan]:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ...errors import YfqError
-from ...files import stamps, writing
+from ...files import writing
 from ...fusion.model import Model
+from ...media.reading.location import input_stamps
 from ...options import Options
 from ...pipeline.metric_set import MetricSet
 from ...pipeline.pools.release import release
@@ -37,7 +38,7 @@ def make_job(
 
 def fingerprint(job: BatchJob) -> str:
     """Return a job's key in the state file. It covers the release, the options, and both files' sizes and dates."""
-    files = [stamps(Path(job[side])) for side in ("reference", "distorted")]
+    files = [input_stamps(Path(job[side])) for side in ("reference", "distorted")]
     return hashlib.sha256(json.dumps([release(), job, files], sort_keys=True).encode()).hexdigest()
 
 

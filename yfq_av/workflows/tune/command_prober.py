@@ -10,6 +10,7 @@ from pathlib import Path
 import av
 import numpy as np
 
+from ...cleanup import TemporaryFolder
 from ...errors import CommandError, InputError
 from ...files import stamps
 from ...media.encoding import command
@@ -57,7 +58,7 @@ class CommandProber(Prober):
     def _encoded(self, frames: Iterable[DecodedFrame] | None, crf: float) -> Iterator[tuple[Path, Path]]:
         """Run the command on ``frames``, or else on the title. Its input and output files last as long as the block."""
         source = Path(self.context.title.path).absolute()
-        with tempfile.TemporaryDirectory(prefix="yfq-") as scratch:
+        with TemporaryFolder() as scratch:
             if frames is not None:
                 source = Path(scratch, "stretch.y4m" if source.suffix.lower() == ".y4m" else "stretch.mkv")
                 command.write_lossless(source, self._preparation, frames)

@@ -11,6 +11,7 @@ from ...media.encoding.builtin import BuiltinEncoder, preset_option
 from ...media.encoding.codecs import CODECS, Codec, CrfScale, codec_named, find_codec, formats_of
 from ...media.encoding.command import CommandTemplate
 from ...media.encoding.preparation import even_size, nearest_format
+from ...media.hdr10 import dynamic_metadata
 from ...media.pixels import describe
 from ...notices import Notice
 from ...options import suggestion
@@ -81,7 +82,8 @@ class EncoderRequest:
         for width, height in sizes:
             if even_size((width, height), pix_fmt) != (width, height) != title.size:
                 raise OptionError(f"--size {width}x{height}: {pix_fmt} needs even numbers")
-        options, codec = self._options_of(codec), replace(codec, scale=scale)
+        captions = {"a53cc": "1"} if title.has_captions and codec.carries_captions else {}
+        options, codec = captions | self._options_of(codec), replace(codec, scale=scale)
 
         def prober(size: tuple[int, int] | None) -> Prober:
             preparation = title.prepared(pix_fmt, size)
@@ -94,6 +96,11 @@ class EncoderRequest:
         if title.header.first.interlaced_frame:
             message = f"{title.path} is interlaced, and its fields are encoded as whole frames"
             warnings.append(Notice("not_deinterlaced", f"{message}; --command can deinterlace it"))
+        left = [*title.carried.left, *dynamic_metadata(title.header)]
+        left += (
+            [f"the closed captions, for which {codec.name} has no place"] if title.has_captions and not captions else []
+        )
+        warnings += [Notice("not_kept", f"the command cannot keep this of {title.path}: {each}") for each in left]
         return CandidateEncoder(prober, tuple(warnings))
 
     def _options_of(self, codec: Codec) -> dict[str, str]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from ...errors import YfqError
 from ...notices import Notice
-from ..journal import Journal
+from ..journal import NUMBER, Journal, shaped
 
 _log = logging.getLogger("yfq_av")
 
@@ -43,6 +43,9 @@ class Measurement:
 
     @classmethod
     def from_dict(cls, entry: dict[str, Any]) -> Self:
+        shaped(entry, {"values": [NUMBER], "sizes": [int], "intra": [int], "warnings": [{"code": str, "message": str}]})
+        if not entry["values"] or not all(0 <= k < len(entry["sizes"]) for k in entry["intra"]):
+            raise ValueError("its frames do not agree")
         return cls(entry["values"], entry["sizes"], entry["intra"], tuple(map(Notice.from_dict, entry["warnings"])))
 
     def inter_bytes(self, span: ProbeSpan) -> int:

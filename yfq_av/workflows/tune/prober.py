@@ -113,8 +113,9 @@ class BuiltinProber(Prober):
 
     def command(self, crf: float) -> list[str]:
         title = self.context.title
-        output = title.output_name(self.name.removeprefix("lib"), *self._labels(crf))
-        return ["ffmpeg", *title.ffmpeg_input(), *self._encoder.flags(crf), "-c:a", "copy", output]
+        output = title.output_name(self.name.removeprefix("lib"), *self._labels(crf), suffix=title.carried.suffix)
+        video = self._encoder.flags(crf, ":v:0" if title.carried.has_other_video else "")
+        return ["ffmpeg", *title.ffmpeg_input(), *video, *title.carried.codecs, output]
 
     def keyframe_interval(self) -> float:
         encoder = self._encoder
@@ -127,7 +128,7 @@ class BuiltinProber(Prober):
 
     def _measure_all(self, spans: Sequence[ProbeSpan], crf: float) -> Generator[Measurement, None, None]:
         stopped, (width, height) = threading.Event(), self.context.title.size
-        threads = max(min(self.context.options.cores, room_for(_ENCODER_BYTES_PER_PIXEL * width * height)), 1)
+        threads = min(self.context.options.cores, room_for(_ENCODER_BYTES_PER_PIXEL * width * height))
         pool = ThreadPoolExecutor(threads, "yfq")
         try:
             yield from pool.map(functools.partial(self._measure, crf=crf, stopped=stopped), spans)

@@ -10,12 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...files import PathLike, stamps
+from ...files import PathLike
 from ...kernels.path import TICK
-from ...media.conform.geometry import Framing
+from ...media.conform.geometry import Framing, is_slanted
+from ...media.encoding.carrying import CarriedStreams, carried_streams
 from ...media.encoding.preparation import Preparation
+from ...media.hdr10 import side_data
 from ...media.pixels import colour_of
+from ...media.reading.decoder import video_stream
+from ...media.reading.location import input_stamps
 from ...media.reading.reader import frames_from
 from ...media.reading.source import Source
 from ...media.stream import DecodedFrame, StreamInfo
@@ -34,16 +39,25 @@ class Title:
         self.path, self._stream = os.fspath(path), options.ref_stream or 0
         with contextlib.closing(Source(path, "reference", replace(options, film_grain=True), 1)) as source:
             self.header, self._indexed, self._location = source.header(), source.stream, source.location
-            self.index, self.info = source.stream.index, _info(source)
+            self.index, (self.info, times) = source.stream.index, _info_and_times(source)
             self.notices, self.choice = source.notices(self.info), [each.line for each in source.choice]
             self._rate = source.guessed_rate if self.header.timed else self.header.rate or Fraction(25)
         self.size, self.transfer = Framing.of(self.header).size, colour_of(self.header.first).transfer or "sdr"
-        gaps = np.diff(self.index.times) if self.index else np.empty(0)
+        gaps = np.diff(times if self.header.timed else [])
         self._is_variable = bool(np.any(np.abs(gaps - float(1 / self._rate)) > _STEADY))
         if self.index and self._is_variable:  # As in a comparison, the last frame lasts as long as the one before.
-            seconds = float(self.index.times[-1] + gaps[-1])
+            seconds = float(times[-1] + gaps[-1])
             self.info = replace(self.info, duration=seconds, bitrate_kbps=self.index.tally.bytes * 8 / 1000 / seconds)
-        self.identity = [str(Path(path).resolve()), stamps(Path(path))]
+        self.has_captions = bool(side_data(self.header.first, "A53_CC"))
+        self.carried = self._carried_streams()
+        self.identity = [str(Path(path).resolve()), input_stamps(Path(path))]
+
+    def _carried_streams(self) -> CarriedStreams:
+        if rendition := self._location.rendition:  # The ffmpeg command sees the streams of all its renditions.
+            subtitles = ("the subtitles of the package",) if rendition.variant.subtitles else ()
+            return CarriedStreams(left=subtitles)
+        with self._location.open() as container:
+            return carried_streams(container, video_stream(self.path, container, self._stream))
 
     def frames(self, first: int) -> Generator[DecodedFrame, None, None]:
         return frames_from(self._indexed, first)
@@ -52,19 +66,20 @@ class Title:
         return Preparation(self.header, self._rate, self._is_variable, pix_fmt, size, evened)
 
     def ffmpeg_input(self) -> list[str]:
-        """Return the flags that open the source, and that take its picture and all its sound."""
+        """Return the flags that open the source, and that select the streams to keep."""
         location = self._location
         if location.format:
             options = {"f": location.format, **location.options}
         else:  # With no rate, ffmpeg would drop the frames whose timestamps are the same.
             options = {} if self.header.timed else {"r": str(self._rate)}
         flags = [word for key, value in options.items() for word in (f"-{key}", value)]
-        return [*flags, "-i", as_argument(self.path), "-map", f"0:V:{self._stream}", "-map", "0:a?"]
+        flags += ["-noautorotate"] if is_slanted(self.header.first) else []
+        return [*flags, "-i", as_argument(self.path), "-map", f"0:V:{self._stream}", *self.carried.maps]
 
-    def output_name(self, *labels: str) -> str:
+    def output_name(self, *labels: str, suffix: str = "mkv") -> str:
         """Return a name for the whole encode, in the current folder."""
         stem = re.sub(r"%\d*d", "", Path(self.path).stem) if self._location.pictures else Path(self.path).stem
-        return as_argument(".".join([stem[:120] or "encode", *labels, "mkv"]))
+        return as_argument(".".join([stem[:120] or "encode", *labels, suffix]))
 
 
 def as_argument(path: str) -> str:
@@ -73,10 +88,9 @@ def as_argument(path: str) -> str:
     return path if is_plain else f".{os.sep}{path}"
 
 
-def _info(source: Source) -> StreamInfo:
-    if source.stream.index:
-        return source.listed_info()
-    source.stop_decoding()
-    for _ in source.frames():
-        pass
-    return source.info()
+def _info_and_times(source: Source) -> tuple[StreamInfo, Array]:
+    """A source with no index is decoded, which costs little beside the whole encodes that it then needs."""
+    if index := source.stream.index:
+        return source.listed_info(), index.times
+    times = np.array([decoded.time for decoded in source.frames()])
+    return source.info(), times

@@ -1,0 +1,1 @@
+"""HLS and DASH on disk: a manifest of either kind becomes a list of renditions, and one reader plays them."""
