@@ -167,6 +167,13 @@ def test_a_presentation_time_offset_moves_the_sound(source, mp4):
     assert result.audio[0].offset_ms == pytest.approx(-500, abs=5)
 
 
+def test_a_missing_segment_of_sound_fails_the_gate(source, mp4):
+    package(mp4, f"-map 0 -c copy {HLS}", *APART, "v%v.m3u8")
+    for name in ("v12.ts", "v13.ts"):
+        Path(name).unlink()
+    assert [outcome.rule for outcome in yfq_av.check(source, "m.m3u8").failures] == ["audio_silent<=0"]
+
+
 def test_segments_of_an_earlier_run_are_not_played(source, mp4):
     package(mp4, "-c copy -seg_duration 1 -use_timeline 0 long.mpd")
     package(mp4, f"-an -frames:v {4 * RATE} -c copy -seg_duration 1 -use_timeline 0 m.mpd")
@@ -272,6 +279,7 @@ def test_an_hls_package_can_be_annotated_unless_it_has_no_end(source, mp4):
     assert len(yfq_av.read_annotations("copy.mkv")) == SECONDS * RATE
     edit("m.m3u8", "#EXT-X-ENDLIST", "")
     assert "cannot be annotated" in refusal("annotate", source, "m.m3u8", "again.mkv")
+    assert "has no EXT-X-ENDLIST" in refusal("tune", "m.m3u8", "--encoder", "x264", "--target", 80)
 
 
 @pytest.fixture(scope="module")

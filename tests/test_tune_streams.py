@@ -7,7 +7,7 @@ import pytest
 import yfq_av
 
 from .support import QUICK, codes, ffmpeg, refusal, run_ffmpeg, scene, tiered, write
-from .test_inventory import film, picture  # noqa: F401 - fixtures
+from .test_inventory import captioned, film, picture  # noqa: F401 - fixtures
 
 COVER = "-f lavfi -i color=red:s=32x32:d=0.04"
 
@@ -65,6 +65,13 @@ def test_what_must_be_left_is_named(film):  # noqa: F811
         ("not_kept", "cover stream 6 (png)")
     ]
     assert [item.name for item in verdict.result.inventory if item.status == "lost"] == ["attachment cover.png"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("encoder", ["libx264", "libx265", "libsvtav1"])
+def test_closed_captions_are_kept_where_the_encoder_can(picture, encoder):  # noqa: F811
+    found, verdict = tuned(captioned(picture, Path("broadcast.mkv"), b"\xc8\xe9"), encoder)
+    assert (codes(found), verdict.passed) == ((["not_kept"], False) if encoder == "libsvtav1" else ([], True))
 
 
 @pytest.mark.slow

@@ -69,7 +69,12 @@ class Job:
         """Another process has another current folder and other open files, so it gets the real paths."""
 
         def indexed(source: Source) -> IndexedFile:
-            path = os.path.realpath(source.path) if for_other_processes else source.given_path
+            if not for_other_processes:
+                return IndexedFile(source.given_path, source.stream.index)
+            rendition = (
+                source.location.rendition
+            )  # Its segments lie beside the manifest's name, even if that is a link.
+            path = rendition.package.files.path if rendition else os.path.realpath(source.path)
             return IndexedFile(path, source.stream.index)
 
         encodes = {k: (indexed(source), plan.registration) for k, (source, plan) in session.encodes.items()}

@@ -18,7 +18,7 @@ from .containers import readable_packets
 from .contents import Contents, ContentsTally, TrackFacts, known_language, sound_facts
 from .decoder import Decoder
 from .location import Location
-from .packages.model import Track
+from .packages.model import PackageTrack
 
 if TYPE_CHECKING:
     from .packages.rendition import OpenRendition
@@ -101,7 +101,7 @@ class OtherStreamsReader:
         )
         return OtherStreams(contents, [envelope for _, envelope in tracks])
 
-    def _read_sound(self, rendition: "OpenRendition", track: Track) -> list[tuple[TrackFacts, Envelope | None]]:
+    def _read_sound(self, rendition: "OpenRendition", track: PackageTrack) -> list[tuple[TrackFacts, Envelope | None]]:
         try:
             with rendition.open_sound(track) as container:
                 facts = [_in_language(each, track.language) for each in sound_facts(container)]

@@ -54,6 +54,8 @@ class Title:
 
     def _carried_streams(self) -> CarriedStreams:
         if rendition := self._location.rendition:  # The ffmpeg command sees the streams of all its renditions.
+            if not rendition.package.files.is_finished:
+                raise InputError(f"{self.path}: has no EXT-X-ENDLIST, so an encoder would wait for more; add that line")
             subtitles = ("the subtitles of the package",) if rendition.variant.subtitles else ()
             return CarriedStreams(left=subtitles)
         with self._location.open() as container:

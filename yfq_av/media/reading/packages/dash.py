@@ -9,13 +9,14 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from .model import ManifestFiles, Package, Part, Track, Variant
+from .model import ManifestFiles, Package, PackageTrack, Part, Variant
 from .representation import Representation
 
 _DURATION = re.compile(r"P(?:0+Y)?(?:0+M)?(?:([\d.]+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?")
 _SECONDS = (86400, 3600, 60, 1)
 _ROUNDED_END = 0.25
 """Packagers round a presentation's duration. What lies within so many seconds after it is played."""
+_MOST_REPRESENTATIONS = 10_000
 _FORCED = ("forced-subtitle", "forced_subtitle")
 _PARSER_ERRORS = (ValueError, LookupError, ArithmeticError)
 
@@ -37,18 +38,20 @@ def read_dash(files: ManifestFiles) -> Package:
         root = ElementTree.fromstring(files.read(files.path).lstrip(b" \t\r\n"))
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
+        if sum(1 for _ in root.iter("Representation")) > _MOST_REPRESENTATIONS:
+            raise files.error(f"lists over {_MOST_REPRESENTATIONS} representations, which is more than yfq reads")
         periods = [period for period in _periods(files, root) if period.sets and period.end > period.start]
     except (ElementTree.ParseError, *_PARSER_ERRORS) as error:
         raise files.error(f"is not a valid DASH manifest ({error})") from error
 
-    def tracks(kind: str) -> Iterator[Track]:
+    def tracks(kind: str) -> Iterator[PackageTrack]:
         offers = [period.of_kind(kind) for period in periods]
         # An advertisement may offer less than the title does, so the period with the most names the tracks.
         fullest = max(offers, key=len) if offers else []
         for place, each in enumerate(fullest):
             is_forced = any(role.get("value") in _FORCED for role in each.children("Role"))
             parts = functools.partial(_parts, files, periods, offers, each, place)
-            yield Track(parts, each.attribute("lang") or None, is_forced)
+            yield PackageTrack(parts, each.attribute("lang") or None, is_forced)
 
     sound, subtitles = tuple(tracks("audio")), tuple(tracks("text"))
     return Package(

@@ -8,32 +8,34 @@ from typing import Any
 
 import m3u8
 
-from .model import Key, ManifestFiles, Package, Part, Segment, Track, Variant
+from .model import Key, ManifestFiles, Package, PackageTrack, Part, Segment, Variant
 
 _SOUND_AND_TEXT_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "dts", "mha", "mhm", "wvtt", "stpp")
 _IV_BYTES = 16
+_MOST_KEYS = 20_000
+"""The parser's time grows with the square of their number."""
 _PARSER_ERRORS = (ValueError, LookupError, TypeError, AttributeError, OverflowError, m3u8.ParseError)
 
 
-def read_hls(files: ManifestFiles, has_video: Callable[[Track], bool]) -> Package:
+def read_hls(files: ManifestFiles, has_video: Callable[[PackageTrack], bool]) -> Package:
     """``has_video`` looks into the track of a variant whose attributes do not tell whether it is only sound."""
     playlist = _parse(files, files.path)
     if not playlist["playlists"]:
-        return Package("HLS", [Variant(Track(functools.partial(_parts, files, files.path, playlist)))], files)
+        return Package("HLS", [Variant(PackageTrack(functools.partial(_parts, files, files.path, playlist)))], files)
 
     @functools.cache
-    def track(uri: str, language: str | None = None, is_forced: bool = False) -> Track:
-        return Track(functools.partial(_parts_at, files, uri), language, is_forced)
+    def track(uri: str, language: str | None = None, is_forced: bool = False) -> PackageTrack:
+        return PackageTrack(functools.partial(_parts_at, files, uri), language, is_forced)
 
     @functools.cache
-    def group(kind: str, name: str | None) -> tuple[tuple[Track, ...], tuple[str | None, ...]]:
+    def group(kind: str, name: str | None) -> tuple[tuple[PackageTrack, ...], tuple[str | None, ...]]:
         """The group's tracks, and the language of each of its members that lies within the variant's own segments."""
         members = [each for each in playlist["media"] if (each.get("type"), each.get("group_id")) == (kind, name)]
         files.count(len(playlist["media"]))
         apart = (track(m["uri"], m.get("language"), m.get("forced") == "YES") for m in members if m.get("uri"))
         return tuple(apart), tuple(member.get("language") for member in members if not member.get("uri"))
 
-    variants = []
+    variants, has_video = [], functools.cache(has_video)
     for entry in playlist["playlists"]:
         facts, video = entry["stream_info"], track(entry["uri"])
         codecs = [codec.strip().lower() for codec in facts.get("codecs", "").split(",") if codec.strip()]
@@ -46,6 +48,9 @@ def read_hls(files: ManifestFiles, has_video: Callable[[Track], bool]) -> Packag
 
 def _parse(files: ManifestFiles, path: Path) -> Any:
     text = files.read(path).decode("utf-8-sig", errors="surrogateescape")
+    files.count(text.count("#EXTINF") + text.count("#EXT-X-STREAM-INF"))
+    if text.count("#EXT-X-KEY") > _MOST_KEYS:
+        raise files.error(f"lists over {_MOST_KEYS} keys, which is more than yfq reads")
     try:
         if not text.lstrip().startswith("#EXTM3U"):
             raise ValueError("it does not begin with #EXTM3U")
@@ -71,7 +76,6 @@ def _parts(files: ManifestFiles, path: Path, playlist: Any) -> list[Part]:
     if "targetduration" not in playlist:
         raise _invalid(files, path, "it has no EXT-X-TARGETDURATION")
     files.is_finished &= playlist["is_endlist"]
-    files.count(len(playlist["segments"]))
     runs: list[tuple[int, Segment | None, list[Segment]]] = []
     try:
         for timeline, initialisation, segment in _segments(files, path.as_uri(), playlist):

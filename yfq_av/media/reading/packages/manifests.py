@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from ....errors import InputError
-from .model import ManifestFiles, Package, Track
+from .model import ManifestFiles, Package, PackageTrack
 
 
 def kind_of(start: bytes, suffix: str = "") -> str | None:
@@ -37,7 +37,7 @@ def read_package(name: str) -> Package | None:
     return package
 
 
-def _has_video(name: str, track: Track) -> bool:
+def _has_video(name: str, track: PackageTrack) -> bool:
     from .playback import open_segment
 
     # A track that cannot be read may be video, and whoever picks it is then told the cause.

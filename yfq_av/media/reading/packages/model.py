@@ -56,7 +56,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class PackageTrack:
     """One stream of a package. Its parts are listed when first needed, since a run reads few of the tracks."""
 
     list_parts: Callable[[], Sequence[Part]]
@@ -75,9 +75,9 @@ class Variant:
     ``muxed_languages`` are those of the sound within the video's own segments. It is None if that is not played.
     """
 
-    video: Track
-    sound: tuple[Track, ...] = ()
-    subtitles: tuple[Track, ...] = ()
+    video: PackageTrack
+    sound: tuple[PackageTrack, ...] = ()
+    subtitles: tuple[PackageTrack, ...] = ()
     muxed_languages: tuple[str | None, ...] | None = ()
 
 

@@ -11,9 +11,10 @@ import av
 from av.container import InputContainer
 
 from ....errors import InputError
+from ....files import is_file
 from ...filters import fraction
 from ..containers import open_container, readable_packets
-from .model import Part, Track
+from .model import PackageTrack, Part
 from .segments import TS_CLOCK, TS_WRAP, Content, JoinedSegments
 
 _SEGMENT_FORMATS = {"format_whitelist": "mov,mpegts,matroska,aac,loas,ac3,eac3,ac4,mp3"}
@@ -83,12 +84,15 @@ def nearest_turn(seconds: float, near: float) -> float:
 class Playback:
     """A track that any number of `PackageContainer` can play at once. Sound goes by the clock of its ``video``."""
 
-    def __init__(self, name: str, track: Track, video: "Playback | None" = None) -> None:
+    def __init__(self, name: str, track: PackageTrack, video: "Playback | None" = None) -> None:
         self.name, self._video = name, video
         self.parts: list[Part] = []
         self._contents: list[list[Content]] = []
         for part in track.parts:
-            head, contents = initialisation_of(name, part), [Content.of(name, each) for each in part.segments]
+            # A missing segment of sound is a silence, which the checks find. One of video is an error.
+            if not (segments := [each for each in part.segments if video is None or is_file(each.path)]):
+                continue
+            head, contents = initialisation_of(name, part), [Content.of(name, each) for each in segments]
             _check_the_key(name, contents)
             # Each segment of packed audio counts its time from 0, and so is a part of its own.
             is_packed = contents[0].time is not None

@@ -7,7 +7,7 @@ from typing import cast
 from av.container import InputContainer
 
 from ....errors import InputError
-from .model import Package, Track
+from .model import Package, PackageTrack
 from .playback import Playback, first_time, nearest_turn
 from .player import PackageContainer
 
@@ -33,5 +33,5 @@ class OpenRendition:
     def open_video(self) -> InputContainer:
         return cast(InputContainer, PackageContainer(self.video, self._sound_start))
 
-    def open_sound(self, track: Track) -> InputContainer:
+    def open_sound(self, track: PackageTrack) -> InputContainer:
         return cast(InputContainer, PackageContainer(Playback(self._name, track, self.video)))

@@ -7,7 +7,7 @@ from ....errors import InputError
 from ...filters import fraction
 from ..containers import readable_packets
 from ..contents import Cues, TrackFacts
-from .model import Part, Track
+from .model import PackageTrack, Part
 from .playback import Placement, Playback, initialisation_of, nearest_turn, open_segment
 from .segments import TS_CLOCK, Content
 
@@ -18,7 +18,7 @@ _MAPPED_TICKS = re.compile(rb"X-TIMESTAMP-MAP=.{0,40}MPEGTS:(\d{1,20})")
 _MAPPED_TIME = re.compile(rb"X-TIMESTAMP-MAP=.{0,40}LOCAL:" + _TIME)
 
 
-def subtitle_facts(track: Track, video: Playback, origin: float) -> TrackFacts:
+def subtitle_facts(track: PackageTrack, video: Playback, origin: float) -> TrackFacts:
     """``origin`` is when the first picture is played. Cues are counted in WebVTT, as text or in mp4."""
     try:
         codec = _codec(video.name, track.parts[0]) if track.parts else "webvtt"
