@@ -41,6 +41,17 @@ def test_values_are_those_of_the_ffmpeg_command(pair, result, graph, ours, their
     )
 
 
+def test_ms_ssim_and_ciede_are_those_of_the_ffmpeg_command(tmp_path):
+    files = SAMPLES / "reference.mp4", SAMPLES / "x264_360p_crf32.mp4"
+    graph = "libvmaf=log_path=v.json:log_fmt=json:feature='name=float_ms_ssim|name=ciede'"
+    run_ffmpeg("-t", 0.2, "-i", files[1], "-t", 0.2, "-i", files[0], "-lavfi", graph, "-f", "null", "-", cwd=tmp_path)
+    frames = [frame["metrics"] for frame in json.loads((tmp_path / "v.json").read_text())["frames"]]
+    result = yfq_av.compare(*files, metrics=["ms_ssim", "ciede"], duration=0.2)
+    assert result["ms_ssim"] == pytest.approx([frame["float_ms_ssim"] for frame in frames], abs=1e-5)
+    assert result["ms_ssim_db"] == pytest.approx(-10 * np.log10(1 - result["ms_ssim"]), abs=0.01)
+    assert result["ciede"] == pytest.approx([frame["ciede2000"] for frame in frames], abs=1e-3)
+
+
 def test_vmaf_in_chunks_equals_vmaf_in_one_run(pair, result, tmp_path):
     run_ffmpeg(
         "-i", pair[1], "-i", pair[0], "-lavfi", "libvmaf=log_path=v.json:log_fmt=json", "-f", "null", "-", cwd=tmp_path
@@ -139,7 +150,7 @@ def test_vmaf_v1_keeps_its_motion_across_chunks(monkeypatch, version):
     assert yfq_av.compare(*files, duration=0.8, **options)["vmaf"].tolist() == whole.tolist()
 
 
-@tiered("metric", ["cambi"], slow=["vmaf:version=vmaf_v1.0.16_5d0h"])
+@tiered("metric", ["cambi", "ms_ssim"], slow=["vmaf:version=vmaf_v1.0.16_5d0h"])
 def test_a_picture_that_is_too_small_for_libvmaf_is_refused(pair, metric):
     assert "too small" in refusal("compare", *pair, "-m", metric)
 

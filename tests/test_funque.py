@@ -100,7 +100,7 @@ def test_only_the_three_channel_models_see_chroma_damage():
 
 
 def test_every_metric_takes_its_smallest_picture():
-    for metric in yfq_av.list_metrics().keys() - {"vmaf", "cambi", "cut_funque"}:
+    for metric in yfq_av.list_metrics().keys() - {"vmaf", "cambi", "ms_ssim", "ciede", "cut_funque"}:
         side = 16 if metric in ("ssim", "xpsnr") else 12 if metric == "haar_detail" else 8
         chroma = planes(2, side // 2, side // 2, 8, False)
         x, y = (frame_of((p, c, c), 8) for p, c in zip(planes(1, side, side, 8, False)[:2], chroma, strict=False))

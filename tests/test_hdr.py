@@ -169,7 +169,7 @@ def test_a_batch_may_mix_sdr_and_hdr_and_names_each_row_s_model(pq, reference, e
         assert [row["model"]["name"] for row in document["rows"]] == [row["model"] for row in rows] == ["yfq_v2", "hdr"]
         assert [bool(row["hdr_colour"]) for row in rows] == [False, True]
         assert float(rows[1]["score"]) == pytest.approx(mean(pq))
-        assert [line.split()[3] for line in done.stdout.splitlines()[2:5]] == ["model", "yfq_v2", "hdr"]
+        assert [line.split()[3] for line in done.stdout.splitlines()[3:6]] == ["model", "hdr", "yfq_v2"]
 
 
 def test_a_ladder_with_sdr_and_hdr_renditions_scores_each_by_its_own_model(pq, tmp_path):

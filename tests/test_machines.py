@@ -100,7 +100,7 @@ def test_a_batch_starts_as_many_workers_as_its_container_has_room_for(
 
     def run_locally(tasks, count):
         started.append(count)
-        yield from ((k, {"error": "not run"}) for k in tasks)
+        yield from ((k, [{"error": "not run"}]) for k in tasks)
 
     monkeypatch.setattr(state, "run_locally", run_locally)
     (manifest := tmp_path / "pairs.csv").write_text("reference,distorted\n" + f"{reference},{reference}\n" * 20)

@@ -18,9 +18,11 @@ import yfq_av
 from yfq_av import OptionError, keywords
 from yfq_av.cli import app
 from yfq_av.options import OPTIONS, EntryPoint, Options
-from yfq_av.workflows.batch.run import read_manifest, row_options
+from yfq_av.workflows.batch.pairs import read_manifest, row_options
 from yfq_av.workflows.filtering.arguments import read_arguments
 from yfq_av.workflows.gate.policy import GateSwitches, make_policy
+
+from .support import yfq
 
 ROOT = Path(__file__).parents[1]
 TYPED = {
@@ -176,7 +178,7 @@ def test_each_command_shows_the_flags_that_it_takes():
     flags = {each.name: [*each.opts, *each.secondary_opts] for each in commands["check"].params}
     assert (flags["metrics"], flags["stretch"]) == (["-m", "--metric"], ["--stretch"])
     assert (flags["film_grain"], flags["audio"]) == (["--film-grain", "--no-film-grain"], ["--audio", "--no-audio"])
-    assert {each.name for each in commands["check"].params if each.hidden} == {"estimate", "seed"}
+    assert {each.name for each in commands["check"].params if each.hidden} == {"estimate", "seed", "more"}
 
 
 @pytest.mark.parametrize("entry_point", TYPED)
@@ -230,3 +232,19 @@ def test_mypy_flags_wrong_keywords_and_types_and_passes_the_documented_forms(tmp
     report = subprocess.run([sys.executable, "-m", "mypy", caller], cwd=ROOT, capture_output=True, text=True)
     expected = [(str(k), line.split("# ")[1]) for k, line in enumerate(CALLS.splitlines(), 1) if "# " in line]
     assert re.findall(r"caller\.py:(\d+): error: .*\[([\w-]+)\]$", report.stdout, re.MULTILINE) == expected, report
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"), [("00:01:30.500", 90.5), ("1:30.5", 90.5), ("2:00:00", 7200), ("90:00", 5400), ("90,5", 90.5)]
+)
+def test_a_time_is_read_as_yfq_prints_it(text, seconds):
+    options = Options.from_keywords(start=text, duration=text)
+    assert (options.start, options.duration) == (seconds, seconds)
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_each_command_s_help_has_an_example_and_its_options_in_groups(name):
+    text = yfq(name, "--help").stdout
+    assert re.search(rf"Examples?:\n +yfq {name} ", text)
+    assert "\nOutput:\n" in text
+    assert "[]" not in text

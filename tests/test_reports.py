@@ -97,6 +97,12 @@ def test_a_two_hour_film_makes_a_small_page_that_keeps_its_one_bad_frame(browse,
     assert "worst frame 12.35 at 01:08:35.233" in browse(page)
 
 
+def test_the_worst_frames_of_a_still_shot_are_shown_once(tmp_path):
+    pictures = scene(1) * 45 + scene(1, seed=5) * 45
+    pair = write(tmp_path / "r.mp4", pictures, crf=0), write(tmp_path / "d.mp4", pictures, crf=18)
+    assert sorted(still.score.frame // 45 for still in yfq_av.compare(*pair, worst_frames=8).worst) == [0, 1]
+
+
 def test_worst_frames_are_saved_with_a_map_of_the_damage(reference, tmp_path):
     pictures = [picture.copy() for picture in scene(60)]
     pictures[33][16:48, 128:160] = 128

@@ -209,7 +209,8 @@ def test_the_printed_command_is_safe_for_a_shell_and_keeps_the_sound(clip, tmp_p
     run_ffmpeg("-i", clip, "-f", "lavfi", "-i", "sine=d=1", "-c:v", "copy", "-c:a", "aac", f"file:{name}", check=True)
     done = yfq("tune", *X264, "--encoder-option", "tune=film", "--target", 85, "--", name)
     answer, command, *_ = done.stdout.splitlines()
-    assert re.fullmatch(r"libx264 CRF [\d.]+: score 85\.\d\d, \d+ kb/s, [\d.]+ kB at 192x108", answer)
+    figures = r"score 85\.\d\d, \d+ kb/s, [\d.]+ kB at 192x108, \d+% of the source's size"
+    assert re.fullmatch(rf"libx264 CRF [\d.]+: {figures}", answer)
     assert "-preset veryfast -tune film" in command and done.stderr.count(" CRF ") >= 2
     subprocess.run(["bash", "-c", shlex.quote(FFMPEG) + command.removeprefix("ffmpeg")], check=True, input=b"")
     with av.open(f"file:{shlex.split(command)[-1]}") as made:

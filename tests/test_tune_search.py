@@ -61,7 +61,7 @@ class MadeUpEncoder:
     cost ten frames. The frames just after one are better than the rest, so that a short encode flatters the title.
     """
 
-    def __init__(self, codec, size, options, film_grain=True):
+    def __init__(self, codec, size, options, film_grain=True, keyframe_seconds=None):
         self.codec, self.size, self.options, self.gop = codec, size, options, int(options.get("g", 250))
 
     def encode(self, title, span, crf, key):

@@ -1,14 +1,12 @@
 """The page's frame viewer, worked with the mouse and the keys in Chromium."""
 
-import shutil
-
 import pytest
 
+from .browser import browser, expect, opened  # noqa: F401
 from .support import scene, write, yfq
 
 pytestmark = pytest.mark.slow
 SIZE, BLOCK = (1280, 720), (slice(328, 392), slice(608, 672))
-FLAGS = ["--disable-quic", "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
 GREY = """([x, y]) => {
     const canvas = document.querySelector("#viewer canvas");
     return canvas.getContext("2d").getImageData(canvas.width / 2 + x, canvas.height / 2 + y, 1, 1).data[1];
@@ -28,30 +26,10 @@ def report(tmp_path_factory):
     return folder / "report.html"
 
 
-def expect(locator):
-    from playwright import sync_api  # The first tier collects this file, and does not install Playwright.
-
-    return sync_api.expect(locator)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
-
-
 @pytest.fixture
-def page(browser, report):
-    page, problems = browser.new_page(viewport={"width": 1000, "height": 700}), []
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))
-    page.goto(report.as_uri())
-    yield page
-    page.close()
-    assert problems == []
+def page(browser, report):  # noqa: F811
+    with opened(browser, report) as page:
+        yield page
 
 
 def shades(page, *offsets):

@@ -31,5 +31,6 @@ from .workflows.annotate import annotate as annotate, read_annotations as read_a
 from .workflows.batch.run import BatchResult as BatchResult, batch as batch
 from .workflows.gate.verdict import Verdict as Verdict, check as check
 from .workflows.ladder.run import Ladder as Ladder, ladder as ladder
+from .workflows.ladder.run_titles import Ladders as Ladders, ladders as ladders
 from .workflows.train.run import Training as Training, train as train
 from .workflows.tune.run import Tuning as Tuning, tune as tune

@@ -78,8 +78,8 @@ class TrainKeywords(_PairingKeywords, _DecodingKeywords, total=False):
     dist_stream: int | None
     dist_raw_size: str | Sequence[int] | None
     dist_raw_format: str | None
-    start: float
-    duration: float | None
+    start: float | str
+    duration: float | str | None
 
 
 class BatchKeywords(TrainKeywords, _ModelKeyword, total=False):

@@ -10,6 +10,7 @@ import typer
 from .._version import __version__
 from . import annotate, batch, check, compare, filter, ladder, metrics, train, tune, warm
 from .console import with_exit_status
+from .help import GroupedCommand
 from .signals import Signalled, exit_at_once, handle_signals
 
 app = typer.Typer(
@@ -20,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _module in (compare, check, ladder, tune, batch, filter, annotate, train, metrics, warm):
-    app.command(_module.__name__.rpartition(".")[2])(with_exit_status(_module.command))
+    app.command(_module.__name__.rpartition(".")[2], cls=GroupedCommand)(with_exit_status(_module.command))
 
 
 def _print_version(asked: bool) -> None:

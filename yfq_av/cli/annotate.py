@@ -19,7 +19,12 @@ def command(
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
-    """Copy an encode, with each frame's scores inside it."""
+    """Copy an encode, with each frame's scores inside it.
+
+    \b
+    Example:
+      yfq annotate master.mov encode.mp4 annotated.mkv
+    """
     from ..report import terminal
     from ..workflows.annotate import annotate
     from .reports import ReportFiles

@@ -13,6 +13,7 @@ def command(
     options: dict[str, Any],
     reference: shared.Reference,
     distorted: shared.Distorted,
+    more: shared.MoreFiles = None,
     require: shared.Require = None,
     policy: shared.Policy = None,
     integrity: shared.Integrity = None,
@@ -30,12 +31,17 @@ def command(
     Rules:  "score.mean>=90"  "score.p1>=70"  "score.run_below(80)<=0.5s"  "size_ratio<=0.8"  "dropped<=2"
     Unless a rule allows them, missing, dropped, duplicated, frozen and damaged frames fail too, and so do
     wrong colours, tones, orientation and field order, and sound that is silent, short, late or lacks a channel.
+
+    \b
+    Example:
+      yfq check master.mov encode.mp4 --require "score.mean>=90" --strict
     """
     from ..report import terminal
     from ..workflows.gate.policy import GateSwitches, make_policy
     from ..workflows.gate.verdict import judge, start_comparison
     from .reports import ReportFiles
 
+    shared.check_one_pair("check", reference, distorted, more)
     rules = make_policy("check", policy, require or (), GateSwitches(integrity, strict, archive), options)
     reports = ReportFiles(
         "Verdict", output, [reference, distorted, policy], {"model": rules.options.model}, worst_frames

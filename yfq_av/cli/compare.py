@@ -8,7 +8,18 @@ import typer
 from ..errors import OptionError
 from ..files import check_outputs, writing
 from .console import print_report, showing_progress
-from .shared import Distorted, Json, Quiet, Reference, Verbose, WorstFrames, outputs, with_options
+from .shared import (
+    Distorted,
+    Json,
+    MoreFiles,
+    Quiet,
+    Reference,
+    Verbose,
+    WorstFrames,
+    check_one_pair,
+    outputs,
+    with_options,
+)
 
 WORST_FRAME_COUNT = 4
 
@@ -31,6 +42,7 @@ def command(
     options: dict[str, Any],
     reference: Reference,
     distorted: Distorted,
+    more: MoreFiles = None,
     output: Annotated[list[str] | None, outputs(".json, .jsonl, .csv, .xml, .log or .html")] = None,
     worst_frames: WorstFrames = None,
     alignment_trace: Annotated[
@@ -40,10 +52,16 @@ def command(
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
-    """Score one encode against its reference."""
+    """Score one encode against its reference.
+
+    \b
+    Example:
+      yfq compare master.mov encode.mp4 -o report.html
+    """
     from ..pipeline.comparison import iter_scores
     from .reports import ReportFiles
 
+    check_one_pair("compare", reference, distorted, more)
     reports = ReportFiles("Result", output, [reference, distorted], options, worst_frames)
     if alignment_trace:
         check_outputs([alignment_trace, *(output or ())], [reference, distorted])

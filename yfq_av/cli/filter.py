@@ -32,7 +32,8 @@ def command(
     """Run an FFmpeg filter graph that has yfq where libvmaf was.
 
     \b
-    yfq filter -i encode.mkv -i ref.mp4 -lavfi "[0:v][1:v]yfq=log_path=out.json"
+    Example:
+      yfq filter -i encode.mkv -i ref.mp4 -lavfi "[0:v][1:v]yfq=log_path=out.json"
     """
     from ..media.graph.syntax import parse
     from ..report import terminal

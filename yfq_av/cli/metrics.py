@@ -12,7 +12,12 @@ def command(
     names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="List only these metrics.")] = None,
     as_json: Json = False,
 ) -> None:
-    """List the built-in models, and what can be measured: keys, ranges and directions."""
+    """List the built-in models, and what can be measured: keys, ranges and directions.
+
+    \b
+    Example:
+      yfq metrics psnr_hvs
+    """
     from ..fusion.loading import BUILT_IN, built_in
     from ..metrics import registry
     from ..pipeline.metric_set import MetricSet, is_available

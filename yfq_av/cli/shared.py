@@ -3,15 +3,19 @@
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ..errors import OptionError
 from ..options import OPTIONS, EntryPoint, flag
 from ..options.kinds import SWITCH
 
 Reference = Annotated[str, typer.Argument(metavar="REF", help="The original, or - for standard input.")]
 Distorted = Annotated[str, typer.Argument(metavar="DIST", help="The encode, or - for standard input.")]
+MoreFiles = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
+"""Further files, which a command of one pair takes only to say which command is for them."""
 Json = Annotated[bool, typer.Option("--json", help="Print the JSON document, and nothing else.")]
 Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Print only the answer, and show no progress.")]
 WorstFrames = Annotated[str | None, typer.Option(metavar="DIR", help="Save the worst frames in DIR as PNG.")]
@@ -34,7 +38,23 @@ Encoding = Annotated[
     typer.Option(metavar="NAME", help="Read the table in this encoding, such as shift_jis. By default it is detected."),
 ]
 By = Annotated[str | None, typer.Option(metavar="KEY[.STAT]", help="Use this as quality, not score.mean.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+State = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE",
+        help="Keep finished pairs in FILE, for a rerun. By default it is MANIFEST.yfq-state, or in your cache.",
+    ),
+]
 Workers = Annotated[int, typer.Option(metavar="N", help="Use N processes. With 0, each core has one.")]
+
+
+def check_one_pair(command: str, reference: str, distorted: str, more: list[str] | None) -> None:
+    if more:
+        raise OptionError(f"{command} takes one encode; `yfq ladder REF ENCODE...` compares several of one reference")
+    for folder in (path for path in (reference, distorted) if Path(path).is_dir()):
+        advice = f"`yfq batch SOURCES ENCODES` takes two folders, and images are named as {Path(folder, '%04d.png')}"
+        raise OptionError(f"{folder}: is a folder, and {command} takes two files; {advice}")
 
 
 def outputs(formats: str) -> Any:

@@ -40,9 +40,14 @@ def command(
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
-    """Fit a score to opinion data."""
+    """Fit a score to opinion data.
+
+    \b
+    Example:
+      yfq train opinions.csv -o model.json
+    """
     from ..report import terminal
-    from ..workflows.batch.run import named_files
+    from ..workflows.batch.pairs import named_files
     from ..workflows.tables import LoadedTable
     from ..workflows.train.data import read_rows
     from ..workflows.train.run import train

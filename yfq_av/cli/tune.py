@@ -36,6 +36,14 @@ def command(
     crf_range: Annotated[str | None, typer.Option(metavar="LOW:HIGH[:STEP]", help="The CRFs to choose from.")] = None,
     by: shared.By = None,
     max_bitrate: Annotated[str | None, typer.Option(metavar="KBPS", help="Of the video: 2500, or 2.5M.")] = None,
+    max_size: Annotated[
+        str | None, typer.Option(metavar="PERCENT", help="Keep the whole file within this share of the source's size.")
+    ] = None,
+    display: Annotated[str | None, typer.Option(metavar="WxH", help="Score as on a screen of this size.")] = None,
+    segment: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Encode for HLS or DASH: a keyframe every so often, and a capped rate."),
+    ] = None,
     ladder: Annotated[bool, typer.Option("--ladder", help="Propose sizes and CRFs, from the target down.")] = False,
     step: Annotated[float, typer.Option(metavar="POINTS", help="Between the rungs.")] = 6,
     rungs: Annotated[int, typer.Option(metavar="N", help="At most so many.")] = 6,
@@ -49,7 +57,13 @@ def command(
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
-    """Find the CRF, or the ladder, that gives a source a target score."""
+    """Find the CRF, or the ladder, that gives a source a target score.
+
+    \b
+    Examples:
+      yfq tune film.mkv --encoder libsvtav1 --target 93 --max-size 60
+      yfq tune film.mkv --encoder libx264 --target 93 --ladder --segment 2
+    """
     from ..report import tuning
     from ..workflows.tune.run import tune
     from .reports import ReportFiles
@@ -63,6 +77,9 @@ def command(
         "crf_range": crf_range,
         "by": by,
         "max_bitrate": max_bitrate,
+        "max_size": max_size,
+        "display": display,
+        "segment": segment,
         "ladder": ladder,
         "step": step,
         "rungs": rungs,

@@ -7,7 +7,12 @@ from .console import print_lines, showing_progress
 
 @shared.with_options("warm")
 def command(options: dict[str, Any], quiet: shared.Quiet = False) -> None:
-    """Compile the kernels now, as when building a container image."""
+    """Compile the kernels now, as when building a container image.
+
+    \b
+    Example:
+      yfq warm --model v1
+    """
     from ..kernels.cache import folders
     from ..workflows.warm import warm
 

@@ -1,11 +1,11 @@
-"""VMAF and CAMBI, from the libvmaf filter. CAMBI is patented, and its grant covers libvmaf's own code only."""
+"""VMAF and other metrics of the libvmaf filter. CAMBI is patented, and its grant covers libvmaf's own code only."""
 
 import functools
 import json
 import math
 import re
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import av
@@ -33,21 +33,26 @@ class FrameReach(NamedTuple):
     after: int
 
 
-def libvmaf_meter(version: str | None, plan: Plan, rate: float, cores: int, context: FrameReach) -> "LibvmafMeter":
-    """Make the meter for a built-in model, or with no ``version`` for CAMBI alone."""
+def libvmaf_feature_meter(
+    feature: str, keys: Sequence[str], plan: Plan, rate: float, cores: int, context: FrameReach
+) -> "LibvmafMeter":
+    """Make the meter for one of libvmaf's features, with no model."""
+    settings = [f"name={feature}", *(_cambi_options(plan, feature) if feature == "cambi" else ())]
+    return LibvmafMeter({"model": "", "feature": ":".join(settings), **_threads(cores)}, keys, rate, context)
+
+
+def libvmaf_meter(version: str, plan: Plan, rate: float, cores: int, context: FrameReach) -> "LibvmafMeter":
+    """Make the meter for a built-in model."""
     threads = _threads(cores)
-    if version is None:
-        feature = ":".join(["name=cambi", *_cambi_options(plan, "cambi")])
-        return LibvmafMeter({"model": "", "feature": feature, **threads}, "cambi", rate, context)
     if not re.fullmatch(r"[\w.]+", version):
         raise OptionError(f"vmaf: version is the name of a model built into libvmaf, not {version!r}")
     if not _has_built_in(version):
         advice = "get its JSON file from Netflix's vmaf repository, and give vmaf:path=FILE"
         raise OptionError(f"vmaf: this libvmaf has no built-in model {version}; {advice}")
     if not version.startswith("vmaf_v1."):
-        return LibvmafMeter({"model": f"version={version}", **threads}, "vmaf", rate, context)
+        return LibvmafMeter({"model": f"version={version}", **threads}, ["vmaf"], rate, context)
     model = ":".join([f"version={version}", *(f"cambi.{option}" for option in _cambi_options(plan, version))])
-    return LibvmafMeter({"model": model, **threads}, "vmaf", rate, context, _V1_DEPTH)
+    return LibvmafMeter({"model": model, **threads}, ["vmaf"], rate, context, _V1_DEPTH)
 
 
 def libvmaf_file_meter(
@@ -56,7 +61,7 @@ def libvmaf_file_meter(
     """Make the meter for a model file's ``text``. With ``tells_cambi`` it is run as the built-in v1 models are."""
     settings = [f"cambi.{option}" for option in _cambi_options(plan, "this model")] if tells_cambi else []
     options = {"model": ":".join(settings), **_threads(cores)}
-    return LibvmafMeter(options, "vmaf", rate, context, _V1_DEPTH if tells_cambi else 8, text)
+    return LibvmafMeter(options, ["vmaf"], rate, context, _V1_DEPTH if tells_cambi else 8, text)
 
 
 def _threads(cores: int) -> dict[str, int]:
@@ -96,6 +101,15 @@ def _cambi_options(plan: Plan, user: str) -> list[str]:
     return [f"enc_width={width}", f"enc_height={height}", f"enc_bitdepth={colour_of(header.first).depth}"]
 
 
+def _completed(values: dict[str, Any]) -> dict[str, Any]:
+    """Add MS-SSIM in decibels, and the infinite CIEDE of identical frames, which the log has as null."""
+    if (similarity := values.get("float_ms_ssim")) is not None:
+        values["float_ms_ssim_db"] = -10 * math.log10(1 - similarity) if similarity < 1 else math.inf
+    if values.get("ciede2000", 0) is None:
+        values["ciede2000"] = math.inf
+    return values
+
+
 class LibvmafMeter(MetadataMeter):
     """A running libvmaf filter. It tells nothing until its graph is freed, so it runs in chunks that overlap.
 
@@ -106,7 +120,7 @@ class LibvmafMeter(MetadataMeter):
     def __init__(
         self,
         options: Mapping[str, object],
-        key: str,
+        keys: Sequence[str],
         rate: float,
         context: FrameReach,
         least_depth: int = 8,
@@ -119,7 +133,7 @@ class LibvmafMeter(MetadataMeter):
         self._log, self._least_depth = self._folder.path / "log.json", least_depth
         if model_text is not None:
             options = {**options, "model": f"{self._stored(model_text)}:{options['model']}".removesuffix(":")}
-        super().__init__(("libvmaf", {**options, "log_path": self._log, "log_fmt": "json"}), [key], rate)
+        super().__init__(("libvmaf", {**options, "log_path": self._log, "log_fmt": "json"}), keys, rate)
         self._context = context
         self._recent: deque[list[av.VideoFrame]] = deque(maxlen=sum(context))
         self._repeated = 0
@@ -157,7 +171,7 @@ class LibvmafMeter(MetadataMeter):
         frames = self._take_log()["frames"][self._repeated :]
         # libvmaf adds a feature's options to its name.
         named = ({name.partition("_enc")[0]: value for name, value in frame["metrics"].items()} for frame in frames)
-        return [self._values(values) for values in named]
+        return [self._values(_completed(values)) for values in named]
 
     def _take_log(self) -> Any:
         """Read the log and remove it, so that one chunk's log can never pass for the next chunk's."""

@@ -49,8 +49,8 @@ class NativeFilter:
     """A metric that an FFmpeg filter computes. ``values`` names one of its results per feature.
 
     The results are read from frame metadata, or with ``logged`` from libvmaf's log. ``future`` is how many
-    frames the filter must see after one before its result is final. libvmaf runs its ``model_file``, or the model that
-    the option ``version`` names, or without either the feature that ``values`` names.
+    frames the filter must see after one before its result is final. libvmaf runs its ``feature``, its ``model_file``,
+    or else the model that the option ``version`` names.
     """
 
     name: str
@@ -59,6 +59,7 @@ class NativeFilter:
     logged: bool = False
     future: int = 0
     model_file: VmafFile | None = None
+    feature: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The numbers that users already know, from FFmpeg's own filters."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -89,10 +90,36 @@ METRICS = (
         adapted=_for_its_model,
     ),
     Metric(
+        "ms_ssim",
+        "multi-scale SSIM of luma, by libvmaf",
+        (
+            Feature("ms_ssim", "higher", (0, 1), "1 when identical"),
+            Feature("ms_ssim_db", "higher", summary="-10 log10(1 - ms_ssim), as the AOM test conditions take it"),
+        ),
+        NativeFilter("libvmaf", ("float_ms_ssim", "float_ms_ssim_db"), logged=True, feature="float_ms_ssim"),
+        chroma=True,
+        min_size=176,
+    ),
+    Metric(
+        "ciede",
+        "CIEDE2000 colour difference, by libvmaf",
+        (
+            Feature(
+                "ciede",
+                "higher",
+                (-math.inf, math.inf),
+                "45 - 20 log10 of the mean difference; infinite when identical",
+            ),
+        ),
+        NativeFilter("libvmaf", ("ciede2000",), logged=True, feature="ciede"),
+        chroma=True,
+        min_size=48,
+    ),
+    Metric(
         "cambi",
         "banding in the encode, by libvmaf's CAMBI",
         (Feature("cambi", "lower", summary="0 is none; from about 5 it is slightly annoying, and 24 is unwatchable"),),
-        NativeFilter("libvmaf", ("cambi",), logged=True),
+        NativeFilter("libvmaf", ("cambi",), logged=True, feature="cambi"),
         chroma=True,
         min_size=48,
     ),

@@ -15,7 +15,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 from ..errors import OptionError
 from ..machine import usable_cores
-from .kinds import CROP, MAX_PIXELS, MAX_SIDE, NAMES, RATE, SIZE, SIZE_LIMIT, SWITCH, ValueKind, choice, number
+from .kinds import CROP, MAX_PIXELS, MAX_SIDE, NAMES, RATE, SIZE, SIZE_LIMIT, SWITCH, ValueKind, choice, number, seconds
 
 __all__ = ["MAX_PIXELS", "MAX_SIDE", "OPTIONS", "SIZE_LIMIT", "EntryPoint", "Options", "flag", "suggestion"]
 
@@ -174,8 +174,10 @@ class Options:
         per_row=True,
     )
     # These, and size, are not per row: a manifest may well use such names to describe its files.
-    start: float = _option(0.0, number(float, "SECONDS"), _FILES, "Score from this time on the encode's clock.")
-    duration: float | None = _option(None, number(float, "SECONDS", 1e-9), _FILES, "Score only this many seconds.")
+    start: float = _option(
+        0.0, seconds(), _FILES, "Score from this time on the encode's clock, such as 90.5 or 01:30.5."
+    )
+    duration: float | None = _option(None, seconds(1e-9), _FILES, "Score only for this long.")
     subsample: int = _option(1, number(int, "N", 1), _PAIRING, "Score one frame in N.")
     estimate: float | None = _option(
         None,

@@ -13,6 +13,7 @@ from ..errors import OptionError
 MAX_SIDE = 16384
 MAX_PIXELS = 8192 * 8192
 SIZE_LIMIT = f"{MAX_SIDE} pixels a side and 8192x8192 in area"
+_TIMECODE = re.compile(r"(?:(\d{1,9}):)?(\d{1,9}):([0-5]?\d(?:[.,]\d*)?)")
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,24 @@ def number(kind: type, metavar: str, least: float = 0) -> ValueKind:
         return kind(value)
 
     return ValueKind(metavar, normalise, parse_number, kind)
+
+
+def seconds(least: float = 0) -> ValueKind:
+    """Return the kind of a time: a number of seconds, or text as yfq prints it, such as 00:01:30.5."""
+    plain = number(float, "TIME", least)
+
+    def parse(text: str) -> float | str:
+        if found := _TIMECODE.fullmatch(text.strip()):
+            return round(int(found[1] or 0) * 3600 + int(found[2]) * 60 + float(found[3].replace(",", ".")), 9)
+        return parse_number(text)
+
+    def normalise(flag: str, value: Any) -> Any:
+        value = parse(value) if isinstance(value, str) else value
+        if isinstance(value, str):
+            raise OptionError(f"{flag} is a number of seconds, or a time such as 00:01:30.5, not {value!r}")
+        return plain.normalise(flag, value)
+
+    return ValueKind("TIME", normalise, parse)
 
 
 def choice(*words: str) -> ValueKind:

@@ -3,7 +3,7 @@
 from collections import deque
 
 from ..media.conform.plan import Plan
-from ..media.libvmaf import FrameReach, libvmaf_file_meter, libvmaf_meter
+from ..media.libvmaf import FrameReach, libvmaf_feature_meter, libvmaf_file_meter, libvmaf_meter
 from ..media.native import MetadataMeter
 from ..metrics.base import Metric, NativeFilter, Pair
 
@@ -19,8 +19,10 @@ class NativeStage:
         self.meter: MetadataMeter
         if file:
             self.meter = libvmaf_file_meter(file.text, file.has_cambi and not file.target, plan, rate, cores, context)
+        elif spec.feature:
+            self.meter = libvmaf_feature_meter(spec.feature, spec.values, plan, rate, cores, context)
         elif spec.logged:
-            self.meter = libvmaf_meter(metric.options.get("version"), plan, rate, cores, context)
+            self.meter = libvmaf_meter(metric.options["version"], plan, rate, cores, context)
         else:
             self.meter = MetadataMeter((spec.name, {}), spec.values, rate)
         self._waiting: deque[list[list[float]] | None] = deque()

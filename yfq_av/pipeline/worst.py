@@ -17,8 +17,10 @@ from .result import FrameScore, Result, Still
 from .rows import Frames, Scored
 
 _TONE_MAPPED = "the pictures of HDR frames are tone-mapped to be looked at; the scores are those of the HDR itself"
-_APART = 0.5
-"""Seconds. Neighbouring frames would show the same damage."""
+_APART, _APART_SHARE = 0.5, 0.05
+"""Frames within so many seconds, or within this share of the title, would show the same damage."""
+_TWIN_LEVELS, _TWIN_SAMPLES = 4.0, 64
+"""Two frames are twins if they differ by fewer levels than this, on average over a grid of so many samples a side."""
 
 
 class _WorstCandidate(NamedTuple):
@@ -28,11 +30,20 @@ class _WorstCandidate(NamedTuple):
     frames: Frames | None = None
 
 
+def _are_twins(first: Still, second: Still) -> bool:
+    """Whether they show nearly the same, as in a still shot or on two black frames."""
+    down, across = (max(extent // _TWIN_SAMPLES, 1) for extent in first.distorted.shape[:2])
+    a, b = (still.distorted[::down, ::across].astype(np.float32) for still in (first, second))
+    return bool(np.abs(a - b).mean() < _TWIN_LEVELS)
+
+
 class WorstFrames:
-    """The ``count`` worst frames of one encode by a feature, no two of them close together."""
+    """The ``count`` worst frames of one encode by a feature, no two of them close together or alike."""
 
     def __init__(self, feature: Feature, keys: Sequence[str], count: int, plan: Plan) -> None:
         self._feature, self._keys, self._count, self._plan = feature, keys, count, plan
+        encode = plan.headers[1]
+        self._apart = max(_APART, _APART_SHARE * float((encode.frames or 0) / (encode.rate or 25)))
         self._kept: list[_WorstCandidate] = []
 
     def _badness(self, candidate: _WorstCandidate) -> float:
@@ -42,12 +53,12 @@ class WorstFrames:
     def offer(self, scored: Scored) -> None:
         for k, score in enumerate(scored.scores(self._keys) if self._count else ()):
             candidate = _WorstCandidate(score)
-            near = [kept for kept in self._kept if score.time - kept.score.time < _APART]
+            near = [kept for kept in self._kept if score.time - kept.score.time < self._apart]
             if all(self._badness(candidate) > self._badness(kept) for kept in near):
                 if scored.frames:
                     reference, distorted = (decoded.without_derived() for decoded in scored.frames[k])
                     candidate = _WorstCandidate(score, (reference, distorted))
-                others = [kept for kept in self._kept if score.time - kept.score.time >= _APART]
+                others = [kept for kept in self._kept if score.time - kept.score.time >= self._apart]
                 self._kept = sorted([*others, candidate], key=self._badness, reverse=True)[: self._count]
 
     def attach(self, result: Result, feeders: Sequence[TrackFeeder]) -> Result:
@@ -65,7 +76,9 @@ class WorstFrames:
                 made[score.frame] = still
             if score.frame in made:
                 shown[notice.code] = made[score.frame]
-        worst = filter(None, (self._still(kept.score, feeders) for kept in self._kept))
+        worst: list[Still] = []
+        for still in filter(None, (self._still(kept.score, feeders) for kept in self._kept)):
+            worst += [] if any(_are_twins(still, other) for other in worst) else [still]
         notes = [_TONE_MAPPED] if any(signal.transfer != "sdr" for signal in self._plan.signals) else []
         return replace(result, worst=tuple(worst), finding_stills=shown, notes=(*result.notes, *notes))
 

@@ -2,7 +2,7 @@
 
 import html
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,16 +11,20 @@ from ..metrics.base import Feature
 from ..notices import Span, count, printable, timecode
 from ..pipeline.findings import FINDINGS
 from ..pipeline.result import Result, jsonable
+from ..workflows.ladder.naming import differing_words
 from .wording import describe_direction
 
 if TYPE_CHECKING:
-    from ..workflows.ladder.analysis import Ladder
+    from ..workflows.ladder.analysis import Ladder, Rung
+    from ..workflows.ladder.titles import Ladders, TitleLadder, TitleRung
     from ..workflows.train.run import Training
     from ..workflows.tune.result import Tuning
 
 Figure: TypeAlias = dict[str, Any]
 COLOURS = ("#2563eb", "#d97706", "#059669", "#9333ea", "#dc2626", "#0891b2", "#64748b", "#be185d")
 _POINTS, _EVENTS = 1500, 300
+_LABEL = 44
+"""The most letters of a title's name on an axis."""
 _SYMBOLS = {"dropped": "triangle-down", "duplicated": "diamond", "frozen": "square", "inserted": "cross"}
 
 
@@ -132,6 +136,7 @@ def _points_trace(marks: Sequence[_ChartPoint], group: str, name: str, colour: s
         "text": [mark.label for mark in marks],
         "textfont": {"size": 10, "color": colour},
         "textposition": "top left" if is_hull else "bottom right",
+        "cliponaxis": False,
         "marker": {"size": 9, "color": colour, "symbol": "circle" if is_hull else "circle-open"},
         "mode": "lines+markers+text" if is_hull else "markers+text",
         "line": {"color": colour},
@@ -146,38 +151,75 @@ def _rate_quality(traces: list[Figure], feature: Feature, statistic: str, target
     return _figure(traces, x, y, shapes=shapes, showlegend=True)
 
 
-def rate_quality(ladder: "Ladder", short: Callable[[str], str]) -> Figure:
-    traces: list[Figure] = []
-    for (group, rungs), colour in zip(ladder.groups.items(), itertools.cycle(COLOURS), strict=False):
+def _group_traces(
+    groups: Mapping[str, Sequence["Rung | TitleRung"]], colours: Mapping[str, str], short: Callable[[str], str] = str
+) -> list[Figure]:
+    """Each point is labelled by what tells it from the rest of its group: its name's own words, or else its size."""
+    traces = []
+    for group, rungs in groups.items():
+        sizes = [rung.size for rung in rungs]
+        labels = differing_words([rung.path for rung in rungs])
+        if len(set(sizes)) == len(sizes) > 1 or (not any(labels) and len(set(sizes)) > 1):
+            labels = [f"{size.partition('x')[2]}p" for size in sizes]
         for on_hull in (True, False):
             marks = [
-                _ChartPoint(
-                    rung.bitrate_kbps, rung.quality, f"{rung.result.distorted.height}p", (short(rung.path), rung.size)
-                )
-                for rung in rungs
+                _ChartPoint(rung.bitrate_kbps, rung.quality, _escape(label), (short(rung.path), rung.size))
+                for rung, label in zip(rungs, labels, strict=True)
                 if rung.on_hull == on_hull
             ]
             if marks:
                 name = group if on_hull else f"{group}, off the hull"
-                traces.append(_points_trace(marks, group, name, colour, on_hull))
+                traces.append(_points_trace(marks, group, name, colours[group], on_hull))
+    return traces
+
+
+def _colours(names: Iterable[str]) -> dict[str, str]:
+    return dict(zip(dict.fromkeys(names), itertools.cycle(COLOURS), strict=False))
+
+
+def rate_quality(ladder: "Ladder", short: Callable[[str], str]) -> Figure:
+    traces = _group_traces(ladder.groups, _colours(ladder.groups), short)
     return _rate_quality(traces, ladder.feature, ladder.statistic, ladder.target)
+
+
+def title_curves(found: "Ladders", title: "TitleLadder") -> Figure:
+    groups = {rung.group: [each for each in title.encodes if each.group == rung.group] for rung in title.encodes}
+    return _rate_quality(_group_traces(groups, _colours(found.groups)), found.feature, found.statistic, None)
+
+
+def bd_rates_by_title(found: "Ladders", names: Sequence[str]) -> Figure:
+    """A bar for each title, the worst on top, in a colour for each of these ``names``. Dotted lines are the means."""
+    titles = sorted(found.titles, key=lambda title: title.bd_rate[0].percent or 0)
+    places, traces, shapes = list(range(len(titles))), [], []
+    colours = _colours(names if len(names) >= len(found.groups) else found.groups)
+    for place, (name, mean) in enumerate(zip(names, found.bd_rate, strict=True)):
+        bars = {"type": "bar", "orientation": "h", "marker": {"color": colours[name]}, "hoverinfo": "x+name"}
+        traces.append(
+            bars | {"x": [title.bd_rate[place].percent for title in titles], "y": places, "name": _escape(name)}
+        )
+        line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": colours[name], "dash": "dot"}}
+        shapes += [] if mean.percent is None else [line | {"x0": mean.percent, "x1": mean.percent}]
+    x = _axis(_escape(f"BD-rate against {found.anchor}, in percent"), zeroline=True, hoverformat="+.2f")
+    labels = [_escape(title.name if len(title.name) <= _LABEL else f"\u2026{title.name[-_LABEL:]}") for title in titles]
+    y = _axis("", tickvals=places, ticktext=labels, range=[-0.5, len(titles) - 0.5])
+    return _figure(traces, x, y, shapes=shapes, showlegend=True)
 
 
 def probes_and_rungs(tuning: "Tuning") -> Figure:
     """Chart a tuning. The probes of each size lie on a dotted line, and the rungs on the hull of those."""
     traces: list[Figure] = []
-    encoders = dict.fromkeys(probe.encoder for probe in tuning.probes)
-    for encoder, colour in zip(encoders, itertools.cycle(COLOURS), strict=False):
+    encoders = _colours(probe.encoder for probe in tuning.probes)
+    sizes = sorted({(probe.width, probe.height) for probe in tuning.probes}, reverse=True)
+    size_colours = dict(zip(sizes, itertools.cycle(COLOURS[len(encoders) % len(COLOURS) :]), strict=False))
+    for (encoder, colour), dash in zip(encoders.items(), itertools.cycle(("dot", "dash", "dashdot")), strict=False):
         probes = sorted((probe for probe in tuning.probes if probe.encoder == encoder), key=lambda probe: probe.crf)
-        for number, size in enumerate(dict.fromkeys((probe.width, probe.height) for probe in probes)):
-            marks = [
-                _ChartPoint(probe.bitrate_kbps, probe.score, "", ("{}x{}".format(*size), f"CRF {probe.crf}"))
-                for probe in probes
-                if (probe.width, probe.height) == size
-            ]
-            faint = {"mode": "lines+markers", "opacity": 0.5, "line": {"color": colour, "width": 1, "dash": "dot"}}
-            trace = _points_trace(marks, encoder, f"{encoder}, probes", colour, is_hull=False)
-            traces.append(trace | faint | {"showlegend": number == 0})
+        for size in sizes:
+            name, own = "{}x{}".format(*size), size_colours[size] if len(sizes) > 1 else colour
+            at_this_size = [probe for probe in probes if (probe.width, probe.height) == size]
+            marks = [_ChartPoint(each.bitrate_kbps, each.score, "", (name, f"CRF {each.crf}")) for each in at_this_size]
+            faint = {"mode": "lines+markers", "opacity": 0.7, "line": {"color": own, "width": 1, "dash": dash}}
+            if marks:
+                traces.append(_points_trace(marks, encoder, f"{encoder}, probes at {name}", own, is_hull=False) | faint)
         marks = [
             _ChartPoint(
                 rung.predicted.bitrate_kbps, rung.predicted.score, f"{rung.height}p", (rung.size, f"CRF {rung.crf}")

@@ -15,8 +15,9 @@ _FRAMES = {"jsonl": "logs.write_jsonl", "csv": "logs.write_csv", "log": "logs.wr
 _WRITERS = {
     "Result": _FRAMES | {"xml": "logs.write_xml", "html": "pages.write_result"},
     "Verdict": _FRAMES | {"xml": "junit.write_verdict", "html": "pages.write_verdict"},
-    "Ladder": {"csv": "sheets.write_ladder", "html": "pages.write_ladder"},
-    "BatchResult": {"csv": "sheets.write_batch", "xml": "junit.write_batch"},
+    "Ladder": {"csv": "sheets.write_ladder", "html": "pages.write_ladder", "xml": "junit.write_ladder"},
+    "Ladders": {"csv": "sheets.write_titles", "html": "pages.write_titles", "xml": "junit.write_titles"},
+    "BatchResult": {"csv": "sheets.write_batch", "xml": "junit.write_batch", "html": "pages.write_batch"},
     "Tuning": {"html": "pages.write_tuning"},
     "Training": {"html": "pages.write_training"},
 }
@@ -42,7 +43,7 @@ def write_document(report: Any, file: TextIO) -> None:
 
 
 def write_report(report: Any, path: PathLike, format: str | None = None) -> None:
-    """Write what `compare`, `check`, `ladder`, `tune`, `batch` or `train` returned, as ``-o`` would.
+    """Write what `compare`, `check`, `ladder`, `ladders`, `tune`, `batch` or `train` returned, as ``-o`` would.
 
     The extension picks the format, unless ``format`` names one. The file appears whole or not at all.
     """

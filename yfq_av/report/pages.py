@@ -11,12 +11,14 @@ from ..media.stills import encode
 from ..notices import count, printable, timecode
 from ..pipeline.result import HEADER, Result, Still
 from ..workflows.gate.rules import parse_rule
-from . import charts, terminal, tuning as tuning_words, wording
+from . import batches, charts, ladders, terminal, tuning as tuning_words, wording
 from .pictures import views
 
 if TYPE_CHECKING:
+    from ..workflows.batch.result import BatchResult
     from ..workflows.gate.verdict import Verdict
     from ..workflows.ladder.analysis import Ladder
+    from ..workflows.ladder.titles import Ladders
     from ..workflows.train.run import Training
     from ..workflows.tune.result import Tuning
 
@@ -44,7 +46,7 @@ def _render(template: str, file: TextIO, short: Callable[[str], str] = str, **va
     )
     pages.globals.update(words=wording, timecode=timecode, count=count, pictures=_pictures, version=HEADER["version"])
     pages.globals.update(frames_of_findings=_frames_of_findings)
-    file.writelines(pages.get_template(template).generate(plotly=get_plotlyjs(), short=short, **values))
+    file.writelines(pages.get_template(template).generate(plotly=get_plotlyjs, short=short, **values))
 
 
 def write_result(result: Result, file: TextIO, verdict: "Verdict | None" = None) -> None:
@@ -64,14 +66,32 @@ def write_verdict(verdict: "Verdict", file: TextIO) -> None:
 
 
 def write_ladder(ladder: "Ladder", file: TextIO) -> None:
-    said = {"lines": terminal.ladder_answers(ladder), "remarks": terminal.rung_remarks(ladder)}
+    said = {"lines": ladders.ladder_answers(ladder), "remarks": ladders.rung_remarks(ladder)}
     short = wording.path_shortener(ladder.rungs[0].result.reference.path, [rung.path for rung in ladder.rungs])
     _render("ladder.html", file, short, ladder=ladder, figures=[charts.rate_quality(ladder, short)], **said)
 
 
+def write_titles(found: "Ladders", file: TextIO) -> None:
+    figures = [charts.bd_rates_by_title(found, ladders.column_names(found))] if found.bd_rate else []
+    figures += [charts.title_curves(found, title) for title in found.titles if title.encodes]
+    _render("titles.html", file, found=found, said=ladders, figures=figures)
+
+
+def write_batch(batch: "BatchResult", file: TextIO) -> None:
+    """The rows are data, of which the page draws only those that are looked at."""
+    rows = [
+        [
+            *(row.status, printable(row.name), *batches.levels(batch, row), row.model and row.model["name"]),
+            *(row.reference_bytes, row.distorted_bytes, row.size_ratio, printable(batches.remarks(row))),
+        ]
+        for row in batch.worst_first
+    ]
+    _render("batch.html", file, batch=batch, said=batches, rows=rows, figures=[])
+
+
 def write_tuning(tuning: "Tuning", file: TextIO) -> None:
     figures = [charts.probes_and_rungs(tuning)]
-    distances = [terminal.describe_bd_rate(entry) for entry in tuning.bd_rate]
+    distances = [ladders.describe_bd_rate(entry) for entry in tuning.bd_rate]
     _render("tuning.html", file, tuning=tuning, said=tuning_words, distances=distances, figures=figures)
 
 

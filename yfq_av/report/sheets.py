@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, TextIO
 from ..notices import printable
 
 if TYPE_CHECKING:
-    from ..workflows.batch.run import BatchResult
+    from ..workflows.batch.result import BatchResult
     from ..workflows.ladder.analysis import Ladder
+    from ..workflows.ladder.titles import Ladders
 
 
 def _escape_formula(cell: object) -> object:
@@ -43,15 +44,27 @@ def write_ladder(ladder: "Ladder", file: TextIO) -> None:
     _write(rows, file)
 
 
+def write_titles(found: "Ladders", file: TextIO) -> None:
+    """A row for each title, group and quality."""
+    names = ("anchor", "test", "metric", "statistic", "percent", "quality", "reason")
+    entries = [(title, entry) for title in found.titles for entry in title.bd_rate]
+    _write([{"title": title.name} | {name: getattr(entry, name) for name in names} for title, entry in entries], file)
+
+
 def write_batch(batch: "BatchResult", file: TextIO) -> None:
-    rows, model_column = [], "score_model" if any("model" in row.columns for row in batch.rows) else "model"
+    """The verdict, the score, the sizes and the problems come first, and the features last."""
+    rows, lead, keys = [], batch.lead.key, [feature.key for feature in batch.features]
+    taken = {name for row in batch.rows for name in row.columns}
     for row in batch.rows:
-        cells = {
-            name: getattr(row, name) for name in ("name", "reference", "distorted", "status", "frames", "bitrate_kbps")
-        }
-        cells[model_column] = row.model["name"] if row.model else None
-        cells |= _pooled_cells([feature.key for feature in batch.features], batch.lead.key, row.pooled_metrics)
+        cells = {name: getattr(row, name) for name in ("name", "reference", "distorted", "status")}
+        cells |= _pooled_cells([lead], lead, row.pooled_metrics)
+        # A manifest's column keeps one of these names, as it did before the summary had them.
+        newer = {name: getattr(row, name) for name in ("reference_bytes", "distorted_bytes", "size_ratio")}
+        newer["model"] = row.model and row.model["name"]
+        cells |= {f"yfq_{name}" if name in taken else name: cell for name, cell in newer.items()}
+        cells |= {"problems": "; ".join(row.problems), "warnings": " ".join(notice["code"] for notice in row.warnings)}
+        cells |= {"frames": row.frames, "bitrate_kbps": row.bitrate_kbps}
         cells |= {name: row.alignment.get(name) for name in ("coverage", "dropped", "duplicated", "frozen")}
-        cells |= {"warnings": " ".join(notice["code"] for notice in row.warnings), "problems": "; ".join(row.problems)}
+        cells |= _pooled_cells(keys, lead, row.pooled_metrics)
         rows.append(cells | {f"manifest_{name}" if name in cells else name: cell for name, cell in row.columns.items()})
     _write(rows, file)

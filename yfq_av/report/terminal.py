@@ -16,7 +16,6 @@ from .wording import (
     describe_direction,
     describe_inventory,
     describe_model,
-    describe_models,
     describe_pairing,
     describe_share,
     describe_sound,
@@ -24,13 +23,10 @@ from .wording import (
     format_estimate,
     format_value,
     main_features,
-    path_shortener,
 )
 
 if TYPE_CHECKING:
-    from ..workflows.batch.run import BatchResult
     from ..workflows.gate.verdict import Verdict
-    from ..workflows.ladder.analysis import BdRate, Ladder
     from ..workflows.train.run import Training
 
 
@@ -136,79 +132,6 @@ def verdict_summary(verdict: "Verdict", verbose: bool = False) -> list[str]:
         *([*_pooled_table(result, main_features(result.features)), ""] if verbose else []),
         *_input_table(result),
     ]
-
-
-def describe_bd_rate(entry: "BdRate") -> str:
-    parts = [] if entry.percent is None else [f"BD-rate {entry.percent:+.2f}%"]
-    parts += [] if entry.quality is None else [f"BD-quality {entry.quality:+.3g}"]
-    lacking = [name for name, value in (("BD-rate", entry.percent), ("BD-quality", entry.quality)) if value is None]
-    parts += [f"no {' or '.join(lacking)} ({entry.reason})"] if lacking else []
-    return f"{entry.test} against {entry.anchor}: {', '.join(parts)}"
-
-
-def ladder_answers(ladder: "Ladder") -> list[str]:
-    """Return a ladder's answers, the most wanted first."""
-    axis, lines = f"{ladder.feature.key}.{ladder.statistic}", []
-    if ladder.target is not None:
-        rung = ladder.cheapest()
-        found = rung and f"{rung.path} at {rung.bitrate_kbps:.0f} kb/s, with {format_value(rung.quality)}"
-        lines.append(f"cheapest for {axis} {ladder.target:g}: {found or 'no rung reaches it'}")
-    lines += map(describe_bd_rate, ladder.bd_rate)
-    for cross in ladder.crossovers:
-        rate = f"{'' if cross.exact else 'roughly '}{cross.bitrate_kbps:.0f} kb/s"
-        lines.append(f"{cross.group}: {cross.higher} overtakes {cross.lower} at {rate}")
-    hull = sum(rung.on_hull for rung in ladder.rungs)
-    return lines or [f"{hull} of {count(len(ladder.rungs), 'rung')} on the convex hull"]
-
-
-def rung_remarks(ladder: "Ladder") -> dict[str, str]:
-    """Return the remarks on each rung, by its path."""
-    said = {}
-    for rung in ladder.rungs:
-        flags = {"hull": rung.on_hull, "dominated": rung.dominated, "target": rung is ladder.cheapest(rung.group)}
-        said[rung.path] = ", ".join(
-            [name for name, true in flags.items() if true] + [n.code for n in rung.result.warnings]
-        )
-    return said
-
-
-def ladder_summary(ladder: "Ladder") -> list[str]:
-    axis, said, first = f"{ladder.feature.key}.{ladder.statistic}", rung_remarks(ladder), ladder.rungs[0].result
-    short = path_shortener(first.reference.path, [rung.path for rung in ladder.rungs])
-    rungs = [rung for group in ladder.groups.values() for rung in group]
-    qualities = {
-        r.path: format_estimate(r.result.estimate) if r.result.estimate else format_value(r.quality) for r in rungs
-    }
-    rows = [(r.group, r.size, f"{r.bitrate_kbps:.0f}", qualities[r.path], said[r.path], short(r.path)) for r in rungs]
-    lines = table([("group", "size", "kb/s", axis, "", "file"), *rows], "<>>><<")
-    notes = [
-        f"{axis}: {describe_direction(ladder.feature)}; a negative BD-rate is a saving",
-        *describe_models(rung.result.model for rung in ladder.rungs),
-        *first.notes,
-    ]
-    if first.estimate:
-        notes.append(
-            f"estimated {describe_share(first.estimate)} (--seed {first.estimate.seed}); intervals are 95 % sure"
-        )
-    answers = map(short, [*ladder_answers(ladder), *warning_lines(ladder.warnings)])
-    return [*answers, "", *lines, "", *filter(None, notes)]
-
-
-def batch_summary(batch: "BatchResult") -> list[str]:
-    tallies = [
-        f"{batch.count(status)} {status}" for status in ("ok", "passed", "failed", "error") if batch.count(status)
-    ]
-    resumed = f" ({batch.resumed} done before)" if batch.resumed else ""
-    lead, rows, models = batch.lead, [], describe_models(row.model for row in batch.rows)
-    for row in batch.rows:
-        pooled = row.pooled_metrics.get(lead.key, {})
-        levels = (format_value(pooled.get(name)) for name in ("mean", "max" if lead.direction == "lower" else "min"))
-        remarks = "; ".join(row.problems or [notice["code"] for notice in row.warnings])
-        rows.append([row.status, *levels, row.model["name"] if row.model else "", row.name, remarks])
-    rows.insert(0, ["status", lead.key, "worst", "model", "name", ""])
-    lines = table(rows, "<>><<<") if len(models) > 1 else table([[*row[:3], *row[4:]] for row in rows], "<>><<")
-    notes = [f"{lead.key}: {describe_direction(lead)}", *models]
-    return [f"{count(len(batch.rows), 'pair')}: {', '.join(tallies)}{resumed}", "", *lines, "", *notes]
 
 
 def training_summary(training: "Training") -> list[str]:

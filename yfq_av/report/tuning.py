@@ -6,8 +6,9 @@ import sys
 from typing import TYPE_CHECKING
 
 from ..notices import count
-from .terminal import describe_bd_rate, table, warning_lines
-from .wording import describe_model, format_value, with_margin
+from .ladders import describe_bd_rate
+from .terminal import table, warning_lines
+from .wording import describe_model, format_bytes, format_value, with_margin
 
 if TYPE_CHECKING:
     from ..workflows.tune.result import Setting, Tuning
@@ -25,14 +26,16 @@ def quality(setting: "Setting") -> str:
 
 
 def file_size(setting: "Setting") -> str:
-    unit, name = next(((u, n) for u, n in ((1e9, "GB"), (1e6, "MB")) if setting.size_bytes >= u), (1e3, "kB"))
-    size = setting.size_bytes / unit
-    return f"{size:.{1 if size < 100 else 0}f} {name}"
+    return format_bytes(setting.size_bytes)
 
 
 def shell_line(setting: "Setting") -> str:
     """The command as this system's shell takes it."""
-    return " ".join(map(_quoted_for_cmd if sys.platform == "win32" else shlex.quote, setting.ffmpeg))
+    return " ".join(shell_words(setting))
+
+
+def shell_words(setting: "Setting") -> list[str]:
+    return [*map(_quoted_for_cmd if sys.platform == "win32" else shlex.quote, setting.ffmpeg)]
 
 
 def _quoted_for_cmd(word: str) -> str:
@@ -47,6 +50,7 @@ def _quoted_for_cmd(word: str) -> str:
 def answer(tuning: "Tuning") -> str:
     best = tuning.best
     cost = f"{best.predicted.bitrate_kbps:.0f} kb/s, {file_size(best)} at {best.size}"
+    cost += "" if best.size_ratio is None else f", {best.size_ratio:.0%} of the source's size"
     line = f"{best.encoder} CRF {best.crf}: {axis(tuning)} {quality(best)}, {cost}"
     return line if tuning.met else f"MISSED {axis(tuning)} {tuning.target:g}: {tuning.reason}. The nearest is {line}"
 

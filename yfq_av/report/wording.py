@@ -23,6 +23,11 @@ def format_value(value: float | None) -> str:
     return f"{value:.3g}" if 0 < size < 0.01 else f"{value:.4f}"
 
 
+def format_bytes(number: int) -> str:
+    unit, name = next(((u, n) for u, n in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if number >= u), (1e3, "kB"))
+    return f"{number / unit:.{1 if number < 100 * unit else 0}f} {name}"
+
+
 def with_margin(value: float, low: float, high: float) -> str:
     """Format a value and its margin, with as many decimals as the margin deserves."""
     margin = max(high - value, value - low)

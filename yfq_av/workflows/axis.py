@@ -1,6 +1,7 @@
 """The quality axis of a ladder or a tuning, and a measure of its loss that is nearly a straight line over the CRF."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,13 +83,17 @@ class QualityAxis:
         return min(max(quality, self.feature.range[0]), self.feature.range[1])
 
 
-def quality_axis(options: Options, by: str | None) -> tuple[MetricSet, QualityAxis]:
-    """Return the metrics to measure, and the axis that stands for quality."""
-    key, _, pooling = (by or "").partition(".")
-    metric_set = MetricSet(options.metrics, options.model, [key] if key else [])
-    feature = metric_set.feature(key)
-    if feature.direction == "none":
-        raise OptionError(f"{feature.key} is neither better higher nor lower; choose the quality axis with --by")
-    if pooling == "std" or not is_statistic(pooling := pooling or "mean"):
-        raise OptionError(f"--by {by}: {pooling!r} is not a level such as mean, harmonic_mean, min or p5")
-    return metric_set, QualityAxis(feature, pooling)
+def quality_axes(options: Options, by: str | Sequence[str] | None) -> tuple[MetricSet, list[QualityAxis]]:
+    """Return the metrics to measure, and each axis that stands for quality."""
+    names = [by] if isinstance(by, str) else list(by or [""])
+    metric_set = MetricSet(options.metrics, options.model, [key for name in names if (key := name.partition(".")[0])])
+    axes = []
+    for name in names:
+        key, _, pooling = name.partition(".")
+        feature = metric_set.feature(key)
+        if feature.direction == "none":
+            raise OptionError(f"{feature.key} is neither better higher nor lower; choose the quality axis with --by")
+        if pooling == "std" or not is_statistic(pooling := pooling or "mean"):
+            raise OptionError(f"--by {name}: {pooling!r} is not a level such as mean, harmonic_mean, min or p5")
+        axes.append(QualityAxis(feature, pooling))
+    return metric_set, list(dict.fromkeys(axes))

@@ -17,7 +17,7 @@ def shaped(value: Any, shape: Any) -> Any:
     """Give a value from JSON if it has this shape, and raise TypeError or KeyError otherwise.
 
     A shape is a type, a list with the shape of its items, or a dictionary with that of each key that is needed. The
-    key ``str`` stands for all keys. A tuple of a shape and None allows either.
+    key ``str`` stands for all keys. A tuple of a shape and None also allows null, or no such key.
     """
     if isinstance(shape, tuple):
         return value if value is None else shaped(value, shape[0])
@@ -26,9 +26,10 @@ def shaped(value: Any, shape: Any) -> Any:
     if isinstance(shape, list):
         for item in value:
             shaped(item, shape[0])
-    elif isinstance(shape, dict):
+    elif isinstance(shape, dict) and isinstance(value, dict):
         for key in value if str in shape else shape:
-            shaped(value[key], shape.get(key) or shape[str])
+            inner = shape.get(key) or shape[str]
+            shaped(value.get(key) if isinstance(inner, tuple) else value[key], inner)
     return value
 
 

@@ -20,8 +20,12 @@ from .codecs import Codec
 from .preparation import Preparation
 
 _LEADING_BLANKS = 2
+_EARLY = 1e-6
+"""Seconds by which rounding may put a frame before the time of a forced keyframe."""
 _RATE_CONTROL = re.compile(r"(?:^|:)(crf|c?qp|qp[-_]constant|bitrate|lossless|rc|tbr)(?:=|:|$)")
 _PARAMETER_LISTS = ("x264-params", "x264opts", "x265-params", "svtav1-params")
+_BUFFER, _USUAL_FULLNESS = re.compile(r"(\d+)([kKM]?)"), 0.5
+"""A short encode that began with the usual full buffer would never feel a cap. In a hard scene it is this full."""
 _COMPLAINT = re.compile("Error parsing option|Unknown option|Invalid value")
 _AMBIGUOUS = ("b", "profile", "flags")
 """The ffmpeg command would apply these options to the sound too."""
@@ -49,7 +53,16 @@ def preset_option(codec: Codec, preset: str) -> dict[str, str]:
 class BuiltinEncoder:
     """An encoder in PyAV, with FFmpeg's ``options`` for it. They are tried at once, and a bad one is refused."""
 
-    def __init__(self, codec: Codec, preparation: Preparation, options: Mapping[str, str], film_grain: bool) -> None:
+    def __init__(
+        self,
+        codec: Codec,
+        preparation: Preparation,
+        options: Mapping[str, str],
+        film_grain: bool,
+        keyframe_seconds: float | None = None,
+    ) -> None:
+        self.keyframe_seconds = keyframe_seconds
+        """If it is set, a keyframe is forced every so many seconds."""
         self.codec, self.preparation, self._film_grain = codec, preparation, film_grain
         self.options = {**codec.options, **options}
         if found := _RATE_CONTROL.search(":".join([*options, *(options.get(name, "") for name in _PARAMETER_LISTS)])):
@@ -83,7 +96,7 @@ class BuiltinEncoder:
             hint = f"; its own parameters go in {self.codec.parameters}=NAME=VALUE" if self.codec.parameters else ""
             raise OptionError(f"{name} has no option {unknown[0]!r}{hint}{suggestion(unknown[0], known)}")
 
-    def _open(self, crf: float, threads: int) -> av.VideoCodecContext:
+    def _open(self, crf: float, threads: int, is_within_a_title: bool = False) -> av.VideoCodecContext:
         codec, options = self.codec, {**self.options, "crf": str(crf)}
         context = av.CodecContext.create(codec.name, "w")
         assert isinstance(context, av.VideoCodecContext)
@@ -94,6 +107,9 @@ class BuiltinEncoder:
         if codec.parameters and any(parameters):
             options[codec.parameters] = ":".join(filter(None, parameters))
         context.options = {**options}
+        if is_within_a_title and (buffer := _BUFFER.fullmatch(options.get("bufsize", ""))):
+            bits = int(buffer[1]) * {"": 1, "k": 10**3, "m": 10**6}[buffer[2].lower()]
+            context.options = {"rc_init_occupancy": str(round(bits * _USUAL_FULLNESS)), **options}
         with _at_ordinary_priority():
             context.open()
         return context
@@ -103,6 +119,9 @@ class BuiltinEncoder:
         flags = [f"-c{stream or ':v'}", self.codec.name, f"-crf{stream}", str(crf)]
         for key, value in self.options.items():
             flags += [f"-{key}{stream or (':v' if key in _AMBIGUOUS else '')}", value]
+        if self.keyframe_seconds:
+            rule = f"expr:gte(t+{_EARLY:f},n_forced*{self.keyframe_seconds:g})"
+            flags += [f"-force_key_frames{stream or ':v'}", rule]
         return [*flags, *self.preparation.flags(stream)]
 
     def encode(
@@ -113,7 +132,11 @@ class BuiltinEncoder:
         With ``wanted``, these are frames from within a title, and only so many are given. The rest are read as far as
         the encoder looks ahead.
         """
-        encoder, waiting, sizes = self._open(crf, threads), deque[tuple[int, DecodedFrame]](), dict[int, int]()
+        encoder, waiting, sizes = (
+            self._open(crf, threads, bool(wanted)),
+            deque[tuple[int, DecodedFrame]](),
+            dict[int, int](),
+        )
         decoder = self._decoder(encoder)
         blanks = _LEADING_BLANKS if wanted and self.codec.has_coarse_first_frame else 0
         try:
@@ -151,12 +174,15 @@ class BuiltinEncoder:
     ) -> Iterator["av.Packet[Any]"]:
         """Yield the encoder's packets, and append each wanted frame to ``waiting`` with its timestamp."""
         pending: set[int | None] = set()
+        forced, every, unit = 0, self.keyframe_seconds, float(self.preparation.time_base)
         for count, (decoded, frame, pts) in enumerate(self.preparation.timed(frames)):
             if count == 0 and blanks:
                 # Blank frames before the first frame cost little, and make it a keyframe like any other.
                 for number in range(-blanks, 0):
                     yield from encoder.encode(self.preparation.blank(number))
                 frame.pict_type = PictureType.I
+            if every and pts * unit + _EARLY >= forced * every:
+                frame.pict_type, forced = PictureType.I, forced + 1
             if wanted is None or count < wanted:
                 waiting.append((pts, decoded))
                 pending.add(pts)

@@ -71,6 +71,7 @@ class Codec:
 
     ``parameters`` is the option that holds the encoder's own list, in which ``quiet`` and ``one_thread`` are entries.
     With ``has_coarse_first_frame``, it codes the first frame of a stream more coarsely than any later keyframe.
+    With the options ``fixed_keyframes`` it begins a closed GOP every ``g`` frames, and at no cut.
     """
 
     name: str
@@ -85,6 +86,7 @@ class Codec:
     must_be_drained: bool = False
     hdr10: Hdr10Syntax | None = None
     carries_captions: bool = False
+    fixed_keyframes: dict[str, str] = field(default_factory=dict)
 
 
 _H26X = CrfScale(lowest=1, highest=51, step=0.1, first=25, halving=6)
@@ -102,6 +104,7 @@ CODECS = {
             # With AVX-512, x264's output otherwise depends on what its memory held before, and differs from run to run.
             one_thread="cpu-independent=1",
             hdr10=Hdr10Syntax("mastering-display", "cll"),
+            fixed_keyframes={"sc_threshold": "0", "forced-idr": "1"},
             carries_captions=True,
             has_coarse_first_frame=True,
         ),
@@ -114,6 +117,7 @@ CODECS = {
             quiet="log-level=none",
             one_thread="pools=1:frame-threads=1",
             hdr10=Hdr10Syntax("master-display", "max-cll"),
+            fixed_keyframes={"x265-params": "scenecut=0:open-gop=0", "forced-idr": "1"},
             carries_captions=True,
             has_coarse_first_frame=True,
         ),
@@ -127,7 +131,14 @@ CODECS = {
             hdr10=Hdr10Syntax("mastering-display", "content-light", in_steps=False),
             must_be_drained=True,
         ),
-        Codec("libvpx-vp9", "vp9", _AOM, SampleLayout(lead_in=17, frames=32, look_ahead=64), options={"b": "0"}),
+        Codec(
+            "libvpx-vp9",
+            "vp9",
+            _AOM,
+            SampleLayout(lead_in=17, frames=32, look_ahead=64),
+            options={"b": "0"},
+            fixed_keyframes={"keyint_min": "{interval}"},
+        ),
     )
 }
 _ALIASES = {"x264": "libx264", "h264": "libx264", "x265": "libx265", "hevc": "libx265", "h265": "libx265"}

@@ -99,7 +99,10 @@ def locate(path: str | os.PathLike[str], raw: RawFormat, number: int | None = No
     except (OSError, ValueError) as error:
         raise InputError(f"{name}: cannot be read: {getattr(error, 'strerror', error)}") from error
     if stat.S_ISDIR(facts.st_mode):
-        raise InputError(f"{name}: is a folder; name a file, or an image sequence such as {Path(name, '%04d.png')}")
+        others = "batch and ladder take folders of sources and of encodes"
+        raise InputError(
+            f"{name}: is a folder; name a file, or an image sequence such as {Path(name, '%04d.png')}; {others}"
+        )
     if not stat.S_ISREG(facts.st_mode):
         return _pipe(name, name, raw)
     if facts.st_size == 0:

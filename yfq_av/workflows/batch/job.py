@@ -13,10 +13,12 @@ from ...fusion.model import Model
 from ...media.reading.location import input_stamps
 from ...options import Options
 from ...pipeline.metric_set import MetricSet
+from ...pipeline.pooling import statistic
 from ...pipeline.pools.release import release
+from ...pipeline.result import jsonable
 from ..gate.policy import Policy
 from ..gate.rules import Rule, parse_rule
-from ..gate.verdict import judge, start_comparison
+from ..gate.verdict import Verdict, judge, start_comparison
 
 BatchJob: TypeAlias = dict[str, Any]
 JobOutcome: TypeAlias = dict[str, Any]
@@ -42,18 +44,29 @@ def fingerprint(job: BatchJob) -> str:
     return hashlib.sha256(json.dumps([release(), job, files], sort_keys=True).encode()).hexdigest()
 
 
+def options_of(job: Mapping[str, Any], threads: int) -> Options:
+    model = Model(job["model"]) if isinstance(job["model"], dict) else job["model"]
+    return Options.from_keywords(**job["options"], model=model, threads=threads)
+
+
+def outcome_of(job: Mapping[str, Any], verdict: Verdict) -> JobOutcome:
+    """A job's ``percentiles`` are keys, each with a percentile that the log would not have."""
+    outcome = verdict.to_dict(frames=False)
+    for key, name in job.get("percentiles", ()):
+        outcome["pooled_metrics"][key][name] = jsonable(statistic(verdict.result[key], name))
+    return outcome
+
+
 def run_job(job: Mapping[str, Any], threads: int) -> JobOutcome:
     """Score and judge one pair. It never raises: whatever goes wrong costs only this job."""
     try:
-        model = Model(job["model"]) if isinstance(job["model"], dict) else job["model"]
-        options = Options.from_keywords(**job["options"], model=model, threads=threads)
-        policy = Policy(tuple(map(parse_rule, job["rules"])), options)
+        policy = Policy(tuple(map(parse_rule, job["rules"])), options_of(job, threads))
         with start_comparison(job["reference"], job["distorted"], policy) as comparison:
             verdict = judge(comparison.result(), policy.rules)
         if job.get("log"):
             with writing(job["log"]) as file:
                 json.dump((verdict if policy.rules else verdict.result).to_dict(), file)
-        return verdict.to_dict(frames=False)
+        return outcome_of(job, verdict)
     except YfqError as error:
         return {"error": str(error)}
     except Exception as error:

@@ -1,16 +1,16 @@
 """Resuming: finished jobs are appended to a journal, and a rerun looks each job up there first."""
 
 import contextlib
+import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ...errors import YfqError
-from ...files import PathLike, is_file, reporting
-from ...machine import room_for_processes
+from ...errors import OptionError, YfqError
+from ...files import PathLike, is_file, reporting, user_cache
+from ...machine import room_for_processes, usable_cores
 from ...media.reading.decoder import video_stream
 from ...media.reading.location import RawFormat, locate
-from ...options import Options
 from ...pipeline.pools.cluster import run_on_cluster
 from ...pipeline.pools.local import run_locally
 from ...pipeline.pools.task import Task, TaskFailure
@@ -24,7 +24,8 @@ _OUTCOME = {
     "warnings": [{"code": str, "message": str}],
     "pooled_metrics": {str: {str: NUMBER | None}},
     "alignment": dict,
-    "distorted": {"frames": int, "bitrate_kbps": NUMBER | None},
+    "reference": {"size_bytes": (int, None)},
+    "distorted": {"frames": int, "width": int, "height": int, "size_bytes": (int, None), "bitrate_kbps": NUMBER | None},
     "model": ({"name": str, "summary": str}, None),
 }
 """What a batch reads of a stored outcome."""
@@ -42,8 +43,25 @@ def _most_pixels(jobs: Sequence[BatchJob]) -> int:
     return max(sizes, default=_USUAL_PIXELS)
 
 
-def state_path(table: PathLike) -> Path:
-    return Path(f"{os.fspath(table)}.yfq-state")
+def state_path(listed: PathLike) -> Path:
+    """Beside a table. A library may be read-only, so for a folder it is in the user's cache, if that can be written."""
+    if not Path(listed).is_dir():
+        return Path(f"{os.fspath(listed)}.yfq-state")
+    with contextlib.suppress(OSError):
+        if cache := user_cache():
+            cache.mkdir(parents=True, exist_ok=True)
+            if os.access(cache, os.W_OK):
+                return cache / f"{hashlib.sha256(os.fsencode(Path(listed).resolve())).hexdigest()[:24]}.yfq-state"
+    return Path(listed, ".yfq-state")
+
+
+def check_workers(workers: object) -> None:
+    if not isinstance(workers, int) or workers < 0:
+        raise OptionError(f"--workers is a whole number of 0 or more, not {workers!r}")
+
+
+def _run_each(jobs: Sequence[BatchJob], threads: int) -> list[JobOutcome]:
+    return [run_job(job, threads) for job in jobs]
 
 
 def run_jobs(
@@ -53,8 +71,12 @@ def run_jobs(
     threads: int,
     scheduler: str | None,
     progress: Progress | None,
+    run_together: Callable[[Sequence[BatchJob], int], list[JobOutcome]] | None = None,
 ) -> tuple[list[JobOutcome], int]:
-    """Give each job's outcome, and how many the state file had. Errors are not kept, so they are tried again."""
+    """Give each job's outcome, and how many the state file had. Errors are not kept, so they are tried again.
+
+    Each job is a task of its own, unless ``run_together`` takes those that differ only in their encode.
+    """
     keys, journal = [fingerprint(job) for job in jobs], Journal(state, "state", version=1)
     with reporting(state):
         finished: dict[str, JobOutcome] = journal.read(lambda entry: shaped(entry["outcome"], _OUTCOME))
@@ -62,24 +84,32 @@ def run_jobs(
     outcomes = {
         k: finished[key] for k, key in enumerate(keys) if key in finished and Path(jobs[k].get("log", ".")).exists()
     }
-    resumed, waiting = len(outcomes), {k: job for k, job in enumerate(jobs) if k not in outcomes}
-    cores = Options().cores
-    if not workers:
-        workers = min(max(cores // (threads or 1), 1), len(waiting))
-        if workers > 1 and not scheduler:
-            workers = min(workers, room_for_processes(_most_pixels(list(waiting.values()))))
-    workers = min(workers, len(waiting))
-    threads = threads or (1 if scheduler else max(cores // max(workers, 1), 1))
-    tasks = {k: Task(run_job, (job, threads)) for k, job in waiting.items()}
+    resumed, shares = len(outcomes), dict[object, list[int]]()
+    for k in (k for k in range(len(jobs)) if k not in outcomes):
+        shares.setdefault(repr({**jobs[k], "distorted": None}) if run_together else k, []).append(k)
+    numbers = list(shares.values())
+    waiting = [[jobs[k] for k in share] for share in numbers]
+    workers = min(workers or _default_workers(waiting, threads, scheduler), len(waiting))
+    threads = threads or (1 if scheduler else max(usable_cores() // max(workers, 1), 1))
+    tasks = {number: Task(run_together or _run_each, (share, threads)) for number, share in enumerate(waiting)}
     pool = run_on_cluster(tasks, scheduler) if scheduler and waiting else run_locally(tasks, workers)
     with contextlib.closing(pool):
-        for k, outcome in pool:
-            if isinstance(outcome, TaskFailure):
-                outcome = {"error": f"{jobs[k]['distorted']}: {outcome.reason}; a rerun tries again"}
-            outcomes[k] = outcome
-            if "error" not in outcome:
-                with reporting(state):
-                    journal.append({keys[k]: {"outcome": outcome}})
+        for number, done in pool:
+            if isinstance(done, TaskFailure):
+                done = [{"error": f"{job['distorted']}: {done.reason}; a rerun tries again"} for job in waiting[number]]
+            found = dict(zip(numbers[number], done, strict=True))
+            outcomes |= found
+            with reporting(state):
+                journal.append({keys[k]: {"outcome": each} for k, each in found.items() if "error" not in each})
             if progress:
                 progress(len(outcomes), len(jobs))
     return [outcomes[k] for k in range(len(jobs))], resumed
+
+
+def _default_workers(tasks: Sequence[Sequence[BatchJob]], threads: int, scheduler: str | None) -> int:
+    """One for each core, as far as memory allows. Each further encode of a task needs a third as much as a pair."""
+    workers = min(max(usable_cores() // (threads or 1), 1), len(tasks))
+    if workers <= 1 or scheduler:
+        return workers
+    pixels, encodes = _most_pixels([task[0] for task in tasks]), max(map(len, tasks))
+    return min(workers, room_for_processes(pixels * (encodes + 2) // 3))

@@ -16,7 +16,7 @@ _BY_POSITION = ("log_path", "log_fmt")
 _RENAMED = {"n_threads": "threads", "n_subsample": "subsample"}
 # libvmaf's ways to pair and pad frames, and to pool its one printed number. yfq aligns by itself and logs every pool.
 _WITHOUT_EFFECT = ("shortest", "repeatlast", "eof_action", "ts_sync_mode", "pool")
-_FEATURES = {"psnr": "psnr", "float_ssim": "ssim", "psnr_hvs": "psnr_hvs"}
+_FEATURES = {"psnr": "psnr", "float_ssim": "ssim", "psnr_hvs": "psnr_hvs", "float_ms_ssim": "ms_ssim", "ciede": "ciede"}
 
 
 @dataclass

@@ -57,18 +57,24 @@ class Rule:
         return _OPERATORS[self.operator](value, self.limit)
 
 
-def parse_rule(given: str) -> Rule:
+def split_rule(given: str, example: str) -> tuple[str, str, str | None, str, float, str | None]:
+    """The rule's text with no spaces, its measure, the level in its brackets, its operator, its limit and its unit."""
     text = re.sub(r"\s", "", str(given)).replace("≥", ">=").replace("≤", "<=")
     match = _RULE.fullmatch(text.lower())
     if not match or (limit := to_number(match[5])) is None:
         hint = "" if re.search("[<>=]", text) else ", in quotes so that the shell leaves > alone"
-        raise OptionError(f'cannot read the rule {given!r}; write it like "score.mean>=90"{hint}')
-    key, statistic, level, comparison, _, unit = match.groups()
+        raise OptionError(f'cannot read the rule {given!r}; write it like "{example}"{hint}')
+    return text, ".".join(filter(None, match.group(1, 2))), match[3], match[4], limit, match[6]
+
+
+def parse_rule(given: str) -> Rule:
+    text, measure, level, comparison, limit, unit = split_rule(given, example="score.mean>=90")
+    key, _, statistic = measure.partition(".")
     if key == NOT_CARRIED and statistic and not level:
         if statistic not in KINDS:
             hint = suggestion(statistic, KINDS) or f"; use one of {', '.join(KINDS)}"
             raise OptionError(f"the rule {given!r} has the unknown kind of loss {statistic!r}{hint}")
-        key, statistic = f"{key}.{statistic}", None
+        key, statistic = measure, ""
     if key.partition(".")[0] in _PLAIN_MEASURES:
         if statistic or unit == "s" or (unit == "%" and key not in ("coverage", "size_ratio")):
             raise OptionError(f'the rule {given!r}: {key} is one number, as in "dropped<=2" or "coverage>=0.99"')

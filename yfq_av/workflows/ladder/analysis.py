@@ -2,16 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ...metrics.base import Feature
 from ...notices import Notice
-from ...pipeline.result import HEADER, SCORE, Result, jsonable
+from ...pipeline.result import HEADER, Result, jsonable
 from ..axis import QualityAxis
+from ..gate.verdict import RuleOutcome
 from . import curves
 from .curves import RateQualityPoint
+from .distance import BdRate, bd_distance
+from .naming import series_in
+from .rules import gate_keys
 
 _RUNG_FIELDS = ("path", "group", "bitrate_kbps", "quality", "on_hull", "dominated")
 _RUNG_LOG_KEYS = (
@@ -50,22 +54,6 @@ class Rung:
 
 
 @dataclass(frozen=True)
-class BdRate:
-    """The Bjøntegaard distance of a test group from the anchor.
-
-    ``percent`` is the test's extra bitrate at equal quality, so negative is better. ``quality`` is the difference in
-    the metric at equal bitrate. Where either is None, ``reason`` says why.
-    """
-
-    anchor: str
-    test: str
-    metric: str
-    percent: float | None
-    quality: float | None
-    reason: str | None
-
-
-@dataclass(frozen=True)
 class Crossover:
     """The bitrate above which the size ``higher`` beats ``lower``. Unless ``exact``, it is a guess between rungs."""
 
@@ -87,6 +75,13 @@ class Ladder:
     bd_rate: tuple[BdRate, ...]
     crossovers: tuple[Crossover, ...]
     target: float | None
+    outcomes: tuple[RuleOutcome, ...] = ()
+    """Those of the rules, if there are any."""
+    _group_notices: tuple[Notice, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return all(outcome.passed for outcome in self.outcomes)
 
     @property
     def groups(self) -> dict[str, list[Rung]]:
@@ -107,7 +102,7 @@ class Ladder:
         """The warnings about the whole ladder, and those of each rung with its file's name."""
         notices = [(rung.path, notice) for rung in self.rungs for notice in rung.result.warnings]
         named = [n if path in n.message else replace(n, message=f"{path}: {n.message}") for path, n in notices]
-        return (*self._area_notices(), *named)
+        return (*self._group_notices, *self._area_notices(), *named)
 
     def _area_notices(self) -> list[Notice]:
         areas: dict[str, list[str]] = {}
@@ -127,6 +122,7 @@ class Ladder:
         paths = {group: (rung := self.cheapest(group)) and rung.path for group in (None, *self.groups)}
         return {
             **HEADER,
+            **gate_keys(self.outcomes),
             **{key: log[key] for key in ("reference", "model", "features", "options")},
             "metric": self.feature.key,
             "statistic": self.statistic,
@@ -144,24 +140,43 @@ class Ladder:
 
 
 def analyse(
-    results: Sequence[Result], groups: Sequence[str], axis: QualityAxis, anchor: str, target: float | None
+    results: Sequence[Result],
+    groups: Sequence[str],
+    axes: Sequence[QualityAxis],
+    anchor: str,
+    target: float | None,
+    by_codec: Collection[str] = (),
 ) -> Ladder:
-    feature, sign = axis.feature, axis.sign
-    points = [RateQualityPoint(r.distorted.bitrate_kbps or 0.0, sign * axis.pooled(r[feature.key])) for r in results]
+    """The first of the ``axes`` is the ladder's own. ``by_codec`` are the groups that the user has not named."""
+    axis, members = axes[0], {group: [k for k, name in enumerate(groups) if name == group] for group in groups}
+    points = {each: {g: [_point(results[k], each) for k in ks] for g, ks in members.items()} for each in axes}
     rungs: dict[int, Rung] = {}
-    hulls, crossovers = {}, []
-    for group in dict.fromkeys(groups):
-        members = [k for k, name in enumerate(groups) if name == group]
-        curve = [points[k] for k in members]
-        best = [members[place] for place in curves.hull(curve)]
-        hulls[group] = [points[k] for k in best]
-        for k in members:
-            facts = sign * points[k].quality, k in best, curves.is_dominated(points[k], curve), results[k]
-            rungs[k] = Rung(results[k].distorted.path, group, points[k].rate, *facts)
-        crossovers += _crossovers([(rungs[k], points[k]) for k in members if math.isfinite(points[k].quality)])
-    distances = tuple(bd_distance(anchor, test, hulls, axis) for test in hulls if test != anchor)
+    crossovers, notices = [], []
+    for group, curve in points[axis].items():
+        hull = curves.hull(curve)
+        for place, (k, point) in enumerate(zip(members[group], curve, strict=True)):
+            facts = axis.sign * point.quality, place in hull, curves.is_dominated(point, curve), results[k]
+            rungs[k] = Rung(results[k].distorted.path, group, point.rate, *facts)
+        own = [(rungs[k], point) for k, point in zip(members[group], curve, strict=True)]
+        crossovers += _crossovers([(rung, point) for rung, point in own if math.isfinite(point.quality)])
+        notices += _mixing_notices([rung for rung, _ in own]) if group in by_codec else []
+    distances = [bd_distance(anchor, test, points[each], each) for test in members if test != anchor for each in axes]
     in_order = tuple(rungs[k] for k in sorted(rungs))
-    return Ladder(feature, axis.pooling, in_order, anchor, distances, tuple(crossovers), target)
+    return Ladder(axis.feature, axis.pooling, in_order, anchor, (*distances,), (*crossovers,), target, (), (*notices,))
+
+
+def _point(result: Result, axis: QualityAxis) -> RateQualityPoint:
+    return RateQualityPoint(result.distorted.bitrate_kbps or 0.0, axis.sign * axis.pooled(result[axis.feature.key]))
+
+
+def _mixing_notices(rungs: Sequence[Rung]) -> list[Notice]:
+    """Warn if a codec's encodes of one size are, by their names, of two settings or more besides the rate."""
+    for size in dict.fromkeys(rung.size for rung in rungs):
+        if series := series_in([rung.path for rung in rungs if rung.size == size]):
+            found = f"the {rungs[0].group} encodes seem to be of several settings ({', '.join(series)})"
+            advice = " ".join(f"--group '{word}=*{word}*'" for word in series[:2])
+            return [Notice("groups_merged", f"{found}, and are merged into one hull; to compare them, give {advice}")]
+    return []
 
 
 def _crossovers(members: Sequence[tuple[Rung, RateQualityPoint]]) -> list[Crossover]:
@@ -175,19 +190,3 @@ def _crossovers(members: Sequence[tuple[Rung, RateQualityPoint]]) -> list[Crosso
         if rate or last < first:
             found.append(Crossover(low[0][0].group, lower, higher, rate or math.sqrt(last * first), rate is not None))
     return found
-
-
-def bd_distance(anchor: str, test: str, hulls: dict[str, list[RateQualityPoint]], axis: QualityAxis) -> BdRate:
-    sign, (low, high) = axis.sign, axis.feature.range
-    margin = (0.01 if axis.feature.key == SCORE else 0.001) * (high - low)
-    saturated = max(sign * low, sign * high) - margin if math.isfinite(margin) else math.inf
-    percent = quality = reason = None
-    try:
-        quality = sign * curves.bd_quality(hulls[anchor], hulls[test])
-    except curves.IncomparableCurves as why:
-        reason = str(why)
-    try:
-        percent = curves.bd_rate(hulls[anchor], hulls[test], saturated)
-    except curves.IncomparableCurves as why:
-        reason = str(why)
-    return BdRate(anchor, test, axis.feature.key, percent, quality, reason)

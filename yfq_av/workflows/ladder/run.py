@@ -1,6 +1,5 @@
-"""Scoring every rung of a ladder in one pass over the reference."""
+"""`ladder`: comparing the encodes of one reference."""
 
-import contextlib
 import fnmatch
 import math
 import os
@@ -13,20 +12,14 @@ from ...errors import InputError, OptionError
 from ...files import PathLike
 from ...keywords import LadderKeywords
 from ...media.reading.renditions import Rendition, renditions
-from ...media.reading.source import Source
 from ...options import Options, suggestion
-from ...pipeline.inputs import opening
-from ...pipeline.job import surveyed_session
 from ...pipeline.progress import Progress
-from ...pipeline.result import Result
-from ...pipeline.run import Run
-from ..axis import quality_axis
+from ..axis import quality_axes
 from .analysis import Ladder, analyse
+from .rules import judge_distances, parse_rules
+from .scoring import score_rungs
 
 __all__ = ["Ladder", "ladder"]
-
-WAVE = 16
-"""Each open rung holds a decoder. Beyond this many, the reference is read again and memory stays as it is."""
 
 
 def ladder(
@@ -36,7 +29,8 @@ def ladder(
     groups: Mapping[str, str | Sequence[str]] | None = None,
     anchor: str | None = None,
     target: float | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
+    require: str | Sequence[str] = (),
     worst_frames: int = 0,
     progress: Progress | None = None,
     **options: Unpack[LadderKeywords],
@@ -53,55 +47,42 @@ def ladder(
         The group that BD-rate is measured from. The default is H.264 if it is there, or else the first.
     target : float, optional
         The quality that `Ladder.cheapest` must reach.
-    by : str, optional
-        The quality axis, as ``key`` or ``key.statistic``. The default is the mean score.
+    by : str or sequence of str, optional
+        The quality axis, as ``key`` or ``key.statistic``. The default is the mean score. Further ones add BD-rates.
+    require : str or sequence of str
+        Rules on the BD-rates, such as ``"bd_rate<=1"``. See `Ladder.passed`.
 
     The other arguments are those of `compare`.
     """
     settings = replace(Options.for_entry_point("ladder", options), split=None)
-    metric_set, axis = quality_axis(settings, by)
-    if settings.estimate and axis.pooling != "mean":
-        raise OptionError(f"--by {by}: an estimate is of the mean, and claims no other level")
+    metric_set, axes = quality_axes(settings, by)
+    if Path(reference).is_dir():
+        raise OptionError(f"{reference}: is a folder; yfq_av.ladders compares folders of encodes")
+    if settings.estimate and (others := [axis for axis in axes if axis.pooling != "mean"]):
+        raise OptionError(f"--by {others[0]}: an estimate is of the mean, and claims no other level")
     if target is not None and not math.isfinite(target):
         raise OptionError(f"--target is a number, not {target}")
     paths = [encodes] if isinstance(encodes, str | os.PathLike) else list(encodes)
     if settings.dist_stream is None:
         paths = [rendition for path in paths for rendition in renditions(path)]
-    names, total = _group_names([str(p) if isinstance(p, Rendition) else os.fspath(p) for p in paths], groups or {}), 0
-    results: dict[int, Result] = {}
-    waiting, done = list(range(len(paths))), 0
-    while waiting:
-        wave, waiting = waiting[:WAVE], waiting[WAVE:]
-        with opening(reference, [paths[k] for k in wave], settings) as sources:
-            if not results:
-                # Those of later waves are opened briefly too, so that a bad one is found before any work.
-                facts = [*map(_facts, sources[1:]), *(_probe(paths[k], settings) for k in waiting)]
-                names = [name or codec for name, (codec, _) in zip(names, facts, strict=True)]
-                anchor, total = _anchor(anchor, names), sum(frames for _, frames in facts)
-            run = Run(surveyed_session(sources, metric_set, settings), (worst_frames, axis.feature.key), progress)
-        with contextlib.closing(run):
-            waiting += [number for k, number in enumerate(wave) if k not in run.session.encodes]
-            if waiting and sources[0].location.is_pipe:
-                raise InputError("these encodes need the reference more than once, so it cannot be a pipe")
-            for scored in run:
-                done += len(scored.rows) * settings.subsample
-                if progress and not scored.is_sampled:
-                    progress(done, total or None)
-        results |= {wave[k]: result for k, result in run.results.items()}
-    assert anchor is not None
-    return analyse([results[k] for k in sorted(results)], names, axis, anchor, target)
+    named = _group_names([str(p) if isinstance(p, Rendition) else os.fspath(p) for p in paths], groups or {})
+
+    def groups_of(codecs: Sequence[str]) -> list[str]:
+        """Each encode's group. It refuses an anchor or a rule that does not suit them."""
+        names = [name or codec for name, codec in zip(named, codecs, strict=True)]
+        choose_anchor(anchor, names)
+        parse_rules(require, names)
+        return names
+
+    worst = worst_frames, axes[0].feature.key
+    results = score_rungs(reference, paths, metric_set, settings, worst, progress, on_opening=groups_of)
+    names = groups_of([result.distorted.codec for result in results])
+    found = analyse(results, names, axes, choose_anchor(anchor, names), target, by_codec=set(names) - set(named))
+    outcomes = judge_distances(parse_rules(require, names), {results[0].reference.path: found.bd_rate})
+    return replace(found, outcomes=outcomes)
 
 
-def _facts(source: Source) -> tuple[str, int]:
-    return source.codec, source.expected_frames or 0
-
-
-def _probe(path: PathLike, options: Options) -> tuple[str, int]:
-    with contextlib.closing(Source(path, "distorted", options, 1)) as source:
-        return _facts(source)
-
-
-def _anchor(asked: str | None, names: list[str]) -> str:
+def choose_anchor(asked: str | None, names: list[str]) -> str:
     anchor = asked or ("h264" if "h264" in names else names[0])
     if anchor not in names:
         known = list(dict.fromkeys(names))

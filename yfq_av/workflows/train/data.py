@@ -17,7 +17,7 @@ from ...options import Options
 from ...pipeline.metric_set import MetricSet
 from ...pipeline.progress import Progress
 from ..batch.job import make_job
-from ..batch.run import named_files, row_options
+from ..batch.pairs import named_files, row_options
 from ..batch.state import run_jobs, state_path
 from ..tables import PAIR_NAMES, LoadedTable, TableRow, read_table
 

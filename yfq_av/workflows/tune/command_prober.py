@@ -88,7 +88,8 @@ class CommandProber(Prober):
         context, key, count = self.context, self.context.axis.feature.key, span.stop - span.begin
         options = replace(context.options, metrics=context.metric_set.specs, model=context.metric_set.model)
         if not self._is_whole(span):
-            kept = {name: getattr(options, name) for name in ("metrics", "model", "threads", "scaler", "film_grain")}
+            names = ("metrics", "model", "threads", "scaler", "film_grain", "size")
+            kept = {name: getattr(options, name) for name in names}
             options = Options(**kept)
         with begin(source, output, options, [key], (0, None), None) as comparison:
             result = comparison.result()

@@ -36,10 +36,15 @@ class Prediction:
 
 
 class Goal(NamedTuple):
-    """The quality to reach, and the bitrate that must not be passed for it."""
+    """The quality to reach, and the bitrate that must not be passed for it. That may come from a ``max_size``."""
 
     target: float
     max_bitrate: float = math.inf
+    max_size: float | None = None
+
+    @property
+    def worded_limit(self) -> str:
+        return f"{self.max_size:g}% of the source's size" if self.max_size else f"{self.max_bitrate:g} kb/s"
 
 
 class LossAndRate(NamedTuple):

@@ -17,6 +17,8 @@ from ...notices import Notice
 from ...options import suggestion
 from .command_prober import CommandProber
 from .prober import BuiltinProber, ProbeContext, Prober
+from .segments import Segmenting
+from .title import Title
 
 _ANY_ENCODER = CrfScale(lowest=10, highest=51, step=1, first=26, halving=6)
 """The scale of a command whose encoder is not known, unless its range is stated."""
@@ -26,10 +28,14 @@ _PLANAR_YUV = re.compile(r"yuv4[0-4][0-4]p(\d+le)?")
 
 
 class CandidateEncoder(NamedTuple):
-    """An encoder that takes part in a search. ``prober`` makes a prober for a size, or for the source's with None."""
+    """An encoder that takes part in a search. ``prober`` makes a prober for a size, or for the source's with None.
+
+    ``capped`` makes one for a size whose rate is capped to suit a CRF and its average bitrate, if a cap is wanted.
+    """
 
     prober: Callable[[tuple[int, int] | None], Prober]
     warnings: tuple[Notice, ...] = ()
+    capped: Callable[[tuple[int, int], float, float], Prober] | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class EncoderRequest:
     options: Mapping[str, object]
     command: str | Sequence[str] | None
     crf_range: str | Sequence[float] | None
+    segmenting: Segmenting | None = None
 
     def candidates(
         self, context: ProbeContext, sizes: Sequence[tuple[int, int]], is_ladder: bool
@@ -58,7 +65,12 @@ class EncoderRequest:
 
     def _from_command(self, context: ProbeContext, command: str | Sequence[str], wants_sizes: bool) -> CandidateEncoder:
         template, name = CommandTemplate(command), self.encoders[0] if self.encoders else "command"
-        given = {"--preset": self.preset, "--pix-fmt": self.pix_fmt, "--encoder-option": self.options}
+        given: dict[str, object] = {
+            "--preset": self.preset,
+            "--pix-fmt": self.pix_fmt,
+            "--encoder-option": self.options,
+        }
+        given |= {"--segment": self.segmenting}
         if extra := [flag for flag, value in given.items() if value]:
             raise OptionError(f"{extra[0]} cannot be used with --command; put it into the command")
         if len(self.encoders) > 1:
@@ -85,23 +97,25 @@ class EncoderRequest:
         captions = {"a53cc": "1"} if title.has_captions and codec.carries_captions else {}
         options, codec = captions | self._options_of(codec), replace(codec, scale=scale)
 
-        def prober(size: tuple[int, int] | None) -> Prober:
-            preparation = title.prepared(pix_fmt, size)
-            return BuiltinProber(context, BuiltinEncoder(codec, preparation, options, context.options.film_grain))
+        segmenting = self.segmenting
+        options = segmenting.options(codec, options) if segmenting else options
+        forced = segmenting.seconds if segmenting and segmenting.is_variable else None
 
-        warnings, source_depth, depth = [], describe(title.info.pix_fmt).depth, describe(pix_fmt).depth
-        if depth < source_depth and not self.pix_fmt:
-            message = f"{title.path} has {source_depth} bits, but PyAV's {codec.name} only {depth}"
-            warnings.append(Notice("depth_reduced", f"{message}; --command can use another build"))
-        if title.header.first.interlaced_frame:
-            message = f"{title.path} is interlaced, and its fields are encoded as whole frames"
-            warnings.append(Notice("not_deinterlaced", f"{message}; --command can deinterlace it"))
-        left = [*title.carried.left, *dynamic_metadata(title.header)]
-        left += (
-            [f"the closed captions, for which {codec.name} has no place"] if title.has_captions and not captions else []
+        def prober(size: tuple[int, int] | None, codec: Codec = codec, options: Mapping[str, str] = options) -> Prober:
+            encoder = BuiltinEncoder(codec, title.prepared(pix_fmt, size), options, context.options.film_grain, forced)
+            return BuiltinProber(context, encoder)
+
+        def capped(size: tuple[int, int], crf: float, average_kbps: float) -> Prober:
+            assert segmenting is not None
+            own_size = None if size == even_size(title.size, pix_fmt) else size
+            return prober(
+                own_size, replace(codec, scale=replace(scale, first=crf)), options | segmenting.cap(codec, average_kbps)
+            )
+
+        wants_a_cap = segmenting is not None and "maxrate" not in options
+        return CandidateEncoder(
+            prober, _warnings(title, codec, None if self.pix_fmt else pix_fmt), capped if wants_a_cap else None
         )
-        warnings += [Notice("not_kept", f"the command cannot keep this of {title.path}: {each}") for each in left]
-        return CandidateEncoder(prober, tuple(warnings))
 
     def _options_of(self, codec: Codec) -> dict[str, str]:
         """Collect this encoder's FFmpeg options. A setting that names the encoder beats a setting for all."""
@@ -116,6 +130,21 @@ class EncoderRequest:
                     word = key.removeprefix(f"{_encoder_of(key)}:").lstrip("-").removesuffix(":v")
                     options[word] = str(int(value) if isinstance(value, bool) else value)
         return options
+
+
+def _warnings(title: Title, codec: Codec, pix_fmt: str | None) -> tuple[Notice, ...]:
+    """What an encode by this codec loses. ``pix_fmt`` is None if the user has chosen it."""
+    warnings, source_depth = [], describe(title.info.pix_fmt).depth
+    if pix_fmt and (depth := describe(pix_fmt).depth) < source_depth:
+        message = f"{title.path} has {source_depth} bits, but PyAV's {codec.name} only {depth}"
+        warnings.append(Notice("depth_reduced", f"{message}; --command can use another build"))
+    if title.header.first.interlaced_frame:
+        message = f"{title.path} is interlaced, and its fields are encoded as whole frames"
+        warnings.append(Notice("not_deinterlaced", f"{message}; --command can deinterlace it"))
+    left = [*title.carried.left, *dynamic_metadata(title.header)]
+    if title.has_captions and not codec.carries_captions:
+        left.append(f"the closed captions, for which {codec.name} has no place")
+    return *warnings, *(Notice("not_kept", f"the command cannot keep this of {title.path}: {each}") for each in left)
 
 
 def _encoder_of(key: str) -> str:

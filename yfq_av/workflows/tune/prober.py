@@ -118,7 +118,9 @@ class BuiltinProber(Prober):
         return ["ffmpeg", *title.ffmpeg_input(), *video, *title.carried.codecs, output]
 
     def keyframe_interval(self) -> float:
-        encoder = self._encoder
+        encoder, info = self._encoder, self.context.title.info
+        if encoder.keyframe_seconds:
+            return encoder.keyframe_seconds * info.frames / info.duration
         small = self.context.title.prepared(encoder.preparation.pix_fmt, _GOP_TRIAL_SIZE)
         trial = BuiltinEncoder(encoder.codec, small, encoder.options, film_grain=True)
         return trial.keyframe_interval(_LONGEST_GOP) or 2 * _LONGEST_GOP

@@ -8,7 +8,7 @@ from ...media.stream import StreamInfo
 from ...metrics.base import Feature
 from ...notices import Notice
 from ...pipeline.result import HEADER, jsonable
-from ..ladder.analysis import BdRate
+from ..ladder.distance import BdRate
 from .curve import Prediction
 
 
@@ -27,7 +27,10 @@ class Probe:
 
 @dataclass(frozen=True)
 class Setting:
-    """A proposed whole encode. ``ffmpeg`` is its command as a list of words, and ``size_bytes`` its video's size."""
+    """A proposed whole encode. ``ffmpeg`` is its command as a list of words, and ``size_bytes`` its video's size.
+
+    ``size_ratio`` is the size of the whole file, with the source's other streams, over that of the source.
+    """
 
     encoder: str
     width: int
@@ -36,6 +39,7 @@ class Setting:
     predicted: Prediction
     size_bytes: int
     ffmpeg: list[str]
+    size_ratio: float | None = None
 
     @property
     def size(self) -> str:

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,17 +13,20 @@ from ...files import PathLike, user_cache
 from ...keywords import TuneKeywords
 from ...media.conform.geometry import Framing
 from ...options import Options
+from ...options.kinds import SIZE
 from ...pipeline.pools.release import release
 from ...pipeline.progress import Progress
 from ...pipeline.result import SCORE
-from ..axis import QualityAxis, quality_axis
+from ..axis import QualityAxis, quality_axes
+from ..text import to_number
 from .curve import Goal
 from .encoders import EncoderRequest
 from .measurement import ProbeCache
 from .prober import ProbeContext
 from .result import Tuning
-from .rungs import choose_rungs, usual_sizes
+from .rungs import usual_sizes
 from .search import CrfSearch
+from .segments import Segmenting
 from .title import Title
 
 __all__ = ["Tuning", "tune"]
@@ -44,6 +48,9 @@ def tune(
     crf_range: str | Sequence[float] | None = None,
     by: str | None = None,
     max_bitrate: float | str | None = None,
+    max_size: float | str | None = None,
+    display: str | Sequence[int] | None = None,
+    segment: float | None = None,
     ladder: bool = False,
     step: float = 6,
     rungs: int = 6,
@@ -73,6 +80,12 @@ def tune(
         As for `ladder`.
     max_bitrate : float or str, optional
         In kb/s, or as text such as ``"2.5M"``.
+    max_size : float or str, optional
+        The most that the whole file may have of the source's size, in percent.
+    display : str or (int, int), optional
+        Score as on a screen of this size, and not at the source's size.
+    segment : float, optional
+        Encode for HLS or DASH, in segments of so many seconds: with keyframes at fixed times, and a capped rate.
     ladder : bool
         Propose up to ``rungs`` rungs, ``step`` points apart.
     estimate : float, optional
@@ -92,7 +105,7 @@ def tune(
     """
     settings = Options.for_entry_point("tune", options)
     Options(estimate=1 if estimate is None else estimate, seed=seed)  # To judge these two.
-    metric_set, axis = quality_axis(settings, by)
+    metric_set, [axis] = quality_axes(settings, by or "")
     sizes = _sizes(size)
     goal = Goal(_target(target, axis), _kilobits(max_bitrate))
     encoders = [encoder] if isinstance(encoder, str) else list(encoder)
@@ -100,18 +113,43 @@ def tune(
     _check_ladder(ladder, sizes, step, rungs, axis)
 
     title = Title(source, settings)
+    goal = _within_size(goal, max_size, title)
+    if display is not None:
+        settings = replace(settings, size=_on_screen(title, SIZE.normalise("--display", display)))
+    segmenting = None if segment is None else Segmenting(segment, title.rate, title.is_variable)
     folder = None if cache is False else user_cache() if cache is True else Path(cache)
     metric_set = metric_set.for_pair(title.header, title.transfer)
     scoring = metric_set.specs, metric_set.model and metric_set.model.to_dict()
     probe_cache = ProbeCache(folder, [release(), title.identity, settings.settings(), scoring, axis.feature.key])
     context = ProbeContext(title, settings, metric_set, axis, probe_cache, progress)
-    request = EncoderRequest(encoders, preset, pix_fmt, encoder_options or {}, command, crf_range)
+    request = EncoderRequest(encoders, preset, pix_fmt, encoder_options or {}, command, crf_range, segmenting)
     candidates = request.candidates(context, sizes, ladder)
     below = usual_sizes(title.size, Framing.of(title.header).aspect) if ladder else []
     search = CrfSearch(context, candidates, sizes or [None, *below], seed, limits_cost=estimate is None)
     margin = estimate or (_SCORE_MARGIN if axis.feature.key == SCORE and axis.feature.range == (0, 100) else None)
-    ladders = [list(choose_rungs(curves, goal, step, rungs if ladder else 1, margin)) for curves in search.curves]
-    return search.result(goal, ladders, ladder, margin)
+    return search.result(goal, search.ladders(goal, step, rungs if ladder else 1, margin), ladder, margin)
+
+
+def _within_size(goal: Goal, stated: float | str | None, title: Title) -> Goal:
+    """A limit on the file's size is one on the video's bitrate."""
+    if stated is None:
+        return goal
+    if not (percent := to_number(str(stated).strip().removesuffix("%")) or 0) > 0:
+        raise OptionError(f"--max-size is a percentage of the source's size, such as 60, not {stated!r}")
+    if not (size := title.info.size_bytes):
+        raise OptionError(f"--max-size: the size of {title.path} is not known; give --max-bitrate")
+    if (room := size * percent / 100 - title.other_bytes) <= 0:
+        share = f"{title.other_bytes / size:.0%}"
+        raise OptionError(f"--max-size {percent:g}: the sound and the other streams alone are {share} of {title.path}")
+    kilobits = room * 8 / 1000 / title.info.duration
+    return Goal(goal.target, kilobits, percent) if kilobits < goal.max_bitrate else goal
+
+
+def _on_screen(title: Title, screen: tuple[int, int]) -> tuple[int, int]:
+    """The size at which the title fills a screen and keeps its shape."""
+    aspect = Framing.of(title.header).aspect
+    width = min(screen[0], screen[1] * aspect)
+    return max(2 * round(width / 2), 2), max(2 * round(width / aspect / 2), 2)
 
 
 def _target(target: object, axis: QualityAxis) -> float:

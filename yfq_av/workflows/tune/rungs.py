@@ -38,14 +38,22 @@ def usual_sizes(size: tuple[int, int], aspect: float) -> list[tuple[int, int]]:
 
 
 def choose_rungs(
-    curves: Sequence[Callable[[], CrfCurve]], goal: Goal, step: float, count: int, margin: float | None
+    curves: Sequence[Callable[[], CrfCurve]],
+    settled: Callable[[CrfCurve, Goal], CrfCurve],
+    goal: Goal,
+    step: float,
+    count: int,
+    margin: float | None,
 ) -> Iterator[ChosenCrf]:
-    """Yield rungs from the goal down. ``curves`` are by falling size, and each is made when it may be on the hull."""
+    """Yield rungs from the goal down. ``curves`` are by falling size, and each is made when it may be on the hull.
+
+    Once a rung's size is chosen, ``settled`` gives the curve with that rung's final settings.
+    """
     place, above = 0, None
     for _ in range(count):
         while place + 1 < len(curves) and _is_better(curves[place + 1](), curves[place](), goal):
             place += 1
-        curve = curves[place]()
+        curve = settled(curves[place](), goal)
         crf = curve.find_precisely(goal, margin if above is None else max(margin or 0, _LOWER_MARGIN * step))
         rung, axis = ChosenCrf(curve, crf, curve.predict(crf)), curve.axis
         if above and (rung[:2] == above[:2] or rung.predicted.bitrate_kbps >= above.predicted.bitrate_kbps):

@@ -10,13 +10,13 @@ from dataclasses import replace
 from ...notices import Notice
 from ...pipeline.model_fit import transfer_notices
 from ..axis import QualityAxis
-from ..ladder.analysis import BdRate, bd_distance
-from ..ladder.curves import RateQualityPoint, hull
+from ..ladder.curves import RateQualityPoint
+from ..ladder.distance import BdRate, bd_distance
 from .curve import CrfCurve, Goal
 from .encoders import CandidateEncoder
 from .prober import ProbeContext, Prober
 from .result import Probe, Setting, Tuning
-from .rungs import ChosenCrf
+from .rungs import ChosenCrf, choose_rungs
 from .sampled import SampledCurve, least_samples
 from .samples import TitleSamples
 from .whole import WholeCurve
@@ -31,7 +31,7 @@ _NOT_TO_BE_TRUSTED = ("misregistered", "unregistered", "misaligned", "poor_match
 
 
 class CrfSearch:
-    """One search. ``curves`` has a list for each encoder, by falling size, and each is made when first asked for."""
+    """One search, of some encoders at some sizes, which fall."""
 
     def __init__(
         self,
@@ -49,10 +49,26 @@ class CrfSearch:
             _log.info("each probe is a whole encode: %s", self._why_whole)
         else:
             _log.info("%s", probers[0][0].temporary_space())
-        self.curves: list[list[Callable[[], CrfCurve]]] = []
-        for by_size in probers:
+        self._encoders = list(zip(candidates, probers, strict=True))
+
+    def ladders(self, goal: Goal, step: float, rungs: int, margin: float | None) -> list[list[ChosenCrf]]:
+        """Search for each encoder's rungs. The curve of a size is made only when it is asked for."""
+        found = []
+        for candidate, by_size in self._encoders:
             keyframe_interval = functools.cache(by_size[0].keyframe_interval)
-            self.curves.append([functools.cache(functools.partial(self._curve, p, keyframe_interval)) for p in by_size])
+            curves = [functools.cache(functools.partial(self._curve, each, keyframe_interval)) for each in by_size]
+            settled = functools.partial(self._settled, candidate, keyframe_interval)
+            found.append(list(choose_rungs(curves, settled, goal, step, rungs, margin)))
+        return found
+
+    def _settled(
+        self, candidate: CandidateEncoder, keyframe_interval: Callable[[], float], curve: CrfCurve, goal: Goal
+    ) -> CrfCurve:
+        """A cap goes by the rung's average bitrate. So that is found roughly, and the search goes on with the cap."""
+        if candidate.capped is None:
+            return curve
+        crf = curve.find_roughly(goal)
+        return self._curve(candidate.capped(curve.prober.size, crf, curve.predict(crf).bitrate_kbps), keyframe_interval)
 
     def _curve(self, prober: Prober, keyframe_interval: Callable[[], float]) -> CrfCurve:
         if self._why_whole or (index := self._context.title.index) is None:
@@ -73,7 +89,13 @@ class CrfSearch:
             best = max(within, key=lambda top: axis.sign * top.predicted.score)
         else:
             best = min(good or tops, key=lambda top: top.predicted.bitrate_kbps)
-        notes = [*title.choice, *_notes(best, goal, margin)]
+        size = self._context.options.size
+        shown = (
+            ["scored at {0}x{1}, as on that screen; compare and check need --size {0}x{1}".format(*size)]
+            if size
+            else []
+        )
+        notes = [*title.choice, *shown, *_notes(best, goal, margin)]
         notes += [f"{top.curve.prober.name}: {_why_missed(top, goal)}" for top in tops if good and top not in good]
         return Tuning(
             source=title.info,
@@ -89,13 +111,15 @@ class CrfSearch:
             bd_rate=_bd_rates(ladders, axis),
             seed=None if self._why_whole else self._seed,
             notes=(*notes, *([f"encoded whole: {self._why_whole}"] if self._why_whole else [])),
-            warnings=self._warnings(),
+            warnings=(*self._warnings(), *_growth_notices(self._setting(best), title.path)),
         )
 
     def _setting(self, chosen: ChosenCrf) -> Setting:
         prober, seconds = chosen.curve.prober, self._context.title.info.duration
         size_bytes = round(chosen.predicted.bitrate_kbps * 1000 / 8 * seconds)
-        return Setting(prober.name, *prober.size, chosen.crf, chosen.predicted, size_bytes, prober.command(chosen.crf))
+        title, command = self._context.title, prober.command(chosen.crf)
+        ratio = (size_bytes + title.other_bytes) / title.info.size_bytes if title.info.size_bytes else None
+        return Setting(prober.name, *prober.size, chosen.crf, chosen.predicted, size_bytes, command, ratio)
 
     def _warnings(self) -> tuple[Notice, ...]:
         title = self._context.title
@@ -109,6 +133,13 @@ class CrfSearch:
                 message = f"in {counts[code]} of {len(encodes)} encodes: {notice.message}"
                 notices.append(replace(notice, message=message))
         return tuple(notices)
+
+
+def _growth_notices(best: Setting, source: str) -> list[Notice]:
+    if (best.size_ratio or 0) <= 1:
+        return []
+    message = f"the encode would have {best.size_ratio:.0%} of the size of {source}"
+    return [Notice("larger_than_source", f"{message}; keep the source, lower the target, or give --max-size")]
 
 
 def _why_whole(context: ProbeContext) -> str | None:
@@ -126,11 +157,11 @@ def _why_missed(chosen: ChosenCrf, goal: Goal) -> str | None:
     """Return why this CRF does not meet the goal, or None if it does."""
     prober, predicted = chosen.curve.prober, chosen.predicted
     if predicted.bitrate_kbps > goal.max_bitrate:
-        return f"even the highest CRF, {chosen.crf}, needs more than {goal.max_bitrate:g} kb/s"
+        return f"even the highest CRF, {chosen.crf}, needs more than {goal.worded_limit}"
     if chosen.curve.axis.meets(predicted.score, goal.target):
         return None
     if chosen.crf > prober.scale.lowest:
-        return f"it needs more than {goal.max_bitrate:g} kb/s"
+        return f"it needs more than {goal.worded_limit}"
     limit = " at {}x{}".format(*prober.size) if prober.is_scaled else ""
     return f"even the lowest CRF, {chosen.crf}, does not reach it{limit}"
 
@@ -151,9 +182,9 @@ def _probe(curve: CrfCurve, crf: float) -> Probe:
 
 def _bd_rates(ladders: Sequence[Sequence[ChosenCrf]], axis: QualityAxis) -> tuple[BdRate, ...]:
     """Return the BD-rate of each encoder against x264, or else against the first encoder."""
-    hulls = {}
+    by_encoder = {}
     for rungs in ladders:
         points = [RateQualityPoint(rung.predicted.bitrate_kbps, axis.sign * rung.predicted.score) for rung in rungs]
-        hulls[rungs[0].curve.prober.name] = [points[k] for k in hull(points)]
-    anchor = "libx264" if "libx264" in hulls else next(iter(hulls))
-    return tuple(bd_distance(anchor, test, hulls, axis) for test in hulls if test != anchor)
+        by_encoder[rungs[0].curve.prober.name] = points
+    anchor = "libx264" if "libx264" in by_encoder else next(iter(by_encoder))
+    return tuple(bd_distance(anchor, test, by_encoder, axis) for test in by_encoder if test != anchor)

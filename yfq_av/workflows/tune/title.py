@@ -41,11 +41,11 @@ class Title:
             self.header, self._indexed, self._location = source.header(), source.stream, source.location
             self.index, (self.info, times) = source.stream.index, _info_and_times(source)
             self.notices, self.choice = source.notices(self.info), [each.line for each in source.choice]
-            self._rate = source.guessed_rate if self.header.timed else self.header.rate or Fraction(25)
+            self.rate = source.guessed_rate if self.header.timed else self.header.rate or Fraction(25)
         self.size, self.transfer = Framing.of(self.header).size, colour_of(self.header.first).transfer or "sdr"
         gaps = np.diff(times if self.header.timed else [])
-        self._is_variable = bool(np.any(np.abs(gaps - float(1 / self._rate)) > _STEADY))
-        if self.index and self._is_variable:  # As in a comparison, the last frame lasts as long as the one before.
+        self.is_variable = bool(np.any(np.abs(gaps - float(1 / self.rate)) > _STEADY))
+        if self.index and self.is_variable:  # As in a comparison, the last frame lasts as long as the one before.
             seconds = float(times[-1] + gaps[-1])
             self.info = replace(self.info, duration=seconds, bitrate_kbps=self.index.tally.bytes * 8 / 1000 / seconds)
         self.has_captions = bool(side_data(self.header.first, "A53_CC"))
@@ -61,11 +61,17 @@ class Title:
         with self._location.open() as container:
             return carried_streams(container, video_stream(self.path, container, self._stream))
 
+    @property
+    def other_bytes(self) -> float:
+        """Those of the source that are not its video's, and that an encode keeps as they are."""
+        video = (self.info.bitrate_kbps or 0) * 1000 / 8 * self.info.duration
+        return max((self.info.size_bytes or 0) - video, 0)
+
     def frames(self, first: int) -> Generator[DecodedFrame, None, None]:
         return frames_from(self._indexed, first)
 
     def prepared(self, pix_fmt: str, size: tuple[int, int] | None, evened: bool = True) -> Preparation:
-        return Preparation(self.header, self._rate, self._is_variable, pix_fmt, size, evened)
+        return Preparation(self.header, self.rate, self.is_variable, pix_fmt, size, evened)
 
     def ffmpeg_input(self) -> list[str]:
         """Return the flags that open the source, and that select the streams to keep."""
@@ -73,7 +79,7 @@ class Title:
         if location.format:
             options = {"f": location.format, **location.options}
         else:  # With no rate, ffmpeg would drop the frames whose timestamps are the same.
-            options = {} if self.header.timed else {"r": str(self._rate)}
+            options = {} if self.header.timed else {"r": str(self.rate)}
         flags = [word for key, value in options.items() for word in (f"-{key}", value)]
         flags += ["-noautorotate"] if is_slanted(self.header.first) else []
         return [*flags, "-i", as_argument(self.path), "-map", f"0:V:{self._stream}", *self.carried.maps]
