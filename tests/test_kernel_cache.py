@@ -1,22 +1,21 @@
-"""The cache of compiled kernels: when it fails, across an upgrade, and between installs."""
+"""Calling kernels, and their cache: when it fails, across an upgrade, between installs and between processors."""
 
 import errno
+import json
 import logging
 import os
-import pickle
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
-from numba.core import serialize
-from numba.core.compiler import CompileResult
 
-from yfq_av.kernels import cache
+from yfq_av.kernels import cache, loading
+from yfq_av.kernels.compiler import usual, workers
 from yfq_av.kernels.jit import kernel
+from yfq_av.kernels.processor import native_target, portable_target
 
 from .support import ROOT, SAMPLES, YFQ, ffmpeg
 
@@ -26,38 +25,31 @@ from pathlib import Path
 def fail(*_): raise OSError("No space left on device")
 Path.write_bytes = fail
 """
+PAIR = SAMPLES / "reference.mp4", SAMPLES / "av1_360p_crf43.mkv"
 TABLE = np.arange(200_000)
 """Numba refers to an array of over a megabyte by its address."""
 
 
+@kernel
 def double(value):
     return 2 * value
 
 
+@kernel
 def look_up(index):
     return TABLE[index]
 
 
-def compiles():
-    """Call a new kernel with two signatures, as a new run would, and count those that had to be compiled."""
-    doubled = kernel(double)
-    assert (doubled(21), doubled(0.25)) == (42, 0.5)
-    return sum(doubled.stats.cache_misses.values())
+@kernel
+def weigh(planes, scale, out):
+    for i in range(len(out)):
+        out[i] = planes[0][i, 0] * scale[0] + planes[1][i] * scale[1]
+    return out[0], len(out)
 
 
-def raising(error):
-    def fail(*_):
-        raise error
-
-    return fail
-
-
-def change(monkeypatch, owner, name, replacement):
-    """Replace an attribute, or with None remove it."""
-    if replacement is None:
-        monkeypatch.delattr(owner, name)
-    else:
-        monkeypatch.setattr(owner, name, replacement)
+@kernel
+def steps(step):
+    return len(range(0, 10, step))
 
 
 @pytest.fixture
@@ -66,7 +58,23 @@ def folders(tmp_path, monkeypatch):
     both = [tmp_path / "package/kernels", tmp_path / "user/kernels"]
     monkeypatch.setattr(cache, "folders", lambda: both)
     monkeypatch.setattr(cache, "_has_warned", False)
+    monkeypatch.setattr(loading, "_has_logged", True)
     return both
+
+
+@pytest.fixture
+def compiles(folders, monkeypatch):
+    """Calls a new kernel with two signatures, as a new run would, and counts those that had to be compiled."""
+    requests, compile_kernel = [], workers.compile_kernel
+    monkeypatch.setattr(workers, "compile_kernel", lambda request: requests.append(request) or compile_kernel(request))
+
+    def run():
+        requests.clear()
+        doubled = kernel(double.function)
+        assert (doubled(21), doubled(0.25)) == (42, 0.5)
+        return len(requests)
+
+    return run
 
 
 @pytest.fixture
@@ -76,20 +84,43 @@ def said(caplog):
     return lambda: [record.getMessage() for record in caplog.records if record.name == "yfq_av"]
 
 
-def test_a_miss_is_no_failure_and_the_next_run_compiles_nothing(folders, said):
+def kernels_in(folder):
+    return sorted(folder.rglob(f"*{cache.SUFFIX}"))
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+def test_a_kernel_takes_any_arrays_numbers_and_tuples(folders):
+    table, out = np.arange(24, dtype=np.uint16).reshape(4, 6), np.empty(2)
+    assert weigh((table[::-2, 1:], table[0, ::3]), (np.float32(0.5), -2), out) == (9.5, 2)
+    assert out.tolist() == [9.5, -2.5]
+
+
+def test_an_exception_in_a_kernel_is_raised(folders):
+    assert steps(3) == 4
+    with pytest.raises(RuntimeError, match="the kernel steps"):
+        steps(0)
+
+
+def test_a_miss_is_no_failure_and_the_next_run_compiles_nothing(folders, compiles, said):
     assert [compiles(), compiles()] == [2, 0]
-    assert [len(list(folder.iterdir())) for folder in folders] == [2, 2]
+    assert [len(kernels_in(folder)) for folder in folders] == [2, 2]
     assert said() == []
 
 
 @pytest.mark.parametrize("blocked", [0, 1])
-def test_one_unwritable_folder_is_no_failure(folders, said, blocked):
+def test_one_unwritable_folder_is_no_failure(folders, compiles, said, blocked):
     folders[blocked].parent.touch()  # A file in a folder's place blocks it even for root.
     assert [compiles(), compiles()] == [2, 0]
     assert said() == []
 
 
-def test_with_no_writable_folder_each_run_compiles_and_it_is_said_once(folders, said):
+def test_with_no_writable_folder_each_run_compiles_and_it_is_said_once(folders, compiles, said):
     for folder in folders:
         folder.parent.touch()
     assert [compiles(), compiles()] == [2, 2]
@@ -99,84 +130,35 @@ def test_with_no_writable_folder_each_run_compiles_and_it_is_said_once(folders, 
 
 
 @pytest.mark.parametrize(
-    ("owner", "name", "replacement", "cause"),
-    [
-        (Path, "write_bytes", raising(OSError(errno.ENOSPC, "No space left on device")), "No space left"),
-        (Path, "replace", raising(OSError(errno.EROFS, "Read-only file system")), "Read-only"),
-        (serialize, "dumps", raising(pickle.PicklingError("cannot\npickle")), "cannot pickle"),
-        (serialize, "dumps", None, "dumps"),
-        (CompileResult, "_reduce", None, "_reduce"),
-        (CompileResult, "_reduce", lambda self, protocol: (), "protocol"),
-    ],
-    ids=["full", "read-only", "unpicklable", "function gone", "method gone", "method changed"],
+    ("method", "error"), [("write_bytes", errno.ENOSPC), ("replace", errno.EROFS)], ids=["full", "read-only"]
 )
-def test_a_failure_to_save_costs_a_compile_and_is_said_once(
-    folders, said, monkeypatch, owner, name, replacement, cause
-):
-    change(monkeypatch, owner, name, replacement)
+def test_a_failure_to_save_costs_a_compile_and_is_said_once(folders, compiles, said, monkeypatch, method, error):
+    monkeypatch.setattr(Path, method, raising(OSError(error, os.strerror(error))))
     assert [compiles(), compiles()] == [2, 2]
     [line] = said()
-    assert cause in line
-    assert not [path for folder in folders for path in folder.glob("*")]
+    assert os.strerror(error) in line
+    assert not [path for folder in folders for path in folder.glob("*") if path.suffix != ".lock"]
 
 
-@pytest.mark.parametrize(
-    ("owner", "name", "replacement", "cause"),
-    [
-        (Path, "read_bytes", raising(OSError(errno.EACCES, "Permission denied")), "Permission denied"),
-        (CompileResult, "_rebuild", None, "_rebuild"),
-        (CompileResult, "_rebuild", lambda context: None, "TypeError"),
-    ],
-    ids=["unreadable", "method gone", "method changed"],
-)
-def test_a_failure_to_load_costs_a_compile_and_is_said_once(
-    folders, said, monkeypatch, owner, name, replacement, cause
-):
+def test_a_failure_to_load_costs_a_compile_and_is_said_once(compiles, said, monkeypatch):
     assert compiles() == 2
-    change(monkeypatch, owner, name, replacement)
+    monkeypatch.setattr(Path, "read_bytes", raising(OSError(errno.EACCES, "Permission denied")))
     assert [compiles(), compiles()] == [2, 2]
     [line] = said()
-    assert "cannot be loaded" in line
-    assert cause in line
+    assert "cannot be loaded from the cache ([Errno 13] Permission denied)" in line
 
 
-def test_a_kernel_that_holds_an_address_is_not_saved(folders, said):
-    assert kernel(look_up)(7) == 7
-    [line] = said()
-    assert "look_up holds an address" in line
-    assert not any(folder.exists() for folder in folders)
+def test_a_kernel_that_holds_an_address_is_refused(folders):
+    with pytest.raises(ValueError, match="look_up holds an address"):
+        look_up(7)
+    assert not kernels_in(folders[0])
 
 
-@pytest.mark.parametrize("hook", ["_cache", "load_overload", "save_overload"])
-def test_a_numba_without_the_hook_compiles_and_it_is_said_once(folders, said, hook):
-    class OtherCache:
-        def __getattr__(self, name):
-            if name == hook:
-                raise AttributeError(name)
-            return lambda *_: None
-
-    for _ in range(2):
-        doubled = numba.njit(double)
-        idle_cache = doubled._cache
-        if hook == "_cache":
-            del doubled._cache
-        else:
-            doubled._cache = OtherCache()
-        cache.attach_cache(doubled)
-        assert not isinstance(getattr(doubled, "_cache", None), cache.KernelCache)
-        doubled._cache = idle_cache  # This numba still needs it.
-        assert doubled(21) == 42
-    [line] = said()
-    assert f"numba {numba.__version__}" in line
-    assert hook in line
-
-
-def test_a_hook_that_is_called_with_other_arguments_is_a_miss(folders, said):
-    hooks = kernel(double)._cache
-    assert hooks.load_overload("signature", "context", flags=0) is None
-    hooks.save_overload("signature", "compiled", "context")
-    [line] = said()
-    assert "flags" in line
+@pytest.mark.parametrize("executable", ["/usr/bin/uwsgi", "/nowhere/python"])
+def test_with_no_python_to_start_it_compiles_in_its_own_process(compiles, monkeypatch, executable):
+    monkeypatch.setattr(sys, "executable", executable)
+    monkeypatch.setattr(workers, "_idle", [])
+    assert [compiles(), compiles()] == [2, 0]
 
 
 def flip_a_bit(data):
@@ -185,18 +167,25 @@ def flip_a_bit(data):
 
 
 @pytest.mark.parametrize("damage", [lambda _: b"", lambda data: data[:100], flip_a_bit], ids=["empty", "short", "bit"])
-def test_damaged_files_cost_one_compile_and_it_is_said_once(folders, said, tmp_path, damage):
+def test_damaged_files_cost_one_compile_and_it_is_said_once(compiles, said, tmp_path, damage):
     assert compiles() == 2
-    for path in tmp_path.rglob("*.nbc"):
+    for path in kernels_in(tmp_path):
         path.write_bytes(damage(path.read_bytes()))
     assert [compiles(), compiles()] == [2, 0]
     [line] = said()
     assert "cannot be loaded" in line
 
 
-def test_a_damaged_file_is_mended_from_the_other_folder(folders, said):
+def test_a_whole_file_of_another_kernel_is_not_loaded(folders, compiles):
     assert compiles() == 2
-    for path in folders[0].iterdir():
+    for first, second in map(kernels_in, folders):
+        shutil.copy(first, second)
+    assert [compiles(), compiles()] == [1, 0]
+
+
+def test_a_damaged_file_is_mended_from_the_other_folder(folders, compiles, said):
+    assert compiles() == 2
+    for path in kernels_in(folders[0]):
         path.write_bytes(flip_a_bit(path.read_bytes()))
     assert compiles() == 0
     shutil.rmtree(folders[1])
@@ -204,24 +193,65 @@ def test_a_damaged_file_is_mended_from_the_other_folder(folders, said):
     assert said() == []
 
 
+def test_another_processor_uses_portable_kernels_and_no_others(compiles, monkeypatch):
+    assert compiles() == 2
+    monkeypatch.setattr(loading, "native_target", lambda: native_target()._replace(cpu="generic"))
+    assert compiles() == 2
+    monkeypatch.setattr(loading, "only_target", portable_target())
+    assert compiles() == 2
+    monkeypatch.setattr(loading, "only_target", None)
+    monkeypatch.setattr(loading, "native_target", lambda: native_target()._replace(cpu="generic", features=""))
+    assert compiles() == 0
+
+
+LOADED = """
+import gc, json, sys, yfq_av
+from yfq_av.kernels.jit import Kernel
+yfq_av.compare(*sys.argv[1:], duration=1)
+kernels = [each for each in gc.get_objects() if isinstance(each, Kernel)]
+loaded = [repr((k.__module__.split(".")[-1], k.__name__, signature)) for k in kernels for signature in k.loaded]
+print(json.dumps([loaded, "numba" in sys.modules]))
+"""
+
+
+def test_a_run_loads_the_usual_kernels_and_never_imports_numba():
+    done = subprocess.run([sys.executable, "-c", LOADED, *PAIR], capture_output=True, check=True)
+    loaded, has_numba = json.loads(done.stdout)
+    listed = usual.companions(usual._area_means("u1"))
+    assert len(listed) > 5
+    assert ([each for each in listed if repr(each) not in loaded], has_numba) == ([], False)
+
+
+def answer(folder, before=""):
+    program = f"import logging; logging.basicConfig(level='INFO')\n{before}\nimport own; print(own.answer())"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-B", "-c", program], cwd=folder, env=environment, text=True, **pipes)
+
+
 @pytest.mark.slow
 def test_a_failed_write_never_brings_back_an_older_kernel(tmp_path):
-    def answer(before=""):
-        command = [sys.executable, "-B", "-c", f"{before}\nimport own; print(own.answer())"]
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return int(subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True).stdout)
+    def value(before=""):
+        return float(answer(tmp_path, before).communicate()[0])
 
     (tmp_path / "own.py").write_text(KERNEL.format(1))
-    assert answer() == 1
+    assert value() == 1
     (tmp_path / "own.py").write_text(KERNEL.format(22))
-    assert [answer(FULL_DISK), answer()] == [22, 22]
-    [*_, newest] = sorted((tmp_path / "cache").rglob("*.nbc"), key=os.path.getmtime)
+    assert [value(FULL_DISK), value()] == [22, 22]
+    newest = max(kernels_in(tmp_path), key=os.path.getmtime)
     newest.write_bytes(newest.read_bytes()[:100])
-    assert answer() == 22
+    assert value() == 22
 
 
 @pytest.mark.slow
-def test_a_copy_of_the_package_and_a_warmed_one_compile_nothing(tmp_path):
+def test_processes_that_start_together_compile_a_kernel_once(tmp_path):
+    (tmp_path / "own.py").write_text(KERNEL.format(7))
+    printed, logged = zip(*(process.communicate() for process in [answer(tmp_path) for _ in range(4)]), strict=True)
+    assert (set(printed), "".join(logged).count("compiling")) == ({"7.0\n"}, 1)
+
+
+@pytest.mark.slow
+def test_a_copy_of_a_package_that_was_warmed_portably_compiles_nothing_and_gives_the_same_values(tmp_path):
     # Both copies begin with no kernels, and share only a new user cache.
     user_cache = dict.fromkeys(("XDG_CACHE_HOME", "LOCALAPPDATA"), str(tmp_path / "cache"))
     environment = os.environ | user_cache | {"NUMBA_CACHE_DIR": ""}
@@ -229,15 +259,19 @@ def test_a_copy_of_the_package_and_a_warmed_one_compile_nothing(tmp_path):
     for folder in (warmed, copy):
         shutil.copytree(ROOT / "yfq_av", folder / "yfq_av", ignore=shutil.ignore_patterns("__pycache__"))
 
-    def run(*arguments, cwd):
-        command = [*YFQ, *map(str, arguments)]
-        return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, check=True)
+    def run(*arguments, cwd, env=environment):
+        return subprocess.run(
+            [*YFQ, *map(str, arguments)], cwd=cwd, env=env, capture_output=True, text=True, check=True
+        )
 
-    warming = run("warm", cwd=warmed)
+    warming = run("warm", "--portable", cwd=warmed)
     assert "are ready" in warming.stdout
     assert str(warmed) in warming.stdout
     assert "compiling" in warming.stderr
     assert "a kernel cannot" not in warming.stderr
-    deep = ffmpeg(SAMPLES / "reference.mp4", "-t 1 -vf crop=600:360:8:0 -pix_fmt yuv420p10le", tmp_path / "deep.mp4")
+    deep = ffmpeg(PAIR[0], "-t 1 -vf crop=600:360:8:0 -pix_fmt yuv420p10le", tmp_path / "deep.mp4")
     for encode in (SAMPLES / "x264_180p_crf32.mp4", deep):
-        assert "compiling" not in run("check", SAMPLES / "reference.mp4", encode, "--duration", 1, cwd=copy).stderr
+        words = "check", PAIR[0], encode, "--duration", 1, "--json"
+        portable, native = run(*words, cwd=copy), run(*words, cwd=ROOT, env=os.environ)
+        assert "compiling" not in portable.stderr
+        assert json.loads(portable.stdout)["frames"] == json.loads(native.stdout)["frames"]

@@ -16,14 +16,23 @@ _pending: dict[object, Callable[[], object]] = {}
 
 
 @contextlib.contextmanager
-def finally_calling(undo: Callable[[], object]) -> Iterator[None]:
-    """Call ``undo`` as the block ends, or in `clean_up` if that comes first."""
+def on_clean_up(undo: Callable[[], object]) -> Iterator[None]:
+    """Have `clean_up` call ``undo``, if it comes while the block runs."""
     _pending[key := object()] = undo
     try:
         yield
     finally:
-        undo()
         del _pending[key]
+
+
+@contextlib.contextmanager
+def finally_calling(undo: Callable[[], object]) -> Iterator[None]:
+    """Call ``undo`` as the block ends, or in `clean_up` if that comes first."""
+    with on_clean_up(undo):
+        try:
+            yield
+        finally:
+            undo()
 
 
 def clean_up() -> None:

@@ -57,4 +57,4 @@ def main() -> None:
     except Signalled as signalled:  # It has come before the command began, or after it ended.
         exit_at_once(signalled.status)
     finally:
-        gc.freeze()  # Or else the interpreter spends a tenth of a second on numba's objects as it exits.
+        gc.freeze()  # Or else the interpreter looks through all the modules' objects as it exits.

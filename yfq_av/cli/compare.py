@@ -59,6 +59,7 @@ def command(
       yfq compare master.mov encode.mp4 -o report.html
     """
     from ..pipeline.comparison import iter_scores
+    from ..report import terminal
     from .reports import ReportFiles
 
     check_one_pair("compare", reference, distorted, more)
@@ -79,7 +80,5 @@ def command(
             result = comparison.result()
         reports.write(result)
         reports.save_stills(result.worst)
-    from ..report import terminal  # It loads numba, which the run does while its first frames decode.
-
     lines = terminal.result_summary(result, options.get("metrics", ()), verbose)
     print_report(result, lines, as_json, quiet, result.warnings)

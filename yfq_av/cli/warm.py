@@ -1,4 +1,6 @@
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from ..errors import OutputError
 from . import shared
@@ -6,19 +8,25 @@ from .console import print_lines, showing_progress
 
 
 @shared.with_options("warm")
-def command(options: dict[str, Any], quiet: shared.Quiet = False) -> None:
+def command(
+    options: dict[str, Any],
+    portable: Annotated[
+        bool, typer.Option("--portable", help="Compile for any processor of this architecture, not for this one alone.")
+    ] = False,
+    quiet: shared.Quiet = False,
+) -> None:
     """Compile the kernels now, as when building a container image.
 
     \b
     Example:
-      yfq warm --model v1
+      yfq warm --portable --model v1
     """
-    from ..kernels.cache import folders
+    from ..kernels.cache import SUFFIX, folders
     from ..workflows.warm import warm
 
     with showing_progress(quiet):
-        warm(**options)
-    kept = [str(folder.parent) for folder in folders() if any(folder.glob("*.nbc"))]
+        warm(portable=portable, **options)
+    kept = [str(folder.parent) for folder in folders() if any(folder.glob(f"*{SUFFIX}"))]
     if not kept:
         tried = " or ".join(str(folder.parent) for folder in folders())
         raise OutputError(f"the kernels cannot be saved in {tried}; name a writable folder with NUMBA_CACHE_DIR")

@@ -1,6 +1,7 @@
-"""All that the default score reads, for several pairs in one call.
+"""All that the default score reads, for several pairs at a time.
 
-On small pictures a call from Python, and the wait for the GIL after it, cost more than the arithmetic.
+On small pictures a call from Python, and the wait for the GIL after it, cost more than the arithmetic. There are
+three kernels so that they compile side by side, and only the first of them depends on the type of the samples.
 """
 
 import threading
@@ -13,10 +14,10 @@ from .differences import absolute_difference
 from .dlm import detail_kept, dlm_scratch
 from .fidelity import add_cubes, coarse_statistics, cube_roots, margin, zero_cubes
 from .haar import Weights, coarser_bands, folded_weights, haar_row, level1_rows, pyramid_scratch
-from .jit import allocating, kernel
-from .layout import WIDE, Array, Level, Plane, addresses, new_bands, plane_at, scratch
-from .regions import tile_moments
-from .simd import LANES, full, total
+from .jit import inline, kernel
+from .layout import WIDE, Array, Level, Plane, addresses, padded, scratch
+from .regions import TILE, fill_tile_moments
+from .simd import LANES, full, rows_at, total
 from .ssim import EXPONENTS, deficit_row, signed_power, variation
 from .visibility import measure_visibility, visibility_scratch
 
@@ -31,6 +32,7 @@ WORST_TILE = 15
 COLUMNS = 16
 FINE_DIAGONAL, _COARSE_DIAGONAL = 0.45, 0.69
 """What diagonal detail counts at levels 1 and 3. It is less than the rest, as in VMAF."""
+_Scratch = tuple[tuple[Array, ...], ...]
 _local = threading.local()
 
 
@@ -55,7 +57,7 @@ class AtomTable(NamedTuple):
         return Level(self.bands[pair, side], self.width, self.unit)
 
 
-@allocating
+@inline
 def _paired_pass(
     planes: tuple[Array, Array],
     plane_width: int,
@@ -98,59 +100,93 @@ def _paired_pass(
 
 
 @kernel
-def _measure(
+def _measure_planes(
     planes: Array,
     like: Array,
     size: tuple[int, int],
-    wanted: tuple[bool, bool, bool, bool],
     factors: tuple[float, ...],
     weights: tuple[float, float, float, float],
     unit: float,
-    work: tuple[tuple[Array, ...], Array, tuple[Array, ...]],
-) -> tuple[Array, Array]:
-    count, height, width, read_width = len(planes) // 2, size[0] // 8, size[1] // 8, max(size[1], WIDE)
-    wants_dlm, wants_fidelity, wants_visibility, wants_worst_tile = wanted
+    work: tuple[Array, ...],
+    table: tuple[Array, Array],
+) -> None:
+    """Fill the bands of the ``table``, and its values of MS-SSIM, fine detail and motion."""
+    (values, bands), count = table, len(planes) // 2
+    height, width, read_width = size[0] // 8, size[1] // 8, max(size[1], WIDE)
     fine = 255 / weights[0], FINE_DIAGONAL * 255 / weights[1]
-    in_levels = 255 / 4 / weights[2], 255 / 4 / weights[3], 255 / 4 * unit
-    stacked = new_bands(8 * count, height, width)
-    bands, values = stacked.reshape((count, 2, 4, height, stacked.shape[2])), np.zeros((count, COLUMNS))
     for k in range(count):
-        x, y, row = bands[k, 0], bands[k, 1], values[k]
-        sides = plane_at(planes, k, size[0], like), plane_at(planes, count + k, size[0], like)
-        paired = _paired_pass(sides, read_width, width, factors, unit, fine, work[0], (x, y))
-        row[MS_SSIM] = signed_power(paired[0], EXPONENTS[0]) * signed_power(paired[1], EXPONENTS[1]) + 0.0
-        row[FINE_DETAIL], row[FINE_DETAIL + 1] = paired[2], paired[3]
+        x, y, first, second = bands[k, 0], bands[k, 1], planes[k], planes[count + k]
+        sides = rows_at(first[0], size[0], first[1], like), rows_at(second[0], size[0], second[1], like)
+        paired = _paired_pass(sides, read_width, width, factors, unit, fine, work, (x, y))
+        values[k, MS_SSIM] = signed_power(paired[0], EXPONENTS[0]) * signed_power(paired[1], EXPONENTS[1]) + 0.0
+        values[k, FINE_DETAIL], values[k, FINE_DETAIL + 1] = paired[2], paired[3]
         if k:
-            row[MOTION] = absolute_difference(x, bands[k - 1, 0], width) * unit / (height * width)
+            values[k, MOTION] = absolute_difference(x, bands[k - 1, 0], width) * unit / (height * width)
+
+
+@kernel
+def _measure_bands(
+    width: int,
+    wanted: tuple[bool, bool, bool, bool],
+    weights: tuple[float, float, float, float],
+    unit: float,
+    work: tuple[Array, ...],
+    table: tuple[Array, Array],
+) -> None:
+    """Fill the values of DLM, fidelity and the worst tile, from the bands of the ``table``."""
+    (values, bands), (dlm_work, level3, line, tiles) = table, work
+    wants_dlm, wants_fidelity, _, wants_worst_tile = wanted
+    for k in range(len(values)):
+        x, y = bands[k, 0], bands[k, 1]
         if wants_dlm:
-            row[DLM] = detail_kept(x, y, width, True, work[1])
+            values[k, DLM] = detail_kept(x, y, width, True, dlm_work)
         if wants_fidelity:
             coarse_x, coarse_y, coarse_width, coarse_unit = x, y, width, unit
-            if min(height, width) > 1:  # A picture under 16 pixels has no level 3, and level 2 stands in.
+            if min(x.shape[1], width) > 1:  # A picture under 16 pixels has no level 3, and level 2 stands in.
                 coarse_width, coarse_unit = width // 2, unit / 2
                 straight, diagonal = weights[2] * coarse_unit, weights[3] * coarse_unit
-                coarse_x = coarser_bands(x, straight, diagonal, coarse_width)
-                coarse_y = coarser_bands(y, straight, diagonal, coarse_width)
+                for side in range(2):
+                    coarser_bands(bands[k, side], straight, diagonal, level3[side], coarse_width)
+                coarse_x, coarse_y = level3[0], level3[1]
             scales = 255 / weights[2], 255 / weights[3], 255 * coarse_unit
             coarse = coarse_statistics(coarse_x, coarse_y, coarse_width, scales, _COARSE_DIAGONAL)
             for column, value in enumerate(coarse):
-                row[FIDELITY + column] = value
-        if wants_visibility:
-            measure_visibility(x, y, width, in_levels, work[2], row[VISIBILITY:WORST_TILE])
+                values[k, FIDELITY + column] = value
         if wants_worst_tile:
-            for error in tile_moments(x, y, width, in_levels, 1).ravel():
-                row[WORST_TILE] = max(row[WORST_TILE], error)
-    return values, bands
+            fill_tile_moments(x, y, width, _in_levels(weights, unit), line, tiles)
+            worst = np.float32(0)
+            for i in range(tiles.shape[1]):
+                for j in range(tiles.shape[2]):
+                    worst = max(worst, tiles[0, i, j])
+            values[k, WORST_TILE] = worst
 
 
-def _thread_scratch(height: int, width: int, depth: int) -> tuple[tuple[Array, ...], Array, tuple[Array, ...]]:
+@inline
+def _in_levels(weights: tuple[float, float, float, float], unit: float) -> tuple[float, float, float]:
+    """The factors that turn level 2's H and V, D, and A into 8-bit levels."""
+    return 255 / 4 / weights[2], 255 / 4 / weights[3], 255 / 4 * unit
+
+
+@kernel
+def add_visibility(
+    width: int, in_levels: tuple[float, float, float], work: tuple[Array, ...], table: tuple[Array, Array]
+) -> None:
+    """Fill the values of visibility, from the bands of the ``table``."""
+    values, bands = table
+    for k in range(len(values)):
+        measure_visibility(bands[k, 0], bands[k, 1], width, in_levels, work, values[k, VISIBILITY:WORST_TILE])
+
+
+def _thread_scratch(height: int, width: int, depth: int) -> _Scratch:
     """This thread's scratch. Asking for each array anew would take as long as a small picture does."""
     if getattr(_local, "key", None) != (height, width, depth):
         rows = (scratch(side, 3, 2, width // 8 * 2) for side in "xy")
         first = *pyramid_scratch(max(width, WIDE), depth), *rows
-        _local.work = first, dlm_scratch(width // 8), visibility_scratch(height, width)
+        level3, line = scratch("level 3", 2, 4, height // 16, width // 16), np.empty((3, width // 8), np.float32)
+        tiles = np.empty((1, height // 8 // TILE, width // 8 // TILE), np.float32)
+        _local.work = first, (dlm_scratch(width // 8), level3, line, tiles), visibility_scratch(height, width)
         _local.key = height, width, depth
-    work: tuple[tuple[Array, ...], Array, tuple[Array, ...]] = _local.work
+    work: _Scratch = _local.work
     return work
 
 
@@ -161,6 +197,10 @@ def measure(
     _, _, height, width, dtype, _ = reference[0]
     factors, unit = folded_weights(depth, weights)
     planes, like = addresses([*reference, *distorted]), np.empty(0, dtype)
-    work, both = _thread_scratch(height, width, depth), (*weights[0], *weights[1])
-    values, bands = _measure(planes, like, (height, width), (*wanted,), factors, both, unit / 4, work)
-    return AtomTable(values, bands, width // 8, unit / 4)
+    (plane_work, band_work, visibility_work), both = _thread_scratch(height, width, depth), (*weights[0], *weights[1])
+    table = np.zeros((len(reference), COLUMNS)), padded(len(reference), 2, 4, height // 8, width // 8)
+    _measure_planes(planes, like, (height, width), factors, both, unit / 4, plane_work, table)
+    _measure_bands(width // 8, wanted, both, unit / 4, band_work, table)
+    if wanted.visibility:
+        add_visibility(width // 8, _in_levels(both, unit / 4), visibility_work, table)
+    return AtomTable(*table, width // 8, unit / 4)

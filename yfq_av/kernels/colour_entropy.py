@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .jit import allocating, kernel
+from .jit import inline, kernel
 from .layout import Array
 
 BLOCK = 5
@@ -25,10 +25,9 @@ _REFERENCE_SHARE = 0.75
 """The distorted block is weighed by a mean of both sides' scales, with this share of the reference's."""
 
 
-@allocating
-def _less_local_means(plane: Array) -> Array:
+@inline
+def _less_local_means(plane: Array, line: Array, details: Array) -> None:
     rows, columns = plane.shape
-    details, line = np.empty((rows, columns)), np.empty(columns + 2)
     for i in range(rows):
         above, below = plane[abs(i - 1)], plane[i + 1 if i + 1 < rows else i - 1]
         for j in range(columns):
@@ -36,17 +35,15 @@ def _less_local_means(plane: Array) -> Array:
         line[0], line[columns + 1] = line[2], line[columns - 1]
         for j in range(columns):
             details[i, j] = plane[i, j] - line[j + 1] - _NEIGHBOUR * (line[j] + line[j + 2] - 2 * line[j + 1])
-    return details
 
 
-@allocating
-def _block_energies(details: Array) -> Array:
-    """A row of squared cosine coefficients for each block."""
+@inline
+def _block_energies(details: Array, line: Array, energies: Array) -> None:
+    """Set a row of ``energies`` to the squared cosine coefficients of each block."""
     down, across = details.shape[0] // BLOCK, details.shape[1] // BLOCK
-    energies, line = np.empty((down * across, _COEFFICIENTS)), np.empty(BLOCK * across)
     for row in range(down):
         for u in range(BLOCK):
-            for j in range(len(line)):
+            for j in range(BLOCK * across):
                 value = 0.0
                 for k in range(BLOCK):
                     value += _COSINES[u, k] * details[BLOCK * row + k, j]
@@ -57,14 +54,13 @@ def _block_energies(details: Array) -> Array:
                     for k in range(BLOCK):
                         value += _COSINES[v, k] * line[BLOCK * column + k]
                     energies[row * across + column, BLOCK * u + v] = value * value
-    return energies
 
 
-@allocating
-def _scales_and_bits(plane: Array) -> tuple[Array, Array]:
-    energies = _block_energies(_less_local_means(plane))
-    count = len(energies)
-    variances, scales, bits = np.full(_COEFFICIENTS, 1e-12), np.zeros(count), np.empty(count)
+@kernel
+def _fill_scales_and_bits(plane: Array, work: tuple[Array, Array, Array, Array], scales: Array, bits: Array) -> None:
+    (line, details, energies, variances), count = work, len(scales)
+    _less_local_means(plane, line, details)
+    _block_energies(details, line, energies)
     for block in range(count):
         for k in range(_COEFFICIENTS):
             variances[k] += energies[block, k] / count
@@ -75,20 +71,32 @@ def _scales_and_bits(plane: Array) -> tuple[Array, Array]:
         for k in range(_COEFFICIENTS):
             product *= 2 * math.pi * math.e * (scales[block] * variances[k] + _NOISE)
         bits[block] = math.log2(product)
+
+
+def _scales_and_bits(plane: Array) -> tuple[Array, Array]:
+    count, line = (plane.shape[0] // BLOCK) * (plane.shape[1] // BLOCK), np.empty(plane.shape[1] + 2)
+    work = line, np.empty(plane.shape), np.empty((count, _COEFFICIENTS)), np.full(_COEFFICIENTS, 1e-12)
+    scales, bits = np.zeros(count), np.empty(count)
+    _fill_scales_and_bits(plane, work, scales, bits)
     return scales, bits
 
 
-@kernel
 def entropy_change(x: Array, y: Array) -> tuple[float, bool]:
     """The mean change of a block's weighted bits, and whether all of ``x`` is flat.
 
     The planes are in 8-bit levels, and at least `BLOCK` a side.
     """
-    (x_scales, x_bits), (y_scales, y_bits) = _scales_and_bits(x), _scales_and_bits(y)
-    change, is_flat = 0.0, True
+    change, most_bits = _change(*_scales_and_bits(x), *_scales_and_bits(y))
+    return change, most_bits < _FLAT
+
+
+@kernel
+def _change(x_scales: Array, x_bits: Array, y_scales: Array, y_bits: Array) -> tuple[float, float]:
+    """Give the mean change, and the most bits that a block of the reference has."""
+    change, most_bits = 0.0, -math.inf
     for block in range(len(x_bits)):
-        is_flat = is_flat and x_bits[block] < _FLAT
+        most_bits = max(most_bits, x_bits[block])
         if max(x_bits[block], y_bits[block]) >= _FLAT:
             shared_scale = x_scales[block] + (1 - _REFERENCE_SHARE) * (y_scales[block] - x_scales[block])
             change += abs(x_bits[block] * math.log2(1 + x_scales[block]) - y_bits[block] * math.log2(1 + shared_scale))
-    return change / len(x_bits), is_flat
+    return change / len(x_bits), most_bits

@@ -9,9 +9,8 @@ from .layout import Array
 
 
 @kernel
-def decay(rows: Array, damage: Array, context: Array, headroom: float, onset: float, cubic: float) -> Array:
-    """Score each row. ``damage`` has weights and powers for the first columns, ``context`` weights and limits after."""
-    scores = np.empty(len(rows))
+def _decay(rows: Array, damage: Array, context: Array, shape: tuple[float, float, float], scores: Array) -> None:
+    headroom, onset, cubic = shape
     for i in range(len(rows)):
         loss = exponent = 0.0
         for k in range(len(damage)):
@@ -21,4 +20,10 @@ def decay(rows: Array, damage: Array, context: Array, headroom: float, onset: fl
         loss *= math.exp(exponent)
         motion = min(max(rows[i, len(damage)], 0.0), context[0, 1])
         scores[i] = (1 - headroom * math.expm1(-onset * motion)) * math.exp(-loss - cubic * loss * loss * loss)
+
+
+def decay(rows: Array, damage: Array, context: Array, headroom: float, onset: float, cubic: float) -> Array:
+    """Score each row. ``damage`` has weights and powers for the first columns, ``context`` weights and limits after."""
+    scores = np.empty(len(rows))
+    _decay(rows, damage, context, (float(headroom), float(onset), float(cubic)), scores)
     return scores

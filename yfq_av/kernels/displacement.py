@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .jit import allocating, inline, kernel
-from .layout import Array, new_bands
+from .jit import inline, kernel
+from .layout import Array, padded
 from .simd import LANES, Vector, full, head, load, mul_add, total
 
 _NOISE = 0.05
@@ -12,11 +12,10 @@ _TERMS = 5
 """The level, the curvature, the slopes across and down, and the error."""
 
 
-@allocating
-def _bordered(x: Array, y: Array) -> Array:
-    """Both pictures, with their edges repeated once."""
+@inline
+def _add_border(x: Array, y: Array, both: Array) -> None:
+    """Copy the pictures to ``both``, with their edges repeated once."""
     rows, columns = x.shape
-    both = new_bands(2, rows + 2, columns + 2)
     for side in range(2):
         picture = y if side else x
         for i in range(rows + 2):
@@ -24,12 +23,11 @@ def _bordered(x: Array, y: Array) -> Array:
             for j in range(columns):
                 both[side, i, j + 1] = picture[row, j]
             both[side, i, 0], both[side, i, columns + 1] = picture[row, 0], picture[row, columns - 1]
-    return both
 
 
 @inline
 def _terms(both: Array, i: int, j: int, count: int, pivot: float) -> tuple[Vector, ...]:
-    """The `_TERMS` of ``count`` cells from row ``i`` and column ``j`` of `_bordered`. Levels count from ``pivot``."""
+    """The `_TERMS` of ``count`` cells from row ``i`` and column ``j`` of ``both``. Levels count from ``pivot``."""
     x, left, right = load(both, (0, i, j), LANES), load(both, (0, i, j - 1), LANES), load(both, (0, i, j + 1), LANES)
     above, below = load(both, (0, i - 1, j), LANES), load(both, (0, i + 1, j), LANES)
     across = (right - left) + (load(both, (1, i, j + 1), LANES) - load(both, (1, i, j - 1), LANES))
@@ -45,14 +43,22 @@ def _add_products(sums: tuple[Vector, ...], factor: Vector, terms: tuple[Vector,
     return (*first, mul_add(factor, terms[3], sums[3]), mul_add(factor, terms[4], sums[4]), sums[5] + factor)
 
 
-@kernel
 def tile_covariances(x: Array, y: Array, tile_rows: int, tile_columns: int) -> Array:
     """Give each square tile's covariances of the slopes across and down and of the error ``y - x``.
 
     They are what is left once a gain, a lift and a blur of the tile's own have explained what they can.
     """
-    size, both, zero = len(x) // tile_rows, _bordered(x, y), full(0, np.float32, LANES)
-    out, moments = np.empty((tile_rows * tile_columns, 3, 3)), np.empty((_TERMS, _TERMS + 1))
+    out, both = np.empty((tile_rows * tile_columns, 3, 3)), padded(2, x.shape[0] + 2, x.shape[1] + 2)
+    _tile_covariances(x, y, len(x) // tile_rows, tile_columns, both, np.empty((_TERMS, _TERMS + 1)), out)
+    return out
+
+
+@kernel
+def _tile_covariances(
+    x: Array, y: Array, size: int, tile_columns: int, both: Array, moments: Array, out: Array
+) -> None:
+    zero = full(0, np.float32, LANES)
+    _add_border(x, y, both)
     for tile in range(len(out)):
         top, left = 1 + tile // tile_columns * size, 1 + tile % tile_columns * size
         pivot = both[0, top + size // 2, left + size // 2]
@@ -74,16 +80,20 @@ def tile_covariances(x: Array, y: Array, tile_rows: int, tile_columns: int) -> A
         for a in range(3):
             for b in range(3):
                 out[tile, a, b] = moments[a + 2, b + 2]
-    return out
 
 
-@kernel
 def best_moves(moments: Array, flat: float) -> tuple[float, Array]:
     """The mean share of the error that is explained, and each tile's move in cells. The share is NaN if all is flat.
 
     A tile whose slopes are under ``flat`` does not count, and has not moved.
     """
-    moves, explained, textured = np.zeros((len(moments), 2)), 0.0, 0
+    moves = np.zeros((len(moments), 2))
+    return _best_moves(moments, flat, moves), moves
+
+
+@kernel
+def _best_moves(moments: Array, flat: float, moves: Array) -> float:
+    explained, textured = 0.0, 0
     for tile in range(len(moments)):
         across, down, both = moments[tile, 0, 0], moments[tile, 1, 1], moments[tile, 0, 1]
         if (across + down) / 2 > flat * flat:
@@ -92,17 +102,14 @@ def best_moves(moments: Array, flat: float) -> tuple[float, Array]:
             moves[tile, 1] = (across * pull_down - both * pull_across) / (across * down - both * both)
             explained += (moves[tile, 0] * pull_across + moves[tile, 1] * pull_down) / moments[tile, 2, 2]
             textured += 1
-    return explained / textured, moves
+    return explained / textured
 
 
-@kernel
 def halved(cells: Array) -> Array:
-    out = np.empty((len(cells) // 2, cells.shape[1] // 2), np.float32)
-    for i in range(len(out)):
-        for j in range(out.shape[1]):
-            top, bottom = cells[2 * i, 2 * j] + cells[2 * i, 2 * j + 1], cells[2 * i + 1, 2 * j]
-            out[i, j] = (top + bottom + cells[2 * i + 1, 2 * j + 1]) * np.float32(0.25)
-    return out
+    """The mean of each 2x2 cells."""
+    even = cells[: len(cells) // 2 * 2, : cells.shape[1] // 2 * 2]
+    means: Array = (even[::2, ::2] + even[::2, 1::2] + even[1::2, ::2] + even[1::2, 1::2]) * np.float32(0.25)
+    return means
 
 
 @kernel

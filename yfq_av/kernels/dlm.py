@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from .fidelity import sum_of_cube_roots, zero_cubes
 from .jit import inline, kernel
 from .layout import Array, H, Level, V, mirror, scratch
@@ -63,7 +61,7 @@ def _mask(rows: Array, centre: int, band: int, j: int) -> Vector:
 @kernel
 def detail_kept(x: Array, y: Array, width: int, other_bands: bool, rows: Array) -> float:
     """Compute `dlm` from two levels' bands. ``rows`` is from `dlm_scratch`."""
-    height, sums = x.shape[1], np.zeros(6)
+    height, kept, whole = x.shape[1], (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     top, left = int(0.2 * height), int(0.2 * width)
     right = width - left
     for below in range(top - 1, height - top + 1):
@@ -84,9 +82,9 @@ def detail_kept(x: Array, y: Array, width: int, other_bands: bool, rows: Array) 
             all_h += _cube(absolute(load(x, (0, i, j), LANES)), right - j)
             all_v += _cube(absolute(load(x, (1, i, j), LANES)), right - j)
             all_d += _cube(absolute(load(x, (2, i, j), LANES)), right - j)
-        for k, lanes in enumerate((kept_h, kept_v, kept_d, all_h, all_v, all_d)):
-            sums[k] += total(lanes)
-    return (sum_of_cube_roots(sums, 0) + 1e-4) / (sum_of_cube_roots(sums, 3) + 1e-4)
+        kept = kept[0] + total(kept_h), kept[1] + total(kept_v), kept[2] + total(kept_d)
+        whole = whole[0] + total(all_h), whole[1] + total(all_v), whole[2] + total(all_d)
+    return (sum_of_cube_roots(kept) + 1e-4) / (sum_of_cube_roots(whole) + 1e-4)
 
 
 @inline

@@ -1,11 +1,10 @@
 """Cheap forms of DLM and VIF that need no window: each coefficient is judged alone."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from .jit import allocating, inline
+from .jit import inline
 from .layout import A, Array, D, H, V
 from .logarithm import log1p
 from .simd import LANES, Vector, absolute, full, head, load, maximum, minimum, mul_add, total, where
@@ -57,9 +56,9 @@ def add_cubes(
 
 
 @inline
-def sum_of_cube_roots(cubes: Sequence[float] | Array, first: int) -> float:
-    """Add up the cube roots of three bands' sums, from index ``first`` on."""
-    roots: float = cubes[first] ** (1 / 3) + cubes[first + 1] ** (1 / 3) + cubes[first + 2] ** (1 / 3)
+def sum_of_cube_roots(cubes: tuple[float, float, float]) -> float:
+    """Add up the cube roots of three bands' sums."""
+    roots: float = cubes[0] ** (1 / 3) + cubes[1] ** (1 / 3) + cubes[2] ** (1 / 3)
     return roots
 
 
@@ -69,9 +68,10 @@ def cube_roots(cubes: tuple[Vector, ...], count: int, scale: float) -> tuple[flo
 
     Each is the sum over bands of the cube root of the mean cube of ``count`` cells, times ``scale``.
     """
-    sums = total(cubes[0]), total(cubes[1]), total(cubes[2]), total(cubes[3]), total(cubes[4]), total(cubes[5])
+    kept = total(cubes[0]), total(cubes[1]), total(cubes[2])
+    whole = total(cubes[3]), total(cubes[4]), total(cubes[5])
     root = max(count, 1) ** (1 / 3) / scale
-    return sum_of_cube_roots(sums, 0) / root, sum_of_cube_roots(sums, 3) / root
+    return sum_of_cube_roots(kept) / root, sum_of_cube_roots(whole) / root
 
 
 @inline
@@ -85,7 +85,7 @@ def kept_and_offered(vx: Vector, vy: Vector, covariance: Vector) -> tuple[Vector
     return where(is_flat, clean, log1p(maximum(signal_to_noise, 0))), where(is_flat, math.log(2), log1p(vx / _NOISE))
 
 
-@allocating
+@inline
 def coarse_statistics(
     x: Array, y: Array, width: int, scales: tuple[float, float, float], d_weight: float
 ) -> tuple[float, float, float, float]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .halve import GAIN, column_scratch, filter_columns, filter_row
 from .jit import inline, kernel
-from .layout import WIDE, A, Array, D, H, Level, V, clear_tail, new_bands, scratch, whole_rows
+from .layout import WIDE, A, Array, D, H, Level, V, clear_tail, padded, scratch, whole_rows
 from .simd import LANES, Vector, convert, evens, load, odds, prefetch, store
 
 Weights = Sequence[tuple[float, float]]
@@ -81,34 +81,38 @@ def haar_row(finer: Array, top: int, straight: float, diagonal: float, bands: Ar
 
 @kernel
 def _halved_pyramid(
-    plane: Array, plane_width: int, width: int, ceiling: int, weights: tuple[float, ...], columns: Array, sums: Array
-) -> tuple[Array, Array]:
-    height = len(plane) // 8
-    first, second = new_bands(3, 2 * height, 2 * width), new_bands(4, height, width)
+    plane: Array,
+    plane_width: int,
+    width: int,
+    ceiling: int,
+    weights: tuple[float, ...],
+    work: tuple[Array, Array],
+    levels: tuple[Array, Array],
+) -> None:
+    (columns, sums), (first, second), height = work, levels, len(plane) // 8
     for i in range(height):
         level1_rows(plane, plane_width, ceiling, weights, columns, sums, first, 2 * i, i, 2 * width)
         haar_row(sums, 0, weights[2], weights[3], second, i, width)
-    return first, second
 
 
 def halved_pyramid(plane: Array, depth: int, ceiling: int, weights: Weights) -> tuple[Level, Level]:
     """Halve a plane of code values and take two Haar levels, in one pass. Level 1 keeps no A band."""
     width, read_width, (folded, unit) = plane.shape[1] // 8, max(plane.shape[1], WIDE), folded_weights(depth, weights)
-    first, second = _halved_pyramid(
-        whole_rows(plane), read_width, width, ceiling, folded, *pyramid_scratch(read_width, depth)
-    )
+    height, work = len(plane) // 8, pyramid_scratch(read_width, depth)
+    first, second = padded(3, 2 * height, 2 * width), padded(4, height, width)
+    _halved_pyramid(whole_rows(plane), read_width, width, ceiling, folded, work, (first, second))
     return Level(first, 2 * width, unit / 2), Level(second, width, unit / 4)
 
 
 @kernel
-def coarser_bands(finer: Array, straight: float, diagonal: float, width: int) -> Array:
-    approximation, bands = finer[A], new_bands(4, finer.shape[1] // 2, width)
-    for i in range(bands.shape[1]):
-        haar_row(approximation, 2 * i, straight, diagonal, bands, i, width)
-    return bands
+def coarser_bands(finer: Array, straight: float, diagonal: float, bands: Array, width: int) -> None:
+    for i in range(finer.shape[1] // 2):
+        haar_row(finer[A], 2 * i, straight, diagonal, bands, i, width)
 
 
 def next_level(finer: Level, weights: tuple[float, float]) -> Level:
     """The next coarser level. An odd last row or column is left out."""
     width, unit = finer.width // 2, finer.unit / 2
-    return Level(coarser_bands(finer.bands, weights[0] * unit, weights[1] * unit, width), width, unit)
+    bands = padded(4, finer.bands.shape[1] // 2, width)
+    coarser_bands(finer.bands, weights[0] * unit, weights[1] * unit, bands, width)
+    return Level(bands, width, unit)

@@ -36,7 +36,6 @@ def _mix(weights: Array, first: Array, second: Array, third: Array, out: Array) 
         out[j] = a * first[j] + b * second[j] + c * third[j] + offset
 
 
-@kernel
 def to_ictcp(y: Array, cb: Array, cr: Array, matrices: Array, curves: tuple[Array, Array, Array]) -> None:
     """Convert three float32 planes in place.
 
@@ -44,9 +43,14 @@ def to_ictcp(y: Array, cb: Array, cr: Array, matrices: Array, curves: tuple[Arra
     and three the result. The ``curves`` give the light of a signal, the gain for a luminance, which only HLG has, and
     the PQ signal of a light.
     """
-    (light_of, gain_of, signal_of), width = curves, y.shape[1]
-    rgb, lms, line = np.empty((3, width), np.float32), np.empty((3, width), np.float32), np.empty(width, np.float32)
-    bits, steps = line.view(np.int32), np.float32(SIGNAL_STEPS / HIGHEST_SIGNAL)
+    lines = np.empty((7, y.shape[1]), np.float32)
+    _to_ictcp((y, cb, cr), matrices, curves, (lines[:3], lines[3:6], lines[6], lines[6].view(np.int32)))
+
+
+@kernel
+def _to_ictcp(planes: tuple[Array, ...], matrices: Array, curves: tuple[Array, ...], work: tuple[Array, ...]) -> None:
+    (y, cb, cr), (light_of, gain_of, signal_of), (rgb, lms, line, bits) = planes, curves, work
+    width, steps = y.shape[1], np.float32(SIGNAL_STEPS / HIGHEST_SIGNAL)
     for i in range(len(y)):
         for c in range(3):
             _mix(matrices[c], y[i], cb[i], cr[i], line)
@@ -73,10 +77,14 @@ def to_ictcp(y: Array, cb: Array, cr: Array, matrices: Array, curves: tuple[Arra
 
 
 @kernel
-def to_codes(plane: Array, highest: float) -> Array:
-    """Round a float32 plane to 16-bit codes."""
-    codes, top = np.empty(plane.shape, np.uint16), np.float32(highest)
+def _round(plane: Array, highest: float, codes: Array) -> None:
+    top = np.float32(highest)
     for i in range(len(plane)):
         for j in range(plane.shape[1]):
             codes[i, j] = np.int32(min(max(plane[i, j], np.float32(0)), top) + np.float32(0.5))
+
+
+def to_codes(plane: Array, highest: float) -> Array:
+    """Round a float32 plane to 16-bit codes."""
+    _round(plane, highest, codes := np.empty(plane.shape, np.uint16))
     return codes

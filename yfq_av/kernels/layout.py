@@ -5,13 +5,12 @@ import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Array as Array
-from .jit import allocating, inline
-from .simd import LANES, full, pointer_to, store
+from .jit import inline
+from .simd import LANES, full, store
 
 WIDE = 2 * LANES
 H, V, D, A = range(4)
@@ -53,7 +52,6 @@ class Plane(NamedTuple):
     owner: object
 
 
-@inline
 def _pitch(width: int) -> int:
     return -(-width // WIDE) * WIDE + WIDE
 
@@ -70,15 +68,6 @@ def zeroed(*shape: int, dtype: DTypeLike = np.float32) -> Array:
     array = padded(*shape, dtype=dtype)
     array[:] = 0
     return array
-
-
-@allocating
-def new_bands(count: int, height: int, width: int) -> Array:
-    """Do as `padded` does, within a kernel: Python takes longer to allocate than some loops to run."""
-    size = count * height * _pitch(width)
-    memory = np.empty(size + LANES, np.float32)
-    start = -np.int64(memory.ctypes.data) % 64 // 4
-    return memory[start : start + size].reshape((count, height, _pitch(width)))
 
 
 def scratch(name: str, *shape: int, dtype: DTypeLike = np.float32) -> Array:
@@ -119,15 +108,8 @@ def plane_of(array: Array) -> Plane:
 
 
 def addresses(planes: Sequence[Plane]) -> Array:
-    """The table that `plane_at` reads."""
+    """A table of each plane's address and pitch, from which `rows_at` gives what `whole_rows` would."""
     return np.array([plane[:2] for plane in planes], np.int64)
-
-
-@allocating
-def plane_at(planes: Array, k: int, height: int, like: Array) -> Array:
-    """Plane ``k`` of a table of `addresses`, as `whole_rows` would give it. ``like`` has the type of its samples."""
-    rows: Array = numba.carray(pointer_to(planes[k, 0], like), (height, planes[k, 1]))
-    return rows
 
 
 @inline

@@ -27,7 +27,6 @@ def _relax(best: tuple[Array, Array, Array], state: int, cost: float, origin: in
         totals[state], origins[state], clocks[state] = cost, origin, clock
 
 
-@kernel
 def cheapest_path(
     costs: tuple[Array, Array, Array],
     start: tuple[Array, Array],
@@ -51,10 +50,28 @@ def cheapest_path(
     takes just as long on both sides, or where ``timed`` says that the frames follow one for one. With ``ends`` the last
     column is the reference's last, and may be held for nothing.
     """
+    rows, states = costs[0].shape[0], 2 * costs[0].shape[1]
+    work = np.empty((rows, states), np.int64), np.zeros((rows, states), np.bool_), np.empty(states), np.empty(states)
+    found = np.empty(rows, np.int64), np.empty(rows, np.bool_)
+    _cheapest_path(costs, start, row_times, times, on_time, timed, ends, work, found)
+    return found
+
+
+@kernel
+def _cheapest_path(
+    costs: tuple[Array, Array, Array],
+    start: tuple[Array, Array],
+    row_times: Array,
+    times: Array,
+    on_time: tuple[Array, Array],
+    timed: float,
+    ends: bool,
+    work: tuple[Array, Array, Array, Array],
+    found: tuple[Array, Array],
+) -> None:
     (moving, held, stepping), (earliest, latest) = costs, on_time
     rows, columns = moving.shape
-    origins, is_jump = np.empty((rows, 2 * columns), np.int64), np.zeros((rows, 2 * columns), np.bool_)
-    (totals, clocks), before, clocks_before = start, np.empty(2 * columns), np.empty(2 * columns)
+    (totals, clocks), (origins, is_jump, before, clocks_before), (path, jumps) = start, work, found
     for row in range(rows):
         if row:
             totals, before, clocks, clocks_before = before, totals, clocks_before, clocks
@@ -101,7 +118,6 @@ def cheapest_path(
             for state in range(2 * column, 2 * column + 2):
                 if clocks[state] == AFRESH:
                     clocks[state] = row_times[row] - times[column]
-    path, jumps = np.empty(rows, np.int64), np.empty(rows, np.bool_)
     state = 0
     for other in range(2 * columns):
         if totals[other] < totals[state]:
@@ -109,4 +125,3 @@ def cheapest_path(
     for row in range(rows - 1, -1, -1):
         path[row], jumps[row] = state, is_jump[row, state]
         state = origins[row, state]
-    return path, jumps

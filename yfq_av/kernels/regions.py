@@ -10,14 +10,12 @@ TILE = 2
 
 
 @kernel
-def tile_moments(x: Array, y: Array, width: int, weights: tuple[float, float, float], moments: int) -> Array:
-    """Give each tile's mean squared error, and the reference's mean and mean square, at a quarter of the size.
-
-    ``weights`` turn the bands H and V, D, and A into levels. Only the first ``moments`` are given.
-    """
-    rows, columns = x.shape[1] // TILE, width // TILE
+def fill_tile_moments(
+    x: Array, y: Array, width: int, weights: tuple[float, float, float], line: Array, out: Array
+) -> None:
+    """Set ``out`` to as many of `tile_moments` as it holds. ``line`` is scratch of three rows."""
+    moments, rows, columns = out.shape
     straight, diagonal, unit = np.float32(weights[0] ** 2), np.float32(weights[1] ** 2), np.float32(weights[2])
-    out, line = np.zeros((moments, rows, columns), np.float32), np.empty((3, width), np.float32)
     share = np.float32(1 / TILE**2)
     for i in range(rows * TILE):
         for j in range(width):
@@ -30,5 +28,15 @@ def tile_moments(x: Array, y: Array, width: int, weights: tuple[float, float, fl
             line[2, j] = (h * h + v * v) * straight + d * d * diagonal + a * a
         for k in range(moments):
             for j in range(columns):
-                out[k, i // TILE, j] += (line[k, TILE * j] + line[k, TILE * j + 1]) * share
+                above = out[k, i // TILE, j] if i % TILE else np.float32(0)
+                out[k, i // TILE, j] = above + (line[k, TILE * j] + line[k, TILE * j + 1]) * share
+
+
+def tile_moments(x: Array, y: Array, width: int, weights: tuple[float, float, float]) -> Array:
+    """Give each tile's mean squared error, and the reference's mean and mean square, at a quarter of the size.
+
+    ``weights`` turn the bands H and V, D, and A into levels.
+    """
+    out = np.empty((3, x.shape[1] // TILE, width // TILE), np.float32)
+    fill_tile_moments(x, y, width, weights, np.empty((3, width), np.float32), out)
     return out

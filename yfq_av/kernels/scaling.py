@@ -10,14 +10,15 @@ from .jit import kernel
 from .layout import WIDE, Array, whole_rows
 from .simd import LANES, convert, full, load, mul_add, prefetch, store, transpose
 
+_Taps = tuple[Array, Array]
+"""The sample that is read and its weight, for each tap and each output."""
+
 
 @kernel
-def _scaled(plane: Array, width: int, across: tuple[Array, Array], down: tuple[Array, Array], out: Array) -> None:
+def _filter(plane: Array, width: int, across: _Taps, down: _Taps, strip: Array, turned: Array, out: Array) -> None:
     """Make `LANES` rows at a time. Once they are transposed, their columns are filtered as whole vectors too."""
     (columns, column_weights), (rows, row_weights) = across, down
     out_width = columns.shape[1]
-    longest = max(width, out_width, WIDE) + LANES
-    strip, turned = np.zeros((LANES, longest), np.float32), np.zeros((2, longest, LANES), np.float32)
     before, after, readable = turned[0], turned[1], max(width, WIDE)
     for top in range(0, len(out), LANES):
         count = min(LANES, len(out) - top)
@@ -45,6 +46,12 @@ def _scaled(plane: Array, width: int, across: tuple[Array, Array], down: tuple[A
                 out[top + k, j] = strip[k, j]
 
 
+def _scaled(plane: Array, across: _Taps, down: _Taps, out: Array) -> None:
+    longest = max(plane.shape[1], across[0].shape[1], WIDE) + LANES
+    strip, turned = np.zeros((LANES, longest), np.float32), np.zeros((2, longest, LANES), np.float32)
+    _filter(whole_rows(plane), plane.shape[1], across, down, strip, turned, out)
+
+
 class ScalingFilter(enum.Enum):
     """A filter for `scaled`, whose value is its reach in samples. The cubic is that of Catmull and Rom."""
 
@@ -64,8 +71,8 @@ class ScalingFilter(enum.Enum):
 
 
 @functools.lru_cache(64)
-def _scaling_taps(length: int, count: int, kind: ScalingFilter, shift: float, step: int = 1) -> tuple[Array, Array]:
-    """Give the sample that is read and its weight, for each tap of ``count`` outputs. The edges are mirrored.
+def _scaling_taps(length: int, count: int, kind: ScalingFilter, shift: float, step: int = 1) -> _Taps:
+    """Give the taps of ``count`` outputs. The edges are mirrored.
 
     The filter is as narrow as it would be for ``step`` times as many outputs.
     """
@@ -85,12 +92,12 @@ def scaled(plane: Array, size: tuple[int, int], kind: ScalingFilter, shift: floa
         return plane.astype(np.float32, order="C")
     across, down = _scaling_taps(width, size[0], kind, shift), _scaling_taps(height, size[1], kind, 0.0)
     out = np.empty(size[::-1], np.float32)
-    _scaled(whole_rows(plane), width, across, down, out)
+    _scaled(plane, across, down, out)
     return out
 
 
 @functools.lru_cache(64)
-def _window_taps(length: int, extent: int, step: int, reach: float) -> tuple[Array, Array]:
+def _window_taps(length: int, extent: int, step: int, reach: float) -> _Taps:
     """The taps of boxes that reach so far from every ``step``-th sample, were the ``length`` scaled to ``extent``."""
     centres, reach = (np.arange(max(extent // step, 1)) * step + 0.5) * length / extent, reach * length / extent
     indices = np.floor(centres - reach).astype(int) + np.arange(math.ceil(2 * reach) + 1)[:, None]
@@ -104,7 +111,7 @@ def window_means(plane: Array, size: tuple[int, int], step: int, reach: float) -
     """The means of square windows around every ``step``-th sample that the plane would have at this ``size``."""
     across, down = (_window_taps(*each, step, reach) for each in zip(plane.shape[::-1], size, strict=True))
     out = np.empty((down[0].shape[1], across[0].shape[1]), np.float32)
-    _scaled(whole_rows(plane), plane.shape[1], across, down, out)
+    _scaled(plane, across, down, out)
     return out
 
 
@@ -112,4 +119,4 @@ def scale_and_halve(plane: Array, size: tuple[int, int], out: Array) -> None:
     """Write to ``out``, in one step, about what scaling to this size and then `halve` would give."""
     lengths = zip(plane.shape[::-1], size, strict=True)
     across, down = (_scaling_taps(length, extent // 2, ScalingFilter.BICUBIC, 0.0, 2) for length, extent in lengths)
-    _scaled(whole_rows(plane), plane.shape[1], across, down, out)
+    _scaled(plane, across, down, out)

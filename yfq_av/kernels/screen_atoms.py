@@ -5,14 +5,14 @@ Only the halved picture is ever made, since the transform begins by halving.
 
 import numpy as np
 
-from .atoms import COLUMNS, FINE_DETAIL, FINE_DIAGONAL, VISIBILITY, WORST_TILE, AtomTable
+from .atoms import COLUMNS, FINE_DETAIL, FINE_DIAGONAL, AtomTable, add_visibility
 from .fidelity import add_cubes, cube_roots, margin, zero_cubes
 from .haar import Weights, haar_row
 from .jit import inline, kernel
-from .layout import A, Array, new_bands, scratch
+from .layout import A, Array, padded, scratch
 from .scaling import scale_and_halve
 from .simd import LANES, full, load, maximum, mul_add, sqrt, store
-from .visibility import measure_visibility, visibility_scratch
+from .visibility import visibility_scratch
 
 
 @inline
@@ -34,12 +34,11 @@ def _measure(
     polynomial: Array,
     unit: float,
     weights: tuple[float, float, float, float],
-    work: tuple[Array, Array, tuple[Array, ...]],
-) -> tuple[Array, Array]:
-    (x_first, y_first, visibility_work), height = work, len(planes[0]) // 4
-    stacked, values, kept = new_bands(8, height, width), np.zeros((1, COLUMNS)), zero_cubes()
-    bands = stacked.reshape((1, 2, 4, height, stacked.shape[2]))
-    x, y, row = bands[0, 0], bands[0, 1], values[0]
+    work: tuple[Array, Array],
+    out: tuple[Array, Array, Array],
+) -> None:
+    (x_first, y_first), (x, y, row) = work, out
+    height, kept = len(planes[0]) // 4, zero_cubes()
     top, left, diagonal = height // 5, margin(2 * width), FINE_DIAGONAL * weights[0] / weights[1]
     factors = weights[0] * unit / 2, weights[1] * unit / 2, weights[2] * unit / 4, weights[3] * unit / 4
     for i in range(height):
@@ -54,9 +53,6 @@ def _measure(
             if top <= 2 * i + half < 2 * height - top:
                 kept = add_cubes(kept, x_first, half, y_first, half, left, 2 * width - left, diagonal)
     row[FINE_DETAIL], row[FINE_DETAIL + 1] = cube_roots(kept, 4 * (height - top) * (width - left), 255 / weights[0])
-    in_levels = 255 / 4 / weights[2], 255 / 4 / weights[3], 255 / 16 * unit
-    measure_visibility(x, y, width, in_levels, visibility_work, row[VISIBILITY:WORST_TILE])
-    return values, bands
 
 
 def measure_on_screen(
@@ -71,6 +67,10 @@ def measure_on_screen(
     for plane, out in zip(planes, halved, strict=True):
         scale_and_halve(plane, size, out)
     firsts = scratch("screen x", 4, 2, width // 8 * 2), scratch("screen y", 4, 2, width // 8 * 2)
-    work, unit = (*firsts, visibility_scratch(height, width)), 1 / (2**depth - 1)
-    values, bands = _measure(halved, width // 8, black, polynomial, unit, (*weights[0], *weights[1]), work)
+    unit = 1 / (2**depth - 1)
+    values, bands = np.zeros((1, COLUMNS)), padded(1, 2, 4, height // 8, width // 8)
+    table = bands[0, 0], bands[0, 1], values[0]
+    _measure(halved, width // 8, black, polynomial, unit, (*weights[0], *weights[1]), firsts, table)
+    in_levels = 255 / 4 / weights[1][0], 255 / 4 / weights[1][1], 255 / 16 * unit
+    add_visibility(width // 8, in_levels, visibility_scratch(height, width), (values, bands))
     return AtomTable(values, bands, width // 8, unit / 4)

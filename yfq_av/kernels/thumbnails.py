@@ -1,12 +1,14 @@
 """Thumbnails for alignment, and how unlike two of them are."""
 
+import functools
+import threading
 from collections.abc import Sequence
 
 import numpy as np
 
-from .jit import allocating, inline, kernel
-from .layout import WIDE, Array, Plane, addresses, new_bands, plane_at, plane_of
-from .simd import LANES, convert, full, load, maximum, mul_add, prefetch, store, total, transpose
+from .jit import inline, kernel
+from .layout import WIDE, Array, Plane, addresses, plane_of, zeroed
+from .simd import LANES, convert, full, greatest, load, maximum, mul_add, prefetch, rows_at, store, total, transpose
 
 
 @inline
@@ -26,7 +28,7 @@ def _sum_rows(plane: Array, width: int, top: float, bottom: float, sums: Array, 
         store(sums, (slot, j), value)
 
 
-@allocating
+@inline
 def _cell_means(plane: Array, width: int, gain: float, work: tuple[Array, Array, Array], out: Array) -> None:
     """Average `LANES` rows of cells at a time. Once transposed, their columns are added up as whole vectors."""
     (rows, columns), (sums, transposed, cells) = out.shape, work
@@ -54,20 +56,24 @@ def _cell_means(plane: Array, width: int, gain: float, work: tuple[Array, Array,
 
 
 @kernel
-def _area_means(planes: Array, like: Array, height: int, width: int, gain: float, out: Array) -> None:
-    longest = max(width, out.shape[2], WIDE) + LANES
-    sums, transposed = new_bands(1, LANES, longest)[0], np.zeros((2, longest, LANES), np.float32)
-    for k in range(LANES):  # Lanes that are not used must not be slow, as denormal numbers are.
-        for j in range(sums.shape[1]):
-            sums[k, j] = 0
+def _area_means(
+    planes: Array, like: Array, size: tuple[int, int], gain: float, work: tuple[Array, Array, Array], out: Array
+) -> None:
     for k in range(len(planes)):
-        _cell_means(plane_at(planes, k, height, like), width, gain, (sums, transposed[0], transposed[1]), out[k])
+        _cell_means(rows_at(planes[k, 0], size[0], planes[k, 1], like), size[1], gain, work, out[k])
+
+
+@functools.lru_cache(32)
+def _means_scratch(thread: int, longest: int) -> tuple[Array, Array, Array]:
+    """It starts as zeros, since lanes that are not used must not be slow, as denormal numbers are."""
+    return zeroed(LANES, longest), np.zeros((longest, LANES), np.float32), np.zeros((longest, LANES), np.float32)
 
 
 def area_means_of(planes: Sequence[Plane], rows: int, columns: int, gain: float = 1.0) -> Array:
     """`area_means` of planes of one size and type, times ``gain``."""
     out, first = np.empty((len(planes), rows, columns), np.float32), planes[0]
-    _area_means(addresses(planes), np.empty(0, first.dtype), first.height, first.width, gain, out)
+    work = _means_scratch(threading.get_ident(), max(first.width, columns, WIDE) + LANES)
+    _area_means(addresses(planes), np.empty(0, first.dtype), (first.height, first.width), gain, work, out)
     return out
 
 
@@ -77,15 +83,12 @@ def area_means(plane: Array, rows: int, columns: int) -> Array:
     return means
 
 
-@allocating
-def _energies(rows: Array) -> Array:
-    energies = np.empty(len(rows))
-    for r in range(len(rows)):
-        sums = full(0, np.float32, WIDE)
-        for j in range(0, rows.shape[1] - 1, WIDE):
-            sums = mul_add(load(rows, (r, j), WIDE), load(rows, (r, j), WIDE), sums)
-        energies[r] = total(sums)
-    return energies
+@inline
+def _energy(rows: Array, r: int) -> float:
+    sums = full(0, np.float32, WIDE)
+    for j in range(0, rows.shape[1] - 1, WIDE):
+        sums = mul_add(load(rows, (r, j), WIDE), load(rows, (r, j), WIDE), sums)
+    return np.float64(total(sums))
 
 
 @inline
@@ -105,42 +108,48 @@ def _mismatch(distorted: Array, d: int, reference: Array, r: int, energy: float)
 
 
 @kernel
+def _mismatches(distorted: Array, reference: Array, shift: int, energies: Array, costs: Array) -> None:
+    """Hold row ``d`` against as many rows as ``costs`` has columns, from row ``shift * d`` on."""
+    for r in range(len(reference)):
+        energies[r] = _energy(reference, r)
+    for d in range(len(distorted)):
+        for k in range(costs.shape[2]):
+            r = shift * d + k
+            costs[0, d, k], costs[1, d, k] = _mismatch(distorted, d, reference, r, energies[r])
+
+
 def mismatch(distorted: Array, reference: Array) -> Array:
     """Two tables of the mean squared error of every pair of rows. A row is samples less their mean, then that mean.
 
     The first forgives a small change of contrast, and counts a change of level for little: encodes have both.
     The second forgives any such change, and so sees no time pass in a fade.
     """
-    costs, energies = np.empty((2, len(distorted), len(reference))), _energies(reference)
-    for d in range(len(distorted)):
-        for r in range(len(reference)):
-            costs[0, d, r], costs[1, d, r] = _mismatch(distorted, d, reference, r, energies[r])
+    costs = np.empty((2, len(distorted), len(reference)))
+    _mismatches(distorted, reference, 0, np.empty(len(reference)), costs)
     return costs
 
 
-@kernel
 def band_mismatch(distorted: Array, reference: Array) -> Array:
     """The band along the diagonal of `mismatch`'s first table: row ``d`` against the rows from ``d`` on."""
-    costs, energies = np.empty((len(distorted), len(reference) - len(distorted) + 1)), _energies(reference)
-    for d in range(len(distorted)):
-        for k in range(costs.shape[1]):
-            costs[d, k] = _mismatch(distorted, d, reference, d + k, energies[d + k])[0]
-    return costs
+    costs = np.empty((2, len(distorted), len(reference) - len(distorted) + 1))
+    _mismatches(distorted, reference, 1, np.empty(len(reference)), costs)
+    band: Array = costs[0]
+    return band
 
 
 @kernel
-def peak_differences(first: Array, second: Array) -> Array:
-    """The greatest difference in any one cell, for every pair of these rows of `mismatch`."""
-    peaks, lanes, size = np.empty((len(first), len(second))), np.empty((1, WIDE), np.float32), first.shape[1] - 1
+def _peak_squares(first: Array, second: Array, squares: Array) -> None:
+    size = first.shape[1] - 1
     for a in range(len(first)):
         for b in range(len(second)):
-            squares, lift = full(0, np.float32, WIDE), first[a, size] - second[b, size]
+            peaks, lift = full(0, np.float32, WIDE), first[a, size] - second[b, size]
             for j in range(0, size, WIDE):
                 difference = load(first, (a, j), WIDE) - load(second, (b, j), WIDE) + lift
-                squares = maximum(squares, difference * difference)
-            store(lanes, (0, 0), squares)
-            peak = 0.0
-            for lane in range(WIDE):
-                peak = max(peak, lanes[0, lane])
-            peaks[a, b] = peak**0.5
-    return peaks
+                peaks = maximum(peaks, difference * difference)
+            squares[a, b] = greatest(peaks)
+
+
+def peak_differences(first: Array, second: Array) -> Array:
+    """The greatest difference in any one cell, for every pair of these rows of `mismatch`."""
+    _peak_squares(first, second, squares := np.empty((len(first), len(second))))
+    return np.sqrt(squares)

@@ -10,7 +10,7 @@ The reference picture is planes 0 and 1 of an array, and the distorted picture i
 import numpy as np
 
 from .fidelity import add_cubes, cube_roots, kept_and_offered, zero_cubes
-from .jit import allocating, inline
+from .jit import inline
 from .layout import A, Array, D, H, V, scratch
 from .simd import LANES, Vector, absolute, evens, full, head, load, maximum, mul_add, odds, prefetch, store, total
 
@@ -161,7 +161,7 @@ def _information(smooth: Array, height: int, width: int) -> float:
     return kept / offered if offered else 1.0
 
 
-@allocating
+@inline
 def measure_visibility(
     x: Array, y: Array, width: int, weights: tuple[float, ...], work: tuple[Array, ...], out: Array
 ) -> None:

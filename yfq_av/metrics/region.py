@@ -41,7 +41,7 @@ def _extract(pair: Pair) -> tuple[float, ...]:
 def tiles(pair: Pair) -> Array:
     """`tile_moments` in 8-bit levels, made once per pair."""
     x, y = levels(pair)
-    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, amplitude_scales(x), 3))
+    return pair.distorted.derived("tiles", lambda: tile_moments(x.bands, y.bands, x.width, amplitude_scales(x)))
 
 
 def damage_map(pair: Pair) -> Array:

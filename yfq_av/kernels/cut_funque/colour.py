@@ -9,14 +9,20 @@ MANTISSA_BITS = 10
 _DROPPED = 52 - MANTISSA_BITS
 
 
-@kernel
 def resample(plane: Array, levels: Array, taps: Array, step: int) -> Array:
     """Map codes through ``levels``, filter both ways by integer ``taps`` that sum to 256, and floor once."""
-    height, width, count = len(plane), plane.shape[1], len(taps)
-    reach = (count - step) // 2
+    height, width = plane.shape
     ring, line = np.empty((8, width), np.int32), np.empty(width + 8, np.int32)
     phases = np.empty((2, width // step + 8), np.int32)
     out = np.zeros((height // step, width // step), np.int32)
+    _resample(plane, levels, taps, step, (ring, line, phases), out)
+    return out
+
+
+@kernel
+def _resample(plane: Array, levels: Array, taps: Array, step: int, work: tuple[Array, ...], out: Array) -> None:
+    (height, width), count, (ring, line, phases) = plane.shape, len(taps), work
+    reach = (count - step) // 2
     for row in range(-reach, height + reach):
         codes, mapped = plane[mirror(row, height, True)], ring[row & 7]
         for j in range(width):
@@ -24,7 +30,8 @@ def resample(plane: Array, levels: Array, taps: Array, step: int) -> Array:
         top = row - count + 1
         if top < -reach or (top + reach) % step:
             continue
-        line[:] = 0
+        for j in range(len(line)):
+            line[j] = 0
         inner = line[reach:]
         for k in range(count):
             source, tap = ring[(top + k) & 7], taps[k]
@@ -43,7 +50,6 @@ def resample(plane: Array, levels: Array, taps: Array, step: int) -> Array:
                 target[j] += tap * source[j]
         for j in range(len(target)):
             target[j] >>= 16
-    return out
 
 
 @inline
@@ -54,7 +60,6 @@ def _linear_light(transfer: Array, signal: float) -> float:
     return result
 
 
-@kernel
 def to_opponent(
     codes: tuple[Array, Array, Array],
     to_rgb: Array,
@@ -70,9 +75,24 @@ def to_opponent(
     ``v`` is ``d[0]`` within ``limits``. ``gains`` is indexed by its exponent and top mantissa bits, from the
     lower limit's on. All is float64 and scalar: equal codes must give equal bits, which HDRMAX would magnify.
     """
-    height, width = codes[0].shape
-    light, luminance = np.empty((3, width)), np.empty(width + 1)
-    bits = luminance.view(np.uint64)
+    luminance = np.empty(codes[0].shape[1] + 1)
+    work = np.empty((3, codes[0].shape[1])), luminance, luminance.view(np.uint64)
+    _to_opponent(codes, to_rgb, transfer, mix, gains, limits, offsets, work, out)
+
+
+@kernel
+def _to_opponent(
+    codes: tuple[Array, Array, Array],
+    to_rgb: Array,
+    transfer: Array,
+    mix: Array,
+    gains: Array,
+    limits: tuple[float, float],
+    offsets: Array,
+    work: tuple[Array, Array, Array],
+    out: Array,
+) -> None:
+    (height, width), (light, luminance, bits) = codes[0].shape, work
     luminance[width] = limits[0]
     first = bits[width] >> np.uint64(_DROPPED)
     for i in range(height):

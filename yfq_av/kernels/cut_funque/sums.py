@@ -59,11 +59,15 @@ def product_sums(pyramids: Sequence[Sequence[Level]], before: Sequence[Sequence[
     return sums
 
 
-@kernel
 def nested_means(sums: Array, width: int) -> Array:
     """Turn sums over 8x8 blocks into means over the tiles of each scale, end to end, and last over the whole frame."""
+    _nested_means(sums, width, out := np.empty((len(sums), sums.shape[1] * width // 64 * 85 + 1)))
+    return out
+
+
+@kernel
+def _nested_means(sums: Array, width: int, out: Array) -> None:
     height = sums.shape[1]
-    out = np.empty((len(sums), height * width // 64 * 85 + 1))
     for q in range(len(sums)):
         means = out[q]
         for i in range(height):
@@ -82,14 +86,17 @@ def nested_means(sums: Array, width: int) -> Array:
         for j in range(rows * columns):
             whole += means[start + j]
         means[-1] = whole / (rows * columns)
+
+
+def change_sums(recent: tuple[Array, Array, Array], first: Array) -> Array:
+    """Sums of ``sd`` and ``u1`` over 8x8 blocks. The first frame is taken off first, so still pixels give exactly 0."""
+    _change_sums(recent, first, out := np.empty((2, first.shape[0] // 8, first.shape[1] // 8)))
     return out
 
 
 @kernel
-def change_sums(recent: tuple[Array, Array, Array], first: Array) -> Array:
-    """Sums of ``sd`` and ``u1`` over 8x8 blocks. The first frame is taken off first, so still pixels give exactly 0."""
+def _change_sums(recent: tuple[Array, Array, Array], first: Array, out: Array) -> None:
     height, width = first.shape
-    out = np.empty((2, height // 8, width // 8))
     for i in range(0, height, 8):
         for j in range(0, width, 8):
             spreads, means = full(0, np.float64, 8), full(0, np.float64, 8)
@@ -103,4 +110,3 @@ def change_sums(recent: tuple[Array, Array, Array], first: Array) -> Array:
                 spreads += sqrt(absolute(u2 - u1 * u1))
                 means += u1
             out[0, i // 8, j // 8], out[1, i // 8, j // 8] = total(spreads), total(means)
-    return out

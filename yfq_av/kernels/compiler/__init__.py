@@ -1,0 +1,1 @@
+"""Turning a kernel into object code. Only a cache miss imports this package, and numba with it."""
