@@ -1,16 +1,26 @@
-"""The benchmark's files: an 800-frame 1080p reference, its ladder, and deeper, longer and HDR versions."""
+"""The benchmark's files: an 800-frame 1080p reference, its ladder, and smaller, longer, HDR and 4K versions."""
 
 from ..sounds import music, save
 from ..support import ffmpeg, run_ffmpeg
 
-FRAMES, SIX_MINUTES = 800, 10800
+FRAMES, SIX_MINUTES, FRAMES_4K = 800, 10800, 480
 RUNGS = [(1080, 23), (1080, 29), (720, 24), (720, 30), (540, 28), (360, 28)]
 X264 = "-c:v libx264 -preset veryfast"
+X265 = "-c:v libx265 -preset superfast -x265-params log-level=none"
+MOSAIC = "split[a][b];[b]hflip[c];[a][c]hstack,split[d][e];[e]vflip[f];[d][f]vstack"
 PQ = "zscale=tin=bt709:pin=bt709:min=bt709:t=smpte2084:p=bt2020:m=bt2020nc:npl=300"
 
 
 def rung(work, height, crf):
     return work / f"{height}p_crf{crf}.mp4"
+
+
+def make_4k(work, reference):
+    """A pair of 10-bit HEVC in PQ: a mosaic of four seconds of the reference, looped."""
+    flags = f"-ss 3 -t 4 -vf {PQ},format=yuv420p10le,{MOSAIC} {X265} -crf 17"
+    source = ffmpeg(reference, flags, work / "once_4k.mp4")
+    for name, once in (("reference", source), ("encode", ffmpeg(source, f"{X265} -crf 23", work / "s.mp4"))):
+        ffmpeg(once, f"-c copy -frames:v {FRAMES_4K}", work / f"{name}_4k.mp4", "-stream_loop -1")
 
 
 def make(work, clips):
@@ -39,4 +49,5 @@ def make(work, clips):
         run_ffmpeg(*inputs, "-t", 60, "-c:v", "copy", "-c:a", "aac", work / f"{name}_minute.mp4", check=True)
     ffmpeg(reference, f"-frames:v 60 -vf {PQ},format=yuv420p10le {X264} -crf 14", work / "hdr.mp4")
     ffmpeg(reference, f"-frames:v 60 -vf scale=-2:720 {X264} -crf 24", work / "sdr.mp4")
+    make_4k(work, reference)
     (work / "done").touch()

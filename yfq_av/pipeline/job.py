@@ -40,7 +40,7 @@ def surveyed_session(sources: Sequence[Source], metric_set: MetricSet, options: 
 def _excerpts(source: Source, options: Options) -> Excerpts:
     if options.register == "off":
         return Excerpts(source.header())
-    return StreamExcerpts(source.header(), source.stream, source.location.is_pipe)
+    return StreamExcerpts(source.header(), source.stream, source.location.is_pipe, source.early_frames)
 
 
 def _reference_view(plan: Plan) -> object:

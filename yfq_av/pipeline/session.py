@@ -82,9 +82,10 @@ class Session:
         is_live = any(source.location.is_pipe for source in (reference, *sources))
         pixels = max(map(largest_picture, plans))
         cores = 1 if pixels < THREADED_PIXELS and not is_live else options.cores
-        self._batch = batch or (1 if is_live else max(min(map(batch_size, plans)) // (1 + len(encodes) // 4), 1))
+        usual_batch = min(batch_size(plan, options.cores) for plan in plans) // (1 + len(encodes) // 4)
+        self._batch = batch or (1 if is_live else max(usual_batch, 1))
         ahead = 3 if len(encodes) == 1 and self._batch == 1 else 2
-        ahead = 0 if cores == 1 else min(ahead, max(_AHEAD_PIXELS // pixels, 1))
+        ahead = 0 if cores == 1 else min(ahead, max(_AHEAD_PIXELS // (pixels * self._batch), 1))
         self.feeders: dict[int, TrackFeeder] = {}
         self.pairings: dict[int, Pairing] = {}
         with contextlib.ExitStack() as stack:

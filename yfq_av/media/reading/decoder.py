@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 from av.container import InputContainer
@@ -26,6 +26,14 @@ _CAN_SKIP_NON_REFERENCE = ("h264", "mpeg2video")
 """Nothing depends on their non-reference frames. In HEVC a higher temporal layer may."""
 _SPLICES = 0x200  # AVFMT_TS_DISCONT
 _SEEKABLE = ("mov", "matroska", "mpegts", "mpeg", "mxf", "flv", "nut", "ivf", "yuv4mpegpipe", "rawvideo", "image2")
+_DESCRIBING_FAMILIES, _DESCRIBED_CODECS = ("mov", "matroska"), ("h264", "hevc", "av1", "vp9")
+"""In these containers, these codecs can be decoded with nothing known but their `ProbedFacts`."""
+
+
+class ProbedFacts(NamedTuple):
+    """What FFmpeg learns by decoding a stream's first frames as it opens a file, which takes as long as ten frames."""
+
+    reorder_depth: int
 
 
 @dataclass
@@ -76,10 +84,15 @@ def video_stream(name: str, container: InputContainer, number: int | None) -> av
 
 
 class Decoder:
-    """An open container and the decoder of one video stream. Only one thread may use it at a time."""
+    """An open container and the decoder of one video stream. Only one thread may use it at a time.
 
-    def __init__(self, location: Location, number: int | None, threads: int, film_grain: bool) -> None:
-        self.container = location.open()
+    With ``like``, which is what an earlier decoder of the stream has `probed`, the file is opened without probing.
+    """
+
+    def __init__(
+        self, location: Location, number: int | None, threads: int, film_grain: bool, like: ProbedFacts | None = None
+    ) -> None:
+        self.container = location.open(may_decode=like is None)
         try:
             self.stream = video_stream(location.name, self.container, None if location.rendition else number)
         except InputError:
@@ -102,6 +115,10 @@ class Decoder:
         self.unsupported: str | None = None
         """What the video is, if its format and not damage may be why it gives no frames."""
         self._context = codec = self.stream.codec_context
+        if like:
+            codec.reorder_depth = like.reorder_depth
+        is_self_describing = self.family in _DESCRIBING_FAMILIES and self.codec in _DESCRIBED_CODECS
+        self.probed = ProbedFacts(codec.reorder_depth) if is_self_describing and not location.rendition else None
         threads = 1 if 0 < codec.width * codec.height < THREADED_PIXELS else threads
         codec.thread_type, codec.thread_count = "AUTO", threads
         self._threads, self._options = threads, {"max_pixels": str(MAX_PIXELS)}

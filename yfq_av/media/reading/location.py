@@ -60,13 +60,13 @@ class Location:
         if isinstance(self.url, Pipe):
             self.url.stop_recording()
 
-    def open(self) -> InputContainer:
+    def open(self, may_decode: bool = True) -> InputContainer:
+        """Unless it ``may_decode``, the streams of a file are known only as far as its headers describe them."""
         if not isinstance(self.url, str | Pipe):
             return self.url.open_video()
+        options = self.options if may_decode else self.options | {"codec_whitelist": "none"}
         try:
-            return open_container(
-                self.url.reader() if isinstance(self.url, Pipe) else self.url, self.format, self.options
-            )
+            return open_container(self.url.reader() if isinstance(self.url, Pipe) else self.url, self.format, options)
         except (av.FFmpegError, OSError) as error:
             raise InputError(f"{self.name}: {self._diagnosis(error)}") from error
 

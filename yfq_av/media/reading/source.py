@@ -24,6 +24,7 @@ from .container_facts import ContainerFacts, container_facts
 from .containers import moving_pictures
 from .damage import DeclaredLength, damage_notices
 from .decoder import Decoder, PacketTally
+from .early_frames import EarlyFrames
 from .index import IndexedStream
 from .location import RawFormat, locate
 from .other_streams import OtherStreamsReader
@@ -31,7 +32,7 @@ from .reader import FrameReader
 from .renditions import Rendition
 
 _WARM_BYTES, _MOST_WARM = 32 << 20, 128
-"""The frames that are decoded while the kernels load: in bytes, and at most so many."""
+"""The frames that are decoded ahead of the survey, or kept from it: in bytes, and at most so many."""
 _LISTS = ("hls", "concat", "imf")
 """Formats whose file only names the files that hold the video."""
 
@@ -54,7 +55,7 @@ class Source:
         decoder = open_decoder()
         self._rate = _declared_rate(decoder.stream)
         self._interval = float(1 / (self._rate or 25))
-        self.stream = IndexedStream(open_decoder, decoder, self._interval)
+        self.stream = IndexedStream(functools.partial(open_decoder, like=decoder.probed), decoder, self._interval)
         self._reader = FrameReader(self.stream, decoder)
         self.skip_to_frame = self._reader.skip_to
         self._frames = 0
@@ -94,6 +95,9 @@ class Source:
             self._rate = Fraction(1 / self._head[1].time).limit_denominator(1001)
             self._interval = self.stream.interval = float(1 / self._rate)
         self._first = first = self._head[0].frame
+        self.early_frames = EarlyFrames(max(min(_WARM_BYTES // byte_size(first), _MOST_WARM), len(self._head)))
+        for decoded in self._head:
+            self.early_frames.add(decoded)
         self.stream.set_first_frames(self._head, self._reader.clock.origin)
         self._start = decoder.container.start_time
         if self.other_streams:
@@ -107,8 +111,9 @@ class Source:
     def warm_up(self, with_index: bool) -> None:
         """Decode the first few frames in the background, and perhaps scan the index too."""
         if not self.location.is_pipe:
-            count = min(_WARM_BYTES // byte_size(self._first), _MOST_WARM)
-            self._warming = in_background(lambda: self._head.extend(itertools.islice(self._rest, count)))
+            early = self.early_frames
+            frames = early.await_from(itertools.islice(self._rest, early.room - len(self._head)))
+            self._warming = in_background(lambda: self._head.extend(frames))
             if with_index and self.stream.is_cheap_to_scan:
                 in_background(lambda: self.stream.index)
 
@@ -157,6 +162,7 @@ class Source:
     def frames(self) -> Iterator[DecodedFrame]:
         """The one full pass, which `info` and `notices` describe."""
         self._wait()
+        self.early_frames.clear()
         self.location.stop_recording()
         while self._head:
             yield self._head.popleft()
@@ -165,6 +171,7 @@ class Source:
     def frames_from(self, number: int) -> Iterator[DecodedFrame]:
         """Break the pass off, and take it up again at a frame of the index. Damage that is passed over goes unseen."""
         self._wait()
+        self.early_frames.clear()
         self._head.clear()
         self._has_seeked, self._has_strayed = True, False
         decoder = self._reader.decoder

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ..reading.early_frames import EarlyFrames
 from ..reading.index import IndexedStream
 from ..reading.reader import FrameReader
 from ..stream import DecodedFrame, StreamHeader
@@ -50,10 +51,11 @@ class Excerpts:
 
 
 class StreamExcerpts(Excerpts):
-    """Excerpts of a file or a pipe, with the last few frames kept."""
+    """Excerpts of a file or a pipe, with the last few frames kept. Those that are ``early`` are not decoded again."""
 
-    def __init__(self, header: StreamHeader, stream: IndexedStream, is_pipe: bool) -> None:
+    def __init__(self, header: StreamHeader, stream: IndexedStream, is_pipe: bool, early: EarlyFrames) -> None:
         super().__init__(header)
+        self._early = early
         self.stream = None if is_pipe else stream
         self._reader = FrameReader(stream)
         self._index = stream.index if stream.is_cheap_to_scan else None
@@ -88,12 +90,26 @@ class StreamExcerpts(Excerpts):
     def read(self, start: float) -> Iterator[DecodedFrame]:
         if self._has_passed(start) or self._reader.is_worth_a_seek(start + _TICK):
             self._recent.clear()
-            self._decoding = self._reader.frames_at(start + _TICK)
+            self._decoding = self._frames_at(start + _TICK)
         while (not self._recent or self._recent[-1].time < start - _TICK) and self._advance():
             pass
         yield from _frames_from(start, list(self._recent))
         while self._advance():
             yield self._recent[-1]
+
+    def _frames_at(self, seconds: float) -> Iterator[DecodedFrame]:
+        if (index := self._index) is None:
+            yield from self._reader.frames_at(seconds)
+            return
+        number = index.number_at(seconds)
+        while number < len(index) and (early := self._early.get(number)) and early.pts == index.pts[number]:
+            self._reader.close()  # Its place is no longer that of the excerpts.
+            yield early
+            number += 1
+        for decoded in self._reader.frames_from(number) if number < len(index) else ():
+            if self.header.role == "reference":  # A ladder surveys it once for each rung.
+                self._early.add(decoded)
+            yield decoded
 
     def _advance(self) -> bool:
         try:
