@@ -1,6 +1,7 @@
 """Scoring one encode against its reference."""
 
 import contextlib
+import importlib
 from collections.abc import Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, Self, Unpack
 
@@ -78,8 +79,8 @@ def begin(
     progress: Progress | None,
 ) -> Comparison:
     """Open and survey a pair. ``keys`` are measured besides what the options ask for; see `Run` for ``worst``."""
-    with opening(reference, [distorted], options) as sources:
-        # Imported only now, so that the kernels load while the first frames decode.
+    # The engine is imported only now, while the files open and their first frames decode.
+    with opening(reference, [distorted], options, lambda: importlib.import_module(".job", __package__)) as sources:
         from .job import surveyed_session
         from .metric_set import MetricSet
         from .run import Run

@@ -1,7 +1,7 @@
-"""Opening the files of a run. Nothing here imports the kernels, so decoding can begin while they load."""
+"""Opening the files of a run. This imports no kernels, so that decoding can begin while they load."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 
 from ..errors import InputError
@@ -17,29 +17,37 @@ def _close_if_opened(source: "Future[Source]") -> None:
         source.result().close()
 
 
-@contextlib.contextmanager
-def opening(reference: PathLike, encodes: Sequence[PathLike], options: Options) -> Iterator[list[Source]]:
-    """Open the reference and then the encodes. They are closed if the block fails, or else by their `Session`."""
-    if [str(path) for path in (reference, *encodes)].count("-") > 1:
-        raise InputError("only one input can come from stdin")
-    threads = decoder_threads(options.cores, len(encodes) + 1)
-    is_pair = options.cores > 1 and len(encodes) == 1
+def _begin_pair(reference: PathLike, encode: PathLike, options: Options) -> "list[Future[Source]]":
+    """Open both files at once, and decode their first frames."""
 
-    def opened(path: PathLike, role: str) -> Source:
-        source = Source(path, role, options, threads)
-        if is_pair:
-            source.warm_up(with_index=options.register != "off")
+    def opened(path: PathLike, role: str, beside: "Future[Source] | None") -> Source:
+        source = Source(path, role, options, decoder_threads(options.cores), beside)
+        source.warm_up(with_index=options.register != "off")
         return source
 
+    first = in_background(lambda: opened(reference, "reference", None))
+    return [first, in_background(lambda: opened(encode, "distorted", first))]
+
+
+@contextlib.contextmanager
+def opening(
+    reference: PathLike, encodes: Sequence[PathLike], options: Options, meanwhile: Callable[[], object] = lambda: None
+) -> Iterator[list[Source]]:
+    """Open the reference and the encodes. They are closed if the block fails, or else by their `Session`.
+
+    ``meanwhile`` is called if there is time for it while the files open.
+    """
+    if [str(path) for path in (reference, *encodes)].count("-") > 1:
+        raise InputError("only one input can come from stdin")
     with contextlib.ExitStack() as stack:
-        if is_pair:
-            encode = in_background(lambda: opened(encodes[0], "distorted"))
-            stack.callback(encode.add_done_callback, _close_if_opened)
-        sources = [opened(reference, "reference")]
-        stack.callback(sources[0].close)
-        for path in encodes:
-            sources.append(encode.result() if is_pair else opened(path, "distorted"))
-            if not is_pair:
-                stack.callback(sources[-1].close)
-        yield sources
+        if options.cores > 1 and len(encodes) == 1:
+            pair = _begin_pair(reference, encodes[0], options)
+            for source in pair:
+                stack.callback(source.add_done_callback, _close_if_opened)
+            meanwhile()
+            yield [source.result() for source in pair]
+        else:
+            threads, roles = decoder_threads(options.cores, len(encodes) + 1), ["distorted"] * len(encodes)
+            sides = zip((reference, *encodes), ("reference", *roles), strict=True)
+            yield [stack.enter_context(contextlib.closing(Source(*side, options, threads))) for side in sides]
         stack.pop_all()

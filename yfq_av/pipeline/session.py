@@ -82,10 +82,9 @@ class Session:
         is_live = any(source.location.is_pipe for source in (reference, *sources))
         pixels = max(map(largest_picture, plans))
         cores = 1 if pixels < THREADED_PIXELS and not is_live else options.cores
-        usual_batch = min(batch_size(plan, options.cores) for plan in plans) // (1 + len(encodes) // 4)
-        self._batch = batch or (1 if is_live else max(usual_batch, 1))
-        ahead = 3 if len(encodes) == 1 and self._batch == 1 else 2
-        ahead = 0 if cores == 1 else min(ahead, max(_AHEAD_PIXELS // (pixels * self._batch), 1))
+        self._batch = batch or (1 if is_live else math.ceil(min(map(batch_size, plans)) / (1 + len(encodes) // 8)))
+        batches = _AHEAD_PIXELS // (pixels * self._batch) if len(encodes) == 1 else 1
+        ahead = 0 if cores == 1 else min(max(batches, 1), 3 if self._batch == 1 else 2)
         self.feeders: dict[int, TrackFeeder] = {}
         self.pairings: dict[int, Pairing] = {}
         with contextlib.ExitStack() as stack:

@@ -22,11 +22,8 @@ from .track import Track
 
 _ROOM, _LEAST_ROOM, _MOST_ROOM = 48 << 20, 14, 56
 """The whole frames that a track holds: in bytes, and within these numbers."""
-_POOL_PIXELS, _LEAST_BATCH_PIXELS, _LARGEST_BATCH = 17_000_000, 3_000_000, 32
-"""The batches on all the cores have the first number of pixels together, but each has at least the second.
-
-Decoding a large frame drives Python out of the processor's caches, so batches pay even at 1080p.
-"""
+_BATCH_PIXELS, _LARGEST_BATCH = 4_500_000, 32
+"""Decoding a large frame drives Python out of the processor's caches, so a batch of two pays even at 1080p."""
 _DECODED_TAIL = 64
 _DECODED_AGAIN = 1500
 
@@ -36,10 +33,9 @@ def largest_picture(plan: Plan) -> int:
     return max(plan.size[0] * plan.size[1], *(side.first.width * side.first.height for side in plan.headers))
 
 
-def batch_size(plan: Plan, cores: int) -> int:
+def batch_size(plan: Plan) -> int:
     """How many frames are handled in each call and each hand-over between threads."""
-    pixels = max(_POOL_PIXELS // max(cores, 2), _LEAST_BATCH_PIXELS)
-    return min(max(pixels // largest_picture(plan), 1), _LARGEST_BATCH)
+    return min(max(_BATCH_PIXELS // largest_picture(plan), 1), _LARGEST_BATCH)
 
 
 class TrackFeeder:

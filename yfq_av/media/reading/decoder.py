@@ -36,6 +36,18 @@ class ProbedFacts(NamedTuple):
     reorder_depth: int
 
 
+class DecodingLoad(NamedTuple):
+    """What the headers say of the work of decoding a stream. ``file_size`` is 0 where it is not known."""
+
+    codec: str
+    pixels: int
+    file_size: int
+
+    def is_no_more_than(self, other: "DecodingLoad") -> bool:
+        """Two codecs cannot be compared: raw video costs nothing, whatever its size."""
+        return self.codec == other.codec and self.pixels <= other.pixels and 0 < self.file_size <= other.file_size
+
+
 @dataclass
 class PacketTally:
     """A count of the video packets that were read. ``end`` and ``all_bytes`` take in every stream."""
@@ -63,8 +75,8 @@ def check_size(name: str, width: int, height: int) -> None:
 
 
 def decoder_threads(cores: int, streams: int = 2) -> int:
-    """The threads of each of the decoders that share the cores. Each one costs a few frames of memory."""
-    return 1 if cores == 1 else min(max(2 * (cores + 1) // streams, 1), _MAX_THREADS)
+    """The threads of each of the decoders that share the cores. Either of a pair may need all the cores."""
+    return min(max(2 * cores // streams, 1), _MAX_THREADS)
 
 
 def video_stream(name: str, container: InputContainer, number: int | None) -> av.VideoStream:
@@ -119,12 +131,17 @@ class Decoder:
             codec.reorder_depth = like.reorder_depth
         is_self_describing = self.family in _DESCRIBING_FAMILIES and self.codec in _DESCRIBED_CODECS
         self.probed = ProbedFacts(codec.reorder_depth) if is_self_describing and not location.rendition else None
-        threads = 1 if 0 < codec.width * codec.height < THREADED_PIXELS else threads
-        codec.thread_type, codec.thread_count = "AUTO", threads
-        self._threads, self._options = threads, {"max_pixels": str(MAX_PIXELS)}
+        self.load = DecodingLoad(self.codec, codec.width * codec.height, max(self.container.size or 0, 0))
+        self.use_threads(threads)
+        self._options = {"max_pixels": str(MAX_PIXELS)}
         if not film_grain:  # A decoder that exports the grain parameters leaves the grain out.
             self._options["export_side_data"] = "film_grain"
         codec.options = dict(self._options)
+
+    def use_threads(self, threads: int) -> None:
+        """Set their number, before the first frame. Each costs a few frames of memory, and some of the CPU's time."""
+        self._threads = 1 if 0 < self.load.pixels < THREADED_PIXELS else threads
+        self._context.thread_type, self._context.thread_count = "AUTO", self._threads
 
     def packets(self) -> Packets:
         """The video packets that can be read."""

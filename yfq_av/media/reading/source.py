@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import itertools
+import math
 import os
 from collections import deque
 from collections.abc import Iterator
@@ -38,9 +39,20 @@ _LISTS = ("hls", "concat", "imf")
 
 
 class Source:
-    """An open input and the one pass over it. ``role``, ``"reference"`` or ``"distorted"``, picks its options."""
+    """An open input and the one pass over it. ``role``, ``"reference"`` or ``"distorted"``, picks its options.
 
-    def __init__(self, path: str | os.PathLike[str], role: str, options: Options, threads: int) -> None:
+    ``beside`` is the other source of a pair, as it is being opened. If that has the greater `load`, the pass over this
+    one needs at most half of the cores.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        role: str,
+        options: Options,
+        threads: int,
+        beside: "Future[Source] | None" = None,
+    ) -> None:
         raw, number = RawFormat(options.raw_size, options.raw_format, options.raw_rate), options.ref_stream
         if role == "distorted":
             raw = RawFormat(options.dist_raw_size or raw.size, options.dist_raw_format or raw.format, raw.rate)
@@ -53,7 +65,7 @@ class Source:
         self.given_path, self.role, self._number = path, role, number
         open_decoder = functools.partial(Decoder, self.location, number, threads, options.film_grain)
         decoder = open_decoder()
-        self._rate = _declared_rate(decoder.stream)
+        self.load, self._rate = decoder.load, _declared_rate(decoder.stream)
         self._interval = float(1 / (self._rate or 25))
         self.stream = IndexedStream(functools.partial(open_decoder, like=decoder.probed), decoder, self._interval)
         self._reader = FrameReader(self.stream, decoder)
@@ -64,6 +76,8 @@ class Source:
         self._has_seeked = self._has_strayed = False
         self.other_streams: OtherStreamsReader | None = None
         try:
+            if beside and self.load.is_no_more_than(beside.result().load):
+                decoder.use_threads(min(threads, math.ceil(options.cores / 2)))
             if options.audio or options.inventory:
                 self.other_streams = OtherStreamsReader(self.location, decoder, open_decoder, bool(options.audio))
             self._inspect(decoder, raw)
