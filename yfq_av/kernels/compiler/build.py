@@ -1,61 +1,36 @@
 """From a kernel's Python to object code: numba makes LLVM's IR, and llvmlite optimises it for a target."""
 
 import contextlib
-import functools
 import gc
 import importlib
 import os
 import pickle
 import re
 import sys
-from collections.abc import Callable
-from types import FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from numba import types
-from numba.extending import register_jitable
 
-from ..marks import Primitive, compilable
-from . import entry, intrinsics
+from . import entry
+from .lowering import for_numba, intermediate_code
 from .request import Request
 
 _RUNTIME = ("numba", "NRT_", "Py", "_Py", "_ZN")
 """The names of numba's runtime, and of Python's, begin so. A kernel may call only the C library."""
-_OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-
-
-def _for_numba(value: object) -> Any:
-    """What numba is to see in place of one of a kernel's globals."""
-    if isinstance(value, Primitive):
-        return getattr(intrinsics, value.name)
-    function = getattr(value, "__wrapped__", value)  # A `Kernel` wraps its function.
-    return _jitted(function) if isinstance(function, FunctionType) and function in compilable else value
-
-
-@functools.cache
-def _jitted(function: Callable[..., Any]) -> Any:
-    """A copy of a kernel or a helper that numba can compile, with all that it calls."""
-    code, names = function.__code__, function.__globals__
-    used = {name: _for_numba(names[name]) for name in code.co_names if name in names}
-    return register_jitable(**_OPTIONS)(FunctionType(code, names | used))
 
 
 def _intermediate_code(request: Request) -> tuple[str, int]:
     """Give the IR of a kernel with its entry, and the number of its results."""
-    kernel = _for_numba(getattr(importlib.import_module(request.module), request.name))
+    kernel = for_numba(getattr(importlib.import_module(request.module), request.name))
     argument_types = tuple(map(entry.numba_type, request.signature))
     counts: list[int] = []
     read_arguments, write_results = entry.argument_reader(argument_types), entry.result_writer(counts.append)
 
-    @numba.njit(**_OPTIONS)  # type: ignore[untyped-decorator]
     def kernel_entry(results: Any, words: Any) -> None:
         write_results(results, kernel(*read_arguments(words)))
 
-    pointers = types.CPointer(types.float64), types.CPointer(types.int64)
-    kernel_entry.compile(pointers)
-    return kernel_entry.inspect_llvm(pointers), counts[-1]
+    return intermediate_code(kernel_entry, (types.CPointer(types.float64), types.CPointer(types.int64))), counts[-1]
 
 
 def build(request: Request) -> bytes:
