@@ -9,11 +9,13 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+import av
 import imageio_ffmpeg
 
 from ..support import ROOT, SAMPLES, YFQ
 from .material import RUNGS, rung
 
+SAMPLE_PAIR = SAMPLES / "reference.mp4", SAMPLES / "av1_360p_crf43.mkv"
 BASELINE = [sys.executable, Path(__file__).with_name("baselines.py")]
 # A child's peak memory starts from its parent's, so a small process in between does the measuring.
 METER = """import os, subprocess, sys, time
@@ -26,7 +28,7 @@ SPLIT = """import os, sys, yfq_av
 yfq_av.compare(*sys.argv[1:], split=2)
 times = os.times()
 print(times.user + times.system, times.children_user + times.children_system)"""
-ROUNDS = 3
+ROUNDS, SHORT_ROUNDS = 5, 15
 
 
 class Cost(NamedTuple):
@@ -45,13 +47,45 @@ def run(*command, **environment):
     return Cost(*map(float, done.stdout.split()))
 
 
+def _cells(costs, yardstick):
+    """The median of some rounds' costs, and the median of their ratios to the yardstick's in the same rounds."""
+    own = Cost(*map(statistics.median, zip(*costs, strict=True)))
+    rounds = list(zip(costs, yardstick, strict=False))
+    wall, cpu = ([cost[part] / other[part] for cost, other in rounds] for part in range(2))
+    ratios = f"{statistics.median(wall):.3g}x wall ({min(wall):.3g} to {max(wall):.3g})"
+    return *own.cells(), ratios, f"{statistics.median(cpu):.3g}x CPU"
+
+
 def in_turns(commands, rounds):
-    """Each command's median cost, and its median ratios to the first one's within a round."""
-    costs = [[run(*command) for _, command in commands] for _ in range(rounds)]
-    for k, (name, _) in enumerate(commands):
-        own = Cost(*(statistics.median(turn[k][part] for turn in costs) for part in range(3)))
-        ratios = (statistics.median(turn[k][part] / turn[0][part] for turn in costs) for part in range(2))
-        yield name, *own.cells(), "{:.2f}x wall, {:.2f}x CPU".format(*ratios)
+    """Each command's cost, against that of the first one."""
+    costs = list(zip(*([run(*command) for _, command in commands] for _ in range(rounds)), strict=True))
+    for (name, _), own in zip(commands, costs, strict=True):
+        yield name, *_cells(own, costs[0])
+
+
+def libvmaf(reference, encode):
+    """The command that yfq replaces, with a thread of libvmaf for each core. It scales a smaller encode."""
+    with av.open(reference) as container:
+        stream = container.streams.video[0]
+        scale = f"scale={stream.width}:{stream.height}:flags=bicubic"
+    graph = f"[0:v]{scale},settb=1,setpts=N[d];[1:v]settb=1,setpts=N[r];[d][r]libvmaf=n_threads={os.cpu_count()}"
+    return [imageio_ffmpeg.get_ffmpeg_exe(), "-i", encode, "-i", reference, "-lavfi", graph, "-an", "-f", "null", "-"]
+
+
+def beside_both(name, files, words, baseline="decode", rounds=ROUNDS, libvmaf_rounds=1):
+    """A command of yfq against decoding, and against FFmpeg with libvmaf, which is too slow to run in every round."""
+    decoding, own, by_ffmpeg = [], [], []
+    for number in range(rounds):
+        decoding.append(run(*BASELINE, baseline, *files))
+        own.append(run(*YFQ, *words.format(seed=number).split(), *files))
+        if number < libvmaf_rounds:
+            wall, cpu, megabytes = zip(*(run(*libvmaf(files[0], encode)) for encode in files[1:]), strict=True)
+            by_ffmpeg.append(Cost(sum(wall), sum(cpu), max(megabytes)))
+    yield f"{name}: decoding", *_cells(decoding, decoding)[:3]
+    yield "yfq, against decoding", *_cells(own, decoding)
+    if by_ffmpeg:
+        yield "FFmpeg with libvmaf", *_cells(by_ffmpeg, by_ffmpeg)[:3]
+        yield "yfq, against FFmpeg with libvmaf", *_cells(own, by_ffmpeg)[3:]
 
 
 def warm_up(work):
@@ -61,42 +95,49 @@ def warm_up(work):
     run(*YFQ, "compare", work / "hdr.mp4", work / "sdr.mp4", "-m", "cut_funque", "--duration", "0.1")
 
 
-def _against_decoding(name, pair, *variants):
-    commands = [(f"{name}: decoding both files", [*BASELINE, "decode", *pair])]
-    commands += [(f"yfq compare {flags}".strip(), [*YFQ, "compare", *pair, *flags.split()]) for flags in variants]
-    return in_turns(commands, ROUNDS)
-
-
 def _small(work, height):
     return work / f"reference_{height}p.mp4", work / f"encode_{height}p.mp4"
 
 
+def samples(_):
+    return beside_both("the samples", SAMPLE_PAIR, "compare", rounds=SHORT_ROUNDS, libvmaf_rounds=SHORT_ROUNDS)
+
+
+def first_run(_):
+    """The samples with no cached kernels."""
+    by_ffmpeg, own = [], []
+    for _ in range(ROUNDS):
+        by_ffmpeg.append(run(*libvmaf(*SAMPLE_PAIR)))
+        with tempfile.TemporaryDirectory() as empty:
+            own.append(run(*YFQ, "compare", *SAMPLE_PAIR, NUMBA_CACHE_DIR=empty))
+    yield "FFmpeg with libvmaf", *_cells(by_ffmpeg, by_ffmpeg)[:3]
+    yield "yfq, against FFmpeg with libvmaf", *_cells(own, by_ffmpeg)
+
+
 def same_size(work):
-    return _against_decoding("1080p, 800 frames", (work / "reference.mp4", rung(work, *RUNGS[0])), "")
-
-
-def libvmaf(work):
-    """Against the command that yfq replaces, with a thread of libvmaf for each core."""
-    samples = SAMPLES / "reference.mp4", SAMPLES / "av1_360p_crf43.mkv"
-    for name, pair in (("1080p", (work / "reference.mp4", rung(work, *RUNGS[0]))), ("the samples", samples)):
-        graph = f"[0:v]settb=1,setpts=N[d];[1:v]settb=1,setpts=N[r];[d][r]libvmaf=n_threads={os.cpu_count()}"
-        ffmpeg = [imageio_ffmpeg.get_ffmpeg_exe(), "-i", pair[1], "-i", pair[0], "-lavfi", graph, "-f", "null", "-"]
-        commands = [(f"{name}: FFmpeg with libvmaf", ffmpeg), ("yfq compare", [*YFQ, "compare", *pair])]
-        yield from in_turns(commands, ROUNDS)
+    pair = work / "reference.mp4", rung(work, *RUNGS[0])
+    return beside_both("1080p, 800 frames", pair, "compare", libvmaf_rounds=ROUNDS)
 
 
 def scaled(work):
-    return _against_decoding(
-        "a 720p rung, a minute", (work / "reference_minute.mp4", work / "720p_minute.mp4"), "", "--split 2"
-    )
+    return beside_both("a 720p rung, a minute", (work / "reference_minute.mp4", work / "720p_minute.mp4"), "compare")
 
 
 def small(work):
-    return _against_decoding("360p, six minutes", _small(work, 360), "", "--split 1")
+    return beside_both("360p, six minutes", _small(work, 360), "compare")
 
 
 def tiny(work):
-    return _against_decoding("64x36, six minutes", _small(work, 36), "", "--split 1")
+    return beside_both("64x36, six minutes", _small(work, 36), "compare")
+
+
+def large(work):
+    return beside_both("4K 10-bit HEVC", (work / "reference_4k.mp4", work / "encode_4k.mp4"), "compare")
+
+
+def ladder(work):
+    files = [work / "reference.mp4", *(rung(work, *each) for each in RUNGS)]
+    return beside_both("a ladder of six", files, "ladder", "decode_and_scale")
 
 
 def seeking(work):
@@ -125,7 +166,7 @@ def serial(work):
 def check(work):
     pair = work / "reference_minute.mp4", work / "encode_minute.mp4"
     commands = "compare", "check --archive"
-    yield from in_turns([(f"yfq {command}", [*YFQ, *command.split(), *pair]) for command in commands], ROUNDS)
+    yield from in_turns([(f"yfq {command}", [*YFQ, *command.split(), *pair]) for command in commands], 3)
 
 
 def tagging(work):
@@ -135,29 +176,18 @@ def tagging(work):
     )
 
 
-def ladder(work):
-    files = [work / "reference.mp4", *(rung(work, *each) for each in RUNGS)]
-    yield from in_turns(
-        [("decoding and scaling", [*BASELINE, "decode_and_scale", *files]), ("yfq ladder", [*YFQ, "ladder", *files])], 3
-    )
-
-
 def cut_funque(work):
     yield from in_turns([("60 frames", [*YFQ, "compare", work / "hdr.mp4", work / "sdr.mp4", "-m", "cut_funque"])], 3)
 
 
 def start_up(_):
-    samples = [*YFQ, "compare", SAMPLES / "reference.mp4", SAMPLES / "av1_360p_crf43.mkv"]
-    for name, command in (("yfq --help", [*YFQ, "--help"]), ("the samples", samples)):
-        yield next(in_turns([(name, command)], 7))[:4]
-    with tempfile.TemporaryDirectory() as empty:
-        yield "the samples, first run", *run(*samples, NUMBA_CACHE_DIR=empty).cells()
+    yield next(in_turns([("yfq --help", [*YFQ, "--help"])], 7))[:4]
 
 
 PARTS = {
     part.__name__: part
     for part in (
-        *(same_size, libvmaf, scaled, small, tiny, seeking, memory, serial),
-        *(check, tagging, ladder, cut_funque, start_up),
+        *(samples, first_run, same_size, scaled, small, tiny, large, ladder),
+        *(seeking, memory, serial, check, tagging, cut_funque, start_up),
     )
 }

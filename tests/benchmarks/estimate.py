@@ -1,6 +1,6 @@
 """How often an estimate's interval holds the true mean, replayed from whole runs, and how real estimates agree.
 
-python -m tests.benchmarks.estimate WORK CLIP... [--only coverage speed]
+python -m tests.benchmarks.estimate WORK CLIP... [--only coverage unseen speed two_hours]
 """
 
 import argparse
@@ -17,17 +17,19 @@ from yfq_av.options import Options
 from yfq_av.pipeline.estimate.sampler import Sampler, SamplingRounds, encode_clues, interval
 from yfq_av.pipeline.estimate.samples import FRAMES
 
-from ..support import YFQ, ffmpeg
-from .commands import BASELINE, in_turns
-from .titles import make_titles
+from ..support import ffmpeg
+from .commands import beside_both
+from .titles import make_titles, make_unseen_titles
 
+PARTS = "coverage", "unseen", "speed", "two_hours"
+ESTIMATE = "compare --estimate 1 --seed {seed}"
 SEEDS, REAL_SEEDS = 500, 2
 ENCODES = [
-    (1, "crf26.mp4", "-crf 26"),
-    (2, "g50.mkv", "-b:v 150k -g 50 -sc_threshold 0"),
-    (3, "crf32.mkv", "-crf 32"),
-    (4, "open.mkv", "-crf 24 -g 120 -x264-params open-gop=1 -vf scale=320:180"),
-    (5, "g600.mkv", "-b:v 250k -maxrate 250k -bufsize 500k -g 600 -sc_threshold 0"),
+    ("crf26.mp4", "-crf 26"),
+    ("g50.mkv", "-b:v 150k -g 50 -sc_threshold 0"),
+    ("crf32.mkv", "-crf 32"),
+    ("open.mkv", "-crf 24 -g 120 -x264-params open-gop=1 -vf scale=320:180"),
+    ("g600.mkv", "-b:v 250k -maxrate 250k -bufsize 500k -g 600 -sc_threshold 0"),
 ]
 
 
@@ -57,23 +59,24 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path)
     parser.add_argument("clips", type=Path, nargs="+")
-    parser.add_argument("--only", nargs="+", default=["coverage", "speed"])
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     arguments = parser.parse_args()
-    titles = make_titles(arguments.work, arguments.clips)
+    work, titles = arguments.work, make_titles(arguments.work, arguments.clips)
     if "coverage" in arguments.only:
-        coverage(arguments.work, titles)
+        coverage(work, titles)
+    if "unseen" in arguments.only:
+        coverage(work, make_unseen_titles(work, arguments.clips))
+    pair = titles[1], _encode(titles[1], "-crf 26", work / "title1.crf26.mp4")
     if "speed" in arguments.only:
-        speed(arguments.work, titles[1])
+        _print(beside_both("20 minutes", pair, ESTIMATE))
+    if "two_hours" in arguments.only:
+        looped = [ffmpeg(path, "-c copy", work / f"two_hours.{path.name}", "-stream_loop 5") for path in pair]
+        _print(beside_both("the same six times over", looped, ESTIMATE, rounds=1, libvmaf_rounds=0))
 
 
-def speed(work, title):
-    """With x264's own keyframes, up to ten seconds apart, and with one every two seconds in both files."""
-    for name, keyframes in (("", ""), (".2s", "-g 50 -sc_threshold 0")):
-        reference = _encode(title, f"-crf 15 {keyframes}", work / f"title1{name}.mp4")
-        pair = reference, _encode(reference, f"-crf 26 {keyframes}", work / f"title1{name}.crf26.mp4")
-        estimates = [(f"seed {k}", [*YFQ, "compare", *pair, "--estimate", "1", "--seed", str(k)]) for k in range(3)]
-        for cells in in_turns([(f"decoding {pair[1].name}", [*BASELINE, "decode", *pair]), *estimates], 1):
-            print("| " + " | ".join(cells) + " |", flush=True)
+def _print(rows):
+    for cells in rows:
+        print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def _encode(source, flags, path):
@@ -81,8 +84,8 @@ def _encode(source, flags, path):
 
 
 def coverage(work, titles):
-    for number, name, flags in ENCODES:
-        reference, encode = titles[number], _encode(titles[number], flags, work / f"title{number}.{name}")
+    for (number, reference), (name, flags) in zip(titles.items(), ENCODES, strict=True):
+        encode = _encode(reference, flags, work / f"title{number}.{name}")
         if not (log := work / f"{number}.json").exists():
             yfq_av.write_report(yfq_av.compare(reference, encode, split=0), log)
         scores, indexes, cells = yfq_av.read_log(log)["score"], (index_of(reference), index_of(encode)), []

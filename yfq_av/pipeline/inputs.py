@@ -22,7 +22,8 @@ def _begin_pair(reference: PathLike, encode: PathLike, options: Options) -> "lis
 
     def opened(path: PathLike, role: str, beside: "Future[Source] | None") -> Source:
         source = Source(path, role, options, decoder_threads(options.cores), beside)
-        source.warm_up(with_index=options.register != "off")
+        is_surveyed_by_index = options.register != "off" and source.stream.is_cheap_to_scan
+        source.warm_up(with_index=is_surveyed_by_index or bool(options.estimate))
         return source
 
     first = in_background(lambda: opened(reference, "reference", None))

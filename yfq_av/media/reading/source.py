@@ -128,7 +128,7 @@ class Source:
             early = self.early_frames
             frames = early.await_from(itertools.islice(self._rest, early.room - len(self._head)))
             self._warming = in_background(lambda: self._head.extend(frames))
-            if with_index and self.stream.is_cheap_to_scan:
+            if with_index:
                 in_background(lambda: self.stream.index)
 
     def _wait(self) -> None:
