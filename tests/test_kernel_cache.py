@@ -16,6 +16,7 @@ from yfq_av.kernels import cache, loading
 from yfq_av.kernels.compiler import usual, workers
 from yfq_av.kernels.jit import kernel
 from yfq_av.kernels.processor import native_target, portable_target
+from yfq_av.workflows import warm
 
 from .support import ROOT, SAMPLES, YFQ, ffmpeg
 
@@ -275,3 +276,14 @@ def test_a_copy_of_a_package_that_was_warmed_portably_compiles_nothing_and_gives
         portable, native = run(*words, cwd=copy), run(*words, cwd=ROOT, env=os.environ)
         assert "compiling" not in portable.stderr
         assert json.loads(portable.stdout)["frames"] == json.loads(native.stdout)["frames"]
+
+
+def test_warming_without_the_flag_does_not_make_do_with_portable_kernels(compiles, monkeypatch):
+    monkeypatch.setattr(loading, "only_target", None)
+    monkeypatch.setattr(warm, "_write", lambda path, *_, **__: path)
+    counts = []
+    monkeypatch.setattr(warm, "compare", lambda *_, **__: counts.append(compiles()))
+    for portable, compiled in ((True, 2), (False, 2), (True, 0)):
+        counts.clear()
+        warm.warm(portable=portable)
+        assert sum(counts) == compiled

@@ -15,7 +15,7 @@ import numba
 
 from . import checks, commands, kernels, material
 
-PARTS = {"kernels": kernels.measure, "checks": checks.measure, **commands.PARTS}
+PARTS = {"kernels": kernels.measure, "portable": kernels.portable, "checks": checks.measure, **commands.PARTS}
 
 
 def main():

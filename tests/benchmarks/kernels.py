@@ -10,6 +10,9 @@ import av
 import numpy as np
 
 import yfq_av
+from yfq_av.kernels import loading
+from yfq_av.kernels.jit import Kernel
+from yfq_av.kernels.processor import native_target, portable_target
 
 from .material import RUNGS, rung
 
@@ -48,6 +51,32 @@ def native(name, pairs):
             graph.pull()
 
     return len(pairs), run
+
+
+def portable(work):
+    """The portable kernels against the processor's own: their time, and whether they give the same values."""
+    pairs = list(zip(*(frames(path, 32, 8) for path in (work / "reference.mp4", rung(work, *RUNGS[0]))), strict=True))
+    deep = [[frame.reformat(format="yuv420p10le") for frame in pair] for pair in pairs]
+    targets, loaded = (native_target(), portable_target()), {}
+
+    def timed(target, pairs, metrics, model):
+        scorer = yfq_av.Scorer(*metrics, model=model)
+        loading.only_target = target
+        for kernel in (each for each in gc.get_objects() if isinstance(each, Kernel)):
+            kernel.loaded = loaded.setdefault((kernel, target), {})
+        start = time.process_time()
+        values = [scorer.score(x, y) for x, y in pairs]
+        return (time.process_time() - start) / len(pairs) * 1000, values
+
+    yield "", targets[0].cpu, targets[1].cpu, "ratio", "values"
+    cases = {"the default": (pairs, (), "auto"), "the same, 10-bit": (deep, (), "auto"), "v1": (pairs, (), "v1")}
+    for name, case in (cases | {"the other metrics": (pairs[::4], METRICS, "none")}).items():
+        rounds = [[timed(target, *case) for target in targets] for _ in range(2 * ROUNDS + 2)][2:]
+        times = (f"{statistics.median(turn[k][0] for turn in rounds):.2f} ms" for k in range(2))
+        ratio = statistics.median(second[0] / first[0] for first, second in rounds)
+        is_same = all(first[1] == second[1] for first, second in rounds)
+        yield name, *times, f"{ratio:.2f}x", "the same" if is_same else "DIFFERENT"
+    loading.only_target = None
 
 
 def measure(work):

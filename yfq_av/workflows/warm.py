@@ -10,7 +10,7 @@ import numpy as np
 from ..cleanup import TemporaryFolder
 from ..errors import OptionError
 from ..kernels import loading
-from ..kernels.processor import portable_target
+from ..kernels.processor import native_target, portable_target
 from ..pipeline.comparison import compare
 
 _FRAMES, _SIZE = 12, (256, 224)
@@ -41,10 +41,9 @@ def _write(path: Path, pixel_format: str, size: tuple[int, int], crop: int = 0, 
 def warm(metrics: Sequence[str] = (), model: str = "auto", portable: bool = False) -> None:
     """Compile for 8 and 10 bits, by scoring a plain encode, a cropped and damaged one, a subsample and HDR."""
     width, height = _SIZE
-    if portable:
-        loading.only_target = portable_target()
-        if loading.only_target is None:
-            raise OptionError("--portable: this processor lacks AVX2 or FMA, so it cannot run the portable kernels")
+    loading.only_target = portable_target() if portable else native_target()  # A run would make do with either.
+    if loading.only_target is None:
+        raise OptionError("--portable: this processor lacks AVX2 or FMA, so it cannot run the portable kernels")
     with TemporaryFolder() as folder:
         for pixel_format in _FORMATS:
             reference = _write(Path(folder, "reference.mkv"), pixel_format, _SIZE)
