@@ -60,7 +60,7 @@ def portable(work):
     targets, loaded = (native_target(), portable_target()), {}
 
     def timed(target, pairs, metrics, model):
-        scorer = yfq_av.Scorer(*metrics, model=model)
+        scorer = yfq_av.Scorer(metrics, model=model)
         loading.only_target = target
         for kernel in (each for each in gc.get_objects() if isinstance(each, Kernel)):
             kernel.loaded = loaded.setdefault((kernel, target), {})
