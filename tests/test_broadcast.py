@@ -53,7 +53,9 @@ def test_no_colour_tag_stops_the_scaling(reference, tag, count):
         small = frame.reformat(96, 54)
         for each in (frame, small):
             setattr(each, tag, value)
-        scores.add(round(yfq_av.Scorer(["y_funque_plus", "psnr"], register="off").score(frame, small)["score"]))
+        # The model is named, since the tags of PQ and HLG would choose one with another scale.
+        scorer = yfq_av.Scorer(["y_funque_plus", "psnr"], model="yfq_v2", register="off")
+        scores.add(round(scorer.score(frame, small)["score"]))
     assert len(scores) == 1
 
 

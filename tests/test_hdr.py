@@ -264,9 +264,11 @@ def test_tune_meets_its_target_on_this_scale_and_keeps_hdr10_s_metadata(pq, tmp_
     flags = f"-c:v libx265 -preset ultrafast -crf 6 -x265-params log-level=none:{DISPLAY}"
     source = ffmpeg(pq[0], flags, tmp_path / "source.mp4")
     found = yfq_av.tune(source, encoder, 85, preset=preset, cache=False)
-    assert (found.met, found.model["name"], found.warnings) == (True, "hdr", ())
+    assert (found.met, found.model["name"]) == (True, "hdr")
     assert any("812,305" in word and "display=G(" in word for word in found.ffmpeg)
     assert run_ffmpeg(*found.ffmpeg[1:]).returncode == 0
+    has_grown = (tmp_path / found.ffmpeg[-1]).stat().st_size > source.stat().st_size
+    assert codes(found) == (["larger_than_source"] if has_grown else [])
     verdict = yfq_av.check(source, found.ffmpeg[-1], "score>=84.5", strict=True)
     assert verdict.passed, verdict.failures
     assert struct.unpack_from("=2I", bytes(decode(found.ffmpeg[-1])[0].side_data["CONTENT_LIGHT_LEVEL"])) == (812, 305)

@@ -77,7 +77,7 @@ def test_closed_captions_are_kept_where_the_encoder_can(picture, encoder):  # no
 @pytest.mark.slow
 def test_dolby_vision_and_data_tracks_are_named(test_data):
     found, _ = tuned(test_data / "clips/odd/rot90_dolbyvision_hlg.mov", "libx265")
-    assert set(codes(found)) == {"not_kept"}
+    assert set(codes(found)) == {"not_kept", "larger_than_source"}  # At this CRF the file grows.
     assert any("Dolby Vision" in notice.message for notice in found.warnings)
 
 
