@@ -105,7 +105,8 @@ class PackageContainer:
             stream, scale, shift, start, end, extradata = route
             pts, duration, is_video = packet.pts, packet.duration or 0, stream.type == "video"
             if self._current is not self._first or shift:
-                packet.stream, packet.time_base = stream, stream.time_base  # type: ignore[assignment]
+                packet.stream = stream
+                packet.time_base = stream.time_base  # type: ignore[assignment, unused-ignore]  # PyAV 18's stubs
                 packet.pts = pts = None if pts is None else round(pts * scale) + shift
                 packet.dts = None if packet.dts is None else round(packet.dts * scale) + shift
                 packet.duration = duration = round(duration * scale)
