@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import threading
 import time
 from types import SimpleNamespace
 
@@ -134,6 +135,27 @@ def test_a_hangup_ends_the_encoder_and_removes_its_files_but_not_under_nohup(ref
     assert process.wait(30) == (129 if hangup == signal.SIG_DFL else 143)
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
     assert not list((tmp_path / "scratch").iterdir())
+
+
+def test_an_encoder_that_is_only_just_starting_is_ended_too(reference, monkeypatch):
+    popen, encoders = subprocess.Popen, []
+
+    def interrupted(words, **keywords):
+        process = popen(words, **keywords)
+        if words[0] == "sh":
+            encoders.append(process)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+            time.sleep(0.2)
+        return process
+
+    monkeypatch.setattr(subprocess, "Popen", interrupted)
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)  # SIGINT is ignored in a background job.
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            yfq_av.tune(reference, target=80, command="sh -c 'exec sleep 20' {input} {output} {crf}", cache=False)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    assert [encoder.poll() for encoder in encoders] == [-signal.SIGKILL]
 
 
 @pytest.mark.slow

@@ -9,8 +9,11 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Future
 from pathlib import Path
+from typing import IO
 
 import av
 
@@ -60,13 +63,9 @@ def run(words: Sequence[str], folder: Path) -> Path:
     """Run a command, and give the file that it writes into this empty folder. The command never outlives the call."""
     with tempfile.TemporaryFile() as printed:
         try:
-            process = subprocess.Popen(
-                words, stdin=subprocess.DEVNULL, stdout=printed, stderr=subprocess.STDOUT, start_new_session=True
-            )
+            status = _run_to_its_end(words, printed)
         except OSError as error:
             raise OptionError(f"--command: {words[0]!r} cannot be run: {error.strerror}") from error
-        with finally_calling(lambda: _kill(process)):
-            status = process.wait()
         written = [path for path in folder.iterdir() if path.is_file() and path.stat().st_size]
         if status == 0 and written:
             return min(written, key=lambda path: (len(path.name), path.name))
@@ -74,6 +73,30 @@ def run(words: Sequence[str], folder: Path) -> Path:
         lines = [line for line in printed.read().decode(errors="replace").splitlines() if line.strip()][-_LAST_LINES:]
     what = f"has ended with status {status}" if status else "has written nothing to {output}"
     raise CommandError("\n".join([f"the command {what}: {shlex.join(words)}", *(f"  {line}" for line in lines)]))
+
+
+def _run_to_its_end(words: Sequence[str], printed: IO[bytes]) -> int:
+    """Give a command's status. It starts on a thread, since a signal that broke `Popen` off would leave it running."""
+    started: Future[subprocess.Popen[bytes]] = Future()
+
+    def start() -> None:
+        if started.set_running_or_notify_cancel():
+            try:
+                process = subprocess.Popen(
+                    words, stdin=subprocess.DEVNULL, stdout=printed, stderr=subprocess.STDOUT, start_new_session=True
+                )
+            except Exception as error:
+                started.set_exception(error)
+            else:
+                started.set_result(process)
+
+    def stop() -> None:
+        if not started.cancel() and not started.exception():
+            _kill(started.result())
+
+    with finally_calling(stop):
+        threading.Thread(target=start).start()
+        return started.result().wait()
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
