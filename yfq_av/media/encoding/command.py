@@ -9,7 +9,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from pathlib import Path
@@ -19,6 +18,7 @@ import av
 
 from ...cleanup import finally_calling
 from ...errors import CommandError, OptionError, OutputError
+from ..reading.background import in_background
 from ..stream import DecodedFrame
 from .codecs import formats_of
 from .preparation import Preparation, even_size
@@ -79,24 +79,17 @@ def _run_to_its_end(words: Sequence[str], printed: IO[bytes]) -> int:
     """Give a command's status. It starts on a thread, since a signal that broke `Popen` off would leave it running."""
     started: Future[subprocess.Popen[bytes]] = Future()
 
-    def start() -> None:
-        if started.set_running_or_notify_cancel():
-            try:
-                process = subprocess.Popen(
-                    words, stdin=subprocess.DEVNULL, stdout=printed, stderr=subprocess.STDOUT, start_new_session=True
-                )
-            except Exception as error:
-                started.set_exception(error)
-            else:
-                started.set_result(process)
+    def start() -> "subprocess.Popen[bytes]":
+        return subprocess.Popen(
+            words, stdin=subprocess.DEVNULL, stdout=printed, stderr=subprocess.STDOUT, start_new_session=True
+        )
 
     def stop() -> None:
         if not started.cancel() and not started.exception():
             _kill(started.result())
 
     with finally_calling(stop):
-        threading.Thread(target=start).start()
-        return started.result().wait()
+        return in_background(start, started).result().wait()
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:

@@ -10,11 +10,16 @@ from typing import Generic, TypeVar
 T = TypeVar("T")
 
 
-def in_background(function: Callable[[], T]) -> "Future[T]":
-    """Call a function on a daemon thread, so that Ctrl-C works even while it is blocked on a pipe."""
-    future: Future[T] = Future()
+def in_background(function: Callable[[], T], future: "Future[T] | None" = None) -> "Future[T]":
+    """Call a function on a daemon thread, so that Ctrl-C works even while it is blocked on a pipe.
+
+    A caller that gives its own ``future`` can cancel the call or wait for it, even if a signal breaks this off.
+    """
+    future = future or Future()
 
     def run() -> None:
+        if not future.set_running_or_notify_cancel():
+            return
         try:
             future.set_result(function())
         except BaseException as error:
