@@ -88,6 +88,13 @@ def test_the_answer_gives_the_share_of_the_source_s_size_and_a_limit_holds(clip)
     assert "the sound and the other streams alone are" in refusal(*words, "--max-size", 5)
 
 
+def test_the_frames_that_a_trimmed_source_hides_are_no_part_of_the_encode_s_size(tmp_path):
+    whole = write(tmp_path / "whole.mp4", scene(100, (192, 108)), crf=4, g="250")
+    found = tune(trimmed := ffmpeg(whole, "-c copy", tmp_path / "trimmed.mp4", "-ss 2"), 90)
+    true_ratio = Path(encode(found.best)).stat().st_size / trimmed.stat().st_size
+    assert found.best.size_ratio == pytest.approx(true_ratio, abs=0.05)
+
+
 def test_a_display_gives_the_score_of_a_comparison_at_its_size(clip):
     found = tune(clip, 70, display="400x400")
     assert "compare and check need --size 400x224" in found.notes[0]

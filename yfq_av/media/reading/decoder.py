@@ -50,10 +50,14 @@ class DecodingLoad(NamedTuple):
 
 @dataclass
 class PacketTally:
-    """A count of the video packets that were read. ``end`` and ``all_bytes`` take in every stream."""
+    """A count of the video packets that were read. ``end`` and ``all_bytes`` take in every stream.
+
+    ``discarded_bytes`` are those of the frames that an edit list hides, which ``bytes`` leaves out.
+    """
 
     packets: int = 0
     bytes: int = 0
+    discarded_bytes: int = 0
     all_bytes: int = 0
     errors: int = 0
     end: float = 0.0
@@ -158,7 +162,10 @@ class Decoder:
                         self.on_packet(packet)
                     if size and index == video_index:
                         tally.packets, tally.last_byte = tally.packets + 1, (packet.pos or 0) + size
-                        tally.bytes += 0 if is_discarded(packet) else size
+                        if is_discarded(packet):
+                            tally.discarded_bytes += size
+                        else:
+                            tally.bytes += size
                         yield packet
                 break
             except (av.FFmpegError, OSError):

@@ -65,7 +65,8 @@ class Title:
     def other_bytes(self) -> float:
         """Those of the source that are not its video's, and that an encode keeps as they are."""
         video = (self.info.bitrate_kbps or 0) * 1000 / 8 * self.info.duration
-        return max((self.info.size_bytes or 0) - video, 0)
+        discarded = self.index.tally.discarded_bytes if self.index else 0
+        return max((self.info.size_bytes or 0) - video - discarded, 0)
 
     def frames(self, first: int) -> Generator[DecodedFrame, None, None]:
         return frames_from(self._indexed, first)
