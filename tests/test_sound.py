@@ -218,3 +218,14 @@ def test_a_gated_batch_reads_the_sound(picture, master, tmp_path):
     silent = mux(picture, tmp_path / "d.mkv", 0 * MUSIC)
     (manifest := tmp_path / "m.csv").write_text(f"reference,distorted\n{master},{silent}\n")
     assert [yfq_av.batch(manifest, integrity=gated).rows[0].status for gated in (None, True)] == ["ok", "failed"]
+
+
+def test_sound_too_short_to_be_traced_is_not_taken_for_silence(tmp_path):
+    picture = write(tmp_path / "picture.mkv", scene(8, (96, 54)), 25, crf=0)
+    short = mux(picture, tmp_path / "short.mkv", MUSIC[:, : RATE * 8 // 25])
+    kept = checked(short, tmp_path, "", archive=True)
+    assert [item.status for item in kept.result.inventory if item.kind == "audio_tracks"] == ["unknown"]
+    assert kept.not_checked["audio_silent<=0"] == "the compared part is too short for its sound to be judged"
+    assert "audio_missing" not in codes(kept.result)
+    dropped = yfq_av.check(short, picture, archive=True)
+    assert (dropped.passed, "audio_missing" in codes(dropped.result)) == (False, True)

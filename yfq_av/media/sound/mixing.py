@@ -72,6 +72,11 @@ class ReferenceSound:
                 if np.count_nonzero(powers.sum(axis=1) > _AUDIBLE) >= _LEAST_BLOCKS:
                     self.powers[Channel(number, k)] = powers
 
+    @property
+    def is_too_short(self) -> bool:
+        """Whether there are too few times for any sound to count as audible."""
+        return len(self.times) < _LEAST_BLOCKS
+
     def audible(self, track: int) -> list[Channel]:
         return [channel for channel in self.powers if channel.track == track]
 

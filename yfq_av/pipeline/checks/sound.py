@@ -107,6 +107,9 @@ class SoundCheck:
             report.not_checked = dict.fromkeys(ANY_SOUND, f"{NOTHING_TO_JUDGE}the reference {lack}")
         elif not distorted.tracks:
             report.not_checked = dict.fromkeys(SOUND, "the encode has no sound")
+        elif heard.is_too_short:
+            reason = "the compared part is too short for its sound to be judged"
+            self._mark_not_checked([*SOUND, "audio_missing"], reason, warn=False)
         return report
 
     def _track(self, number: int, traced: _TrackSource | None, channel_faults: Sequence[str]) -> AudioTrack:

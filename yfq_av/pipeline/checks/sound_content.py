@@ -12,7 +12,7 @@ class TrackFate(NamedTuple):
     """What became of a sound track of the reference.
 
     ``carriers`` are the encode's tracks that have its sound. It is None if that cannot be told, since a track was not
-    decoded. ``keeps_channels`` says that they have room for all the channels that differ.
+    decoded or too little was compared. ``keeps_channels`` says that they have room for all the channels that differ.
     """
 
     carriers: tuple[int, ...] | None
@@ -64,6 +64,8 @@ class SoundContent:
 
     def fates(self) -> list[TrackFate]:
         reference, fates = self._reference, []
+        if reference.is_too_short:
+            return [TrackFate(None if self._mixes else ())] * len(reference.tracks)
         # A track that was not decoded, on either side, may be the counterpart of any that is not accounted for.
         undecoded = len(self._mixes) - len(self._decoded)
         unexplained = sum(not mix.is_explained for mix in self._decoded.values())
